@@ -1,0 +1,1 @@
+"""Exact solutions, steady state, comparison, experiments and validation."""

@@ -1,0 +1,116 @@
+"""What one cell of a table says: a number, a date, a clock time, a duration or a period."""
+
+import datetime
+import re
+from functools import lru_cache
+
+from gpusim.data.units import DAY, clock_seconds, duration_seconds
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_STAMP = re.compile(
+    r"(?:(?P<date>.*?\d)(?:,?\s+|T))?(?P<clock>\d+:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?|\d\d?\s*[ap]\.?m\.?)"
+    r"\s*(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_INVISIBLE = str.maketrans(
+    {"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "—": "-"} | dict.fromkeys("\u200b\u200e\u200f\ufeff")
+)
+
+
+def tidy(cell: str) -> str:
+    """Without padding, invisible marks, or the ways a spreadsheet marks a number as text."""
+    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+def numeric(cell: str) -> str | None:
+    """The cell without spaces between its thousands, if it looks like a number."""
+    cell = _GROUP_SPACE.sub("", cell)
+    return cell if _NUMERIC.fullmatch(cell) else None
+
+
+def is_grouped(number: str, mark: str) -> bool:
+    """Whether `mark` could be separating thousands in this number."""
+    other = re.escape("." if mark == "," else ",")
+    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({other}\d*)?", number))
+
+
+def decimal_mark(number: str) -> str | None:
+    """The decimal mark that this number alone proves, if any."""
+    for mark, other in (".,", ",."):
+        if number.count(mark) == 1 and not is_grouped(number, mark) and (other not in number or is_grouped(number, other)):
+            return mark
+        if number.count(other) > 1 and is_grouped(number, other):
+            return mark
+    return None
+
+
+@lru_cache(maxsize=4096)
+def date_readings(text: str) -> dict[str, int]:
+    """The day's ordinal under each order ("dmy", "mdy") that gives a valid date."""
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
+    words = [w for w in words if w[:3] not in ("mon", "tue", "wed", "thu", "fri", "sat", "sun")]
+    if len(words) != 3 or ":" in text or len(text) > 40 or "," in text.replace(", ", ""):
+        return {}
+    numbers = [int(w) for w in words if w.isdecimal()]
+    named = [MONTHS.index(w[:3]) + 1 for w in words if w[:3] in MONTHS]
+    if len(numbers) == 2 and named:
+        day, year = numbers[::-1] if numbers[0] > 31 else numbers
+        orders = dict.fromkeys(("dmy", "mdy"), (year, named[0], day))
+    elif len(numbers) != 3 or (len(words[0]) != 4 and len(words[2]) not in (2, 4)):
+        return {}
+    elif len(words[0]) == 4:
+        orders = dict.fromkeys(("dmy", "mdy"), (numbers[0], numbers[1], numbers[2]))
+    else:
+        orders = {"dmy": (numbers[2], numbers[1], numbers[0]), "mdy": (numbers[2], numbers[0], numbers[1])}
+    readings = {}
+    for order, (year, month, day) in orders.items():
+        try:
+            readings[order] = datetime.date(year + 2000 * (year < 100), month, day).toordinal()
+        except (ValueError, OverflowError):
+            continue
+    return readings
+
+
+def split_stamp(cell: str) -> tuple[str, float, int | None] | None:
+    """(date text or "", seconds since midnight, offset from UTC in seconds) of a date, a clock time or both."""
+    if found := _STAMP.fullmatch(cell):
+        date, zone, clock = found["date"] or "", found["zone"], clock_seconds(found["clock"])
+        if clock is None or (date and not date_readings(date)) or (zone and not date):
+            return None
+        digits = re.sub(r"\D", "", zone or "").ljust(4, "0")
+        offset = (int(digits[:2]) * 3600 + int(digits[2:]) * 60) * (-1 if zone and zone[0] == "-" else 1)
+        return date, clock, offset if zone else None
+    return (cell, 0.0, None) if date_readings(cell) else None
+
+
+def clock_period(cell: str) -> tuple[float, float] | None:
+    """Start and end, in seconds since midnight, of "6AM-7AM", "9-10 am" or "08:00 to 08:30"."""
+    ends = re.split(r"\s*(?:-|\bto\b)\s*", cell.lower())
+    if len(ends) != 2 or (end := clock_seconds(ends[1])) is None:
+        return None
+    start = clock_seconds(ends[0])
+    if ends[1].rstrip(".").endswith("m") and not ends[0].rstrip(".").endswith("m"):
+        halves = [s for half in ("am", "pm") if (s := clock_seconds(ends[0] + half)) is not None]
+        start = min(halves, key=lambda s: (end - s - 1) % DAY, default=start)
+    if start is None:
+        return None
+    if end % 3600 // 60 in (14, 29, 44, 59):  # "08:00-08:59" runs until 09:00
+        end = (end // 60 + 1) * 60
+    return start, end if end > start else end + DAY
+
+
+def number_period(cell: str) -> tuple[float, float] | None:
+    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:-|to)\s*(\d+(?:\.\d+)?)", cell)
+    return (float(found[1]), float(found[2])) if found else None
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is data, as opposed to a name or a title."""
+    cell = tidy(cell)
+    if len(cell) > 60 or not any(map(str.isdigit, cell)):
+        return False
+    readers = (numeric, split_stamp, duration_seconds, clock_period, number_period)
+    return any(read(cell) is not None for read in readers)

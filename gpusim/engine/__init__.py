@@ -1,0 +1,1 @@
+"""Plans, tallies and the backends that turn one into the other."""

@@ -1,0 +1,131 @@
+"""A Plan and its Room as the bytes a kernel reads, and the kernel's output as a Tally."""
+
+import copy
+import math
+
+import numpy as np
+
+from gpusim.engine.backend import OUT_OF_RANGE, check_histograms
+from gpusim.engine.layout import RECORDS, K, records
+from gpusim.engine.plan import Plan
+from gpusim.engine.source import HEAP, Variant
+from gpusim.engine.tally import Tally, sorted_log, trimmed
+from gpusim.errors import InputError
+
+MOST_LANES = 4
+
+
+class Packed:
+    def __init__(self, plan: Plan, variant: Variant, replications: range, *, buffered: bool) -> None:
+        """`buffered` adds what only the CPU needs: SIMD lanes, and buffers of draws."""
+        self.plan, self.variant, self.replications = plan, variant, replications
+        room = self.room = copy.deepcopy(plan.room)
+        check_histograms(plan, room.widths)
+        if plan.logs:
+            room.log = max(room.log, int(len(replications) * (1.2 * plan.visits + 64)))
+        stations = plan.stations.copy()
+        header = self.header = plan.header | {
+            "stations": len(stations),
+            "nodes": len(plan.nodes),
+            "streams": len(plan.streams),
+            "customer_room": room.customers,
+            "timer_room": room.timers,
+            "log_room": room.log,
+        }
+        self.work_words = self._fifo_storage(buffered) if variant.fifo else self._event_storage(stations, buffered)
+
+        shapes = self.shapes = [(*shape, width) for shape, width in zip(plan.histogram_shapes, room.widths, strict=True)]
+        self.starts = np.cumsum([0, *map(math.prod, shapes)]).tolist()
+        self.occupancy_cells = self.starts[len(stations) + plan.system]
+        self.status_words = K.STATUSES + len(stations) + len(shapes)
+        header["sums_at"] = self.status_words
+        header["intervals_at"] = header["sums_at"] + plan.groups * plan.row
+        header["carries"] = plan.groups * plan.row + math.prod(plan.interval_shape)
+        header["cells_at"] = header["sums_at"] + 2 * header["carries"]
+        header["log_at"] = header["cells_at"] + self.starts[-1]
+        self.out_words = header["log_at"] + room.log * K.LOG_FIELDS
+
+        histograms = [{"at": at, "groups": s[0], "width": s[2]} for at, s in zip(self.starts, shapes, strict=False)]
+        arrays = {
+            "stations": stations,
+            "nodes": plan.nodes,
+            "streams": plan.streams,
+            "segments": plan.segments,
+            "histograms": records("Histogram", histograms),
+            "tables": plan.coefficients,
+            "parts": plan.parts,
+            "numbers": plan.numbers,
+        }
+        size = aligned(RECORDS["Header"].itemsize)
+        for name, array in arrays.items():
+            header[f"{name}_at"], size = size, size + aligned(array.nbytes)
+        self.blob = as_bytes([np.array([tuple(header.get(f, 0) for f in RECORDS["Header"].names or ())], RECORDS["Header"]), *arrays.values()])
+
+    def _fifo_storage(self, buffered: bool) -> int:
+        heaps = (self.variant.server_slots, self.room.timers), (self.variant.place_slots, self.room.customers)
+        words = self.plan.points + 1 + sum(room + 1 for slots, room in heaps if slots == HEAP)
+        return K.SAVED_WORDS + words * (MOST_LANES if buffered else 1)
+
+    def _event_storage(self, stations: np.ndarray, buffered: bool) -> int:
+        plan, room, header = self.plan, self.room, self.header
+        at = header["calendar_at"] = K.SAVED_WORDS + len(stations) * K.STATION_WORDS + len(plan.nodes) * K.NODE_WORDS
+        at += 6 * room.timers
+        for station, slots in zip(stations, room.lines, strict=True):
+            discipline = station["discipline"]
+            words = 13 if station["uptime"] >= 0 else 12 if discipline == K.PREEMPTIVE else 6 * (discipline >= K.RANDOM)
+            station["line_at"], station["line_room"] = at, slots if words else 0
+            at += int(words) * slots
+        header["buffers_at"] = at
+        header["customers_at"] = at + buffered * len(plan.streams) * K.BUFFER_WORDS
+        return header["customers_at"] + room.customers * K.CUSTOMER_WORDS
+
+    def has_failed(self, status: np.ndarray) -> bool:
+        """Whether a replication was given up. Too narrow a histogram lets it go on, to learn the width."""
+        return bool(status[K.OUT_OF_RANGE : K.LOGGED].any() or status[K.STATUSES :][: len(self.room.lines)].any())
+
+    def make_room(self, status: np.ndarray) -> bool:
+        """Grows the Plan's room as the kernel asked. Returns whether the range must run again."""
+        used, room = self.room, self.plan.room
+        lines, widths = np.split(status[K.STATUSES : self.status_words], [len(room.lines)])
+        if status[K.OUT_OF_RANGE]:
+            if not self.variant.fifo:
+                raise InputError(OUT_OF_RANGE)
+            room.fifo_fits = False
+        if status[K.NEED_CUSTOMERS]:
+            room.customers = max(room.customers, 2 * used.customers)
+        if status[K.NEED_TIMERS]:
+            room.timers = max(room.timers, 2 * used.timers)
+        for s in np.flatnonzero(lines):
+            room.lines[s] = max(room.lines[s], 2 * used.lines[s])
+            room.customers = max(room.customers, room.lines[s])
+        for h in np.flatnonzero(widths):
+            room.widths[h] = max(room.widths[h], int(widths[h]) * 5 // 4 + 8)
+        room.log = int(status[K.LOGGED]) if status[K.LOGGED] > used.log else 0
+        return self.has_failed(status) or bool(widths.any() or room.log)
+
+    def tally(self, out: np.ndarray) -> Tally:
+        plan, header = self.plan, self.header
+        wide = out[header["sums_at"] : header["cells_at"]].reshape(2, -1)
+        cells = out[header["cells_at"] :]
+        log = out[header["log_at"] :][: int(out[K.LOGGED]) * K.LOG_FIELDS]
+        return Tally(
+            ((self.replications.start, self.replications.stop),),
+            wide[:, : plan.groups * plan.row].reshape(2, plan.groups, plan.row).copy(),
+            wide[:, plan.groups * plan.row :].reshape(2, *plan.interval_shape).copy(),
+            tuple(trimmed(cells[at:][: math.prod(s)].reshape(s)) for at, s in zip(self.starts, self.shapes, strict=False)),
+            sorted_log(log.astype(np.int64).reshape(-1, K.LOG_FIELDS)),
+        )
+
+
+def aligned(size: int) -> int:
+    return -(-size // 16) * 16
+
+
+def as_bytes(arrays: list[np.ndarray]) -> np.ndarray:
+    """The arrays end to end, each starting at a multiple of 16 bytes."""
+    blob = np.zeros(sum(aligned(array.nbytes) for array in arrays), np.uint8)
+    at = 0
+    for array in arrays:
+        blob[at : at + array.nbytes] = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+        at += aligned(array.nbytes)
+    return blob

@@ -1,0 +1,98 @@
+"""Continuous distributions at unit scale, by their quantile functions."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Shape:
+    family: str
+    parameters: tuple[Any, ...] = ()
+
+    @property
+    def key(self) -> str:
+        return json.dumps([self.family, *self.parameters])
+
+    def quantile(self, tail: np.ndarray, *, upper: bool) -> np.ndarray:
+        """The point with probability `tail` above it (or below it), accurate far into either tail."""
+        below, above = (1 - tail, tail) if upper else (tail, 1 - tail)
+        exponential = -np.log(tail) if upper else -np.log1p(-tail)
+        match self.family, *self.parameters:
+            case ("exponential",):
+                return exponential
+            case "weibull", shape:
+                return exponential ** (1 / shape)
+            case "pareto", shape:
+                return np.exp(exponential / shape)
+            case "uniform", low:
+                return low + (1 - low) * below
+            case "triangular", low, mode:
+                rising = low + np.sqrt(below * (1 - low) * (mode - low))
+                return np.where(below * (1 - low) < mode - low, rising, 1 - np.sqrt(above * (1 - low) * (1 - mode)))
+        from scipy import special
+
+        match self.family, *self.parameters:
+            case "gamma", shape:
+                return (special.gammainccinv if upper else special.gammaincinv)(shape, tail) / shape
+            case "lognormal", sigma:
+                return np.exp(sigma * special.ndtri(tail) * (-1 if upper else 1) - sigma**2 / 2)
+            case "normal", mean, sd:
+                kept = special.ndtr(mean / sd)
+                if upper:
+                    return mean - sd * special.ndtri(tail * kept)
+                return mean + sd * special.ndtri(special.ndtr(-mean / sd) + tail * kept)
+        from scipy import stats
+
+        name, parameters, unit = self.parameters
+        frozen = getattr(stats, name)(**dict(parameters))
+        return (frozen.isf(tail) if upper else frozen.ppf(tail)) / unit
+
+
+@dataclass(frozen=True)
+class Component:
+    """With chance `probability`: `scale` times a draw from `shape`, whose mean is then `mean`."""
+
+    probability: float
+    shape: Shape
+    scale: float
+    mean: float
+
+
+@dataclass(frozen=True)
+class Law:
+    """Any distribution, as atoms and continuous components."""
+
+    values: np.ndarray
+    probabilities: np.ndarray
+    components: tuple[Component, ...] = ()
+
+    @classmethod
+    def atoms(cls, values: Any, weights: Any) -> "Law":
+        values, weights = np.asarray(values, float), np.asarray(weights, float)
+        distinct, which = np.unique(values[weights > 0], return_inverse=True)
+        return cls(distinct, np.bincount(which, weights[weights > 0]) / weights.sum())
+
+    @classmethod
+    def continuous(cls, family: str, *parameters: Any, scale: float, mean: float) -> "Law":
+        return cls(np.zeros(0), np.zeros(0), (Component(1.0, Shape(family, parameters), scale, mean),))
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.probabilities) + math.fsum(c.probability * c.mean for c in self.components)
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.values) == 1 and not self.components
+
+    @property
+    def rate(self) -> float | None:
+        """The rate, if this is an exponential distribution."""
+        if len(self.values) or len(self.components) != 1:
+            return None
+        only = self.components[0]
+        memoryless = only.shape in (Shape("exponential"), Shape("gamma", (1,)), Shape("weibull", (1,)))
+        return 1 / only.mean if memoryless else None

@@ -1,0 +1,94 @@
+"""The base of every part of a model: immutable, strict about keys, and clear about what is wrong."""
+
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from gpusim.errors import InputError, suggest
+
+SUM_TOLERANCE = 1e-5  # three times 0.333333 is 1
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Turns pydantic's report into an InputError with a line for each field."""
+    try:
+        yield
+    except ValidationError as report:
+        lines = []
+        for error in report.errors()[:10]:
+            if error["type"] == "value_error":
+                message = str(error["ctx"]["error"])
+            elif error["type"] == "missing":
+                message = "is missing; add it"
+            else:
+                message = error["msg"].replace("Input should", "must").replace("a valid tuple", "a list")
+                message = f"{message.replace('a valid dictionary', 'a table')}, not {reprlib.repr(error['input'])}"
+            field = ".".join(str(part) for part in error["loc"])
+            lines.append(f"{field}: {message}" if field else message)
+        raise InputError("\n".join(lines)) from None
+
+
+class _PlainErrors(type(BaseModel)):  # type: ignore[misc]
+    # Not in __init__, which pydantic would also call for nested parts and so lose their paths.
+    def __call__(cls, *args: Any, **fields: Any) -> Any:
+        with plain_errors():
+            return super().__call__(*args, **fields)
+
+
+class Spec(BaseModel, metaclass=_PlainErrors):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and cls.model_config["extra"] == "forbid":
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}; {suggest(key, cls.model_fields)}")
+        return data
+
+    def _one_of(self, *keys: str, required: bool = False) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} contradict each other; keep one")
+        if required and not given:
+            raise ValueError(f"give {' or '.join(keys)}")
+
+
+def _whole(value: Any) -> Any:
+    if hasattr(value, "item"):
+        value = value.item()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _name(name: str) -> str:
+    if not name.strip() or len(name) > 200 or not name.isprintable():
+        raise ValueError(f"the name {reprlib.repr(name)} must be 1 to 200 printable characters")
+    return name
+
+
+def check_probabilities(probabilities: Sequence[float], count: int, of: str) -> None:
+    if len(probabilities) != count:
+        raise ValueError(f"there are {count} {of} but {len(probabilities)} probabilities; give one for each")
+    if abs(sum(probabilities) - 1) > SUM_TOLERANCE:
+        raise ValueError(f"probabilities sum to {sum(probabilities):.8g}; make them sum to 1")
+
+
+Listed = BeforeValidator(_listed)
+Whole = BeforeValidator(_whole)
+Real = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e30, le=1e30)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e30)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e30)]
+Probability = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
+Count = Annotated[int, Field(strict=True, ge=0, le=10**15), Whole]
+Times = Annotated[tuple[NonNegative, ...], Field(min_length=1), Listed]
+Probabilities = Annotated[tuple[Probability, ...], Field(min_length=1), Listed]
+Name = Annotated[str, AfterValidator(_name)]

@@ -1,0 +1,1 @@
+"""Estimates, results, studies and their files."""

@@ -1,0 +1,56 @@
+"""What results and studies have in common: provenance, strict JSON, and showing themselves."""
+
+import math
+import platform
+import shlex
+import sys
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from gpusim.version import __version__
+
+
+def provenance(**facts: Any) -> dict[str, Any]:
+    from_command_line = Path(sys.argv[0]).stem == "gpusim" or sys.argv[0].endswith("gpusim/__main__.py")
+    return {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "gpusim": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+        "platform": f"{platform.system()} {platform.machine()}",
+        "command": shlex.join(["gpusim", *sys.argv[1:]]) if from_command_line else None,
+        **facts,
+    }
+
+
+def strict_json(value: Any) -> Any:
+    """Plain Python values, with None for NaN and "inf" never written as a number."""
+    if isinstance(value, Mapping):
+        return {str(key): strict_json(item) for key, item in value.items()}
+    if hasattr(value, "_asdict"):
+        return strict_json(value._asdict())
+    if isinstance(value, np.ndarray | np.generic):
+        return strict_json(value.tolist())
+    if isinstance(value, list | tuple):
+        return [strict_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Shown:
+    """Prints as tables, in a terminal and in a notebook."""
+
+    def __str__(self) -> str:
+        from gpusim.report.page import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from gpusim.report.page import as_fragment
+
+        return as_fragment(self)

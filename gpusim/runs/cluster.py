@@ -1,0 +1,109 @@
+"""Ranges of replications on a dask.distributed cluster.
+
+Dask reruns the tasks of a worker that dies. The driver adds each range's tally once, whoever made it.
+"""
+
+import logging
+import pickle
+import threading
+import time
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from gpusim import version
+from gpusim.engine import layout
+from gpusim.engine.backend import Backend
+from gpusim.engine.choice import BACKENDS, choose_backends
+from gpusim.engine.plan import Plan
+from gpusim.errors import BackendError, require_choice
+from gpusim.runs.workers import Done, run_task
+
+log = logging.getLogger("gpusim")
+CONNECT_SECONDS = 5
+_worker = threading.local()
+
+
+def _versions() -> str:
+    return f"stream version {layout.STREAM_VERSION} (gpusim {version.__version__})"
+
+
+def _hold(payload: bytes) -> bytes:
+    """A task of its own, so that the plans cross the network once and outlive any worker."""
+    return payload
+
+
+def _run_on_worker(versions: str, key: str, payload: bytes, backend: str, start: int, stop: int) -> Done:
+    if versions != _versions():
+        from distributed import get_worker
+
+        raise BackendError(
+            f"the worker at {get_worker().address} has {_versions()}, but this run has {versions}; install the "
+            "same gpusim on every worker"
+        )
+    if getattr(_worker, "key", None) != key:
+        plans = pickle.loads(payload)
+        chosen: Backend = choose_backends(backend, plans)[0][0]
+        _worker.key, _worker.plans, _worker.backend = key, plans, chosen
+    return run_task(_worker.backend, _worker.plans, range(start, stop))
+
+
+class DaskWorkers:
+    task_seconds = 1.0
+    least = 4
+
+    def __init__(self, plans: Sequence[Plan], backend: str, scheduler: Any) -> None:
+        require_choice("backend", backend, ("auto", *BACKENDS))
+        try:
+            import distributed
+        except ImportError:
+            raise BackendError('scheduler: Dask is not installed; install the extra with pip install ".[dask]"') from None
+        self.backend, self.owned = backend, isinstance(scheduler, str)
+        try:
+            self.client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False) if self.owned else scheduler
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise BackendError(
+                f"scheduler: cannot reach {scheduler} ({error}); check the address, and that `dask scheduler` runs there"
+            ) from None
+        self.address = self.client.scheduler.address
+        self.payload = self.client.submit(_hold, pickle.dumps(list(plans)), pure=False)
+        self.facts: dict[str, Any] = {"backend": backend, "device": "Dask workers", "threads": 0}
+        self.threads, self.counted = -1, -1.0
+
+    def _lost(self, error: BaseException) -> BackendError:
+        return BackendError(f"scheduler: the run on {self.address} failed ({error!r}); check the cluster, then use --resume")
+
+    def slots(self) -> int:
+        if time.monotonic() - self.counted > 1:
+            try:
+                threads = sum(self.client.sync(self.client.scheduler.ncores, callback_timeout=30).values())
+            except (OSError, AttributeError, RuntimeError) as error:
+                raise self._lost(error) from None
+            if not threads and self.threads:
+                log.info("%s has no workers; waiting for one", self.address)
+            self.threads, self.counted = threads, time.monotonic()
+            self.facts["threads"] = max(self.facts["threads"], threads)
+        return max(self.threads, 1)
+
+    def submit(self, replications: range) -> Any:
+        arguments = _versions(), self.payload.key, self.payload, self.backend, replications.start, replications.stop
+        try:
+            return self.client.submit(_run_on_worker, *arguments, pure=False)
+        except (CancelledError, OSError, RuntimeError) as error:
+            raise self._lost(error) from None
+
+    def collect(self, future: Any) -> Done:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except (CancelledError, KilledWorker, OSError, ImportError) as error:
+            raise self._lost(error) from None
+        finally:
+            future.release()
+
+    def close(self, unfinished: set[Any]) -> None:
+        for future in [*unfinished, self.payload]:
+            future.release()
+        if self.owned:
+            self.client.close(timeout=CONNECT_SECONDS)

@@ -1,0 +1,42 @@
+"""A progress bar with the rate and the time left, on a terminal only."""
+
+import sys
+import time
+from typing import Any
+
+DELAY = 0.5  # seconds before a run is worth a bar
+
+
+class Progress:
+    def __init__(self, wanted: bool | None, done: int) -> None:
+        self.shown = sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted
+        self.started, self.first = time.monotonic(), done
+        self.bar: Any = None
+
+    def update(self, done: int, total: int, note: str) -> None:
+        elapsed = time.monotonic() - self.started
+        if not self.shown or elapsed < DELAY:
+            return
+        if self.bar is None:
+            from rich import progress
+            from rich.console import Console
+
+            text = progress.TextColumn("{task.description}", markup=False)
+            columns = progress.BarColumn(20), progress.TaskProgressColumn(), text
+            self.bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
+            self.task = self.bar.add_task("")
+            self.bar.start()
+        rate = (done - self.first) / elapsed
+        left = duration_text((total - done) / rate) if rate else "?"
+        self.bar.update(self.task, completed=done, total=total, description=f"{done:,}  {rate:,.0f}/s  {left} left  {note}")
+
+    def close(self) -> None:
+        if self.bar:
+            self.bar.stop()
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length in (("years", 31557600), ("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.{int(seconds < 10 * length)}f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"

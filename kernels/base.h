@@ -1,0 +1,24 @@
+// Types and helpers common to the host and the device. NVRTC has no standard headers.
+#pragma once
+
+typedef long long i64;
+typedef unsigned long long u64;
+typedef unsigned int u32;
+
+#ifdef __CUDACC__
+#define INLINE __device__ __forceinline__
+#define UNROLL _Pragma("unroll")
+#define RARELY(x) (x)
+#else
+#define INLINE inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+#define RARELY(x) __builtin_expect(!!(x), 0)
+#endif
+
+constexpr i64 NEVER = 1LL << 62;
+
+template <class T> INLINE T lesser(T a, T b) { return a < b ? a : b; }
+template <class T> INLINE T greater(T a, T b) { return a > b ? a : b; }
+
+// `which ? a : b`, written so that no compiler turns it into a branch.
+INLINE i64 pick(bool which, i64 a, i64 b) { return b ^ ((a ^ b) & -(i64)which); }

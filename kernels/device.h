@@ -1,0 +1,58 @@
+// The CUDA platform: one replication per thread.
+#pragma once
+#include "base.h"
+
+constexpr int LANES = 1;
+typedef i64 Ticks;
+typedef bool Mask;
+typedef u32 Count;
+
+INLINE Ticks spread(i64 x) { return x; }
+INLINE i64 lane(Ticks x, int) { return x; }
+INLINE i64 lane(Count x, int) { return x; }
+INLINE void set_lane(Ticks &x, int, i64 value) { x = value; }
+INLINE bool any(Mask m) { return m; }
+INLINE void count(Count &n, Mask m) { n += m; }
+INLINE Ticks only(Mask m, Ticks x) { return m ? x : 0; }
+
+INLINE u32 bits_of(float x) { return __float_as_uint(x); }
+INLINE i64 nearest(float x) { return __float2ll_rn(x); }
+INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
+INLINE int top_bit(u64 x) { return 63 - __clzll((i64)x); }
+INLINE void multiply(u32 a, u32 b, u32 &high, u32 &low) {
+  high = __umulhi(a, b);
+  low = a * b;
+}
+
+INLINE u64 fetch_add(u64 *to, u64 x) { return atomicAdd(to, x); }
+INLINE void raise_to(u64 *to, u64 x) { atomicMax(to, x); }
+
+// The first cells of the histograms may live in the block's shared memory.
+struct Cells {
+  u32 *shared;
+  int shared_count;
+  INLINE void count(u64 *cells, i64 i) const {
+    if (i < shared_count)
+      atomicAdd(shared + i, 1u);
+    else
+      atomicAdd(cells + i, 1ULL);
+  }
+};
+
+// A thread's storage is interleaved with its neighbors', so that a warp's accesses coalesce.
+struct Memory {
+  i64 *base;
+  u32 threads;
+  INLINE i64 &operator[](i64 i) const { return base[(u64)(u32)i * threads]; }
+  INLINE Memory from(i64 i) const { return {&(*this)[i], threads}; }
+};
+
+// The index of the first observation at or after `t`, without a division.
+struct Grid {
+  i64 step;
+  u64 inverse;
+  INLINE Count index(Ticks t, Mask inside, int beyond) const {
+    u64 x = t + step - 1, q = high_product(x, inverse);
+    return inside ? (u32)q + (x - q * step >= (u64)step) : beyond;
+  }
+};

@@ -1,0 +1,28 @@
+// How a GPU thread draws: one Philox block at a time, in registers.
+#pragma once
+#include "variates.h"
+
+constexpr int CHUNK = 4;
+
+// For the FIFO kernel: draws `index` to `index + CHUNK - 1`.
+INLINE void draw_chunk(const Job &job, int stream, i64 replication, i64 index, Ticks x[CHUNK]) {
+  const Stream &s = job.stream(stream);
+  u32 block[1] = {(u32)(index >> 2)}, c[1][4];
+  uniforms<1>(job, s, (u64)replication, block, c);
+  UNROLL for (int i = 0; i < CHUNK; i++) x[i] = HAS_PARTS ? variate(job, s, c[0][i])
+      : s.kind == CONSTANT ? s.value : nearest(quantile(table_of(job, s.first), s.scale, c[0][i]));
+}
+
+// For the event kernel. Recomputing a block is cheaper than keeping it in global memory.
+struct Draws {
+  INLINE Draws(const Job &, Memory) {}
+  INLINE void reset(const Job &) {}
+  INLINE i64 draw(const Job &job, int stream, i64 replication, i64 index) const {
+    const Stream &s = job.stream(stream);
+    if (s.kind == CONSTANT)
+      return s.value;
+    u32 block[1] = {(u32)(index >> 2)}, c[1][4];
+    uniforms<1>(job, s, (u64)replication, block, c);
+    return variate(job, s, index & 2 ? (index & 1 ? c[0][3] : c[0][2]) : (index & 1 ? c[0][1] : c[0][0]));
+  }
+};

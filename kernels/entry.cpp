@@ -1,0 +1,17 @@
+// The CPU entry points. The caller gives each thread its own output and storage.
+#include "host.h"
+#include "host_draws.h"
+#if FIFO_KERNEL
+#include "fifo.h"
+#else
+#include "events.h"
+#endif
+
+extern "C" void run(const char *plan, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume) {
+  simulate({(const Header *)plan, out, {}}, {work}, {first, first + count, STRIDE, budget, resume != 0});
+}
+
+extern "C" void known_answers(const u32 *in, u32 *out, int rows) {
+  for (int row = 0; row < rows; row++)
+    philox_row(in + 6 * row, out + 4 * row);
+}

@@ -1,0 +1,96 @@
+"""Random models that mix every feature, with round numbers so that events often coincide."""
+
+import random
+
+from gpusim.errors import InputError
+from gpusim.model.model import Model
+
+DISCIPLINES = ["fifo", "fifo", "lifo", "random", "priority", "preemptive", "preemptive", "processor_sharing"]
+
+
+def distribution(rng, mean):
+    return rng.choice(
+        [
+            mean,
+            {"dist": "discrete", "values": [0, mean, 2 * mean], "probabilities": [0.25, 0.5, 0.25]},
+            {"dist": "empirical", "values": [mean / 2, mean, mean, 1.5 * mean]},
+            {"dist": "exponential", "mean": mean},
+            {"dist": "lognormal", "mean": mean, "sd": mean},
+            {"dist": "hyperexponential", "mean": mean, "sd": 2 * mean},
+            {"dist": "mixture", "components": [mean, {"dist": "uniform", "low": 0, "high": 2 * mean}], "probabilities": [0.5, 0.5]},
+        ]
+    )
+
+
+def some(rng, chance, **options):
+    return {key: value for key, value in options.items() if rng.random() < chance}
+
+
+def schedule(rng, levels):
+    return {"at": [0, 4, 9], "values": [rng.choice(levels) for _ in range(3)], **some(rng, 0.5, repeat=12)}
+
+
+def fifo_model(seed):
+    rng = random.Random(seed)
+    servers = rng.choice([1, 1, 2, 3, 10, 40, "inf"])
+    busy = 30 if servers == "inf" else servers
+    station = {
+        "interarrival": distribution(rng, 0.5),
+        "service": distribution(rng, rng.choice([0.25, 0.5, 1]) * busy),
+        "servers": servers,
+        **rng.choice([{}, {"waiting_room": rng.choice([0, 3, 50])}, {"capacity": busy + rng.choice([0, 5])}]),
+        **some(rng, 0.4, patience=distribution(rng, 2), wait_target=1, initial=rng.choice([1, busy])),
+    }
+    return Model(horizon=rng.choice([20, 60.5]), stations={"s": station}, **some(rng, 0.5, warmup=5, observe_every=3))
+
+
+def flow(rng, names, source):
+    keys = {"service": distribution(rng, rng.choice([0.5, 1, 2]))}
+    keys |= some(rng, 0.25, patience=distribution(rng, 2), initial=rng.randint(1, 2))
+    keys |= some(rng, 0.15, retrial={"delay": distribution(rng, 1), "probability": 0.6})
+    if rng.random() < 0.6:
+        chosen = rng.sample(names, rng.randint(1, len(names)))
+        keys["routing"] = {"shortest": chosen} if rng.random() < 0.2 else {n: rng.choice([0.25, 0.3]) for n in chosen}
+    if source:
+        batch = some(rng, 0.2, batch={"dist": "discrete", "values": [0, 1, 3], "probabilities": [0.2, 0.5, 0.3]})
+        times = [rng.randint(0, 50) / 2 for _ in range(24)]
+        trace = {"arrivals": times, "days": [0, 1, 2] * 8, **some(rng, 0.5, services=[t % 2 for t in times])}
+        keys |= rng.choice(
+            [
+                {"interarrival": distribution(rng, 1), **batch},
+                {"interarrival": distribution(rng, 2), **batch},
+                {"arrival_rate": 0.7, **some(rng, 0.5, arrival_factor=distribution(rng, 1)), **batch},
+                {"arrival_rate": schedule(rng, [0, 0.5, 1.5]), **batch},
+                {"trace": trace},
+            ]
+        )
+    return keys
+
+
+def _network(rng):
+    names = ["a", "b", "c"][: rng.randint(1, 3)]
+    classes = {k: {"priority": rng.randint(0, 2)} for k in ["x", "y", "z"][: rng.choice([0, 2, 3])]}
+    stations = {}
+    for name in names:
+        stations[name] = {
+            **flow(rng, names, source=not classes and (name == "a" or rng.random() < 0.3)),
+            "servers": rng.choice([1, 1, 2, 3, "inf", schedule(rng, [0, 1, 2, 3]), schedule(rng, [0, 1, "inf"])]),
+            "discipline": rng.choice(DISCIPLINES),
+            "classes": {k: flow(rng, names, source=name == "a") for k in classes if name == "a" or rng.random() < 0.3},
+            **rng.choice([{}, {"waiting_room": rng.randint(0, 2)}, {"capacity": rng.randint(3, 5)}]),
+            **some(rng, 0.3, when_full="lose", wait_target=1),
+            **some(rng, 0.15, balking=[0.1, 0.5], queue_level=2),
+            **some(rng, 0.2, breakdowns={"uptime": distribution(rng, 2), "repair": distribution(rng, 0.5)}),
+        }
+    options = some(rng, 0.3, warmup=3, observe_every=2.5, report_every=5, wait_quantiles=[0.9])
+    return Model(horizon=20, follow_limit=20, stations=stations, classes=classes, **options, **some(rng, 0.15, drain=True, stop_after=15))
+
+
+def network_model(seed):
+    """The first combination from this seed that has a sensible meaning."""
+    rng = random.Random(seed)
+    while True:
+        try:
+            return _network(rng)
+        except InputError:
+            continue
