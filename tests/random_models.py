@@ -17,7 +17,11 @@ def distribution(rng, mean):
             {"dist": "exponential", "mean": mean},
             {"dist": "lognormal", "mean": mean, "sd": mean},
             {"dist": "hyperexponential", "mean": mean, "sd": 2 * mean},
-            {"dist": "mixture", "components": [mean, {"dist": "uniform", "low": 0, "high": 2 * mean}], "probabilities": [0.5, 0.5]},
+            {
+                "dist": "mixture",
+                "components": [mean, {"dist": "uniform", "low": 0, "high": 2 * mean}],
+                "probabilities": [0.5, 0.5],
+            },
         ]
     )
 
@@ -83,7 +87,14 @@ def _network(rng):
             **some(rng, 0.2, breakdowns={"uptime": distribution(rng, 2), "repair": distribution(rng, 0.5)}),
         }
     options = some(rng, 0.3, warmup=3, observe_every=2.5, report_every=5, wait_quantiles=[0.9])
-    return Model(horizon=20, follow_limit=20, stations=stations, classes=classes, **options, **some(rng, 0.15, drain=True, stop_after=15))
+    return Model(
+        horizon=20,
+        follow_limit=20,
+        stations=stations,
+        classes=classes,
+        **options,
+        **some(rng, 0.15, drain=True, stop_after=15),
+    )
 
 
 def network_model(seed):

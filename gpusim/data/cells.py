@@ -15,7 +15,8 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _INVISIBLE = str.maketrans(
-    {"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "—": "-"} | dict.fromkeys("\u200b\u200e\u200f\ufeff")
+    {"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "—": "-"}
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff")
 )
 
 
@@ -40,7 +41,11 @@ def is_grouped(number: str, mark: str) -> bool:
 def decimal_mark(number: str) -> str | None:
     """The decimal mark that this number alone proves, if any."""
     for mark, other in (".,", ",."):
-        if number.count(mark) == 1 and not is_grouped(number, mark) and (other not in number or is_grouped(number, other)):
+        if (
+            number.count(mark) == 1
+            and not is_grouped(number, mark)
+            and (other not in number or is_grouped(number, other))
+        ):
             return mark
         if number.count(other) > 1 and is_grouped(number, other):
             return mark

@@ -44,7 +44,9 @@ class Column:
 
     def refuse(self, i: int, problem: str) -> NoReturn:
         text = cell.tidy(self.cells[i])
-        raise InputError(f"{self.where(i)}: " + (f"{text[:60]!r} {problem}" if text else "is empty; fill it in or delete the row"))
+        raise InputError(
+            f"{self.where(i)}: " + (f"{text[:60]!r} {problem}" if text else "is empty; fill it in or delete the row")
+        )
 
     def each(self, read: Callable[[str], T | None], wanted: str) -> list[T]:
         """Every cell through `read`, which sees each distinct text once."""
@@ -68,7 +70,9 @@ class Column:
             return proven
         if not marked or (table.delimiter != ";" and not any("," in n for n in marked)):
             return "," if any("," in n for n in numbers) else "."
-        self.refuse(numbers.index(marked[0]), 'may have a decimal mark or a thousands mark; set `decimal` to "." or ","')
+        self.refuse(
+            numbers.index(marked[0]), 'may have a decimal mark or a thousands mark; set `decimal` to "." or ","'
+        )
 
     def numbers(self) -> np.ndarray:
         if self.table.format.decimal != "," and self.table.delimiter != ";" and "_" not in "".join(self.cells):
@@ -134,7 +138,9 @@ class Column:
                 self.refuse(dates.index(text), "lacks a date in the same order of day and month as the other rows")
         for text, options in readings.items():
             if len({options[order] for order in orders}) > 1:
-                self.refuse(dates.index(text), 'may have the day or the month first; set `date_order` to "dmy" or "mdy"')
+                self.refuse(
+                    dates.index(text), 'may have the day or the month first; set `date_order` to "dmy" or "mdy"'
+                )
         ordinals = {text: options[orders[0]] for text, options in readings.items()}
         return np.array([ordinals[text] for text in dates])
 
@@ -159,7 +165,9 @@ class Column:
     def labels(self) -> list[str]:
         """Names of days or runs. Dates come out in ISO form, however they were written."""
         if not self.mostly(lambda text: (cell.split_stamp(text) or [None])[0] or None):
-            return self.each(lambda text: f"{float(text):.15g}" if re.fullmatch(r"[\d.]+e\+\d+", text) else text or None, "a label")
+            return self.each(
+                lambda text: f"{float(text):.15g}" if re.fullmatch(r"[\d.]+e\+\d+", text) else text or None, "a label"
+            )
         days = self.instants().days
         assert days is not None
         return iso_dates(days)

@@ -100,7 +100,9 @@ def _delimiter(lines: list[str], path: Path, wanted: Sequence[str | int]) -> str
         return ","
     if any(re.search(r"\d +\d", line) for line in numeric):
         return " "
-    if not all(re.fullmatch(r"-?(\d+(,\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)", line) for line in numeric):
+    if not all(
+        re.fullmatch(r"-?(\d+(,\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)", line) for line in numeric
+    ):
         return ","
     if any(isinstance(column, int) and column > 1 for column in wanted):
         return ","

@@ -73,7 +73,9 @@ class Table:
 
     @staticmethod
     def _is_comment(row: list[str]) -> bool:
-        return row[0].startswith("#") and (row[0].startswith("# ") or not "".join(row[1:]).strip()) and row[0][1:2] != "N"
+        return (
+            row[0].startswith("#") and (row[0].startswith("# ") or not "".join(row[1:]).strip()) and row[0][1:2] != "N"
+        )
 
     def _header_row(self, rows: list[list[str]], names: list[str]) -> int:
         """The row with the wanted names, or else the last row of plain text above the data; -1 for none."""
@@ -107,7 +109,9 @@ class Table:
                 )
         for number, row in zip(self.numbers[-5:], self.rows[-5:], strict=True):
             if SUMMARY_ROW.fullmatch(label := next(tidy(c) for c in row if c.strip()).rstrip(":")):
-                raise InputError(f"{self.path}, row {number}: {label!r} looks like a summary of the data; delete the row")
+                raise InputError(
+                    f"{self.path}, row {number}: {label!r} looks like a summary of the data; delete the row"
+                )
 
     @cached_property
     def decimal_hint(self) -> str | None:

@@ -36,7 +36,9 @@ def _import_cupy() -> Any:
     except ModuleNotFoundError:
         raise BackendError(f"CuPy is not installed; {INSTALL}") from None
     except (ImportError, OSError) as error:
-        raise BackendError(f"CuPy does not load ({error}); set CUPY_CACHE_DIR to a writable folder, or {INSTALL}") from None
+        raise BackendError(
+            f"CuPy does not load ({error}); set CUPY_CACHE_DIR to a writable folder, or {INSTALL}"
+        ) from None
     return cupy
 
 
@@ -95,14 +97,20 @@ class CudaBackend(CompiledBackend):
             threads = min(len(replications), self.least([job.plan for job in jobs]), (available - fixed) // per_thread)
             while True:
                 try:
-                    return self._launch(kernel, jobs, replications, threads, available - fixed >= per_thread * (threads + BLOCK))
+                    return self._launch(
+                        kernel, jobs, replications, threads, available - fixed >= per_thread * (threads + BLOCK)
+                    )
                 except cupy.cuda.memory.OutOfMemoryError:  # another process took some
                     if not (threads := threads // 2):
-                        raise BackendError(f"{self.description} is out of memory; free some, or use --backend native") from None
+                        raise BackendError(
+                            f"{self.description} is out of memory; free some, or use --backend native"
+                        ) from None
                 except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
                     raise BackendError(f"{self.description} failed ({error}); run `gpusim doctor`") from None
 
-    def _launch(self, kernel: Any, jobs: list[Packed], replications: range, threads: int, round_up: bool) -> list[np.ndarray]:
+    def _launch(
+        self, kernel: Any, jobs: list[Packed], replications: range, threads: int, round_up: bool
+    ) -> list[np.ndarray]:
         cupy = self.cupy
         block = min(threads, BLOCK)
         blocks = -(-threads // block) if round_up else threads // block
@@ -115,7 +123,9 @@ class CudaBackend(CompiledBackend):
         cells = min(job.occupancy_cells for job in jobs)
         shared_cells = cells if 4 * cells <= SHARED_BYTES else 0
         pending_at = cupy.asarray(out_at[:-1] + K.PENDING)
-        status_at = cupy.asarray(np.concatenate([at + np.arange(j.status_words) for at, j in zip(out_at, jobs, strict=False)]))
+        status_at = cupy.asarray(
+            np.concatenate([at + np.arange(j.status_words) for at, j in zip(out_at, jobs, strict=False)])
+        )
         splits = np.cumsum([job.status_words for job in jobs])[:-1]
 
         budget, resume = FIRST_BUDGET, 0

@@ -34,7 +34,9 @@ class Packed:
         }
         self.work_words = self._fifo_storage(buffered) if variant.fifo else self._event_storage(stations, buffered)
 
-        shapes = self.shapes = [(*shape, width) for shape, width in zip(plan.histogram_shapes, room.widths, strict=True)]
+        shapes = self.shapes = [
+            (*shape, width) for shape, width in zip(plan.histogram_shapes, room.widths, strict=True)
+        ]
         self.starts = np.cumsum([0, *map(math.prod, shapes)]).tolist()
         self.occupancy_cells = self.starts[len(stations) + plan.system]
         self.status_words = K.STATUSES + len(stations) + len(shapes)
@@ -59,7 +61,12 @@ class Packed:
         size = aligned(RECORDS["Header"].itemsize)
         for name, array in arrays.items():
             header[f"{name}_at"], size = size, size + aligned(array.nbytes)
-        self.blob = as_bytes([np.array([tuple(header.get(f, 0) for f in RECORDS["Header"].names or ())], RECORDS["Header"]), *arrays.values()])
+        self.blob = as_bytes(
+            [
+                np.array([tuple(header.get(f, 0) for f in RECORDS["Header"].names or ())], RECORDS["Header"]),
+                *arrays.values(),
+            ]
+        )
 
     def _fifo_storage(self, buffered: bool) -> int:
         heaps = (self.variant.server_slots, self.room.timers), (self.variant.place_slots, self.room.customers)
@@ -112,7 +119,9 @@ class Packed:
             ((self.replications.start, self.replications.stop),),
             wide[:, : plan.groups * plan.row].reshape(2, plan.groups, plan.row).copy(),
             wide[:, plan.groups * plan.row :].reshape(2, *plan.interval_shape).copy(),
-            tuple(trimmed(cells[at:][: math.prod(s)].reshape(s)) for at, s in zip(self.starts, self.shapes, strict=False)),
+            tuple(
+                trimmed(cells[at:][: math.prod(s)].reshape(s)) for at, s in zip(self.starts, self.shapes, strict=False)
+            ),
             sorted_log(log.astype(np.int64).reshape(-1, K.LOG_FIELDS)),
         )
 

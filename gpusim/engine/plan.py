@@ -122,7 +122,8 @@ class Plan:
             "PATIENCE": nodes["patience"] >= 0,
             "RETRIALS": nodes["retry"] >= 0,
             "SHORTEST": nodes["shortest_count"],
-            "ROUTING": (self.streams["kind"] != K.CONSTANT)[nodes["route"]] | (self.streams["value"][nodes["route"]] >= 0),
+            "ROUTING": (self.streams["kind"] != K.CONSTANT)[nodes["route"]]
+            | (self.streams["value"][nodes["route"]] >= 0),
         }
         assert used.keys() == set(FEATURES)
         return frozenset(name for name, flags in used.items() if np.any(flags))

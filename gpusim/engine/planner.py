@@ -171,9 +171,15 @@ class _Planner:
         }
         goals = [self.node_index[to, node.kind] for to in node.routes]
         if isinstance(flow.routing, Shortest):
-            row |= {"route": streams.uniform((*at, "route")), "shortest": self.store(goals), "shortest_count": len(goals)}
+            row |= {
+                "route": streams.uniform((*at, "route")),
+                "shortest": self.store(goals),
+                "shortest_count": len(goals),
+            }
         else:
-            row["route"] = streams.integers((*at, "route"), Law.atoms([*goals, -1], [*node.routes.values(), node.exit_chance]))
+            row["route"] = streams.integers(
+                (*at, "route"), Law.atoms([*goals, -1], [*node.routes.values(), node.exit_chance])
+            )
         if self.model.stations[node.station].balking:
             row["balk"] = streams.uniform((*at, "balk"))
         if retrial := flow.retrial:

@@ -49,7 +49,7 @@ def as_distribution(value: Any) -> Any:
     if isinstance(value, Mapping):
         name = value.get("dist")
         if name is None:
-            raise ValueError("name the distribution, as in { dist = \"exponential\", mean = 1 }")
+            raise ValueError('name the distribution, as in { dist = "exponential", mean = 1 }')
         if not isinstance(name, str) or name not in FAMILIES:
             raise ValueError(f"unknown distribution {name!r}; {suggest(name, FAMILIES)}")
         return FAMILIES[name].model_validate(value)

@@ -1,4 +1,4 @@
-"""Model files, and the examples that ship with the package."""
+"""Model files."""
 
 import json
 import os

@@ -122,11 +122,12 @@ class Model(Spec):
 def _plain(value: Any) -> Any:
     if isinstance(value, Spec):
         fields = type(value).model_fields
-        if getattr(value, "dist", None) == "constant":
-            return dict(value)["value"]
+        items = {key: getattr(value, key) for key in fields} | (value.model_extra or {})
+        if items.get("dist") == "constant":
+            return items["value"]
         given = {
             key: item
-            for key, item in value
+            for key, item in items.items()
             if key == "dist" or key not in fields or (item != fields[key].default and item != {})
         }
         if getattr(value, "routing", None) == {}:  # overrides the station's routing

@@ -130,7 +130,9 @@ def build_nodes(stations: Mapping[str, Station], classes: Mapping[str, CustomerC
 
     instant = {key for key, node in nodes.items() if node.flow.service and node.flow.service.law.mean == 0}
     try:
-        TopologicalSorter({k: [(to, k[1]) for to in nodes[k].routes if (to, k[1]) in instant] for k in instant}).prepare()
+        TopologicalSorter(
+            {k: [(to, k[1]) for to in nodes[k].routes if (to, k[1]) in instant] for k in instant}
+        ).prepare()
     except CycleError as error:
         loop = " -> ".join(name for name, _ in reversed(error.args[1]))
         raise ValueError(f"routing: the loop {loop} takes no time; give one of its stations a service time") from None
@@ -171,3 +173,15 @@ def offered_work(station: Station, nodes: Iterable[tuple[Node, float]]) -> float
     if station.breakdowns:
         work *= 1 + station.breakdowns.repair.law.mean / station.breakdowns.uptime.law.mean
     return float(work)
+
+
+def why_time_varying(nodes: Iterable[Node], stations: Mapping[str, Station]) -> str | None:
+    for name, station in stations.items():
+        if len(station.staffing.values) > 1:
+            return f"the staffing at {name} changes with time"
+    for node in nodes:
+        if node.flow.trace or len(as_schedule(node.flow.arrival_rate or 0).values) > 1:
+            return f"the arrivals at {node.station} change with time"
+        if node.flow.arrival_factor and node.flow.arrival_rate and not node.flow.arrival_factor.law.is_constant:
+            return f"arrival_factor gives each replication of {node.station} a level of its own"
+    return None

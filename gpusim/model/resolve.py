@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusim.data.cells import number_period
 from gpusim.data.table import FORMAT_KEYS, Format, Table
-from gpusim.data.units import clock_seconds, clock_text, duration_seconds, rate_parts, seconds_in, unit_name
+from gpusim.data.units import clock_seconds, clock_text, duration_seconds, rate_parts, seconds_in
 from gpusim.errors import InputError, suggest
 from gpusim.model.timeline import Timeline, fill_gaps
 
@@ -61,10 +61,10 @@ class Resolver:
                 raise InputError(f"unknown key {key!r}; {suggest(key, known)}")
         if not isinstance(spec["file"], str | Path):
             raise InputError(f"file must be a path, not {spec['file']!r}")
-        if repr(spec) not in self.tables:
-            path = self.folder / Path(spec["file"]).expanduser()
-            self.tables[repr(spec)] = Table(path, [spec.get(key) for key in columns], Format.among(spec))
-        return self.tables[repr(spec)]
+        request = self.folder / Path(spec["file"]).expanduser(), [spec.get(key) for key in columns], Format.among(spec)
+        if repr(request) not in self.tables:
+            self.tables[repr(request)] = Table(*request)
+        return self.tables[repr(request)]
 
     def time(self, value: Any) -> Any:
         if isinstance(value, str) and (seconds := duration_seconds(value)) is not None:
@@ -81,27 +81,39 @@ class Resolver:
             return self.time(value)
         if value.get("dist") == "empirical" and "file" in value:
             column = self.table(value, ("column",), "dist", "unit").column(value.get("column"))
-            return {"dist": "empirical", "values": np.sort(column.durations(self.timeline.time_unit, value.get("unit")))}
+            return {
+                "dist": "empirical",
+                "values": np.sort(column.durations(self.timeline.time_unit, value.get("unit"))),
+            }
         rules = dict.fromkeys(("mean", "sd", "low", "mode", "high", "scale", "value"), self.time)
-        return _apply(value, rules | {"rate": self.rate, "values": _each(self.time), "components": _each(self.distribution)})
+        return _apply(
+            value, rules | {"rate": self.rate, "values": _each(self.time), "components": _each(self.distribution)}
+        )
+
+    def trace_table(self, spec: Mapping[str, Any]) -> Table:
+        return self.table(spec, ("arrival", "service", "day"), "unit", "service_unit", "split")
 
     def trace(self, spec: Any) -> Any:
         if not isinstance(spec, Mapping) or "file" not in spec:
             return spec
-        table = self.table(spec, ("arrival", "service", "day"), "unit", "service_unit", "split")
+        table = self.trace_table(spec)
         if "arrival" not in spec:
             raise InputError("say which column holds the arrival times, with arrival = NAME or a number from 1")
         if not isinstance(spec.get("split"), bool | None):
             raise InputError(f"split must be true or false, not {spec['split']!r}")
         day = table.column(spec["day"]) if "day" in spec else None
-        times, days, dates = self.timeline.trace_times(table.column(spec["arrival"]), day, spec.get("unit"), spec.get("split"))
+        times, days, dates = self.timeline.trace_times(
+            table.column(spec["arrival"]), day, spec.get("unit"), spec.get("split")
+        )
         order = np.argsort(times, kind="stable") if days is None else np.lexsort((times, days))
         trace: dict[str, Any] = {"arrivals": times[order]}
         if days is not None:
             trace |= {"days": days[order], "dates": dates}
         if "service" in spec:
             unit = spec.get("service_unit", spec.get("unit"))
-            trace["services"] = table.column(spec["service"]).durations(self.timeline.time_unit, unit, "service_unit")[order]
+            trace["services"] = table.column(spec["service"]).durations(self.timeline.time_unit, unit, "service_unit")[
+                order
+            ]
         return trace
 
     def _per(self, per: Any, lengths: np.ndarray | None) -> np.ndarray:
@@ -121,7 +133,9 @@ class Resolver:
         if "mean_gap" in spec and ("values" in spec or "per" in spec):
             raise InputError("mean_gap contradicts values and per; keep one or the other")
         if "at" not in spec or not ("values" in spec or "mean_gap" in spec):
-            raise InputError(f"say which columns hold the times and the values, with at and values ({', '.join(table.names)})")
+            raise InputError(
+                f"say which columns hold the times and the values, with at and values ({', '.join(table.names)})"
+            )
         labels = table.column(spec["at"])
         if clock := labels.clock_periods():
             starts, ends = clock
@@ -134,7 +148,9 @@ class Resolver:
             starts, ends = labels.durations(timeline.time_unit, unit), None
         _, firsts = np.unique(starts, return_index=True)
         if len(firsts) < len(starts):
-            labels.refuse(int(np.setdiff1d(np.arange(len(starts)), firsts)[0]), "appears twice; give each time one value")
+            labels.refuse(
+                int(np.setdiff1d(np.arange(len(starts)), firsts)[0]), "appears twice; give each time one value"
+            )
 
         if "mean_gap" in spec:
             gaps = (column := table.column(spec["mean_gap"])).durations(timeline.time_unit, unit)
@@ -146,7 +162,9 @@ class Resolver:
             if "per" in spec:
                 steps = np.unique(np.diff(np.sort(starts)).round(9))
                 lengths = ends - starts if ends is not None else steps if len(steps) == 1 else None
-                values = values / self._per(spec["per"], timeline.convert(lengths, "per") if clock and lengths is not None else lengths)
+                values = values / self._per(
+                    spec["per"], timeline.convert(lengths, "per") if clock and lengths is not None else lengths
+                )
             elif of_rates and timeline.time_unit:
                 raise InputError(f'say what the rates in {table.path} are per, with per = "hour" or "period", say')
 
@@ -178,7 +196,9 @@ class Resolver:
             return _apply(spec, {"at": _each(self.time)})
         # Values are carried by position, so that bad ones reach validation as they were written.
         places = np.arange(1, len(at) + 1)
-        at, places = self.timeline.clock_schedule(np.array(clocks), None, places, repeats="repeat" in spec, holds_on=True)
+        at, places = self.timeline.clock_schedule(
+            np.array(clocks), None, places, repeats="repeat" in spec, holds_on=True
+        )
         return spec | {"at": at, "values": [[0, *values][int(place)] for place in places]}
 
     def flow(self, spec: Any) -> Any:
@@ -188,21 +208,20 @@ class Resolver:
             spec,
             rules
             | dict.fromkeys(("batch", "arrival_factor"), counts)
-            | dict.fromkeys(("retrial", "breakdowns"), lambda x: _apply(x, dict.fromkeys(("delay", "uptime", "repair"), self.distribution)))
+            | dict.fromkeys(
+                ("retrial", "breakdowns"),
+                lambda x: _apply(x, dict.fromkeys(("delay", "uptime", "repair"), self.distribution)),
+            )
             | {"trace": self.trace, "wait_target": self.time, "classes": _each(self.flow)}
-            | {"arrival_rate": lambda x: self.schedule(x, of_rates=True), "servers": lambda x: self.schedule(x, of_rates=False)},
+            | {
+                "arrival_rate": lambda x: self.schedule(x, of_rates=True),
+                "servers": lambda x: self.schedule(x, of_rates=False),
+            },
         )
 
 
-def _origin(value: Any) -> float | None:
-    if value is not None and _clock(value) is None:
-        raise InputError(f'{value!r} is not a clock time; write one such as "08:00"')
-    return _clock(value)
-
-
 def resolve(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    given = _apply(data, {"time_unit": lambda unit: unit and unit_name(unit), "starts_at": _origin})
-    timeline = Timeline(given.get("time_unit"), given.get("starts_at"))
+    timeline = Timeline.of(data.get("time_unit"), data.get("starts_at"))
     resolver = Resolver(timeline, folder)
     data = _apply(data, dict.fromkeys(("horizon", "warmup", "observe_every", "report_every"), resolver.time))
     if isinstance(data.get("horizon"), int | float):

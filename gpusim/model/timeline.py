@@ -1,11 +1,12 @@
 """Placing clock times, dates and period labels on the model's own time axis."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from gpusim.data.column import Column, in_model_units, iso_dates
-from gpusim.data.units import DAY, clock_text, seconds_in
+from gpusim.data.units import DAY, clock_seconds, clock_text, seconds_in, unit_name
 from gpusim.errors import InputError
 
 
@@ -15,6 +16,16 @@ class Timeline:
     origin: float | None  # the clock time of time 0, in seconds; None while it is being looked for
     horizon: float = np.inf
     earliest: list[float] = field(default_factory=list)  # each source's proposal for the origin
+
+    @classmethod
+    def of(cls, time_unit: Any, starts_at: Any) -> "Timeline":
+        origin = None if starts_at is None else clock_seconds(str(starts_at))
+        if starts_at is not None and origin is None:
+            raise InputError(f'starts_at: {starts_at!r} is not a clock time; write one such as "08:00"')
+        try:
+            return cls(None if time_unit is None else unit_name(time_unit), origin)
+        except InputError as error:
+            raise InputError(f"time_unit: {error}") from None
 
     def convert(self, seconds: np.ndarray | float, what: str) -> np.ndarray:
         return in_model_units(seconds, self.time_unit, what)
@@ -32,7 +43,9 @@ class Timeline:
         origin = self.origin_or(float(starts[0] if overnight else opening.min() if len(opening) else starts.min()))
         shifted = np.where(starts < origin, starts + DAY, starts) - origin
         if ends is not None:
-            at, values = fill_gaps(shifted, shifted + ends - starts, values, holds_on=holds_on and not repeats, wrap=DAY)
+            at, values = fill_gaps(
+                shifted, shifted + ends - starts, values, holds_on=holds_on and not repeats, wrap=DAY
+            )
         else:
             order = np.argsort(shifted, kind="stable")
             at, values = shifted[order], values[order]
@@ -63,7 +76,9 @@ class Timeline:
         if self.origin is None and days is None and not labels:
             drops = np.flatnonzero(np.diff(seconds) < 0)
             if len(drops) and (np.diff(seconds)[drops] < -DAY / 2).all():
-                arrival.refuse(drops[0] + 1, "may be past midnight or out of order; set starts_at to when the day begins")
+                arrival.refuse(
+                    drops[0] + 1, "may be past midnight or out of order; set starts_at to when the day begins"
+                )
         origin = self.origin_or(float(first.min() // 3600 * 3600))
         early = seconds < origin
         if days is not None and not split:

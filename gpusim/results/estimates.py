@@ -40,7 +40,9 @@ def mean_interval(mean: float, variance: float, n: int, confidence: float = 0.95
     return Estimate(mean, mean - half, mean + half)
 
 
-def proportion_bounds(p: Any, n: Any, confidence: float, method: str = "wilson", freedom: float = math.inf) -> tuple[Array, Array]:
+def proportion_bounds(
+    p: Any, n: Any, confidence: float, method: str = "wilson", freedom: float = math.inf
+) -> tuple[Array, Array]:
     require_choice("method", method, METHODS)
     z, p = t_quantile(confidence, freedom), np.asarray(p, float)
     if method == "wilson":

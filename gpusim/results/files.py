@@ -9,6 +9,14 @@ from pathlib import Path
 from gpusim.errors import InputError
 
 
+def is_hdf5(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(4) == b"\x89HDF"
+    except OSError:
+        return False
+
+
 def _unwritable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot write {path}: {error.strerror or error}; choose another path, or make room there")
 
@@ -53,9 +61,12 @@ def write_atomically(path: str | os.PathLike[str], data: bytes | memoryview) -> 
 
 
 @contextlib.contextmanager
-def claimed(path: Path) -> Iterator[None]:
-    """Holds `path` against other jobs. The system frees the lock if this one is killed."""
-    check_writable(path)
+def claimed(path: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Holds `path`, if there is one, against other jobs. The system frees the lock if this one is killed."""
+    if path is None:
+        yield
+        return
+    check_writable(path := Path(path))
     try:
         import fcntl
     except ImportError:  # Windows: writes are still atomic

@@ -16,7 +16,7 @@ from gpusim.engine.tables import Table
 from gpusim.engine.tally import Tally, joined, trimmed
 from gpusim.errors import InputError
 from gpusim.model.model import Model
-from gpusim.results.files import write_atomically
+from gpusim.results.files import is_hdf5, write_atomically
 from gpusim.results.result import Result
 from gpusim.results.study import Study
 from gpusim.version import __version__
@@ -57,7 +57,9 @@ def _scale(group: h5py.Group, name: str, values: np.ndarray) -> h5py.Dataset:
 
 def _put_array(group: h5py.Group, name: str, array: np.ndarray, *axes: str | h5py.Dataset) -> None:
     """Every axis gets a dimension scale, so that xarray and netCDF readers can open the whole file."""
-    dataset = group.create_dataset(name, data=array, compression="gzip", compression_opts=1, shuffle=True, fletcher32=True)
+    dataset = group.create_dataset(
+        name, data=array, compression="gzip", compression_opts=1, shuffle=True, fletcher32=True
+    )
     for dimension, axis, size in zip(dataset.dims, axes, array.shape, strict=True):
         if isinstance(axis, str):
             axis = group[axis] if axis in group else _scale(group, axis, np.arange(size, dtype=np.int32))
@@ -66,7 +68,9 @@ def _put_array(group: h5py.Group, name: str, array: np.ndarray, *axes: str | h5p
 
 def _write_result(root: h5py.Group, result: Result) -> None:
     plan, tally = result._plan, result._tally
-    root.attrs.update(replications=np.uint64(result.replications), seed=np.uint64(result.seed), sampling=result.sampling)
+    root.attrs.update(
+        replications=np.uint64(result.replications), seed=np.uint64(result.seed), sampling=result.sampling
+    )
     root.attrs.update(stream_version=STREAM_VERSION, tick_digits=plan.clock.digits, confidence=result.confidence)
     _put_json(root, "model", result.model.to_dict())
     _put_json(root, "provenance", result.provenance)
@@ -83,7 +87,9 @@ def _write_result(root: h5py.Group, result: Result) -> None:
     group = root.create_group("tally")
     _put_array(group, "sums", tally.sums, "word", "group", "slot")
     if plan.intervals:
-        _put_array(group, "intervals", tally.intervals, "word", "interval_group", "station", "interval", "interval_slot")
+        _put_array(
+            group, "intervals", tally.intervals, "word", "interval_group", "station", "interval", "interval_slot"
+        )
     for i, counts in enumerate(tally.histograms):
         if len(counts) > 1:  # else the station's own counts are all there is to it
             _put_array(group.create_group(f"histogram_{i}"), "counts", counts, "histogram_group", "row", "value")
@@ -143,21 +149,15 @@ def save(thing: Result | Study, path: str | os.PathLike[str]) -> None:
         if isinstance(thing, Result):
             _write_result(root, thing)
         else:
-            root.attrs.update({key: np.uint64(thing.settings[key]) for key in ("replications", "seed") if key in thing.settings})
+            root.attrs.update(
+                {key: np.uint64(thing.settings[key]) for key in ("replications", "seed") if key in thing.settings}
+            )
             _put_json(root, "study", {name: getattr(thing, name) for name in STUDY_FIELDS})
             if thing.model:
                 _put_json(root, "model", thing.model.to_dict())
             for i, result in enumerate(thing.results):
                 _write_result(root.create_group(f"runs/{i}"), result)
     write_atomically(path, buffer.getbuffer())
-
-
-def is_hdf5(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(4) == b"\x89HDF"
-    except OSError:
-        return False
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:

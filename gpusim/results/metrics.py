@@ -82,7 +82,9 @@ class Metrics:
             value == math.inf and end > self.model.warmup for _, end, value in staffing.periods(self.model.horizon)
         ):
             return self._ratio(area * 0, self.duration, "exact")
-        return self._ratio(area, own[K.DUTY] if len(staffing.values) > 1 else self.duration * staffing.values[0], "fraction")
+        return self._ratio(
+            area, own[K.DUTY] if len(staffing.values) > 1 else self.duration * staffing.values[0], "fraction"
+        )
 
     def _station(self, s: int, name: str, indices: list[int], whole: bool) -> Recipes:
         station, nodes = self.model.stations[name], [self.model.nodes[i] for i in indices]
@@ -113,7 +115,9 @@ class Metrics:
 
     def _variance(self, own: Array) -> Statistic:
         """Of a replication's mean wait. The interval rests on the sample's own fourth moment, not on normality."""
-        mean, square = (Statistic.ratio(own[slot], own[K.RUNS], self.groups) for slot in (K.RUN_WAIT, K.RUN_WAIT_SQUARED))
+        mean, square = (
+            Statistic.ratio(own[slot], own[K.RUNS], self.groups) for slot in (K.RUN_WAIT, K.RUN_WAIT_SQUARED)
+        )
         n, value = own[K.RUNS].sum(), square.value - mean.value**2
         value = np.where(value < 1e-14 * square.value, 0, value)
         variance = Statistic(value, square.influence - 2 * mean.value * mean.influence, self.groups, "variance")
@@ -161,7 +165,9 @@ class Metrics:
 
     @cached_property
     def paths(self) -> Recipes:
-        return {".".join((*scope, name)): make for scope, recipes in self.scopes.items() for name, make in recipes.items()}
+        return {
+            ".".join((*scope, name)): make for scope, recipes in self.scopes.items() for name, make in recipes.items()
+        }
 
     def by_interval(self, s: int) -> Recipes:
         """A station's customer metrics, each an array over the arrival intervals."""

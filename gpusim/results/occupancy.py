@@ -26,7 +26,9 @@ class Occupancy:
         t_quantile(confidence, math.inf)
         return 1 - (1 - confidence) / self.by_group.shape[1] if simultaneous else confidence
 
-    def probability_bounds(self, confidence: float, simultaneous: bool = False, method: str | None = None) -> tuple[Array, Array]:
+    def probability_bounds(
+        self, confidence: float, simultaneous: bool = False, method: str | None = None
+    ) -> tuple[Array, Array]:
         # Wilson's interval falls short far out in the tails, where a simultaneous band works.
         method = method or ("clopper-pearson" if simultaneous else "wilson")
         level = self._level(confidence, simultaneous)

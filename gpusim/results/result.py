@@ -99,7 +99,11 @@ class Result(Shown):
                 return path
         same_name = [path for path in paths if path.endswith(f".{metric}")]
         hint = "; it needs wait_target in the model" if metric.endswith("service_level") and not same_name else ""
-        remedy = f"write its path, such as {same_name[0]}" if same_name else suggest(short if "." not in metric else metric, paths)
+        remedy = (
+            f"write its path, such as {same_name[0]}"
+            if same_name
+            else suggest(short if "." not in metric else metric, paths)
+        )
         raise InputError(f"no metric {metric!r}{hint}; {remedy}")
 
     def _statistic(self, metric: str) -> Statistic:
@@ -122,7 +126,9 @@ class Result(Shown):
     def metrics(self, *, confidence: float | None = None) -> "DataFrame":
         """Every metric, indexed by its path."""
         level = self._level(confidence)
-        return frame({path: self._entry(make(), level) for path, make in self._metrics.paths.items()}).T.rename_axis("metric")
+        return frame({path: self._entry(make(), level) for path, make in self._metrics.paths.items()}).T.rename_axis(
+            "metric"
+        )
 
     def counts(self, station: str | None = None) -> Array:
         """uint64 [time, number present]: how many replications were in that state."""
@@ -133,7 +139,12 @@ class Result(Shown):
         return self._occupancy(station).probabilities
 
     def probability_intervals(
-        self, station: str | None = None, *, confidence: float | None = None, simultaneous: bool = False, method: str | None = None
+        self,
+        station: str | None = None,
+        *,
+        confidence: float | None = None,
+        simultaneous: bool = False,
+        method: str | None = None,
     ) -> tuple[Array, Array]:
         """Lower and upper bounds on `probabilities`: at each time, or for each state's whole curve at once.
 
@@ -141,26 +152,41 @@ class Result(Shown):
         """
         return self._occupancy(station).probability_bounds(self._level(confidence), simultaneous, method)
 
-    def states(self, station: str | None = None, *, confidence: float | None = None, simultaneous: bool = False) -> "DataFrame":
+    def states(
+        self, station: str | None = None, *, confidence: float | None = None, simultaneous: bool = False
+    ) -> "DataFrame":
         """The state probabilities with their intervals, a row for each time and number present."""
         p = self.probabilities(station)
         low, high = self.probability_intervals(station, confidence=confidence, simultaneous=simultaneous)
         time, number = np.meshgrid(self.times, np.arange(p.shape[1]), indexing="ij")
-        columns = {"time": time, "number": number, "count": self.counts(station), "estimate": p, "low": low, "high": high}
+        columns = {
+            "time": time,
+            "number": number,
+            "count": self.counts(station),
+            "estimate": p,
+            "low": low,
+            "high": high,
+        }
         return frame({name: column.ravel() for name, column in columns.items()})
 
-    def mean_number(self, station: str | None = None, *, confidence: float | None = None, simultaneous: bool = False) -> "DataFrame":
+    def mean_number(
+        self, station: str | None = None, *, confidence: float | None = None, simultaneous: bool = False
+    ) -> "DataFrame":
         """The mean number present over time, with its band and the variance."""
         return frame({"time": self.times} | self._occupancy(station).mean(self._level(confidence), simultaneous))
 
-    def number_quantile(self, level: float, station: str | None = None, *, confidence: float | None = None) -> "DataFrame":
+    def number_quantile(
+        self, level: float, station: str | None = None, *, confidence: float | None = None
+    ) -> "DataFrame":
         """A quantile of the number present over time."""
         require_share("level", level)
         return frame({"time": self.times} | self._occupancy(station).quantile(level, self._level(confidence)))
 
     def _interval_rows(self, station: str, confidence: float) -> list[dict[str, Any]]:
         edges = self._plan.clock.time(self._plan.edges).tolist()
-        rows: list[dict[str, Any]] = [{"start": start, "end": end} for start, end in zip(edges, edges[1:], strict=False)]
+        rows: list[dict[str, Any]] = [
+            {"start": start, "end": end} for start, end in zip(edges, edges[1:], strict=False)
+        ]
         for name, make in self._metrics.by_interval(self._station_index(station)).items():
             statistic = make()
             for row, *figures in zip(rows, statistic.value, *statistic.bounds(confidence), strict=True):

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -46,11 +46,11 @@ class Shown:
     """Prints as tables, in a terminal and in a notebook."""
 
     def __str__(self) -> str:
-        from gpusim.report.page import as_text
+        from gpusim.report.text import as_text
 
-        return as_text(self)
+        return as_text(cast(Any, self))
 
     def _repr_html_(self) -> str:
         from gpusim.report.page import as_fragment
 
-        return as_fragment(self)
+        return as_fragment(cast(Any, self))

@@ -76,3 +76,9 @@ class Study(Shown):
         from gpusim.results.hdf5 import save
 
         save(self, path)
+
+
+def as_saved(source: Result | Study | str | os.PathLike[str]) -> Result | Study:
+    from gpusim.results.hdf5 import load_result
+
+    return source if isinstance(source, Result | Study) else load_result(source)

@@ -57,10 +57,16 @@ class DaskWorkers:
         try:
             import distributed
         except ImportError:
-            raise BackendError('scheduler: Dask is not installed; install the extra with pip install ".[dask]"') from None
+            raise BackendError(
+                'scheduler: Dask is not installed; install the extra with pip install ".[dask]"'
+            ) from None
         self.backend, self.owned = backend, isinstance(scheduler, str)
         try:
-            self.client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False) if self.owned else scheduler
+            self.client = (
+                distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+                if self.owned
+                else scheduler
+            )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise BackendError(
                 f"scheduler: cannot reach {scheduler} ({error}); check the address, and that `dask scheduler` runs there"
@@ -71,7 +77,9 @@ class DaskWorkers:
         self.threads, self.counted = -1, -1.0
 
     def _lost(self, error: BaseException) -> BackendError:
-        return BackendError(f"scheduler: the run on {self.address} failed ({error!r}); check the cluster, then use --resume")
+        return BackendError(
+            f"scheduler: the run on {self.address} failed ({error!r}); check the cluster, then use --resume"
+        )
 
     def slots(self) -> int:
         if time.monotonic() - self.counted > 1:

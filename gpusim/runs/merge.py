@@ -42,31 +42,33 @@ def merge(parts: Iterable[ResultLike], *, allow_missing: bool = False) -> Result
     first: Result | None = None
     names: list[tuple[str, tuple[tuple[int, int], ...]]] = []
     shards: set[tuple[int, ...]] = set()
-    edges, backends = [], set()
+    edges, backends, mixed_tables = [], set(), False
     for number, source in enumerate(parts):
         part, name = as_result(source), f"part {number}" if isinstance(source, Result) else str(source)
         if first is None:
             first, tally = part, part._tally
         else:
             found = mismatches(first, part.model, part.seed, part.sampling)
-            if not found and not np.array_equal(first._plan.coefficients, part._plan.coefficients):
-                found = ["their quantile tables (they were made with different builds of NumPy or SciPy)"]
+            mixed_tables |= not np.array_equal(first._plan.coefficients, part._plan.coefficients)
             if not found and part._plan.groups != first._plan.groups:
                 found = ["their number of groups (one comes from a large study)"]
             if found:
-                raise InputError(f"{names[0][0]} and {name} are not parts of one run: they differ in {'; '.join(found)}")
+                raise InputError(
+                    f"{names[0][0]} and {name} are not parts of one run: they differ in {'; '.join(found)}"
+                )
             try:
                 tally = tally + part._tally
             except ValueError as error:
                 raise InputError(f"{name} overlaps {_overlapped(names, part)}: {error}; leave one out") from None
         names.append((name, part._tally.ranges))
+        mixed_tables |= part._job.get("mixed_tables", False)
         edges += part._job["planned"]
         backends |= set(part.backend.split("+"))
         if part._job["shard"]:
             shards.add((part._job["shard"][1], *part._job["planned"]))
     if first is None:
         raise InputError("there is nothing to merge; give the files of the parts")
-    job = {"planned": [min(edges), max(edges)], "shard": None, "precision": None}
+    job = {"planned": [min(edges), max(edges)], "shard": None, "precision": None, "mixed_tables": mixed_tables}
     record = provenance(backend="+".join(sorted(backends)), merged=len(names))
     merged = Result(first.model, first._plan, tally, job, record, first.confidence)
     if not allow_missing and (missing := _missing(merged, shards)):

@@ -28,7 +28,9 @@ class Progress:
             self.bar.start()
         rate = (done - self.first) / elapsed
         left = duration_text((total - done) / rate) if rate else "?"
-        self.bar.update(self.task, completed=done, total=total, description=f"{done:,}  {rate:,.0f}/s  {left} left  {note}")
+        self.bar.update(
+            self.task, completed=done, total=total, description=f"{done:,}  {rate:,.0f}/s  {left} left  {note}"
+        )
 
     def close(self) -> None:
         if self.bar:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpusim.engine.backend import Backend
 from gpusim.engine.choice import choose_backends
 from gpusim.engine.layout import K
 from gpusim.engine.plan import Plan
@@ -20,13 +21,17 @@ OUTCOMES = ("served", "lost", "balked", "abandoned", "unfinished")
 MOST_VISITS = 20_000_000
 
 
-def visit_log(model: Model, plan: Plan, replications: range, backend: str) -> "DataFrame":
+def visit_log(model: Model, plan: Plan, replications: range, backend: Backend) -> "DataFrame":
     """Every visit from time 0 to the horizon; `plan` must log."""
     if (visits := plan.visits * len(replications)) > MOST_VISITS:
-        raise InputError(f"that log would have about {visits:,.0f} rows, and the limit is {MOST_VISITS:,}; ask for less")
-    log = choose_backends(backend, [plan])[0][0].run(plan, replications).log
+        raise InputError(
+            f"that log would have about {visits:,.0f} rows, and the limit is {MOST_VISITS:,}; ask for less"
+        )
+    log = backend.run(plan, replications).log
     node, outcome = log[:, K.LOG_NODE], log[:, K.LOG_OUTCOME]
-    arrived, started, left, wait = (plan.clock.time(log[:, f]) for f in (K.LOG_ARRIVED, K.LOG_STARTED, K.LOG_LEFT, K.LOG_WAIT))
+    arrived, started, left, wait = (
+        plan.clock.time(log[:, f]) for f in (K.LOG_ARRIVED, K.LOG_STARTED, K.LOG_LEFT, K.LOG_WAIT)
+    )
     ended = outcome != K.NEVER_FINISHED
     return frame(
         {
@@ -54,4 +59,4 @@ def replay(result: ResultLike, replication: int | range, *, backend: str = "auto
         held = ", ".join(f"{a:,} to {b - 1:,}" for a, b in ranges[:5])
         raise InputError(f"replication: {replication.start:,} is not in this result, which holds {held}")
     plan = build_plan(result.model, result.seed, sampling=result.sampling, tables=result._plan.tables, logs=True)
-    return visit_log(result.model, plan, replication, backend)
+    return visit_log(result.model, plan, replication, choose_backends(backend, [plan])[0][0])

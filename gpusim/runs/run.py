@@ -58,7 +58,9 @@ def _until_precise(current: Session, targets: dict[str, Tolerance], first: int, 
         for s in standings
     ]
     stopped = "reached" if worst.shortfall <= 1 else "cap"
-    current.job["precision"] = strict_json({"stopped": stopped, "cap": cap, "holding_back": str(worst), "targets": rows})
+    current.job["precision"] = strict_json(
+        {"stopped": stopped, "cap": cap, "holding_back": str(worst), "targets": rows}
+    )
 
 
 def run(
@@ -95,7 +97,9 @@ def run(
         count = int(replications or _default_count(current, wanted))
         own = shard_range([first, first + count], part, settings.sampling)
         if not own:
-            raise InputError(f"shard: {count:,} replications are too few for {part and part[1]} shards; use fewer shards")
+            raise InputError(
+                f"shard: {count:,} replications are too few for {part and part[1]} shards; use fewer shards"
+            )
         current.check_holds_only(own)
         if wanted:
             _until_precise(current, wanted, first, count)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import secrets
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
@@ -82,7 +82,9 @@ class Settings:
         """A number of replications that keeps antithetic pairs and sets of strata whole."""
         number, block = whole_number(field, value, least, MOST_REPLICATIONS), SAMPLING_BLOCK[self.sampling]
         if number % block:
-            raise InputError(f"{field}: {self.sampling} sampling needs a multiple of {block}; use {number + -number % block:,}")
+            raise InputError(
+                f"{field}: {self.sampling} sampling needs a multiple of {block}; use {number + -number % block:,}"
+            )
         return number
 
 
@@ -124,10 +126,14 @@ class Session:
         self.path = None if settings.output is None else Path(settings.output)
         self.earlier = stored_runs(settings)
         if self.earlier and len(self.earlier) != len(models):
-            raise InputError(f"cannot resume from {self.path}: it holds {len(self.earlier)} model(s), not {len(models)}")
+            raise InputError(
+                f"cannot resume from {self.path}: it holds {len(self.earlier)} model(s), not {len(models)}"
+            )
         for run, model in zip(self.earlier, models, strict=False):
             if found := mismatches(run, model, settings.seed, settings.sampling):
-                raise InputError(f"cannot resume from {self.path}: it differs in {'; '.join(found)}; use another output path")
+                raise InputError(
+                    f"cannot resume from {self.path}: it differs in {'; '.join(found)}; use another output path"
+                )
         seed = fresh_seed() if settings.seed is None else settings.seed
         groups = 256 if len(models) > 64 else None  # many variants would otherwise take much memory
         self.plans = [run._plan for run in self.earlier] or [
@@ -136,7 +142,9 @@ class Session:
         self.tallies = [run._tally for run in self.earlier] or [Tally.empty(plan) for plan in self.plans]
         self.job: dict[str, Any] = {}
         self.note, self.projected = "", 0
-        self.facts = {k: v for k, v in self.earlier[0].provenance.items() if k in ("backend", "device")} if self.earlier else {}
+        self.facts = (
+            {k: v for k, v in self.earlier[0].provenance.items() if k in ("backend", "device")} if self.earlier else {}
+        )
         self.driver: Driver | None = None
         self.started = self.saved_at = time.monotonic()
         self.first = self.saved_count = self.tallies[0].replications
@@ -184,14 +192,16 @@ class Session:
         if self.path and self.driver and self.driver.tallies[0].replications > self.saved_count:
             results = self.results()
             unfinished = ["This study is unfinished; the same command with --resume goes on from here."]
-            (results[0] if len(results) == 1 else Study("checkpoint", "Checkpoint", unfinished, results=results)).save(self.path)
+            (results[0] if len(results) == 1 else Study("checkpoint", "Checkpoint", unfinished, results=results)).save(
+                self.path
+            )
             self.saved_at, self.saved_count = time.monotonic(), results[0].replications
 
 
 @contextlib.contextmanager
 def session(models: Sequence[Model], settings: Settings) -> Iterator[Session]:
     """Holds the output path, and saves what has been counted if the run is interrupted or its workers fail."""
-    with claimed(Path(settings.output)) if settings.output is not None else contextlib.nullcontext():
+    with claimed(settings.output):
         current = Session(models, settings)
         try:
             yield current
@@ -208,11 +218,18 @@ def session(models: Sequence[Model], settings: Settings) -> Iterator[Session]:
 
 
 @contextlib.contextmanager
-def variant_runs(models: Sequence[Model], replications: object, settings: Settings) -> Iterator[list[Result]]:
-    """The models on common random numbers. The output path stays held while the caller builds its study."""
+def variant_runs(
+    models: Sequence[Model], replications: object, settings: Settings, check: Callable[[Result], object]
+) -> Iterator[list[Result]]:
+    """The models on common random numbers. The output path stays held while the caller builds its study.
+
+    `check` sees each variant's empty result first, so that a wrong metric name costs no simulation.
+    """
     count = settings.count("replications", replications)
     with session(models, settings) as current:
         current.check_holds_only(range(count))
         current.job = {"planned": [0, count], "shard": None, "precision": None}
+        for result in current.results()[:64]:
+            check(result)
         current.fill(range(count))
         yield current.results()

@@ -34,7 +34,10 @@ class NumpyBackend(Backend):
             if plan.suits_fifo and room.fifo_fits:
                 simulate, words = fifo.simulate, 4 * plan.points + 3 * (room.customers + room.timers) + 200
             else:
-                simulate, words = events.simulate, room.customers * (24 + 9 * len(plan.stations)) + 20 * len(plan.streams)
+                simulate, words = (
+                    events.simulate,
+                    room.customers * (24 + 9 * len(plan.stations)) + 20 * len(plan.streams),
+                )
             check_storage(room.customers, 8 * words, host_memory() // 2)
             size = min(BATCH, max(BATCH_BYTES // (8 * words), 1))
             with contextlib.suppress(NeedsRoom):

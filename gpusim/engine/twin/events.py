@@ -49,7 +49,9 @@ class Events(Arrivals):
         time, tie, slot = self.calendar.top(r)
         time[self.stopped(r) & (run.in_system[r] == 0)] = NEVER
         self.observe_before(r, time)
-        while plan.cut == K.BATCHES and (due := run.cut_at[r] + plan.batch_length < np.minimum(time, plan.horizon)).any():
+        while (
+            plan.cut == K.BATCHES and (due := run.cut_at[r] + plan.batch_length < np.minimum(time, plan.horizon)).any()
+        ):
             self.cut(r[due], run.cut_at[r[due]] + plan.batch_length)
         if (late := time > plan.horizon).any():
             # The kernel makes a transfer part of the event before it whenever no other is due.

@@ -38,7 +38,9 @@ def _arrays(names: str, *shape: int) -> SimpleNamespace:
 
 
 def _columns(table: np.ndarray) -> SimpleNamespace:
-    return SimpleNamespace(**{f: table[f].astype(np.promote_types(table[f].dtype, "i8")) for f in table.dtype.names or ()})
+    return SimpleNamespace(
+        **{f: table[f].astype(np.promote_types(table[f].dtype, "i8")) for f in table.dtype.names or ()}
+    )
 
 
 def where(mask: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
@@ -108,7 +110,9 @@ class State:
             self.ledger.sums.add(at + K.COMPLETED, (now > (self.plan.warmup or -1)) & (now <= self.plan.horizon))
 
     @staticmethod
-    def _add_outcome(sums: WideSums, at: Rows, outcome: int, joined: Rows, wait: Rows, stay: Rows, on_time: Rows) -> None:
+    def _add_outcome(
+        sums: WideSums, at: Rows, outcome: int, joined: Rows, wait: Rows, stay: Rows, on_time: Rows
+    ) -> None:
         everyone = np.ones(len(at), bool)
         sums.add(at + K.ARRIVALS, everyone)
         if outcome != K.WAS_SERVED:
@@ -127,7 +131,9 @@ class State:
         cu.total_wait[r, c] += cu.wait[r, c]
         if plan.logs:
             visit = [field[r, c] for field in (cu.name, cu.node, cu.visit, cu.arrived, cu.started)]
-            log = np.column_stack([self.replications[r], *visit, self.run.now[r], cu.wait[r, c], np.full(len(r), outcome)])
+            log = np.column_stack(
+                [self.replications[r], *visit, self.run.now[r], cu.wait[r, c], np.full(len(r), outcome)]
+            )
             ledger.log.append(log[cu.arrived[r, c] <= plan.horizon])
         r, c, s, at = where(self.in_window(cu.arrived[r, c]), r, c, s, at)
         self.run.outstanding[r] -= 1
@@ -158,7 +164,9 @@ class State:
             rf, cf, at = where(cu.followed[r, c] == 1, r, c, at)
             run.outstanding[rf] -= 1
             stay, never = run.now[rf] - cu.entered[rf, cf], np.zeros(len(rf), bool)
-            self._add_outcome(self.ledger.sums, at, outcome, cu.admitted[rf, cf] == 1, cu.total_wait[rf, cf], stay, never)
+            self._add_outcome(
+                self.ledger.sums, at, outcome, cu.admitted[rf, cf] == 1, cu.total_wait[rf, cf], stay, never
+            )
         run.in_system[r] -= 1
         run.last_exit[r] = run.now[r]
         self.vacant[r, run.in_system[r]] = c

@@ -1,0 +1,113 @@
+"""Moving one parameter at a time: the sensitivity matrix, its significance and the rankings."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
+from gpusim.analysis.factors import is_number, label, levels_of, variants_at
+from gpusim.errors import InputError
+from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.model import Model
+from gpusim.results.digits import interval_text
+from gpusim.results.estimates import Estimate, Statistic, combined, stacked
+from gpusim.results.study import Study
+from gpusim.runs.session import Options, Settings, variant_runs
+
+
+def _center(model: Model, path: str, low: float, high: float) -> float:
+    """The middle of the range, rounded down where the model wants a whole number."""
+    try:
+        model.with_values({path: (low + high) / 2})
+    except InputError:
+        return math.floor((low + high) / 2)
+    return (low + high) / 2
+
+
+def _delta(minus: Statistic, plus: Statistic, confidence: float) -> Estimate:
+    """200% |Y+ - Y-| / (Y+ + Y-), with an interval by the delta method."""
+    pair = stacked([minus, plus])
+    if not (total := pair.value.sum()) > 0:
+        return Estimate(total, total, total)
+    value = 200 * abs(pair.value[1] - pair.value[0]) / total
+    half = combined(400 * np.array([-pair.value[1], pair.value[0]]) / total**2, pair).estimate(confidence).half_width
+    return Estimate(value, max(value - half, 0), min(value + half, 200))
+
+
+def _ranking(what: str, names: list[str], deltas: np.ndarray, significant: np.ndarray) -> list[dict[str, Any]]:
+    order = np.argsort(-deltas.mean(axis=1), kind="stable")
+    return [
+        {
+            "rank": rank,
+            what: names[i],
+            "mean δ %": deltas[i].mean(),
+            "largest δ %": deltas[i].max(),
+            "can be dropped": not significant[i].any(),
+        }
+        for rank, i in enumerate(order, 1)
+    ]
+
+
+def sensitivity(
+    model: ModelLike,
+    factors: Mapping[str, Iterable[float]],
+    *,
+    metrics: Names = None,
+    threshold: float | None = None,
+    replications: float = STUDY_REPLICATIONS,
+    **options: Unpack[Options],
+) -> Study:
+    """Moves each factor alone to its (minimum, maximum), with the others at the center of their ranges.
+
+    A cell is significant when it exceeds the response's simulation error, or `threshold` (in percent) if given.
+    """
+    settings, model, ranges = Settings.of(options), load_model(model), levels_of(factors, 2)
+    for path, levels in ranges.items():
+        if len(levels) != 2 or not all(map(is_number, levels)):
+            raise InputError(f"factor {path}: give its minimum and maximum as two numbers, not {levels!r}")
+    if threshold is not None and not 0 <= threshold < 200:
+        raise InputError(f"threshold: {threshold!r} must be a percentage from 0 to 200")
+    center = {path: _center(model, path, *levels) for path, levels in ranges.items()}
+    points = [center] + [center | {path: level} for path, levels in ranges.items() for level in levels]
+    with variant_runs(variants_at(model, points), replications, settings, lambda r: responses(r, metrics)) as results:
+        paths, names = responses(results[0], metrics), list(ranges)
+        middle = [results[0].estimate(path) for path in paths]
+        errors = np.array([100 * e.half_width / e.estimate if e.estimate > 0 else 0.0 for e in middle])
+        cells = [
+            [_delta(minus._statistic(path), plus._statistic(path), settings.confidence) for path in paths]
+            for minus, plus in zip(results[1::2], results[2::2], strict=True)
+        ]
+        deltas = np.nan_to_num(np.array(cells)[:, :, 0])
+        significant = deltas > (errors if threshold is None else threshold)
+        tables = {
+            "sensitivity δ %": [
+                {"parameter": n} | dict(zip(paths, row, strict=True)) for n, row in zip(names, cells, strict=True)
+            ],
+            "significance": [
+                {"parameter": n} | dict(zip(paths, row, strict=True)) for n, row in zip(names, significant, strict=True)
+            ],
+            "simulation error": [
+                {"response": p, "at the center": m, "error %": e} for p, m, e in zip(paths, middle, errors, strict=True)
+            ],
+            "parameters": _ranking("parameter", names, deltas, significant),
+            "responses": _ranking("response", paths, deltas.T, significant.T),
+        }
+        i, j = np.unravel_index(deltas.argmax(), deltas.shape)
+        findings = [f"The strongest effect is of {names[i]} on {paths[j]}: δ = {interval_text(cells[i][j])} percent."]
+        if idle := [name for name, row in zip(names, significant, strict=True) if not row.any()]:
+            findings.append(f"No significant effect, so these can be dropped: {', '.join(idle)}.")
+        findings.append(f"The center is {label(center)}.")
+        answer = {
+            "parameters": names,
+            "responses": paths,
+            "delta": deltas,
+            "significant": significant,
+            "error": errors,
+            "center": center,
+        }
+        warnings = gathered_warnings(results, [label(point) for point in points])
+        return finished(
+            Study("sensitivity", "Sensitivity", findings, answer, tables, warnings, model, results), settings
+        )
