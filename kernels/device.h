@@ -46,13 +46,3 @@ struct Memory {
   INLINE i64 &operator[](i64 i) const { return base[(u64)(u32)i * threads]; }
   INLINE Memory from(i64 i) const { return {&(*this)[i], threads}; }
 };
-
-// The index of the first observation at or after `t`, without a division.
-struct Grid {
-  i64 step;
-  u64 inverse;
-  INLINE Count index(Ticks t, Mask inside, int beyond) const {
-    u64 x = t + step - 1, q = high_product(x, inverse);
-    return inside ? (u32)q + (x - q * step >= (u64)step) : beyond;
-  }
-};

@@ -1,11 +1,7 @@
 // The CPU entry points. The caller gives each thread its own output and storage.
 #include "host.h"
 #include "host_draws.h"
-#if FIFO_KERNEL
-#include "fifo.h"
-#else
-#include "events.h"
-#endif
+#include "kernel.h" // stands for fifo.h or network.h and then shortcut.h, or for events.h
 
 extern "C" void run(const char *plan, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume) {
   simulate({(const Header *)plan, out, {}}, {work}, {first, first + count, STRIDE, budget, resume != 0});

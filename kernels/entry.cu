@@ -1,13 +1,9 @@
 // The CUDA entry points. blockIdx.y picks the model, so one launch can run many variants.
 #include "device.h"
 #include "device_draws.h"
-#if FIFO_KERNEL
-#include "fifo.h"
-#else
-#include "events.h"
-#endif
+#include "kernel.h" // stands for fifo.h or network.h and then shortcut.h, or for events.h
 
-extern "C" __global__ void __launch_bounds__(128, FIFO_KERNEL ? 8 : 4)
+extern "C" __global__ void __launch_bounds__(128, SMALL_KERNEL ? 8 : 4)
     run(const char *plans, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume, int shared_cells) {
   extern __shared__ u32 shared[];
   const Slice slice = ((const Slice *)plans)[blockIdx.y];

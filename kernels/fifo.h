@@ -1,8 +1,10 @@
 // One FIFO station, customer by customer: on arrival a customer's whole stay is already known.
 // Gives the same bits as the event kernel. `Ticks` holds LANES replications.
 #pragma once
+#include "grid.h"
 #include "pool.h"
 
+constexpr int STRIDE = LANES;
 constexpr i64 FIFO_RANGE = 1LL << 52; // past this the event kernel takes over
 
 struct FifoSums {
@@ -30,9 +32,11 @@ struct FifoSums {
   }
 };
 
-// Runs `lanes` replications from `replication` on, and returns the steps taken; 0 if it could not.
+// Runs `lanes` replications from `replication` on.
 // `changes` holds, for each observation, the change in the number present since the one before.
-INLINE i64 fifo_replications(const Job &job, Memory changes, i64 replication, int lanes) {
+// Storage starts zeroed, and each replication leaves `changes` so.
+INLINE i64 replicate(const Job &job, Memory memory, i64 replication, int lanes) {
+  const Memory changes = memory.from(SAVED_WORDS);
   const Header &h = *job.h;
   const Station &station = job.station(0);
   const Node &node = job.node(0);
@@ -45,15 +49,14 @@ INLINE i64 fifo_replications(const Job &job, Memory changes, i64 replication, in
   Pool<SERVER_SLOTS> servers(station.servers, h.timer_room, heaps);
   Pool<PLACE_SLOTS> places(station.places + (station.places_in_all ? 0 : station.servers), h.customer_room,
                            heaps.from(SERVER_SLOTS == HEAP ? (h.timer_room + 1) * LANES : 0));
+  const int streams[3] = {node.gap, node.service, node.patience};
   FifoSums sums;
   Ticks now{};
   i64 index = 0;
   for (bool open = true; open; index += CHUNK) {
-    Ticks gap[CHUNK], service[CHUNK], patience[CHUNK];
-    draw_chunk(job, node.gap, replication, index, gap);
-    draw_chunk(job, node.service, replication, index, service);
-    if (HAS_PATIENCE)
-      draw_chunk(job, node.patience, replication, index, patience);
+    Ticks drawn[3][CHUNK];
+    draw_chunks<2 + HAS_PATIENCE>(job, streams, replication, index, drawn);
+    const Ticks *gap = drawn[0], *service = drawn[1], *patience = drawn[2];
     UNROLL for (int i = 0; i < CHUNK; i++) {
       if (!HAS_INITIAL || index + i >= initial)
         now += gap[i];
@@ -112,21 +115,4 @@ INLINE i64 fifo_replications(const Job &job, Memory changes, i64 replication, in
     }
   }
   return index;
-}
-
-constexpr int STRIDE = LANES;
-
-// Storage starts zeroed, and each replication leaves `changes` so.
-INLINE void simulate(const Job &job, Memory memory, const Share &share) {
-  i64 replication = share.resume ? memory[0] : share.first;
-  for (i64 spent = 0; replication < share.end && spent < share.budget; replication += share.stride) {
-    int lanes = (int)lesser<i64>(LANES, share.end - replication);
-    i64 steps = fifo_replications(job, memory.from(SAVED_WORDS), replication, lanes);
-    if (steps == 0)
-      return;
-    spent += steps + job.h->points;
-  }
-  memory[0] = replication;
-  if (replication < share.end)
-    raise_to(job.out + PENDING, 1);
 }

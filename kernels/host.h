@@ -39,14 +39,14 @@ INLINE Wide product(Wide a, u32 b) { return (Wide)_mm256_mul_epu32((__m256i)a, _
 INLINE Words pack(Wide a, Wide b) {
   return (Words)_mm256_permute4x64_pd((Ticks)_mm256_shuffle_ps((Floats)a, (Floats)b, 0x88), 0xd8);
 }
-INLINE Ticks widen(Floats x, int half) {
-  return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x));
+INLINE void widen(Floats x, Ticks ticks[2]) {
+  x = _mm256_round_ps(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
+  ticks[0] = _mm256_cvtps_pd(_mm256_castps256_ps128(x));
+  ticks[1] = _mm256_cvtps_pd(_mm256_extractf128_ps(x, 1));
 }
 
-// Loads the four coefficients at each index. Plain loads and a transpose beat a gather.
-INLINE void coefficients(const float *table, Words index, Floats c[4]) {
-  alignas(32) volatile u32 at[8];
-  *(volatile Words *)at = index << 2;
+// Loads the four coefficients at each offset. Plain loads and a transpose beat a gather.
+INLINE void coefficients(const float *table, const u32 *at, Floats c[4]) {
   Floats r[4];
   UNROLL for (int i = 0; i < 4; i++) r[i] = _mm256_loadu2_m128(table + at[i + 4], table + at[i]);
   Floats a = _mm256_unpacklo_ps(r[0], r[1]), b = _mm256_unpackhi_ps(r[0], r[1]);
@@ -61,11 +61,13 @@ INLINE bool any(Mask m) { return m[0] | m[1]; }
 INLINE i64 nearest(float x) { return __builtin_llrintf(x); }
 INLINE Wide product(Wide a, u32 b) { return Wide{(u64)(u32)a[0] * b, (u64)(u32)a[1] * b}; }
 INLINE Words pack(Wide a, Wide b) { return Words{(int)a[0], (int)a[1], (int)b[0], (int)b[1]}; }
-INLINE Ticks widen(Floats x, int half) { return Ticks{x[2 * half], x[2 * half + 1]}; }
-INLINE void coefficients(const float *table, Words index, Floats c[4]) {
+INLINE void widen(Floats x, Ticks ticks[2]) {
+  UNROLL for (int i = 0; i < 2; i++) ticks[i] = Ticks{x[2 * i], x[2 * i + 1]} + ROUNDER - ROUNDER;
+}
+INLINE void coefficients(const float *table, const u32 *at, Floats c[4]) {
   UNROLL for (int k = 0; k < 4; k++) {
     const float *t = table + k;
-    c[k] = Floats{t[4 * index[0]], t[4 * index[1]], t[4 * index[2]], t[4 * index[3]]};
+    c[k] = Floats{t[at[0]], t[at[1]], t[at[2]], t[at[3]]};
   }
 }
 #endif
@@ -97,13 +99,4 @@ struct Memory {
   i64 *base;
   INLINE i64 &operator[](i64 i) const { return base[i]; }
   INLINE Memory from(i64 i) const { return {base + i}; }
-};
-
-// The index of the first observation at or after `t`. Exact while the horizon is below 2^48 ticks.
-struct Grid {
-  Ticks inverse, offset;
-  INLINE Grid(i64 step, u64) : inverse(1.0 / spread(step)), offset(0.5 - 0.5 * inverse) {}
-  INLINE Count index(Ticks t, Mask inside, int beyond) const {
-    return (Count)((inside ? t * inverse + offset : spread(beyond)) + ROUNDER) & 0xffffffff;
-  }
 };

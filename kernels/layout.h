@@ -27,7 +27,7 @@ enum LogField {
 };
 
 // Words of per-thread storage that the host sets aside; the kernels assert that they fit.
-enum Storage { SAVED_WORDS = 24, STATION_WORDS = 24, NODE_WORDS = 12, CUSTOMER_WORDS = 20, BUFFER_WORDS = 18 };
+enum Storage { SAVED_WORDS = 24, STATION_WORDS = 24, NODE_WORDS = 12, CUSTOMER_WORDS = 20, TRAVEL_WORDS = 40, BUFFER_WORDS = 33 };
 
 struct Header {
   u64 seed;
@@ -67,7 +67,9 @@ struct Header {
   // Room, and word offsets into a thread's storage.
   int customer_room;
   int timer_room;
+  int source_room;
   int log_room;
+  i64 changes_at;
   i64 calendar_at;
   i64 customers_at;
   i64 buffers_at;

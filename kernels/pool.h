@@ -4,6 +4,21 @@
 
 constexpr int HEAP = -1; // SLOTS for a pool too large for registers
 
+// Replaces the earliest time in a binary heap with `t`, if that is later. heap[slots] holds NEVER.
+INLINE void sift(Memory heap, int stride, int slots, i64 t) {
+  if (t <= heap[0])
+    return;
+  int i = 0;
+  for (int child = 1; child < slots; child = 2 * i + 1) {
+    child += heap[(child + 1) * stride] < heap[child * stride];
+    if (heap[child * stride] >= t)
+      break;
+    heap[i * stride] = heap[child * stride];
+    i = child;
+  }
+  heap[i * stride] = t;
+}
+
 // A few slots, kept sorted without a branch. Those past `size` hold NEVER.
 template <int SLOTS> struct Pool {
   Ticks free[SLOTS];
@@ -45,19 +60,7 @@ template <> struct Pool<HEAP> {
   }
   INLINE bool cramped(Mask all_held) const { return partial && any(all_held); }
   INLINE void hold(Ticks until) {
-    for (int l = 0; l < LANES; l++) {
-      i64 t = lane(until, l);
-      if (t <= heap[l])
-        continue;
-      int i = 0;
-      for (int child = 1; child < slots; child = 2 * i + 1) {
-        child += heap[(child + 1) * LANES + l] < heap[child * LANES + l];
-        if (heap[child * LANES + l] >= t)
-          break;
-        heap[i * LANES + l] = heap[child * LANES + l];
-        i = child;
-      }
-      heap[i * LANES + l] = t;
-    }
+    for (int l = 0; l < LANES; l++)
+      sift(heap.from(l), LANES, slots, lane(until, l));
   }
 };

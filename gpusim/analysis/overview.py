@@ -19,7 +19,7 @@ from gpusim.runs.run import run
 from gpusim.runs.workers import usable_cpus
 
 BENCHMARKS = ("mm1k", "callcenter", "network")
-SECONDS_PER_VISIT = {True: 8e-9, False: 5e-8}  # one native thread, by the FIFO and the event kernel
+SECONDS_PER_VISIT = {"fifo": 8e-9, "network": 2e-8, "event": 1e-7}  # one native thread, by kernel
 
 
 def check(model: ModelLike) -> Study:
@@ -41,12 +41,12 @@ def check(model: ModelLike) -> Study:
             | {"places": int(places) if places < math.inf else "unlimited", "discipline": station.discipline}
         )
     unit = f" {model.time_unit}" if model.time_unit else ""
-    seconds = 1e6 * (plan.visits + plan.points) * SECONDS_PER_VISIT[plan.suits_fifo]
+    seconds = 1e6 * (plan.visits + plan.points) * SECONDS_PER_VISIT[plan.kernel]
     findings = [
         f"The model is valid: {len(rows)} station(s) and {plan.classes} class(es) over {model.horizon:g}{unit}"
         f"{f' from {model.starts_at}' if model.starts_at else ''}, observed at {plan.points:,} times.",
         f"A replication has about {plan.visits:,.0f} station visits, so a million take roughly {duration_text(seconds)} on one "
-        f"CPU thread with the {'FIFO' if plan.suits_fifo else 'event'} kernel (`gpusim plan` measures it).",
+        f"CPU thread with the {plan.kernel} kernel (`gpusim plan` measures it).",
     ]
     answer = {
         "offered_load": model.offered_loads(),
@@ -54,7 +54,7 @@ def check(model: ModelLike) -> Study:
         "time_points": plan.points,
         "tick": 1 / plan.clock.per_unit,
     }
-    answer |= {"kernel": "fifo" if plan.suits_fifo else "event", "rough_seconds_per_million": seconds}
+    answer |= {"kernel": plan.kernel, "rough_seconds_per_million": seconds}
     warnings = [*about_the_loads(model), *about_the_traces(model)]
     return Study("check", "Model check", findings, answer, {"stations": rows}, warnings, model)
 

@@ -14,7 +14,7 @@ from gpusim.engine.tally import Tally
 
 class CompiledBackend(Backend):
     buffered: bool
-    longest_fifo: float  # visits in a replication that the FIFO kernel, which cannot pause, may take on
+    longest_shortcut: float  # visits in a replication that a kernel which cannot pause may take on
 
     @abstractmethod
     def load(self, variant: Variant) -> object:
@@ -25,12 +25,12 @@ class CompiledBackend(Backend):
         """Each job's output, once it has finished or failed."""
 
     def prepare(self, plans: Sequence[Plan]) -> None:
-        self.load(Variant.serving(plans, self.longest_fifo))
+        self.load(Variant.serving(plans, self.longest_shortcut))
 
     def run_many(self, plans: Sequence[Plan], replications: range) -> list[Tally]:
         done: dict[int, Tally] = {}
         while todo := [i for i in range(len(plans)) if i not in done]:
-            variant = Variant.serving(plans, self.longest_fifo)
+            variant = Variant.serving(plans, self.longest_shortcut)
             jobs = [Packed(plans[i], variant, replications, buffered=self.buffered) for i in todo]
             for i, job, out in zip(todo, jobs, self.execute(variant, jobs, replications), strict=True):
                 if not job.make_room(out):

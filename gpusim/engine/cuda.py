@@ -56,7 +56,7 @@ def device_count() -> int:
 class CudaBackend(CompiledBackend):
     name = "cuda"
     buffered = False
-    longest_fifo = 2e4
+    longest_shortcut = 2e4
     most_threads = 1
 
     def __init__(self, device: int = 0) -> None:
@@ -144,7 +144,7 @@ class CudaBackend(CompiledBackend):
         return np.split(out.get(), out_at[1:-1])
 
     def philox(self, rows: np.ndarray) -> np.ndarray:
-        kernel = self.load(Variant(fifo=True), "known_answers")
+        kernel = self.load(Variant("fifo"), "known_answers")
         with self.cupy.cuda.Device(self.device):
             out = self.cupy.zeros((len(rows), 4), np.uint32)
             words = self.cupy.asarray(np.ascontiguousarray(rows, np.uint32))

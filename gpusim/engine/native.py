@@ -22,7 +22,7 @@ _lock = threading.Lock()
 class NativeBackend(CompiledBackend):
     name = "native"
     buffered = True
-    longest_fifo = 2e7
+    longest_shortcut = 2e7
 
     def __init__(self) -> None:
         super().__init__()
@@ -57,5 +57,5 @@ class NativeBackend(CompiledBackend):
 
     def philox(self, rows: np.ndarray) -> np.ndarray:
         rows, out = np.ascontiguousarray(rows, np.uint32), np.zeros((len(rows), 4), np.uint32)
-        self.load(Variant(fifo=True)).known_answers(rows.ctypes.data, out.ctypes.data, len(rows))
+        self.load(Variant("fifo")).known_answers(rows.ctypes.data, out.ctypes.data, len(rows))
         return out

@@ -8,6 +8,7 @@ import numpy as np
 from gpusim.engine.backend import OUT_OF_RANGE, check_histograms
 from gpusim.engine.layout import RECORDS, K, records
 from gpusim.engine.plan import Plan
+from gpusim.engine.planner import power_of_two
 from gpusim.engine.source import HEAP, Variant
 from gpusim.engine.tally import Tally, sorted_log, trimmed
 from gpusim.errors import InputError
@@ -32,7 +33,13 @@ class Packed:
             "timer_room": room.timers,
             "log_room": room.log,
         }
-        self.work_words = self._fifo_storage(buffered) if variant.fifo else self._event_storage(stations, buffered)
+        buffers = buffered * len(plan.streams) * K.BUFFER_WORDS
+        if variant.kernel == "fifo":
+            self.work_words = self._fifo_storage(buffered)
+        elif variant.kernel == "network":
+            self.work_words = self._network_storage(buffers)
+        else:
+            self.work_words = self._event_storage(stations, buffers)
 
         shapes = self.shapes = [
             (*shape, width) for shape, width in zip(plan.histogram_shapes, room.widths, strict=True)
@@ -73,7 +80,19 @@ class Packed:
         words = self.plan.points + 1 + sum(room + 1 for slots, room in heaps if slots == HEAP)
         return K.SAVED_WORDS + words * (MOST_LANES if buffered else 1)
 
-    def _event_storage(self, stations: np.ndarray, buffered: bool) -> int:
+    def _network_storage(self, buffers: int) -> int:
+        plan, room, header = self.plan, self.room, self.header
+        slots = room.timers if self.variant.server_slots == HEAP else self.variant.server_slots
+        header["customer_room"] = room.customers = max(room.customers, 64)  # as many as the kernel unrolls
+        sources = np.flatnonzero(plan.nodes["gap"] >= 0).max(initial=0) + 1
+        header["source_room"] = power_of_two(len(plan.nodes) * ("INITIAL" in self.variant.features) + sources)
+        header["changes_at"] = K.SAVED_WORDS + len(plan.nodes) * K.TRAVEL_WORDS + len(plan.stations) * (slots + 2)
+        header["calendar_at"] = header["changes_at"] + (plan.points + 1) * len(plan.stations)
+        header["buffers_at"] = header["calendar_at"] + 2 * header["source_room"]
+        header["customers_at"] = header["buffers_at"] + buffers
+        return header["customers_at"] + 6 * room.customers
+
+    def _event_storage(self, stations: np.ndarray, buffers: int) -> int:
         plan, room, header = self.plan, self.room, self.header
         at = header["calendar_at"] = K.SAVED_WORDS + len(stations) * K.STATION_WORDS + len(plan.nodes) * K.NODE_WORDS
         at += 6 * room.timers
@@ -83,7 +102,7 @@ class Packed:
             station["line_at"], station["line_room"] = at, slots if words else 0
             at += int(words) * slots
         header["buffers_at"] = at
-        header["customers_at"] = at + buffered * len(plan.streams) * K.BUFFER_WORDS
+        header["customers_at"] = at + buffers
         return header["customers_at"] + room.customers * K.CUSTOMER_WORDS
 
     def has_failed(self, status: np.ndarray) -> bool:
@@ -95,9 +114,9 @@ class Packed:
         used, room = self.room, self.plan.room
         lines, widths = np.split(status[K.STATUSES : self.status_words], [len(room.lines)])
         if status[K.OUT_OF_RANGE]:
-            if not self.variant.fifo:
+            if self.variant.kernel == "event":
                 raise InputError(OUT_OF_RANGE)
-            room.fifo_fits = False
+            room.shortcut_fits = False
         if status[K.NEED_CUSTOMERS]:
             room.customers = max(room.customers, 2 * used.customers)
         if status[K.NEED_TIMERS]:

@@ -26,7 +26,7 @@ class Room:
     lines: list[int]
     widths: list[int]  # of the histograms
     log: int = 0
-    fifo_fits: bool = True
+    shortcut_fits: bool = True
 
 
 @dataclass
@@ -129,20 +129,19 @@ class Plan:
         return frozenset(name for name, flags in used.items() if np.any(flags))
 
     @cached_property
-    def suits_fifo(self) -> bool:
-        """Whether the customer-by-customer recursion applies."""
+    def kernel(self) -> str:
+        """The fastest kernel that applies: "fifo", "network" or "event". All give the same bits."""
+        if not self.stations["servers"].all():
+            return "event"
+        if self.system:
+            return "network" if self.features <= NETWORK_FEATURES and self.visits < 2e6 else "event"
         drawn = self.streams["kind"] != K.CONSTANT
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), self.parts["scale"].max(initial=0))
         value = max(self.streams["value"].max(), self.parts["value"].max(initial=0))
-        return bool(
-            self.features <= FIFO_FEATURES
-            and len(self.nodes) == 1
-            and self.nodes["gap"][0] >= 0
-            and self.stations["servers"][0] > 0
-            and self.pools[1] > 0
-            and max(self.horizon, largest * float(scale), value) < 2**48
-        )
+        simple = self.features <= FIFO_FEATURES and len(self.nodes) == 1 and self.nodes["gap"][0] >= 0
+        fits = self.pools[1] > 0 and max(self.horizon, largest * float(scale), value) < 2**48
+        return "fifo" if simple and fits else "event"
 
     @property
     def pools(self) -> tuple[float, float]:
@@ -155,6 +154,7 @@ class Plan:
 
 
 FIFO_FEATURES = frozenset({"WARMUP", "SAMPLING", "PARTS", "TARGET", "LIMITS", "INITIAL", "PATIENCE"})
+NETWORK_FEATURES = FIFO_FEATURES - {"LIMITS"} | {"SYSTEM", "ROUTING"}
 FEATURES = (
     *sorted(FIFO_FEATURES),
     *("SYSTEM", "CLOSING", "CUTS", "INTERVALS", "QUANTILES", "LOG", "LEVEL", "BLOCKING", "SHIFTS", "BALKING"),

@@ -27,7 +27,7 @@ NO_STREAMS = ("trace", "gap", "rates", "factor", "batch", "service", "patience",
 
 
 def power_of_two(at_least: float) -> int:
-    return 1 << max(math.ceil(at_least) - 1, 1).bit_length()
+    return 1 << max(math.ceil(at_least) - 1, 0).bit_length()
 
 
 def _groups(sums: int, most: int) -> int:
@@ -214,8 +214,8 @@ def _first_room(model: Model, system: bool, quantiles: bool) -> Room:
         most.append(int(min(guess, station.places(servers))))
     timers = sum(min(n, max(s.staffing.values)) for n, s in zip(most, model.stations.values(), strict=True))
     return Room(
-        customers=power_of_two(sum(most) + 1),
-        timers=power_of_two(timers + sum(node.flow.has_source for node in model.nodes)),
+        customers=power_of_two(sum(most) + 2),
+        timers=power_of_two(max(timers, 1) + sum(node.flow.has_source for node in model.nodes)),
         lines=[power_of_two(n + 2) for n in most],
         widths=[n + 1 for n in most] + [sum(most) + 1] * system + [2048] * (len(model.nodes) * quantiles),
     )

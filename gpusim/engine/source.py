@@ -10,55 +10,56 @@ from gpusim.engine.layout import KERNELS
 from gpusim.engine.plan import FEATURES, Plan
 
 HEAP = -1
-POOL_SLOTS = (1, 2, 4, 8, 12, 16, 24)
+POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
+HEADERS = {"fifo": ("fifo.h", "shortcut.h"), "network": ("network.h", "shortcut.h"), "event": ("events.h",)}
 
 
-def _slots(sizes: list[float]) -> int:
+def _slots(kernel: str, sizes: Sequence[float]) -> int:
     if min(sizes) == math.inf:
         return 0
-    return next((slots for slots in POOL_SLOTS if slots >= max(sizes)), HEAP)
+    return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), HEAP)
 
 
 @dataclass(frozen=True)
 class Variant:
-    fifo: bool
+    kernel: str
     features: frozenset[str] = frozenset()
     server_slots: int = 0
     place_slots: int = 0
 
     @classmethod
-    def serving(cls, plans: Sequence[Plan], longest_fifo: float) -> "Variant":
-        """One kernel for all these plans. The FIFO kernel cannot pause, so it is kept to short replications."""
+    def serving(cls, plans: Sequence[Plan], most_visits: float) -> "Variant":
+        """One kernel for all these plans. Only the event kernel can pause, so it takes all long replications."""
         features = frozenset().union(*(plan.features for plan in plans))
-        if all(
-            plan.suits_fifo
-            and plan.room.fifo_fits
-            and plan.visits <= longest_fifo
-            and ("PATIENCE" in plan.features) == ("PATIENCE" in features)
-            for plan in plans
-        ):
-            servers, places = (_slots([plan.pools[i] for plan in plans]) for i in (0, 1))
-            return cls(True, features - {"LIMITS"}, servers, places)
-        return cls(False, features - {"PARTS"})
+        kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= most_visits else "event" for plan in plans}
+        if kernels == {"fifo"} and len({"PATIENCE" in plan.features for plan in plans}) == 1:
+            servers, places = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in (0, 1))
+            return cls("fifo", features - {"LIMITS"}, servers, places)
+        if kernels == {"network"}:
+            servers = _slots("network", [plan.stations["servers"].max() for plan in plans])
+            return cls("network", features - {"PARTS", "ROUTING"}, servers)
+        return cls("event", features - {"PARTS"})
 
     def source(self, entry: str) -> str:
         """One joined string: CuPy's cache would not notice a change in an included file."""
-        lines = [f"#define FIFO_KERNEL {int(self.fifo)}"]
-        lines += [f"constexpr bool HAS_{name} = {str(name in self.features).lower()};" for name in FEATURES]
+        flags = {f"HAS_{name}": name in self.features for name in FEATURES}
+        flags["SMALL_KERNEL"] = self.kernel == "fifo" and self.server_slots + self.place_slots < 10 and "PATIENCE" not in self.features
+        lines = [f"constexpr bool {name} = {str(value).lower()};" for name, value in flags.items()]
         lines.append(f"constexpr int SERVER_SLOTS = {self.server_slots}, PLACE_SLOTS = {self.place_slots};")
-        return "\n".join([*lines, _joined(entry)])
+        return "\n".join([*lines, _joined(entry, self.kernel)])
 
 
 @cache
-def _joined(entry: str) -> str:
-    # Both kernels' headers share job.h and base.h, which the platform headers include first.
+def _joined(entry: str, kernel: str) -> str:
     seen = set()
 
     def include(name: str) -> str:
+        if name == "kernel.h":
+            return "".join(map(include, HEADERS[kernel]))
         if name in seen:
             return ""
         seen.add(name)
         text = (KERNELS / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
-        return re.sub(r'^#include "(.+)"$', lambda found: include(found[1]), text, flags=re.MULTILINE)
+        return re.sub(r'^#include "(.+)".*$', lambda found: include(found[1]), text, flags=re.MULTILINE)
 
     return include(entry)

@@ -31,7 +31,7 @@ class NumpyBackend(Backend):
         check_histograms(plan, plan.room.widths)
         while True:
             room, ledger = plan.room, Ledger(plan)
-            if plan.suits_fifo and room.fifo_fits:
+            if plan.kernel == "fifo" and room.shortcut_fits:
                 simulate, words = fifo.simulate, 4 * plan.points + 3 * (room.customers + room.timers) + 200
             else:
                 simulate, words = (

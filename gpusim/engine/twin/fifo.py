@@ -93,7 +93,7 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
         sums[K.QUEUE_AREA] += (began - came).sum(axis=0)
         sums[K.BUSY_AREA] += (left - began).sum(axis=0)
         if max(sums[K.SOJOURN :].max(), servers.earliest.max()) > RANGE:
-            room.fifo_fits = False
+            room.shortcut_fits = False
             raise NeedsRoom
         for times, within, change in ((arrivals, comes, 1), (leaves, inside, -1)):
             point = np.where(within, (times + (plan.observe_every - 1)) // plan.observe_every, points)
