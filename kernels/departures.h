@@ -125,29 +125,4 @@ struct Departures : Servers {
       time_sharing(s);
     wake(s);
   }
-
-  // Whether some stations are full, can serve nobody else, and are blocked only by one another.
-  INLINE bool deadlocked() const {
-    for (int s = 0; s < h.stations; s++) {
-      const Station &station = job.station(s);
-      const i64 servers = at(s, SHIFT) >= 0 ? station.most_servers : at(s, SERVERS), holding = at(s, HOLDING);
-      at(s, STUCK) = holding > 0 && holding == at(s, BUSY) && is_full(s, 0) &&
-                     (holding >= servers || (station.places_in_all && at(s, QUEUED) == 0));
-    }
-    for (bool changed = true; changed;) {
-      changed = false;
-      for (int c = 0; c < customers_used; c++) {
-        const bool may_go = at(c, ACTIVITY) == BLOCKED ? !at(job.node((int)at(c, GOAL)).station, STUCK)
-                                                       : HAS_PATIENCE && at(c, ACTIVITY) == WAITING && at(c, TIMER) >= 0;
-        if (may_go && at(node_of(c).station, STUCK)) {
-          at(node_of(c).station, STUCK) = 0;
-          changed = true;
-        }
-      }
-    }
-    bool any_stuck = false;
-    for (int s = 0; s < h.stations; s++)
-      any_stuck |= at(s, STUCK) != 0;
-    return any_stuck;
-  }
 };

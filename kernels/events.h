@@ -1,10 +1,10 @@
 // The general event kernel. The HAS_ constants, generated from a model's structure, remove the
 // features it does not use. A replication can stop after any event and go on in the next launch.
 #pragma once
-#include "arrivals.h"
+#include "stalls.h"
 
-struct Events : Arrivals {
-  using Arrivals::Arrivals;
+struct Events : Stalls {
+  using Stalls::Stalls;
 
   INLINE void start() {
     now = observe_at = outstanding = in_system = entered = last_exit = 0;
@@ -37,7 +37,7 @@ struct Events : Arrivals {
   }
 
   // Past the horizon: whether to go on following customers. The replication gives up on them
-  // after a long run of events in which none of them ended.
+  // after a long run of events in which none of them ended, or after a short one if none can.
   INLINE bool follows(i64 time) {
     const i64 left = HAS_CLOSING && h.closing ? in_system : outstanding;
     if (fewest == NEVER)
@@ -46,6 +46,8 @@ struct Events : Arrivals {
       fewest = left;
       events_left = allowance;
     }
+    if (HAS_STALLS && allowance - events_left == 32 + (allowance - h.follow_limit) / 128 && hopeless())
+      return false;
     return left > 0 && time < NEVER && events_left-- > 0;
   }
 

@@ -48,13 +48,14 @@ def fifo_model(seed):
     return Model(horizon=rng.choice([20, 60.5]), stations={"s": station}, **some(rng, 0.5, warmup=5, observe_every=3))
 
 
-def flow(rng, names, source):
-    keys = {"service": distribution(rng, rng.choice([0.5, 1, 2]))}
+def flow(rng, names, here, source):
+    keys = {"service": distribution(rng, rng.choice([0.25, 0.5, 1]))}
     keys |= some(rng, 0.25, patience=distribution(rng, 2), initial=rng.randint(1, 2))
     keys |= some(rng, 0.15, retrial={"delay": distribution(rng, 1), "probability": 0.6})
     if rng.random() < 0.6:
         chosen = rng.sample(names, rng.randint(1, len(names)))
-        keys["routing"] = {"shortest": chosen} if rng.random() < 0.2 else {n: rng.choice([0.25, 0.3]) for n in chosen}
+        onward = [n for n in chosen if n > here]  # a shortest-queue loop would have no way out
+        keys["routing"] = {"shortest": onward} if onward and rng.random() < 0.5 else {n: rng.choice([0.25, 0.3]) for n in chosen}
     if source:
         batch = some(rng, 0.2, batch={"dist": "discrete", "values": [0, 1, 3], "probabilities": [0.2, 0.5, 0.3]})
         times = [rng.randint(0, 50) / 2 for _ in range(24)]
@@ -77,10 +78,10 @@ def _network(rng):
     stations = {}
     for name in names:
         stations[name] = {
-            **flow(rng, names, source=not classes and (name == "a" or rng.random() < 0.3)),
+            **flow(rng, names, name, source=not classes and (name == "a" or rng.random() < 0.3)),
             "servers": rng.choice([1, 1, 2, 3, "inf", schedule(rng, [0, 1, 2, 3]), schedule(rng, [0, 1, "inf"])]),
             "discipline": rng.choice(DISCIPLINES),
-            "classes": {k: flow(rng, names, source=name == "a") for k in classes if name == "a" or rng.random() < 0.3},
+            "classes": {k: flow(rng, names, name, source=name == "a") for k in classes if name == "a" or rng.random() < 0.3},
             **rng.choice([{}, {"waiting_room": rng.randint(0, 2)}, {"capacity": rng.randint(3, 5)}]),
             **some(rng, 0.3, when_full="lose", wait_target=1),
             **some(rng, 0.15, balking=[0.1, 0.5], queue_level=2),
@@ -105,3 +106,20 @@ def network_model(seed):
             return _network(rng)
         except InputError:
             continue
+
+
+def fifo_network_model(seed):
+    """Open or closed, with fixed servers and no limits: what the network kernel takes."""
+    rng = random.Random(seed)
+    names, closed = ["a", "b", "c"][: rng.randint(2, 3)], rng.random() < 0.2
+    stations = {}
+    for name in names:
+        stations[name] = {
+            "service": distribution(rng, rng.choice([0.25, 0.5])),
+            "servers": rng.choice([1, 2, 3, 20, "inf"]),
+            "routing": {to: 1 / len(names) if closed else 0.2 for to in names},
+            **some(rng, 0.3, initial=2, wait_target=0.5, patience=distribution(rng, 1)),
+            **({} if closed else some(rng, 0.5, interarrival=distribution(rng, 1))),
+        }
+    stations["a"] |= {"initial": 5} if closed else {"classes": {"x": {"interarrival": distribution(rng, 2)}}}
+    return Model(horizon=20, follow_limit=600, stations=stations, classes={"x": {}}, **some(rng, 0.5, warmup=4, observe_every=3))

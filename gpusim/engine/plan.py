@@ -107,6 +107,7 @@ class Plan:
             "LEVEL": stations["queue_level"] < NEVER,
             "LIMITS": stations["places"] < NEVER,
             "BLOCKING": stations["blocks"],
+            "STALLS": stations["blocks"] | (stations["servers"] == 0) | (stations["schedule"] >= 0),
             "SHIFTS": stations["schedule"] >= 0,
             "BALKING": stations["balking_count"],
             "BREAKDOWNS": stations["uptime"] >= 0,
@@ -131,8 +132,6 @@ class Plan:
     @cached_property
     def kernel(self) -> str:
         """The fastest kernel that applies: "fifo", "network" or "event". All give the same bits."""
-        if not self.stations["servers"].all():
-            return "event"
         if self.system:
             return "network" if self.features <= NETWORK_FEATURES and self.visits < 2e6 else "event"
         drawn = self.streams["kind"] != K.CONSTANT
@@ -159,5 +158,5 @@ FEATURES = (
     *sorted(FIFO_FEATURES),
     *("SYSTEM", "CLOSING", "CUTS", "INTERVALS", "QUANTILES", "LOG", "LEVEL", "BLOCKING", "SHIFTS", "BALKING"),
     *("BREAKDOWNS", "LIFO", "RANDOM", "RANKS", "PREEMPTION", "SHARING", "TRACE", "RATES", "BATCHES", "RETRIALS"),
-    *("SHORTEST", "ROUTING"),
+    *("SHORTEST", "ROUTING", "STALLS"),
 )

@@ -7,12 +7,12 @@ import numpy as np
 from gpusim.engine.layout import NEVER, K
 from gpusim.engine.plan import Plan
 from gpusim.engine.twin import state
-from gpusim.engine.twin.arrivals import Arrivals
 from gpusim.engine.twin.ledger import Ledger
+from gpusim.engine.twin.stalls import Stalls
 from gpusim.engine.twin.state import Rows, where
 
 
-class Events(Arrivals):
+class Events(Stalls):
     def start(self, r: Rows) -> None:
         st, run = self.station, self.run
         run.clipped[:] = run.cut_at[:] = st.duty_since[:] = self.plan.warmup
@@ -41,7 +41,11 @@ class Events(Arrivals):
         run.allowance[first] = self.plan.follow_limit + 100 * run.in_system[first]
         run.events_left[r] = np.where(left < run.fewest[r], run.allowance[r], run.events_left[r]) - 1
         run.fewest[r] = np.minimum(run.fewest[r], left)
-        return (left > 0) & (time < NEVER) & (run.events_left[r] >= 0)
+        goes_on = (left > 0) & (time < NEVER) & (run.events_left[r] >= 0)
+        fruitless = run.allowance[r] - run.events_left[r] - 1
+        if (doubtful := fruitless == 32 + (run.allowance[r] - self.plan.follow_limit) // 128).any():
+            goes_on[doubtful] &= ~self.hopeless(r[doubtful])
+        return goes_on
 
     def step(self, r: Rows) -> Rows:
         """Returns the rows that are still running."""

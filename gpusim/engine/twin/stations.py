@@ -252,17 +252,3 @@ class Stations(State):
         self.time_sharing(r, s)
         self.wake(r, s)
         self.start_from_line(r, s)
-
-    def deadlocked(self, r: Rows) -> Rows:
-        st, cu, fixed = self.station, self.customer, self.stations
-        holding, servers = st.holding[r], np.where(st.shift[r] >= 0, fixed.most_servers, st.servers[r])
-        stuck = (holding > 0) & (holding == st.busy[r]) & self.is_full(r[:, None], np.arange(self.station_count))
-        stuck &= (holding >= servers) | ((fixed.places_in_all == 1) & (st.queued[r] == 0))
-        i, c = np.nonzero(cu.doing[r] == WAITING)
-        i, c = where(self.calendar.key(r[i], c) < NEVER, i, c)
-        stuck[i, self.station_of(r[i], c)] = False  # someone will abandon
-        i, c = np.nonzero(cu.doing[r] == BLOCKED)
-        here, there = self.station_of(r[i], c), self.nodes.station[cu.goal[r[i], c]]
-        while (freed := stuck[i, here] & ~stuck[i, there]).any():
-            stuck[i[freed], here[freed]] = False
-        return stuck.any(axis=1)

@@ -1,0 +1,54 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import need_cupy
+
+from gpusim.engine import cuda
+from gpusim.errors import BackendError
+
+os.environ.setdefault("MPLBACKEND", "agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def double(monkeypatch):
+    """Makes the cuda backend see stand-in GPUs: `double(devices=2)`."""
+    need_cupy()
+    from device_double import FakeCupy
+
+    def install(**hardware):
+        fake = FakeCupy(**hardware)
+        monkeypatch.setattr(cuda, "_import_cupy", lambda: fake)
+        return fake
+
+    return install
+
+
+@pytest.fixture(params=["native", "cuda on the double", "cuda on a real GPU"])
+def compiled(request):
+    """The name of each backend that runs the kernel source."""
+    if request.param == "cuda on the double":
+        request.getfixturevalue("double")()
+    elif request.param != "native":
+        try:
+            cuda.device_count()
+        except BackendError as error:
+            pytest.skip(f"needs a real GPU: {str(error).split(';')[0]}")
+    return request.param.split()[0]
+
+
+@pytest.fixture(params=["native", "numpy"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder, with mm1k.toml in it."""
+    from gpusim.examples import example_text
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mm1k.toml").write_text(example_text("mm1k"))
+    return tmp_path

@@ -1,0 +1,65 @@
+// Just enough of CUDA to run the real __global__ entry points on the host: a system thread for each GPU thread,
+// a real barrier, real atomics, and shared memory that starts as garbage.
+#include <barrier>
+#include <cmath>
+#include <cstring>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#define __CUDACC__
+#define __device__
+#define __global__
+#define __shared__
+#define __forceinline__ inline
+#define __launch_bounds__(threads, blocks)
+
+struct Dim {
+  unsigned x, y;
+};
+static thread_local Dim threadIdx;
+static Dim blockIdx, blockDim, gridDim;
+static std::barrier<> *block_barrier;
+constexpr unsigned SHARED_WORDS = 48 * 1024 / 4, GARBAGE = 0xdeadbeef;
+extern "C" {
+unsigned shared[SHARED_WORDS];
+}
+
+static void __syncthreads() { block_barrier->arrive_and_wait(); }
+template <class T> static T atomicAdd(T *to, T x) { return __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
+static unsigned long long atomicAdd(unsigned long long *to, unsigned long long x) { return atomicAdd<>(to, x); }
+static void atomicMax(unsigned long long *to, unsigned long long x) {
+  unsigned long long old = __atomic_load_n(to, __ATOMIC_RELAXED);
+  while (old < x && !__atomic_compare_exchange_n(to, &old, x, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+  }
+}
+static unsigned __float_as_uint(float x) { return __builtin_bit_cast(unsigned, x); }
+static long long __float2ll_rn(float x) { return std::llrint(x); }
+static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
+static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) { return (unsigned __int128)a * b >> 64; }
+static int __clzll(long long x) { return __builtin_clzll(x); }
+
+// As the driver does, takes each argument by the kernel's own type. Returns whether shared memory was overrun.
+template <class... A> static int launch(void (*kernel)(A...), const unsigned *shape, void **arguments) {
+  gridDim = {shape[0], shape[1]};
+  blockDim = {shape[2], 1};
+  for (unsigned block = gridDim.x * gridDim.y; block-- > 0;) {
+    blockIdx = {block % gridDim.x, block / gridDim.x};
+    std::fill(shared, shared + SHARED_WORDS, GARBAGE);
+    std::barrier<> barrier(blockDim.x);
+    block_barrier = &barrier;
+    {
+      std::vector<std::jthread> threads;
+      for (unsigned t = 0; t < blockDim.x; t++)
+        threads.emplace_back([&, t] {
+          threadIdx = {t, 0};
+          [&]<size_t... I>(std::index_sequence<I...>) { kernel(*(A *)arguments[I]...); }(std::index_sequence_for<A...>{});
+          barrier.arrive_and_drop();
+        });
+    }
+    for (unsigned i = shape[3] / 4; i < SHARED_WORDS; i++)
+      if (shared[i] != GARBAGE)
+        return 1;
+  }
+  return 0;
+}

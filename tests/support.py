@@ -1,0 +1,77 @@
+"""What many tests share."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import gpusim
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "gpusim"]
+MM1K = gpusim.example("mm1k")
+
+
+def exp(mean):
+    return {"dist": "exponential", "mean": mean}
+
+
+def one(horizon, top=None, **station):
+    """A model of one station, named s."""
+    return gpusim.load_model({"horizon": horizon, "stations": {"s": station}, **(top or {})})
+
+
+def simulate(model, replications=1, seed=1, backend="native", **options):
+    return gpusim.run(model, replications, seed=seed, backend=backend, **options)
+
+
+def value(result, metric):
+    return result.estimate(metric).estimate
+
+
+def assert_near(found, truth, within=0.02):
+    """`found` (a 95% interval) is within 4 standard errors of the truth, and sharp enough to catch an error of `within`."""
+    estimate, low, high = found.values() if isinstance(found, dict) else found
+    error = (high - low) / 2 / 1.96
+    assert abs(estimate - truth) <= 4 * error + 1e-7 * abs(truth), f"{estimate} ± {error} against {truth}"
+    assert 4 * error <= within * abs(truth), f"too blunt: {estimate} ± {error}"
+
+
+def assert_metrics(result, truths, within=0.02):
+    for metric, truth in truths.items():
+        assert_near(result.estimate(metric), truth, within)
+
+
+def cli(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
+
+
+def assert_refused(done, *words):
+    assert done.returncode == 2 and "Traceback" not in done.stderr and not done.stdout, done.stderr
+    assert all(word in done.stderr for word in words), done.stderr
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def _missing(what):
+    """CI installs everything, so there a skip would hide a fault."""
+    (pytest.fail if os.environ.get("GPUSIM_FULL_TESTS") else pytest.skip)(f"needs {what}")
+
+
+def need_program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or _missing(names[0])
+
+
+def need_cupy():
+    if not importlib.util.find_spec("cupy"):
+        _missing("CuPy, for NVRTC: install the cuda12 or cuda13 extra")

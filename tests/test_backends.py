@@ -1,0 +1,157 @@
+"""Every backend and every kernel gives the same bits."""
+
+import numpy as np
+import pytest
+from random_models import fifo_model, fifo_network_model, network_model
+from support import MM1K, exp, need_program, one, simulate
+
+import gpusim
+from gpusim.analysis.doctor import KNOWN_ANSWERS
+from gpusim.engine import native
+from gpusim.engine.choice import open_backends
+from gpusim.engine.layout import K
+from gpusim.engine.plan import SAMPLINGS
+from gpusim.engine.planner import build_plan
+from gpusim.engine.source import Variant
+from gpusim.engine.twin.backend import NumpyBackend
+
+ACROSS_2_32 = range(2**32 - 9, 2**32 + 12)
+
+
+def plans_for(maker, seeds, **options):
+    return [build_plan(maker(seed), seed, sampling=SAMPLINGS[seed % 3], **options) for seed in seeds]
+
+
+def assert_same_as_numpy(name, plans, replications=ACROSS_2_32):
+    found = open_backends(name)[0].run_many(plans, replications)
+    for plan, tally in zip(plans, found, strict=True):
+        assert tally == NumpyBackend().run(plan, replications), f"seed {plan.seed}"
+    return found
+
+
+def test_philox_known_answers(compiled):
+    for backend in (open_backends(compiled)[0], NumpyBackend()):
+        assert np.array_equal(backend.philox(KNOWN_ANSWERS[:, :6]), KNOWN_ANSWERS[:, 6:])
+
+
+@pytest.mark.parametrize("name", ["mm1k", "callcenter", "network"])
+def test_benchmark_models(compiled, name):
+    model = gpusim.example(name).with_values({} if name == "mm1k" else {"horizon": 40})
+    assert_same_as_numpy(compiled, [build_plan(model, 2**64 - 1)], range(5, 1006))
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_random_stations(seed):
+    assert_same_as_numpy("native", plans_for(fifo_model, [seed]))
+
+
+@pytest.mark.parametrize("patience", [False, True])
+def test_many_random_stations_in_one_kernel(compiled, patience):
+    plans = [p for p in plans_for(fifo_model, range(100, 160)) if ("PATIENCE" in p.features) == patience]
+    assert Variant.serving(plans, 1e4).kernel == "fifo"
+    assert_same_as_numpy(compiled, plans)
+
+
+@pytest.mark.parametrize("maker", [fifo_model, fifo_network_model])
+def test_the_event_kernel_equals_the_shortcuts(maker):
+    plans, backend = plans_for(maker, range(200, 320)), native.NativeBackend()
+    plans = [plan for plan in plans if plan.kernel != "event"]
+    fast = [None] * len(plans)
+    for patience in (False, True):
+        chosen = [i for i, plan in enumerate(plans) if ("PATIENCE" in plan.features) == patience]
+        for i, tally in zip(chosen, backend.run_many([plans[i] for i in chosen], range(200)), strict=True):
+            fast[i] = tally
+    assert sum(plan.room.shortcut_fits for plan in plans) > 80
+    for plan in plans:
+        plan.room.shortcut_fits = False
+    assert backend.run_many(plans, range(200)) == fast
+
+
+def test_random_fifo_networks(compiled):
+    plans = [plan for plan in plans_for(fifo_network_model, range(12)) if plan.kernel == "network"]
+    assert_same_as_numpy(compiled, plans)
+    assert sum(plan.room.shortcut_fits for plan in plans) >= 8
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_combinations_each_in_its_own_kernel(seed):
+    assert_same_as_numpy("native", plans_for(network_model, [seed]))
+
+
+@pytest.mark.parametrize("first", [100, 120])
+def test_random_combinations_agree_and_conserve_customers(compiled, first):
+    first += 100 * (compiled == "cuda")
+    plans = plans_for(network_model, range(first, first + 20), logs=True)
+    for plan, tally in zip(plans, assert_same_as_numpy(compiled, plans), strict=True):
+        sums = tally.sums[0].sum(axis=0).astype(np.int64)[: plan.station_sums].reshape(-1, K.TOTALS)
+        visits, log = sums[: len(plan.nodes)], tally.log
+        assert (visits[:, K.ARRIVALS] == visits[:, [K.LOST, K.BALKED, K.UNFINISHED, K.ENDED]].sum(axis=1)).all()
+        assert visits[:, K.ARRIVALS].sum() == (log[:, K.LOG_ARRIVED] >= plan.warmup).sum()
+        if plan.system:  # everyone in the system is at a station or in orbit
+            assert sums[len(plan.nodes) :, K.NUMBER_AREA].sum() == visits[:, [K.NUMBER_AREA, K.ORBIT_AREA]].sum()
+        left = np.where(log[:, K.LOG_OUTCOME] == K.NEVER_FINISHED, plan.horizon + 1, log[:, K.LOG_LEFT])
+        for s, station in enumerate(plan.stations):
+            own, counts = plan.nodes["station"][log[:, K.LOG_NODE]] == s, tally.histograms[s].sum(axis=0)
+            present = [((log[own, K.LOG_ARRIVED] <= t) & (left[own] > t)).sum() for t in plan.times]
+            assert (counts @ np.arange(counts.shape[1])).tolist() == present
+            assert counts.shape[1] - 1 <= station["places"] + station["most_servers"] * (not station["places_in_all"])
+
+
+def test_the_random_combinations_reach_every_feature():
+    from gpusim.engine.plan import FEATURES
+
+    for first in (100, 200):
+        used = set().union(*(plan.features for plan in plans_for(network_model, range(first, first + 40), logs=True)))
+        assert set(FEATURES) - used == {"CUTS"}
+
+
+@pytest.mark.parametrize("cut", [K.BATCHES, K.CYCLES])
+def test_batches_and_cycles(compiled, cut):
+    assert_same_as_numpy(compiled, [build_plan(MM1K.with_values({"horizon": 1e5}), 3, cut=cut)], range(1))
+
+
+def test_sums_past_64_bits_carry(compiled):
+    # 300 customers at one server of 1e9 time units: the waits sum to 4.5e13 units, at 1e6 or more ticks each.
+    model = one(1, {"observe_every": 1}, initial=300, service=1e9, discipline="lifo")
+    (tally,) = assert_same_as_numpy(compiled, [build_plan(model, 1)], range(2))
+    assert tally.sums[1].any()
+    result = simulate(model, 2, backend=compiled)
+    for metric in ("mean_wait", "replication_mean_wait"):
+        assert result.estimate(metric).estimate == pytest.approx(299 / 2 * 1e9, rel=1e-12)
+
+
+def test_a_shortcut_that_runs_out_of_range_hands_over(compiled):
+    plan = build_plan(one(100, initial=4000, interarrival=exp(1), service=exp(1000)), 1)
+    assert plan.kernel == "fifo"
+    assert_same_as_numpy(compiled, [plan], range(3))
+    assert not plan.room.shortcut_fits
+
+
+@pytest.mark.parametrize("name", ["mm1k", "network", "shifts"])
+def test_threads_and_ranges_change_nothing(name, monkeypatch):
+    model = gpusim.example(name)
+    whole = simulate(model, 1500, threads=1)._tally
+    monkeypatch.setattr(native, "BUDGET", 997)  # pauses in the middle of replications
+    assert simulate(model, 1500, threads=5)._tally == whole
+    parts = [simulate(model, b - a, first_replication=a)._tally for a, b in ((701, 1500), (0, 3), (3, 701))]
+    assert parts[0] + parts[1] + parts[2] == whole
+
+
+@pytest.mark.parametrize("compiler", ["clang++", "g++ -DPORTABLE", "clang++ -DPORTABLE", "g++ -march=x86-64"])
+def test_other_compilers_and_the_portable_path(compiler, monkeypatch):
+    import platform
+
+    need_program(compiler.split()[0])
+    if "x86" in compiler and platform.machine() != "x86_64":
+        pytest.skip("needs an x86-64 machine")
+    monkeypatch.setenv("CXX", compiler)
+    assert_same_as_numpy("native", [p for p in plans_for(fifo_model, range(20)) if "PATIENCE" in p.features])
+    assert_same_as_numpy("native", [build_plan(gpusim.example("network").with_values({"horizon": 20}), 1)])
+    assert_same_as_numpy("native", plans_for(network_model, range(3)))
+
+
+def test_no_text_of_the_user_enters_the_source():
+    name = '*/ evil"; #include <x>'
+    model = gpusim.load_model({"horizon": 1, "stations": {name: {"arrival_rate": 1, "service": 1}}})
+    source = Variant.serving([build_plan(model, 1)], 1e4).source("entry.cpp")
+    assert source == Variant.serving([build_plan(one(7, arrival_rate=3, service=2), 2)], 1e4).source("entry.cpp")

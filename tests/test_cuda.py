@@ -1,0 +1,158 @@
+"""The CUDA path without a GPU: real NVRTC for the source, and the device double for the backend."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from nvrtc_tools import ARCHITECTURES, compile_cuda
+from support import MM1K, exp, need_cupy, one, simulate
+
+import gpusim
+from gpusim.engine import cuda
+from gpusim.engine.layout import K
+from gpusim.engine.plan import FEATURES, FIFO_FEATURES, NETWORK_FEATURES
+from gpusim.engine.planner import build_plan
+from gpusim.engine.source import HEAP, POOL_SLOTS, Variant
+from gpusim.examples import example_names
+
+EVERYTHING = [
+    Variant("fifo", FIFO_FEATURES, HEAP, 8),
+    Variant("network", NETWORK_FEATURES, HEAP),
+    Variant("event", frozenset(FEATURES)),
+]
+OTHERS = [Variant("fifo", frozenset(), slots, places) for slots, places in zip((0, *POOL_SLOTS["fifo"]), (HEAP, 0, *POOL_SLOTS["fifo"][1:]), strict=True)]
+OTHERS += [Variant("network", frozenset({"SYSTEM"}), slots) for slots in POOL_SLOTS["network"]]
+OTHERS += [Variant("event", frozenset({feature})) for feature in FEATURES]
+
+
+def check_ptx(variant, architecture):
+    need_cupy()
+    compiled = compile_cuda(variant.source("entry.cu"), architecture)
+    operations = set(re.findall(r"^\s+(?:@!?%p\d+ )?([a-z]\w*(?:\.\w+)+)", compiled.ptx, re.MULTILINE))
+    floats = {op for op in operations if re.search(r"\.f(16|32|64)", op)}
+    assert any(op.startswith("mul.rn") for op in floats) and compiled.cubin.startswith(b"\x7fELF")
+    assert not [op for op in floats if re.search(r"^(fma|mad|div|rcp|sqrt|ex2|lg2)|approx|\.f64|\.f16", op)]
+    # Without a rounding mode, ptxas would be free to fuse them.
+    assert all(".rn." in op for op in floats if op.startswith(("add", "sub", "mul")))
+    assert set(re.findall(r"warning #(\d+)", compiled.log)) <= {"177"}  # a variant leaves some names unused
+    return compiled
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("variant", EVERYTHING, ids=lambda v: v.kernel)
+def test_every_kernel_compiles_for_every_architecture(variant, architecture):
+    check_ptx(variant, architecture)
+
+
+@pytest.mark.parametrize("variant", OTHERS, ids=lambda v: f"{v.kernel}-{'-'.join(v.features)}-{v.server_slots}")
+def test_every_feature_and_pool_compiles(variant):
+    check_ptx(variant, "sm_86")
+
+
+@pytest.mark.parametrize("name", example_names())
+def test_the_examples_compile_within_their_registers(name):
+    used = check_ptx(Variant.serving([build_plan(gpusim.example(name), 1)], 2e4), "sm_86").resources()
+    assert used["registers"] <= (64 if name == "mm1k" else 128)
+    if name in ("mm1k", "callcenter", "network"):
+        assert used["spills"] == used["stack"] == 0
+
+
+def test_the_double_offers_only_what_real_cupy_does(double):
+    import cupy
+
+    fake = double()
+    for part in ("memory", "driver", "runtime"):
+        assert all(hasattr(getattr(cupy.cuda, part), name) for name in vars(getattr(fake.cuda, part)))
+    assert hasattr(cupy.RawKernel, "compile") and hasattr(cupy.cuda.MemoryPool, "free_bytes")
+    assert cupy.RawKernel("", "run", options=cuda.OPTIONS).options == cuda.OPTIONS
+
+
+def test_the_double_notices_a_wrong_argument(double):
+    import numpy as np
+
+    fake = double()
+    kernel, words = cuda.CudaBackend().load(Variant("fifo"), "known_answers"), fake.zeros(6, np.uint32)
+    for arguments in ((words, words), (words, words, np.int64(1)), (words, words, 1)):
+        with pytest.raises(AssertionError):
+            kernel((1,), (1,), arguments)
+
+
+def test_several_blocks_and_a_ragged_last_one(double):
+    fake = double()
+    result = gpusim.run(MM1K, 300, seed=4)
+    assert result.backend == "cuda" and result._tally == simulate(MM1K, 300, 4, "numpy")._tally
+    assert (fake.launches[0].grid, fake.launches[0].block, fake.launches[0].shared) == ((3, 1), 128, 31 * 9 * 4)
+
+
+def test_a_large_histogram_takes_the_global_path(double):
+    fake, model = double(), MM1K.with_values({"observe_every": 5})
+    assert simulate(model, 200, backend="cuda")._tally == simulate(model, 200, backend="numpy")._tally
+    assert {launch.shared for launch in fake.launches} == {0}
+
+
+@pytest.mark.parametrize("taken", [0, 1_000_000])
+def test_batches_shrink_to_the_free_memory(double, taken):
+    fake, model = double(memory=2_000_000), gpusim.example("network").with_values({"horizon": 30, "observe_every": 1})
+    fake.memory += 2 * 8 * 1024 * build_plan(model, 1).row
+    fake.taken_by_others = taken
+    assert simulate(model, 500, backend="cuda")._tally == simulate(model, 500)._tally
+    assert max(launch.grid[0] * launch.block for launch in fake.launches) < 384
+
+
+def test_too_little_memory_is_a_clear_error(double):
+    double(memory=100_000)
+    with pytest.raises(gpusim.InputError, match="out of memory"):
+        simulate(MM1K, 10, backend="cuda")
+
+
+def test_one_long_replication_is_many_short_launches(double, monkeypatch):
+    fake = double()
+    monkeypatch.setattr(cuda, "MOST_BUDGET", 5000)
+    plan = build_plan(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=K.BATCHES)
+    from gpusim.engine.native import NativeBackend
+
+    assert cuda.CudaBackend().run(plan, range(1)) == NativeBackend().run(plan, range(1))
+    assert len(fake.launches) >= 20  # about 100,000 events
+
+
+def test_launches_shrink_when_they_run_long(double, monkeypatch):
+    fake = double()
+    simulate(MM1K, 1, backend="cuda")
+    plan, before = build_plan(MM1K, 1), len(fake.launches)
+    monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 1e-9)
+    cuda.CudaBackend().run(plan, range(384 * 12))
+    assert len(fake.launches) - before >= 8  # each thread does one replication a launch, after the first
+
+
+def test_a_sweep_compiles_once_and_fills_one_grid(double):
+    fake, factors = double(), {"stations.desk.servers": [1, 2, 3], "stations.desk.service.mean": [90, 100]}
+    study = gpusim.sweep(MM1K, factors, replications=100, seed=1, backend="cuda")
+    assert len(fake.kernels) == 1 and fake.launches[0].grid == (1, 6)
+    assert study.tables == gpusim.sweep(MM1K, factors, replications=100, seed=1, backend="numpy").tables
+
+
+def test_several_gpus_share_a_run(double):
+    fake = double(devices=3)
+    expected = simulate(MM1K, 20_000)._tally
+    assert simulate(MM1K, 20_000, backend="cuda")._tally == expected
+    assert {launch.device for launch in fake.launches} == {0, 1, 2}
+    fake.launches.clear()
+    assert simulate(MM1K, 20_000, backend="auto", devices=[2])._tally == expected
+    assert {launch.device for launch in fake.launches} == {2}
+    with pytest.raises(gpusim.BackendError, match="no GPU 3; use 0 to 2"):
+        simulate(MM1K, 10, backend="cuda", devices=[3])
+
+
+def test_doctor_proves_a_gpu_and_catches_a_wrong_one(double, monkeypatch):
+    double()
+    assert gpusim.doctor().answer == {"healthy": True, "working": ["cuda", "native", "numpy"]}
+    monkeypatch.setattr(cuda.CudaBackend, "philox", lambda self, rows: rows[:, :4])
+    assert gpusim.doctor().answer == {"healthy": False, "working": ["native", "numpy"]}
+
+
+def test_real_cupy_imports_without_a_home(tmp_path):
+    need_cupy()
+    script = "from gpusim.engine import cuda; print(cuda._import_cupy().__name__)"
+    done = subprocess.run([sys.executable, "-c", script], env={"HOME": "/proc/none"}, capture_output=True, text=True)
+    assert done.stdout == "cupy\n", done.stderr

@@ -1,0 +1,143 @@
+"""Results, and their files."""
+
+import json
+import math
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from support import MM1K, ROOT, assert_refused, cli, exp, one, simulate
+
+import gpusim
+from gpusim.engine.tally import Tally
+from gpusim.results.digits import interval_text
+from gpusim.results.estimates import Groups, Statistic
+
+FIXTURES = ROOT / "tests" / "fixtures"
+
+
+def test_the_layout_that_outside_programs_read(tmp_path):
+    simulate(MM1K, 3, seed=2**64 - 1).save(tmp_path / "r.h5")
+    with h5py.File(tmp_path / "r.h5") as file:
+        counts = file["stations/desk/counts"]
+        assert (file.attrs["format_version"], file.attrs["replications"], file.attrs["seed"]) == (1, 3, 2**64 - 1)
+        assert file["time"].dtype == np.float64 and file["time"][:].tolist() == list(range(0, 6001, 200))
+        assert counts.dtype == np.uint64 and counts.shape == (31, 9) and (counts[:].sum(axis=1) == 3).all()
+    with xarray.open_datatree(tmp_path / "r.h5", engine="h5netcdf") as tree:
+        assert tree["stations/desk"]["counts"].sel(time=0, number=0) == 3
+
+
+@pytest.mark.parametrize(("name", "sampling"), [("mm1k", "independent"), ("emergency", "stratified"), ("shifts", "antithetic")])
+def test_a_saved_result_is_whole_and_runs_again(tmp_path, name, sampling):
+    result = simulate(gpusim.example(name), 64, sampling=sampling, confidence=0.9)
+    result.save(tmp_path / "r.h5")
+    loaded = gpusim.load_result(tmp_path / "r.h5")
+    assert loaded.summary() == result.summary() and loaded._tally == result._tally and loaded.model == result.model
+    assert simulate(loaded.model, 64, loaded.seed, sampling=loaded.sampling)._tally == result._tally
+
+
+def test_names_stay_text(tmp_path):
+    names = ["a/b", "a%2Fb", ".", "=1+1", "窓口 <b>"]
+    result = simulate(gpusim.Model(horizon=5, stations={name: {"initial": i + 1, "service": 9} for i, name in enumerate(names)}))
+    result.save(tmp_path / "r.h5")
+    with h5py.File(tmp_path / "r.h5") as file:
+        assert [group.attrs["name"] for group in file["stations"].values()] == names
+    loaded = gpusim.load_result(tmp_path / "r.h5")
+    assert [loaded.estimate(f"stations.{name}.mean_number").estimate for name in names] == [1, 2, 3, 4, 5]
+
+
+def test_format_1_still_opens_resumes_and_replays(tmp_path):
+    """Files that the first release wrote. They must never be written again."""
+    stored = gpusim.load_result(FIXTURES / "format1_result.h5")
+    expected = json.loads((FIXTURES / "format1_result.json").read_text())
+    assert {path: stored.estimate(path).estimate for path in expected} == pytest.approx(expected, rel=1e-12)
+    shutil.copy(FIXTURES / "format1_result.h5", tmp_path / "r.h5")
+    assert simulate(stored.model, 48, stored.seed, output=tmp_path / "r.h5", resume=True).replications == 48
+    log = gpusim.replay(stored, range(stored.replications))
+    assert log[log["counted"] & (log["station"] == "desk")]["wait"].mean() == pytest.approx(expected["stations.desk.mean_wait"])
+    study = gpusim.load_result(FIXTURES / "format1_study.h5")
+    assert study.kind == "sweep" and len(study.results) == 2 and study.table()["stations.desk.servers"].tolist() == [1, 2]
+
+
+def test_files_that_will_not_do(here):
+    simulate(MM1K, 100).save("good.h5")
+    good = (here / "good.h5").read_bytes()
+    (here / "cut.h5").write_bytes(good[: len(good) // 2])
+    with h5py.File("other.h5", "w") as file:
+        file["time"] = [1]
+    for name, change in (("newer.h5", {"format_version": 99}), ("streams.h5", {"stream_version": 99}), ("edited.h5", {"replications": 7})):
+        (here / name).write_bytes(good)
+        with h5py.File(name, "a") as file:
+            file.attrs.update(change)
+    causes = {"mm1k.toml": "not an HDF5", "other.h5": "not a gpusim result", "cut.h5": "truncated", "newer.h5": "newer gpusim"}
+    for name, cause in (causes | {"streams.h5": "stream_version 99", "edited.h5": "damaged", "none.h5": "cannot read"}).items():
+        assert_refused(cli("show", name), name, cause)
+
+
+def test_a_failed_run_leaves_the_old_result_alone(here):
+    simulate(MM1K, 100).save("r.h5")
+    before = (here / "r.h5").read_bytes()
+    huge = ["--set", "observe_every=0.1", "--set", "stations.desk.waiting_room=1e7", "--set", "stations.desk.initial=1e6"]
+    assert_refused(cli("run", "mm1k.toml", "-o", "r.h5", *huge), "histogram", "memory")
+    assert_refused(cli("run", "mm1k.toml", "-o", "r.h5", "--set", "horizon=-1"), "horizon", "-1")
+    assert_refused(cli("run", "mm1k.toml", "-o", "mm1k.toml"), "also an input")
+    assert_refused(cli("run", "mm1k.toml", "-n", "1e14", "-o", "no/such/folder.h5"), "cannot write")  # or it would run for years
+    assert (here / "r.h5").read_bytes() == before and sorted(p.name for p in here.iterdir()) == ["mm1k.toml", "r.h5"]
+
+
+def test_frames_and_arrays_agree():
+    result = simulate(MM1K, 500)
+    states, (low, high) = result.states("desk"), result.probability_intervals("desk")
+    assert states["estimate"].to_numpy().reshape(31, 9).tolist() == result.probabilities("desk").tolist()
+    assert (low <= result.probabilities()).all() and (high[0, 1:] > 0).all()
+    assert np.allclose(result.mean_number()["estimate"], (states["estimate"] * states["number"]).groupby(states["time"]).sum())
+    assert tuple(result.metrics().loc["stations.desk.mean_wait"]) == result.estimate("mean_wait")
+    median = result.number_quantile(0.5)
+    assert median["estimate"].tolist() == [np.quantile(np.repeat(np.arange(9), row), 0.5, method="inverted_cdf") for row in result.counts().astype(int)]
+
+
+def test_intervals_are_the_textbook_ones():
+    from scipy import stats
+
+    result = simulate(model := one(10, arrival_rate=1, service=exp(1)), 250)
+    log = gpusim.replay(result, range(250)).groupby("replication")["wait"]
+    arrivals, means = log.size().reindex(range(250), fill_value=0), log.mean()
+    assert result.estimate("arrivals")[1:] == pytest.approx(stats.t.interval(0.95, 249, arrivals.mean(), stats.sem(arrivals)))
+    assert result.estimate("replication_wait_variance").estimate == pytest.approx(means.var(), rel=1e-6)
+    for method, name in (("wilson", "wilson"), ("clopper-pearson", "exact")):
+        expected = stats.binomtest(int(result.counts()[50, 1]), 250).proportion_ci(0.95, name)
+        assert [x[50, 1] for x in result.probability_intervals(method=method)] == pytest.approx(list(expected))
+    assert simulate(model, 1).summary()["stations"]["s"]["mean_wait"]["low"] is None
+
+
+def test_what_was_never_seen_is_not_called_impossible():
+    summary = simulate(MM1K.with_values({"stations.desk.waiting_room": 200}), 1000).summary()["stations"]["desk"]
+    assert summary["p_loss"]["estimate"] == 0 and summary["p_loss"]["high"] == pytest.approx(3.84 / 1004, rel=0.01)
+    assert summary["p_abandon"] == {"estimate": 0, "low": 0, "high": 0}
+
+
+def test_variances_survive_1e12_replications():
+    rng, each = np.random.default_rng(1), 1e9
+    totals = each * 5e10 + math.sqrt(each) * 1e9 * rng.standard_normal(1024)  # sd 1e9 ticks about a mean of 5e10
+    error = Statistic.ratio(totals, np.full(1024, each), Groups(np.full(1024, each))).spread()[0]
+    assert error == pytest.approx(1e9 / math.sqrt(1024 * each), rel=0.1)
+    full = Tally.empty(simulate(MM1K)._plan)
+    full.sums[0] = 2**64 - 1
+    assert ((full + full).sums[:, 0, 0] == [2**64 - 2, 1]).all()
+
+
+@pytest.mark.parametrize(
+    ("estimate", "text"),
+    [
+        ((229.1034, 228.871, 229.336), "229.10 ± 0.23"),
+        ((15129.4, 13900, 16350), "15,100 ± 1,200"),
+        ((0.0012, 0.0005, 0.003), "0.0012 [0.0005, 0.0030]"),
+        ((4.5, 4.5, 4.5), "4.5"),
+        ((1.0, None, None), "1"),
+        ((None, None, None), "n/a"),
+    ],
+)
+def test_numbers_get_the_digits_their_interval_supports(estimate, text):
+    assert interval_text(estimate) == text
