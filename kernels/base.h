@@ -20,5 +20,12 @@ constexpr i64 NEVER = 1LL << 62;
 template <class T> INLINE T lesser(T a, T b) { return a < b ? a : b; }
 template <class T> INLINE T greater(T a, T b) { return a > b ? a : b; }
 
+template <bool FIRST, class A, class B> struct Either {
+  typedef B type;
+};
+template <class A, class B> struct Either<true, A, B> {
+  typedef A type;
+};
+
 // `which ? a : b`, written so that no compiler turns it into a branch.
 INLINE i64 pick(bool which, i64 a, i64 b) { return b ^ ((a ^ b) & -(i64)which); }

@@ -31,6 +31,7 @@ INLINE void raise_to(u64 *to, u64 x) { atomicMax(to, x); }
 struct Cells {
   u32 *shared;
   int shared_count;
+  bool holds_changes; // after the cells, the FIFO kernel's changes
   INLINE void count(u64 *cells, i64 i) const {
     if (i < shared_count)
       atomicAdd(shared + i, 1u);
@@ -46,3 +47,25 @@ struct Memory {
   INLINE i64 &operator[](i64 i) const { return base[(u64)(u32)i * threads]; }
   INLINE Memory from(i64 i) const { return {&(*this)[i], threads}; }
 };
+
+// Changes in the number present, in the narrowest type that holds it, so that they fit in shared memory.
+typedef Either<(PLACE_SLOTS > 0), signed char, short>::type Change;
+constexpr int MOST_FIFO_STEPS = 32760;
+constexpr bool TAKES_TURNS = true;
+
+struct Changes {
+  Change *base;
+  u32 threads;
+  INLINE Change &operator[](i64 i) const { return base[(u32)i * threads]; }
+  INLINE Changes from(int i) const { return {&(*this)[i], threads}; }
+};
+INLINE Changes changes_of(const Cells &cells, Memory own) {
+  if (cells.holds_changes)
+    return {(Change *)(cells.shared + cells.shared_count) + threadIdx.x, blockDim.x};
+  const u32 thread = blockIdx.x * blockDim.x + threadIdx.x;
+  return {(Change *)(own.base - thread) + thread, own.threads};
+}
+
+// Around a loop's body, these keep the compiler from turning its branches into loops of their own.
+INLINE u32 active_threads() { return __activemask(); }
+INLINE void rejoin(u32 threads) { __syncwarp(threads); }

@@ -4,20 +4,25 @@
 
 constexpr int CHUNK = 4;
 
-// For the FIFO kernel: draws `index` to `index + CHUNK - 1` of N streams.
-template <int N>
-INLINE void draw_chunks(const Job &job, const int streams[], i64 replication, i64 index, Ticks x[][CHUNK]) {
-  UNROLL for (int k = 0; k < N; k++) {
-    const Stream &s = job.stream(streams[k]);
-    u32 block[1] = {(u32)(index >> 2)}, c[1][4];
-    uniforms<1>(job, s, (u64)replication, block, c);
-    UNROLL for (int i = 0; i < CHUNK; i++) {
-      x[k][i] = HAS_PARTS            ? variate(job, s, c[0][i])
-                : s.kind == CONSTANT ? s.value
-                                     : nearest(quantile(table_of(job, s.first), s.scale, c[0][i]));
+// For the FIFO kernel: draws `index` to `index + CHUNK - 1` of N streams. Floats take half the registers of ticks.
+template <int N> struct Chunks {
+  Either<HAS_PARTS, Ticks, float>::type x[N][CHUNK];
+
+  INLINE Chunks(const Job &job, const int streams[], i64 replication, int index) {
+    UNROLL for (int k = 0; k < N; k++) {
+      const Stream &s = job.stream(streams[k]);
+      u32 block[1] = {(u32)index >> 2}, c[1][4];
+      uniforms<1>(job, s, (u64)replication, block, c);
+      UNROLL for (int i = 0; i < CHUNK; i++) {
+        if constexpr (HAS_PARTS)
+          x[k][i] = variate(job, s, c[0][i]);
+        else
+          x[k][i] = quantile(table_of(job, s.first), s.scale, c[0][i]);
+      }
     }
   }
-}
+  INLINE Ticks get(int k, int i) const { return HAS_PARTS ? (Ticks)x[k][i] : nearest((float)x[k][i]); }
+};
 
 // For the other kernels. Recomputing a block is cheaper than keeping it in global memory.
 struct Draws {

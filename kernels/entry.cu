@@ -4,13 +4,14 @@
 #include "kernel.h" // stands for fifo.h or network.h and then shortcut.h, or for events.h
 
 extern "C" __global__ void __launch_bounds__(128, SMALL_KERNEL ? 8 : 4)
-    run(const char *plans, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume, int shared_cells) {
+    run(const char *plans, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume, int shared_cells,
+        int shared_words) {
   extern __shared__ u32 shared[];
   const Slice slice = ((const Slice *)plans)[blockIdx.y];
-  const Job job{(const Header *)(plans + slice.plan), out + slice.out, {shared, shared_cells}};
+  const Job job{(const Header *)(plans + slice.plan), out + slice.out, {shared, shared_cells, shared_words > shared_cells}};
   const u32 thread = blockIdx.x * blockDim.x + threadIdx.x, threads = gridDim.x * blockDim.x;
 
-  for (int i = threadIdx.x; i < shared_cells; i += blockDim.x)
+  for (int i = threadIdx.x; i < shared_words; i += blockDim.x)
     shared[i] = 0;
   __syncthreads();
   simulate(job, {work + slice.work + thread, threads}, {first + thread, first + count, threads, budget, resume != 0});

@@ -136,17 +136,11 @@ struct Events : Stalls {
 constexpr int STRIDE = 1;
 
 INLINE void simulate(const Job &job, Memory memory, const Share &share) {
-  constexpr int WORDS = sizeof(Registers) / 8;
-  static_assert(WORDS <= SAVED_WORDS, "");
-  union {
-    Registers registers;
-    i64 words[WORDS];
-  } saved;
+  static_assert(sizeof(Registers) <= 8 * SAVED_WORDS, "");
   Events e(job, memory);
   e.replication = share.first;
   if (share.resume) {
-    UNROLL for (int i = 0; i < WORDS; i++) saved.words[i] = memory[i];
-    (Registers &)e = saved.registers;
+    load_words<Registers>(e, memory);
     e.row = job.row(e.group);
   }
   for (i64 budget = share.budget; e.replication < share.end && budget > 0 && !e.failed;) {
@@ -162,8 +156,9 @@ INLINE void simulate(const Job &job, Memory memory, const Share &share) {
       e.replication += share.stride;
     }
   }
-  saved.registers = e;
-  UNROLL for (int i = 0; i < WORDS; i++) memory[i] = saved.words[i];
+  if (e.failed) // other threads may need another launch, and this one's storage is spoiled
+    e.replication = share.end;
+  save_words<Registers>(e, memory);
   if (e.replication < share.end)
     raise_to(job.out + PENDING, 1);
 }

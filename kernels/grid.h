@@ -1,6 +1,6 @@
 // The index of the first observation at or after a time, without a division.
 #pragma once
-#include "base.h"
+#include "layout.h"
 
 struct Ticker {
   i64 step;
@@ -15,14 +15,14 @@ struct Ticker {
 #ifdef __CUDACC__
 struct Grid {
   Ticker ticker;
-  INLINE Grid(i64 step, u64 inverse) : ticker{step, inverse} {}
+  INLINE Grid(const Header &h) : ticker{h.observe_every, h.observe_inverse} {}
   INLINE Count index(Ticks t, Mask inside, int beyond) const { return inside ? (u32)ticker.index(t) : beyond; }
 };
 #else
 // Exact while the horizon is below 2^48 ticks.
 struct Grid {
   Ticks inverse, offset;
-  INLINE Grid(i64 step, u64) : inverse(1.0 / spread(step)), offset(0.5 - 0.5 * inverse) {}
+  INLINE Grid(const Header &h) : inverse(h.observe_rate - Ticks{}), offset(0.5 - 0.5 * inverse) {}
   INLINE Count index(Ticks t, Mask inside, int beyond) const {
     return (Count)((inside ? t * inverse + offset : spread(beyond)) + ROUNDER) & 0xffffffff;
   }

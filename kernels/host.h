@@ -100,3 +100,17 @@ struct Memory {
   INLINE i64 &operator[](i64 i) const { return base[i]; }
   INLINE Memory from(i64 i) const { return {base + i}; }
 };
+
+typedef int Change;
+constexpr int MOST_FIFO_STEPS = 1 << 30;
+constexpr bool TAKES_TURNS = false;
+
+struct Changes {
+  Change *base;
+  INLINE Change &operator[](i64 i) const { return base[i]; }
+  INLINE Changes from(int i) const { return {base + i}; }
+};
+INLINE Changes changes_of(const Cells &, Memory own) { return {(Change *)own.base}; }
+
+INLINE u32 active_threads() { return 1; }
+INLINE void rejoin(u32) {}

@@ -31,7 +31,6 @@ struct Places {
 // Keeps the compiler from pulling the next stage's work into this one.
 INLINE void end_stage(void *batch) { asm volatile("" : : "r"(batch) : "memory"); }
 
-// For the FIFO kernel: draws `index` to `index + CHUNK - 1` of N streams, for LANES replications.
 template <int N>
 INLINE void draw_chunks(const Job &job, const int streams[], i64 replication, i64 index, Ticks x[][CHUNK]) {
   Places places[N][CHUNK / 2];
@@ -39,7 +38,7 @@ INLINE void draw_chunks(const Job &job, const int streams[], i64 replication, i6
   UNROLL for (int n = 0; n < CHUNK / 4; n++) block[n] = Wide{} + (u64)(index / 4 + n);
   for (int k = 0; k < N; k++) {
     const Stream &s = job.stream(streams[k]);
-    if (s.kind == CONSTANT) {
+    if (HAS_PARTS && s.kind == CONSTANT) {
       UNROLL for (int i = 0; i < CHUNK; i++) x[k][i] = spread(s.value);
       continue;
     }
@@ -58,11 +57,20 @@ INLINE void draw_chunks(const Job &job, const int streams[], i64 replication, i6
   for (int k = 0; k < N; k++) {
     const Stream &s = job.stream(streams[k]);
     const float *table = table_of(job, s.first), scale = s.scale;
-    if (s.kind == TABLE)
+    if (!HAS_PARTS || s.kind == TABLE)
       UNROLL for (int i = 0; i < CHUNK; i += 2) widen(places[k][i / 2].quantiles(table, scale), x[k] + i);
   }
   end_stage(x);
 }
+
+// For the FIFO kernel: draws `index` to `index + CHUNK - 1` of N streams, for LANES replications.
+template <int N> struct Chunks {
+  Ticks x[N][CHUNK];
+  INLINE Chunks(const Job &job, const int streams[], i64 replication, int index) {
+    draw_chunks<N>(job, streams, replication, index, x);
+  }
+  INLINE Ticks get(int k, int i) const { return x[k][i]; }
+};
 
 // For the other kernels: each stream buffers a page of draws, made along its own counter.
 struct Draws {

@@ -75,3 +75,17 @@ struct Share {
   i64 first, end, stride, budget;
   bool resume;
 };
+
+template <class T> union Worded {
+  T value;
+  i64 words[sizeof(T) / 8];
+};
+template <class T> INLINE void save_words(const T &value, Memory to) {
+  const Worded<T> both{value};
+  UNROLL for (int i = 0; i < (int)sizeof(T) / 8; i++) to[i] = both.words[i];
+}
+template <class T> INLINE void load_words(T &value, Memory from) {
+  Worded<T> both{};
+  UNROLL for (int i = 0; i < (int)sizeof(T) / 8; i++) both.words[i] = from[i];
+  value = both.value;
+}

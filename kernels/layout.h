@@ -27,7 +27,7 @@ enum LogField {
 };
 
 // Words of per-thread storage that the host sets aside; the kernels assert that they fit.
-enum Storage { SAVED_WORDS = 24, STATION_WORDS = 24, NODE_WORDS = 12, CUSTOMER_WORDS = 20, TRAVEL_WORDS = 40, BUFFER_WORDS = 33 };
+enum Storage { SAVED_WORDS = 24, STATION_WORDS = 24, NODE_WORDS = 12, CUSTOMER_WORDS = 20, PARKED_WORDS = 7, TRAVEL_WORDS = 40, BUFFER_WORDS = 33 };
 
 struct Header {
   u64 seed;
@@ -35,6 +35,7 @@ struct Header {
   i64 warmup;
   i64 observe_every;
   u64 observe_inverse; // floor((2^64 - 1) / observe_every)
+  double observe_rate; // 1 / observe_every, for the host
   i64 doors;           // no outside arrival comes after this time
   i64 stop_after;
   i64 follow_limit;
@@ -68,6 +69,8 @@ struct Header {
   int customer_room;
   int timer_room;
   int source_room;
+  int turns;
+  int steps; // expected in one call of `replicate`
   int log_room;
   i64 changes_at;
   i64 calendar_at;

@@ -45,11 +45,10 @@ struct Network {
   }
 
   INLINE void hold(Memory free, int s, i64 until) const {
-    if (SERVER_SLOTS == HEAP)
-      return sift(free, 1, (int)lesser<i64>(job.station(s).servers, slots()), until);
-    UNROLL for (int i = 0; i < SERVER_SLOTS; i++) {
-      free[i] = i + 1 < SERVER_SLOTS ? lesser(greater(free[i], until), free[i + 1]) : greater(free[i], until);
-    }
+    if constexpr (SERVER_SLOTS == HEAP)
+      sift(free, 1, (int)lesser<i64>(job.station(s).servers, slots()), until);
+    else
+      insert_sorted<SERVER_SLOTS>(free, until);
   }
 
   INLINE void count_outcome(Memory sums, i64 wait, i64 stay, bool served) const {
@@ -226,12 +225,13 @@ struct Network {
   }
 };
 
-INLINE i64 replicate(const Job &job, Memory memory, i64 replication, int) {
+INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
   const Network network(job, memory, replication);
+  replication += share.stride;
   i64 steps = -1;
   for (bool careful = false; steps < 0; careful = true)
     steps = network.travel(careful);
   if (steps)
     network.add_to_tally();
-  return steps;
+  return steps > 0;
 }

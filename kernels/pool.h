@@ -19,25 +19,53 @@ INLINE void sift(Memory heap, int stride, int slots, i64 t) {
   heap[i * stride] = t;
 }
 
-// A few slots, kept sorted without a branch. Those past `size` hold NEVER.
+// The same for a few sorted times, without a branch.
+template <int SLOTS, class Times, class T> INLINE void insert_sorted(Times &free, T t) {
+  UNROLL for (int i = 0; i + 1 < SLOTS; i++) free[i] = lesser(greater(free[i], t), free[i + 1]);
+  free[SLOTS - 1] = greater(free[SLOTS - 1], t);
+}
+
+// In registers. The slots past `size` hold NEVER.
 template <int SLOTS> struct Pool {
   Ticks free[SLOTS];
 
-  INLINE Pool(i64 size, i64, Memory) {
-    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = spread(i < size ? 0 : NEVER);
+  INLINE Pool(Memory) {}
+  INLINE void clear(i64 size, int) {
+    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = spread(i < (int)size ? 0 : NEVER);
   }
   INLINE Ticks earliest() const { return free[0]; }
   INLINE bool cramped(Mask) const { return false; }
-  // Replaces the earliest time with a later one; an earlier one changes nothing.
+  INLINE void hold(Ticks until) { insert_sorted<SLOTS>(free, until); }
+};
+
+// A pool whose times come in rising order needs no sorting. It spares a GPU thread its registers.
+struct Ring {
+  Memory times;
+  Ticks first;
+  int head, size;
+
+  INLINE Ring(Memory memory) : times(memory) {}
+  INLINE void clear(i64 places, int) {
+    size = (int)places;
+    for (head = size; head > 0;)
+      times[--head] = 0;
+    first = spread(0);
+  }
+  INLINE Ticks earliest() const { return first; }
+  INLINE bool cramped(Mask) const { return false; }
   INLINE void hold(Ticks until) {
-    UNROLL for (int i = 0; i + 1 < SLOTS; i++) free[i] = lesser(greater(free[i], until), free[i + 1]);
-    free[SLOTS - 1] = greater(free[SLOTS - 1], until);
+    if (any(until > first)) {
+      times[head] = lane(until, 0);
+      head = head + 1 < size ? head + 1 : 0;
+      first = spread(times[head]);
+    }
   }
 };
 
 // Without limit: always free.
 template <> struct Pool<0> {
-  INLINE Pool(i64, i64, Memory) {}
+  INLINE Pool(Memory) {}
+  INLINE void clear(i64, int) {}
   INLINE Ticks earliest() const { return spread(0); }
   INLINE bool cramped(Mask) const { return false; }
   INLINE void hold(Ticks) {}
@@ -49,7 +77,10 @@ template <> struct Pool<HEAP> {
   int slots;
   bool partial;
 
-  INLINE Pool(i64 size, i64 room, Memory memory) : heap(memory), slots((int)lesser(size, room)), partial(room < size) {
+  INLINE Pool(Memory memory) : heap(memory) {}
+  INLINE void clear(i64 size, int room) {
+    slots = (int)lesser<i64>(size, room);
+    partial = room < size;
     for (int i = 0; i < (slots + 1) * LANES; i++)
       heap[i] = i < slots * LANES ? 0 : NEVER;
   }

@@ -87,6 +87,10 @@ def _network(rng):
             **some(rng, 0.15, balking=[0.1, 0.5], queue_level=2),
             **some(rng, 0.2, breakdowns={"uptime": distribution(rng, 2), "repair": distribution(rng, 0.5)}),
         }
+        if stations[name]["discipline"] == "processor_sharing":
+            for keys in (stations[name], *stations[name]["classes"].values()):
+                for senseless in ("patience", "balking", "queue_level", "breakdowns"):
+                    keys.pop(senseless, None)
     options = some(rng, 0.3, warmup=3, observe_every=2.5, report_every=5, wait_quantiles=[0.9])
     return Model(
         horizon=20,

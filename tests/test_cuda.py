@@ -82,7 +82,7 @@ def test_several_blocks_and_a_ragged_last_one(double):
     fake = double()
     result = gpusim.run(MM1K, 300, seed=4)
     assert result.backend == "cuda" and result._tally == simulate(MM1K, 300, 4, "numpy")._tally
-    assert (fake.launches[0].grid, fake.launches[0].block, fake.launches[0].shared) == ((3, 1), 128, 31 * 9 * 4)
+    assert (fake.launches[0].grid, fake.launches[0].block, fake.launches[0].shared) == ((3, 1), 128, 31 * 9 * 4 + 3 * 32 * 128)
 
 
 def test_a_large_histogram_takes_the_global_path(double):
@@ -121,8 +121,8 @@ def test_launches_shrink_when_they_run_long(double, monkeypatch):
     simulate(MM1K, 1, backend="cuda")
     plan, before = build_plan(MM1K, 1), len(fake.launches)
     monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 1e-9)
-    cuda.CudaBackend().run(plan, range(384 * 12))
-    assert len(fake.launches) - before >= 8  # each thread does one replication a launch, after the first
+    cuda.CudaBackend().run(plan, range(384 * 36))
+    assert len(fake.launches) - before >= 8  # each thread takes one turn of three replications a launch, after the first
 
 
 def test_a_sweep_compiles_once_and_fills_one_grid(double):

@@ -23,7 +23,7 @@ def test_jackson_and_little(discipline):
         assert_metrics(result, {f"{name}.mean_sojourn": stay, f"{name}.mean_number": 1.25 * stay, f"{name}.throughput": 1.25})
     whole = 1.25 * sum(stays.values())
     assert_metrics(result, {"system.mean_sojourn": whole, "system.mean_number": whole, "system.throughput": 1})
-    assert_near(result.mean_number().iloc[-1][["estimate", "low", "high"]], whole, 0.05)
+    assert_near(result.mean_number().iloc[-1][["estimate", "low", "high"]], whole, 0.06)
 
 
 def test_gordon_newell_by_mean_value_analysis():

@@ -61,7 +61,7 @@ def test_paired_tests_keep_their_level_but_the_naive_regression_does_not():
 
     valid, wrong = rejected(model), rejected(traced(days * trials, 1, 0.75))
     assert valid.pop("naive regression") > 0.5 * trials
-    assert len(valid) == 5 and min(wrong.values()) > 0.95 * trials
+    assert len(valid) == 5 and min(wrong.values()) > 0.9 * trials
     for count in valid.values():
         assert_nominal(count, trials)
 

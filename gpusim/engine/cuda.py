@@ -13,14 +13,14 @@ from gpusim.engine.backend import check_storage
 from gpusim.engine.compiled import CompiledBackend
 from gpusim.engine.compiler import private_folder
 from gpusim.engine.layout import RECORDS, K, records
-from gpusim.engine.packing import Packed, aligned, as_bytes
+from gpusim.engine.packing import CHANGE_BYTES, Packed, aligned, as_bytes
 from gpusim.engine.plan import Plan
 from gpusim.engine.source import Variant
 from gpusim.errors import BackendError
 
 OPTIONS = ("--std=c++17", "--fmad=false")
 BLOCK = 128  # as in the kernel's __launch_bounds__
-SHARED_BYTES = 12 * 1024  # more would leave too few blocks on a multiprocessor
+SHARED_BYTES = 12 * 1024  # for histograms; more would leave too few blocks on a multiprocessor
 LAUNCH_SECONDS = 0.15  # a GPU that drives a display kills a kernel after about 2 s
 FIRST_BUDGET, MOST_BUDGET = 256, 1 << 22  # steps per thread; the most keeps 32-bit shared counts from wrapping
 INSTALL = 'install the extra for your driver: pip install ".[cuda12]" (525 or newer) or ".[cuda13]" (580 or newer)'
@@ -51,6 +51,13 @@ def device_count() -> int:
     if not count:
         raise BackendError("no GPU was found; check nvidia-smi and CUDA_VISIBLE_DEVICES")
     return count
+
+
+def shared_layout(jobs: list[Packed], block: int) -> tuple[int, int]:
+    """The histogram cells in shared memory, and the 32-bit words in all. What does not fit stays in global memory."""
+    cells, changes = min(job.occupancy_cells for job in jobs), max(job.change_bytes for job in jobs)
+    cells = cells if 4 * cells <= SHARED_BYTES else 0
+    return cells, cells + (-(-changes * block // 4) if changes <= CHANGE_BYTES else 0)
 
 
 class CudaBackend(CompiledBackend):
@@ -120,8 +127,7 @@ class CudaBackend(CompiledBackend):
         slices = [{"plan": plan_at[i], "out": out_at[i], "work": work_at[i]} for i in range(len(jobs))]
         plans = cupy.asarray(as_bytes([records("Slice", slices), *(job.blob for job in jobs)]))
         out, work = cupy.zeros(int(out_at[-1]), np.uint64), cupy.zeros(int(work_at[-1]), np.int64)
-        cells = min(job.occupancy_cells for job in jobs)
-        shared_cells = cells if 4 * cells <= SHARED_BYTES else 0
+        shared_cells, shared_words = shared_layout(jobs, block)
         pending_at = cupy.asarray(out_at[:-1] + K.PENDING)
         status_at = cupy.asarray(
             np.concatenate([at + np.arange(j.status_words) for at, j in zip(out_at, jobs, strict=False)])
@@ -133,10 +139,10 @@ class CudaBackend(CompiledBackend):
             self.check_cancelled()
             started = time.perf_counter()
             numbers = np.int64(replications.start), np.int64(len(replications)), np.int64(budget)
-            arguments = (plans, out, work, *numbers, np.int32(resume), np.int32(shared_cells))
-            kernel((blocks, len(jobs)), (block,), arguments, shared_mem=4 * shared_cells)
+            arguments = (plans, out, work, *numbers, np.int32(resume), np.int32(shared_cells), np.int32(shared_words))
+            kernel((blocks, len(jobs)), (block,), arguments, shared_mem=4 * shared_words)
             statuses = np.split(out[status_at].get(), splits)
-            if not any(status[K.PENDING] for status in statuses):
+            if not any(s[K.PENDING] and not job.has_failed(s) for job, s in zip(jobs, statuses, strict=True)):
                 break
             out[pending_at] = 0
             pace = LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6)

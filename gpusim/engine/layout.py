@@ -11,7 +11,7 @@ KERNELS = _PACKAGE / "kernels" if (_PACKAGE / "kernels").is_dir() else _PACKAGE.
 NEVER = 1 << 62
 STREAM_VERSION = 1
 
-_TYPES = {"i64": "i8", "u64": "u8", "u32": "u4", "int": "i4", "float": "f4"}
+_TYPES = {"i64": "i8", "u64": "u8", "u32": "u4", "int": "i4", "float": "f4", "double": "f8"}
 _TEXT = re.sub(r"//.*", "", (KERNELS / "layout.h").read_text(encoding="utf-8"))
 
 RECORDS = {

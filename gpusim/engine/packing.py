@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from gpusim.engine.tally import Tally, sorted_log, trimmed
 from gpusim.errors import InputError
 
 MOST_LANES = 4
+# A GPU thread runs short FIFO replications several at a time, if their changes still fit in shared memory.
+SHORT_VISITS, MOST_TURNS, CHANGE_BYTES = 200, 3, 224
 
 
 class Packed:
@@ -25,14 +28,17 @@ class Packed:
         if plan.logs:
             room.log = max(room.log, int(len(replications) * (1.2 * plan.visits + 64)))
         stations = plan.stations.copy()
-        header = self.header = plan.header | {
+        self.header: dict[str, Any] = plan.header | {
             "stations": len(stations),
             "nodes": len(plan.nodes),
             "streams": len(plan.streams),
             "customer_room": room.customers,
             "timer_room": room.timers,
             "log_room": room.log,
+            "observe_inverse": (2**64 - 1) // plan.observe_every,
+            "observe_rate": 1 / plan.observe_every,
         }
+        header, self.change_bytes = self.header, 0
         buffers = buffered * len(plan.streams) * K.BUFFER_WORDS
         if variant.kernel == "fifo":
             self.work_words = self._fifo_storage(buffered)
@@ -40,6 +46,8 @@ class Packed:
             self.work_words = self._network_storage(buffers)
         else:
             self.work_words = self._event_storage(stations, buffers)
+
+        header["steps"] = int(min(plan.visits + plan.points, 2**28)) * header.get("turns", 1)
 
         shapes = self.shapes = [
             (*shape, width) for shape, width in zip(plan.histogram_shapes, room.widths, strict=True)
@@ -76,9 +84,14 @@ class Packed:
         )
 
     def _fifo_storage(self, buffered: bool) -> int:
+        plan, header, lanes = self.plan, self.header, MOST_LANES if buffered else 1
+        each = (plan.points + 1) * (1 if self.variant.place_slots > 0 else 2)
+        header["turns"] = 1 if buffered or plan.visits > SHORT_VISITS else min(MOST_TURNS, max(CHANGE_BYTES // each, 1))
+        self.change_bytes = header["turns"] * each
+        header["changes_at"] = K.SAVED_WORDS + header["turns"] * K.PARKED_WORDS
+        header["calendar_at"] = header["changes_at"] + -(-(plan.points + 1) * header["turns"] * lanes // 2)
         heaps = (self.variant.server_slots, self.room.timers), (self.variant.place_slots, self.room.customers)
-        words = self.plan.points + 1 + sum(room + 1 for slots, room in heaps if slots == HEAP)
-        return K.SAVED_WORDS + words * (MOST_LANES if buffered else 1)
+        return header["calendar_at"] + lanes * sum(room + 1 if slots == HEAP else slots for slots, room in heaps)
 
     def _network_storage(self, buffers: int) -> int:
         plan, room, header = self.plan, self.room, self.header

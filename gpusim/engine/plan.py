@@ -85,6 +85,11 @@ class Plan:
         return [occupancy] * (len(self.stations) + self.system) + [(FEW_GROUPS, 1)] * (len(self.nodes) * self.quantiles)
 
     @property
+    def tally_words(self) -> int:
+        cells = sum(groups * rows * width for (groups, rows), width in zip(self.histogram_shapes, self.room.widths, strict=True))
+        return 2 * (self.groups * self.row + math.prod(self.interval_shape)) + cells
+
+    @property
     def is_deterministic(self) -> bool:
         """Whether nothing is drawn at random. Replications then differ only in the day they replay."""
         return bool((self.streams["kind"] == K.CONSTANT).all())
@@ -93,6 +98,7 @@ class Plan:
     def features(self) -> frozenset[str]:
         """What the kernel must be able to do; each is a HAS_ constant in its source."""
         stations, nodes, discipline = self.stations, self.nodes, self.stations["discipline"]
+        times = np.concatenate([nodes["gap"], nodes["service"], nodes["patience"]])
         used = {
             "WARMUP": self.warmup > 0,
             "SAMPLING": self.sampling,
@@ -102,7 +108,7 @@ class Plan:
             "INTERVALS": self.intervals,
             "QUANTILES": self.quantiles,
             "LOG": self.logs,
-            "PARTS": self.streams["kind"] == K.PARTS,
+            "PARTS": self.streams["kind"][times[times >= 0]] != K.TABLE,  # a time that is more than one table
             "TARGET": stations["wait_target"] >= 0,
             "LEVEL": stations["queue_level"] < NEVER,
             "LIMITS": stations["places"] < NEVER,

@@ -260,7 +260,6 @@ def build_plan(
         "horizon": horizon,
         "warmup": warmup,
         "observe_every": step,
-        "observe_inverse": (2**64 - 1) // step,
         "points": -(-horizon // step) + 1,
         # Later arrivals are left out where they cannot affect a counted customer.
         "doors": NEVER - 1 if overtakes and not model.closes else horizon,

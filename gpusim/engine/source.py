@@ -43,7 +43,8 @@ class Variant:
     def source(self, entry: str) -> str:
         """One joined string: CuPy's cache would not notice a change in an included file."""
         flags = {f"HAS_{name}": name in self.features for name in FEATURES}
-        flags["SMALL_KERNEL"] = self.kernel == "fifo" and self.server_slots + self.place_slots < 10 and "PATIENCE" not in self.features
+        plain = self.server_slots == 1 and self.place_slots != HEAP and not self.features
+        flags["SMALL_KERNEL"] = self.kernel == "fifo" and plain  # fits in 64 registers
         lines = [f"constexpr bool {name} = {str(value).lower()};" for name, value in flags.items()]
         lines.append(f"constexpr int SERVER_SLOTS = {self.server_slots}, PLACE_SLOTS = {self.place_slots};")
         return "\n".join([*lines, _joined(entry, self.kernel)])

@@ -124,6 +124,9 @@ class Statistic:
 
     def variance_ratio(self) -> float:
         """The variance that independent replications would have had, over the variance achieved."""
+        if self.groups.sampling == "stratified":  # add back the variance between the strata
+            strata = self.folded(SAMPLING_BLOCK["stratified"])
+            return 1 + float(divide(divide(strata.influence**2, strata.groups.sizes).sum(), self.spread()[0] ** 2))
         plain = replace(self, groups=replace(self.groups, sampling="independent"))
         return float(divide(plain.spread()[0] ** 2, self.spread()[0] ** 2))
 

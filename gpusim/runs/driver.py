@@ -10,7 +10,7 @@ from gpusim.runs.workers import Workers
 
 BLOCK = 16  # ranges end at multiples of this, so that any checkpoint holds whole pairs and sets of strata
 FIRST_VISITS = 400_000  # a first task of a few milliseconds
-SMALL_VISITS = 50_000  # less than this is not worth sharing out
+VISITS_PER_WORD = 2  # of a tally, at least, or a task would be mostly making and adding its tally
 
 
 class Driver:
@@ -18,7 +18,7 @@ class Driver:
         self.workers, self.tallies = workers, tallies
         self.block = BLOCK if plans[0].sampling else 1
         visits = sum(plan.visits + plan.points for plan in plans)
-        self.size, self.small = FIRST_VISITS / visits, SMALL_VISITS / visits
+        self.size, self.small = FIRST_VISITS / visits, VISITS_PER_WORD * sum(plan.tally_words for plan in plans) / visits
         self.least = workers.least
         self.running: set[Any] = set()
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -25,6 +25,8 @@ extern "C" {
 unsigned shared[SHARED_WORDS];
 }
 
+static unsigned __activemask() { return ~0u; }
+static void __syncwarp(unsigned) {} // threads here are independent, and the kernels pass no data through it
 static void __syncthreads() { block_barrier->arrive_and_wait(); }
 template <class T> static T atomicAdd(T *to, T x) { return __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
 static unsigned long long atomicAdd(unsigned long long *to, unsigned long long x) { return atomicAdd<>(to, x); }
