@@ -67,7 +67,7 @@ struct Accounts : State {
     UNROLL for (int f = 0; f < LOG_FIELDS; f++) job.out[h.log_at + i * LOG_FIELDS + f] = record[f];
   }
 
-  INLINE void end_visit(int c, int s, Outcome outcome) {
+  LARGE void end_visit(int c, int s, Outcome outcome) {
     u64 *sums = sums_of(c);
     const i64 arrived = at(c, ARRIVED), wait = at(c, DELAY);
     const bool joined = outcome != WAS_LOST && outcome != HAS_BALKED;
@@ -100,7 +100,7 @@ struct Accounts : State {
   }
 
   // The customer leaves the system, or the replication ends with them in it.
-  INLINE void end_journey(int c, Outcome outcome) {
+  LARGE void end_journey(int c, Outcome outcome) {
     if (has_system()) {
       u64 *sums = row + (h.nodes + node_of(c).kind) * TOTALS;
       job.add(sums + NUMBER_AREA, clipped - clip(at(c, ENTERED)));

@@ -34,7 +34,7 @@ struct Arrivals : Departures {
     return end;
   }
 
-  INLINE void plan_arrival(int n) {
+  LARGE void plan_arrival(int n) {
     const Node &node = job.node(n);
     i64 time;
     if (is_traced(node))
@@ -117,7 +117,7 @@ struct Arrivals : Departures {
     return coming ? enter(n, service) : -1;
   }
 
-  INLINE void turn_away(int c, int s, i64 number, Outcome outcome) {
+  LARGE void turn_away(int c, int s, i64 number, Outcome outcome) {
     const Node &node = node_of(c);
     end_visit(c, s, outcome);
     if (HAS_RETRIALS && node.retry >= 0 && draw(node.retry, number)) {

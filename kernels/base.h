@@ -7,10 +7,17 @@ typedef unsigned int u32;
 
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
+#define LARGE INLINE
 #define UNROLL _Pragma("unroll")
 #define RARELY(x) (x)
 #else
 #define INLINE inline __attribute__((always_inline))
+// Inlining everything is a tenth faster, but with many features it takes seconds more to build.
+#if MANY_FEATURES
+#define LARGE inline
+#else
+#define LARGE INLINE
+#endif
 #define UNROLL _Pragma("GCC unroll 16")
 #define RARELY(x) __builtin_expect(!!(x), 0)
 #endif

@@ -97,7 +97,7 @@ struct Events : Stalls {
     return true;
   }
 
-  INLINE void finish() {
+  LARGE void finish() {
     u64 *run = row + job.run_sums();
     const bool early = stopped() && in_system == 0;
     now = early ? last_exit : greater(now, h.horizon);

@@ -26,7 +26,7 @@ struct Servers : Lines {
       victims(station).remove((int)at(c, PLACE));
   }
 
-  INLINE void take_server(int c, int s) {
+  LARGE void take_server(int c, int s) {
     const Station &station = job.station(s);
     account_duty(s);
     at(s, BUSY)++;
@@ -62,7 +62,7 @@ struct Servers : Lines {
     return true;
   }
 
-  INLINE void start_from_line(int s) {
+  LARGE void start_from_line(int s) {
     while (at(s, QUEUED) > 0 && !failed && (at(s, BUSY) < at(s, SERVERS) || displace(s))) {
       const int c = next_in_line(s);
       dequeue(c, s);
@@ -83,7 +83,7 @@ struct Servers : Lines {
     at(s, VIRTUAL) += present ? work / present : 0;
     at(s, SPARE) = present ? work % present : 0;
   }
-  INLINE void time_sharing(int s) {
+  LARGE void time_sharing(int s) {
     cancel(at(s, SHARED_TIMER));
     const i64 present = at(s, PRESENT), rate = lesser(at(s, SERVERS), present);
     if (present == 0)

@@ -12,7 +12,7 @@ struct Stalls : Arrivals {
   INLINE bool held_for_good(int c) const { return at(job.node((int)at(c, GOAL)).station, STALL) == SEALED; }
 
   // Supposes the worst of each station, then takes back what does not hold. `by_blocking` leaves out want of staff.
-  INLINE void find_stalls(bool by_blocking) const {
+  LARGE void find_stalls(bool by_blocking) const {
     for (int s = 0; s < h.stations; s++) {
       const Station &station = job.station(s);
       const i64 servers = at(s, SHIFT) >= 0 ? station.most_servers : at(s, SERVERS), holding = at(s, HOLDING);
@@ -41,7 +41,7 @@ struct Stalls : Arrivals {
   }
 
   // Whether nobody who is being followed can ever move.
-  INLINE bool hopeless() const {
+  LARGE bool hopeless() const {
     find_stalls(false);
     for (int c = 0; c < customers_used; c++) {
       const i64 activity = at(c, ACTIVITY);

@@ -108,6 +108,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(load, content, messa
         ("id,arrival,service\n1,1,1\n2,2,2\nTotal,3,3\n", "row 4: 'Total' looks like a summary"),
         (CLEAN.replace("service", "servce"), "no column 'service'; did you mean 'servce'"),
         ("arrival,service\n", "no rows"),
+        ("arrival,service\n45425.33,1\n45425.34,1\n", "numbers for dates"),
         ("arrival,service\n23:50,1\n00:10,1\n", "past midnight.*starts_at"),
         (b"\x00\x01\x02\x03\x00\x00\xff", "not a text file"),
     ],
@@ -148,6 +149,12 @@ def test_schedules_of_gaps_counts_and_night_shifts(load):
 
 def test_empirical_from_a_file_with_its_unit(load):
     assert load("talk\n90\n30,0\n", "service", dist="empirical", unit="s").stations["s"].service.values == (0.5, 1.5)
+
+
+@pytest.mark.parametrize("cell", ["NaN", "n/a", "#DIV/0!", "about 1.5"])
+def test_a_bad_first_value_is_not_taken_for_the_header(load, cell):
+    with pytest.raises(InputError, match="row 2"):
+        load(f"talk\n{cell}\n2\n3\n", "service", dist="empirical")
 
 
 def test_a_trace_follows_lindleys_recursion_and_the_result_keeps_it(load, tmp_path, compiled):

@@ -37,7 +37,7 @@ def _search(log_density: Callable[..., np.ndarray], start: Sequence[float]) -> n
         found = optimize.minimize(
             lambda p: np.nan_to_num(-log_density(*np.exp(p)).mean(), nan=1e9, posinf=1e9),
             np.log(start),
-            method="Nelder-Mead",
+            method="Nelder-Mead", options={"initial_simplex": np.log(start) + np.eye(len(start) + 1, len(start)) / 2},
         )
     return np.exp(found.x)
 

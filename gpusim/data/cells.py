@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from functools import lru_cache
 
 from gpusim.data.units import DAY, clock_seconds, duration_seconds
@@ -9,20 +10,16 @@ from gpusim.data.units import DAY, clock_seconds, duration_seconds
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
-_STAMP = re.compile(
-    r"(?:(?P<date>.*?\d)(?:,?\s+|T))?(?P<clock>\d+:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?|\d\d?\s*[ap]\.?m\.?)"
-    r"\s*(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?)?",
-    re.IGNORECASE,
-)
-_INVISIBLE = str.maketrans(
-    {"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "—": "-"}
-    | dict.fromkeys("\u200b\u200e\u200f\ufeff")
-)
+_CLOCK_START = re.compile(r"(?:^|(?<=\d)(?:,?\s+|T))(?=\d+(?::|\s*[apAP]\.?[mM]))")
+_ZONE = re.compile(r"\s*(Z|UTC|[-+]\d\d(?::?\d\d)?)$")
+_INVISIBLE = str.maketrans(dict.fromkeys("−–—", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff", ""))
 
 
 def tidy(cell: str) -> str:
     """Without padding, invisible marks, or the ways a spreadsheet marks a number as text."""
-    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    cell = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_INVISIBLE)).strip()
+    if cell[:1] not in ("=", "'"):
+        return cell
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
 
@@ -79,16 +76,25 @@ def date_readings(text: str) -> dict[str, int]:
     return readings
 
 
+@lru_cache(maxsize=1 << 17)  # a day's seconds
+def _clock_and_offset(text: str) -> tuple[float | None, int | None]:
+    if not (zone := _ZONE.search(text)):
+        return clock_seconds(text), None
+    digits = re.sub(r"\D", "", zone[1]).ljust(4, "0")
+    offset = int(digits[:2]) * 3600 + int(digits[2:]) * 60
+    return clock_seconds(text[: zone.start()]), -offset if zone[1][0] == "-" else offset
+
+
 def split_stamp(cell: str) -> tuple[str, float, int | None] | None:
     """(date text or "", seconds since midnight, offset from UTC in seconds) of a date, a clock time or both."""
-    if found := _STAMP.fullmatch(cell):
-        date, zone, clock = found["date"] or "", found["zone"], clock_seconds(found["clock"])
-        if clock is None or (date and not date_readings(date)) or (zone and not date):
-            return None
-        digits = re.sub(r"\D", "", zone or "").ljust(4, "0")
-        offset = (int(digits[:2]) * 3600 + int(digits[2:]) * 60) * (-1 if zone and zone[0] == "-" else 1)
-        return date, clock, offset if zone else None
-    return (cell, 0.0, None) if date_readings(cell) else None
+    if cell[10:11] in ("T", " ") and cell[13:14] == ":" and cell[9].isdigit():  # the usual form, found quickly
+        date, rest = cell[:10], cell[11:]
+    elif found := _CLOCK_START.search(cell):
+        date, rest = cell[: found.start()], cell[found.end() :]
+    else:
+        return (cell, 0.0, None) if date_readings(cell) else None
+    clock, offset = _clock_and_offset(rest)
+    return (date, clock, offset) if clock is not None and (date_readings(date) if date else offset is None) else None
 
 
 def clock_period(cell: str) -> tuple[float, float] | None:

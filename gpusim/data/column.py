@@ -1,5 +1,6 @@
 """One column of a table, read as numbers, durations, instants or periods."""
 
+import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -150,10 +151,11 @@ class Column:
 
     def instants(self) -> Instants:
         """Times with an offset from UTC are all moved to the offset of the earliest."""
-        dates, seconds, zones = zip(*self.each(cell.split_stamp, "a clock time or a date"), strict=True)
+        stamps = self.each(cell.split_stamp, "a clock time or a date")
+        dates, seconds, zones = [s[0] for s in stamps], [s[1] for s in stamps], [s[2] for s in stamps]
         if not any(dates):
             return Instants(np.array(seconds))
-        days, clock = self._ordinals(list(dates)), np.array(seconds)
+        days, clock = self._ordinals(dates), np.array(seconds)
         if len(set(zones)) > 1:
             if None in zones:
                 self.refuse(zones.index(None), "has no offset from UTC, but other rows do; add it")
@@ -183,4 +185,5 @@ class Column:
 
 
 def iso_dates(ordinals: np.ndarray) -> list[str]:
-    return np.datetime_as_string(np.datetime64("0001-01-01") + (ordinals - 1)).tolist()
+    names = {day: datetime.date.fromordinal(day).isoformat() for day in np.unique(ordinals).tolist()}
+    return [names[day] for day in ordinals.tolist()]

@@ -22,7 +22,7 @@ NAMED = {"tab": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 @dataclass
 class Grid:
-    rows: list[list[str]]
+    rows: list[Sequence[str]]
     numbers: list[int]  # of each row, as an editor or a spreadsheet shows it
     delimiter: str = ""
     decimal: str | None = None  # where the format settles it
@@ -56,7 +56,7 @@ def _workbook(raw: bytes, path: Path, sheet: str | int | None) -> Grid:
     if len(filled) > 1:
         raise InputError(f"{path}: the sheets {', '.join(map(repr, filled))} all hold data; choose one with `sheet`")
     rows = sheets[filled[0]] if filled else []
-    return Grid(rows, list(range(1, len(rows) + 1)))
+    return Grid(list(rows), list(range(1, len(rows) + 1)))
 
 
 def _words(line: str) -> list[str]:
@@ -132,13 +132,13 @@ def read_grid(
         if len(delimiter) != 1:
             raise InputError(f"delimiter: {delimiter!r} must be one character, or one of {', '.join(NAMED)}")
         if delimiter == " ":
-            return Grid(_spaced(lines), list(range(1, len(lines) + 1)), delimiter)
+            return Grid(list(_spaced(lines)), list(range(1, len(lines) + 1)), delimiter)
         grid = Grid([], [], delimiter)
         reader, number = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
         for row in reader:
             if reader.line_num > number and any(delimiter in line for line in lines[number : reader.line_num - 1]):
                 raise InputError(f"{path}: a quote opened in row {number} swallows the rows after it; close it")
-            grid.rows.append(row)
+            grid.rows.append(tuple(row))  # unlike lists, tuples of text soon stop burdening the collector
             grid.numbers.append(number)
             number = reader.line_num + 1
     except csv.Error as error:

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -15,6 +14,8 @@ from gpusim.data.grid import SAMPLE, read_grid
 from gpusim.errors import InputError, require_choice, suggest, whole_number
 
 log = logging.getLogger("gpusim")
+# A cell that is a bad value, and so must not be taken for a header.
+SPOILED = re.compile(r"^\s*([-+]?(nan|inf|infinity)|n/?a|null|none|-+|\?|#\S+[!?A])\s*$|\d[.,]\d", re.IGNORECASE)
 SUMMARY_ROW = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
 
 
@@ -47,7 +48,7 @@ FORMAT_KEYS = tuple(field.name for field in fields(Format))
 
 
 def plain_name(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", tidy(name)).casefold()).strip()
+    return re.sub(r"[\s_-]+", " ", tidy(name).casefold()).strip()
 
 
 class Table:
@@ -68,16 +69,18 @@ class Table:
         if not self.rows:
             raise InputError(f"{path} holds no rows of data")
         if passed := len(kept) - len(body) - (top >= 0):
-            log.info("%s: passed over %d title or comment line(s)", path, passed)
+            log.info("%s: passed over %d title or comment line(s); the data starts in row %d", path, passed, self.numbers[0])
         self._check_rows()
+        if self.width == 1 and (empty := body[-1] + 1 - body[0] - len(body)):  # there, an empty cell looks the same
+            log.info("%s: passed over %d row(s) without a value", path, empty)
 
     @staticmethod
-    def _is_comment(row: list[str]) -> bool:
+    def _is_comment(row: Sequence[str]) -> bool:
         return (
             row[0].startswith("#") and (row[0].startswith("# ") or not "".join(row[1:]).strip()) and row[0][1:2] != "N"
         )
 
-    def _header_row(self, rows: list[list[str]], names: list[str]) -> int:
+    def _header_row(self, rows: list[Sequence[str]], names: list[str]) -> int:
         """The row with the wanted names, or else the last row of plain text above the data; -1 for none."""
         for i, row in enumerate(rows):
             if names and {plain_name(name) for name in names} <= {plain_name(cell.lstrip("# ")) for cell in row}:
@@ -87,7 +90,7 @@ class Table:
         if not usual:
             return 0 if len(rows) > 1 else -1
         first = next(i for i, count in enumerate(values) if count >= usual[len(usual) // 2])
-        return next((i for i in reversed(range(first)) if not values[i]), -1)
+        return next((i for i in reversed(range(first)) if not values[i] and not all(map(SPOILED.search, rows[i]))), -1)
 
     def _check_rows(self) -> None:
         filled = [[i for i, cell in enumerate(row) if cell.strip()] for row in self.rows[:SAMPLE]]

@@ -47,6 +47,7 @@ class Variant:
         flags["SMALL_KERNEL"] = self.kernel == "fifo" and plain  # fits in 64 registers
         lines = [f"constexpr bool {name} = {str(value).lower()};" for name, value in flags.items()]
         lines.append(f"constexpr int SERVER_SLOTS = {self.server_slots}, PLACE_SLOTS = {self.place_slots};")
+        lines.append(f"#define MANY_FEATURES {int(len(self.features) > 12)}")
         return "\n".join([*lines, _joined(entry, self.kernel)])
 
 

@@ -63,6 +63,12 @@ class Timeline:
             if labels is None and split:
                 days, times = np.divmod(times, self.convert(DAY, "split"))
                 labels = [str(int(day) + 1) for day in days]
+            if times.min() > self.horizon:
+                arrival.refuse(
+                    int(times.argmin()),
+                    f"is the first arrival, and comes after the horizon ({self.horizon:g}); check `unit`, or if these "
+                    "are a spreadsheet's or Unix's numbers for dates, save them as dates",
+                )
             return times, *(_numbered(labels) if labels else (None, None))
 
         found = arrival.instants()

@@ -52,7 +52,7 @@ def text_tables(study: Study, *, full: bool) -> list[TextTable]:
         columns, count = list(dict.fromkeys(name for row in rows for name in row)), len(rows)
         if not full and columns[0] == "time" and count > SERIES_ROWS:
             rows = [rows[i] for i in np.linspace(0, count - 1, SERIES_ROWS).round().astype(int)]
-        rows = rows if full else rows[: 10 if title == "scenarios" else MOST_ROWS]
+        rows = rows if full else rows[: 10 if title in ("scenarios", "days") else MOST_ROWS]
         if study.kind == "run" and columns[0] == "time":
             title, rows = _share_one_interval(title, rows)
         title += f", {len(rows)} of {count:,} rows" * (len(rows) < count)

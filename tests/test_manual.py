@@ -1,0 +1,58 @@
+"""The manual's examples, run page by page.
+
+`console` blocks are run, and the output shown must appear in order ("..." skips). `python` blocks are run. A `toml` block
+that starts with "# NAME.toml" is saved under that name. `sh` blocks install things or need a cluster, and are not run.
+"""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if {kind for kind, _ in blocks(p)} & {"console", "python", "toml"}], ids=lambda p: p.name)
+def test_the_examples_run(page, here):
+    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    names = {}
+    for kind, text in blocks(page):
+        if kind == "python":
+            exec(text, names)
+        elif kind == "toml":
+            name = re.match(r"# (\S+\.toml)", text)[1]
+            (here / name).write_text(text)
+            assert subprocess.run(["gpusim", "check", name], env=env, stdout=subprocess.DEVNULL).returncode == 0
+        elif kind == "console":
+            for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text.replace("\\\n", ""), re.MULTILINE):
+                done = subprocess.run(command, shell=True, env=env, capture_output=True, text=True)
+                assert done.returncode == 0 and "Traceback" not in done.stderr, f"{command}\n{done.stderr}"
+                printed = " ".join(done.stdout.replace("backend cuda", "backend native").split())
+                for piece in shown.split("..."):
+                    assert (piece := " ".join(piece.split())) in printed, f"{command}\n{done.stdout}"
+                    printed = printed.partition(piece)[2] if piece else printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", page.read_text()):
+        assert (path := page.parent / target if target else page).exists(), target
+        if anchor:
+            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)]
+
+
+def test_every_model_key_command_and_public_name_is_documented():
+    import gpusim
+    from gpusim.cli import GROUPS
+
+    manual = "\n".join(page.read_text() for page in PAGES)
+    words = [*gpusim.Model.model_fields, *gpusim.Station.model_fields, *gpusim.__all__]
+    words += [f"gpusim {command.__name__.replace('_', '-')}" for commands in GROUPS.values() for command in commands]
+    assert [word for word in words if not re.search(rf"\b{word}\b", manual)] == []
