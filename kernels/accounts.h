@@ -85,8 +85,8 @@ struct Accounts : State {
     add_outcome(sums, outcome, joined, wait, now - arrived, on_time);
     if (HAS_INTERVALS && h.intervals) {
       const i64 block = (replication & (h.interval_groups - 1)) * h.stations + s;
-      add_outcome(job.out + h.intervals_at + (block * h.intervals + at(c, INTERVAL)) * COMPLETED, outcome, joined,
-                  wait, now - arrived, on_time);
+      add_outcome(job.out + h.intervals_at + (block * h.intervals + at(c, INTERVAL)) * COMPLETED, outcome, joined, wait,
+                  now - arrived, on_time);
     }
     if (!joined || outcome == NEVER_FINISHED)
       return;

@@ -155,9 +155,9 @@ struct Arrivals : Departures {
     const bool reserved = HAS_BLOCKING && phase == TRANSFER && station.blocks;
     const bool all_busy = at(s, BUSY) >= at(s, SERVERS);
     const bool lost = HAS_LIMITS && !reserved && is_full(s, 0);
-    if (lost || (HAS_BALKING && all_busy && station.balking_count && phase != INITIAL &&
-                 draw(node.balk, number) <
-                     job.number(station.balking + lesser<i64>(at(s, QUEUED), station.balking_count - 1))))
+    if (lost ||
+        (HAS_BALKING && all_busy && station.balking_count && phase != INITIAL &&
+         draw(node.balk, number) < job.number(station.balking + lesser<i64>(at(s, QUEUED), station.balking_count - 1))))
       return turn_away(c, s, number, lost ? WAS_LOST : HAS_BALKED);
 
     if ((HAS_RANKS || HAS_RANDOM || HAS_BREAKDOWNS) && station.line_room && at(s, PRESENT) + 1 >= station.line_room)

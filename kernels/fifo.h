@@ -44,7 +44,8 @@ struct Fifo {
   bool failed = false;
 
   INLINE Fifo(const Job &job, Memory heaps)
-      : job(job), h(*job.h), servers(heaps), places(heaps.from(SERVER_SLOTS == HEAP ? (h.timer_room + 1) * LANES : 0)) {}
+      : job(job), h(*job.h), servers(heaps), places(heaps.from(SERVER_SLOTS == HEAP ? (h.timer_room + 1) * LANES : 0)) {
+  }
 
   INLINE void start() {
     const Station &station = job.station(0);
@@ -134,9 +135,7 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
   const Header &h = *job.h;
   const Memory parked = memory.from(SAVED_WORDS);
   const Changes changes = changes_of(job.cells, memory.from(h.changes_at));
-  auto has_turn = [&](int turn) {
-    return TAKES_TURNS ? turn < h.turns && replication < share.end : turn == 0;
-  };
+  auto has_turn = [&](int turn) { return TAKES_TURNS ? turn < h.turns && replication < share.end : turn == 0; };
   Fifo fifo(job, memory.from(h.calendar_at));
   fifo.start();
   int turns = 0;
@@ -158,7 +157,8 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
   for (int turn = 0; turn < turns; turn++, replication += share.stride) {
     if (TAKES_TURNS)
       load_words(fifo.sums, parked.from(turn * PARKED_WORDS));
-    fifo.add_to_tally(replication, (int)lesser<i64>(LANES, share.end - replication), changes.from(turn * (h.points + 1)));
+    fifo.add_to_tally(replication, (int)lesser<i64>(LANES, share.end - replication),
+                      changes.from(turn * (h.points + 1)));
   }
   return true;
 }

@@ -16,9 +16,7 @@ struct Job {
 
   // A group's row holds the nodes' sums, then the classes', the stations' and the run's.
   INLINE u64 *row(i64 group) const { return out + h->sums_at + (group & (h->groups - 1)) * h->row; }
-  INLINE int station_sums(int s) const {
-    return (h->nodes + h->system * h->classes) * TOTALS + s * STATION_TOTALS;
-  }
+  INLINE int station_sums(int s) const { return (h->nodes + h->system * h->classes) * TOTALS + s * STATION_TOTALS; }
   INLINE int run_sums() const { return station_sums(h->stations); }
 
   // Sums are 128 bits wide, so they add exactly and in any order.

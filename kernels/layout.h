@@ -13,8 +13,24 @@ enum Outcome { WAS_SERVED, WAS_LOST, HAS_BALKED, HAS_ABANDONED, NEVER_FINISHED }
 // Sums kept for each node (a class at a station) and for each class in the whole system.
 // Those before COMPLETED are over counted customers, and are also kept by arrival interval.
 enum Total {
-  ARRIVALS, LOST, BALKED, ABANDONED, UNFINISHED, ENDED, WAITED, ON_TIME, WAIT, SOJOURN,
-  COMPLETED, NUMBER_AREA, QUEUE_AREA, BUSY_AREA, BLOCKED_AREA, DOWN_AREA, ORBIT_AREA, TOTALS
+  ARRIVALS,
+  LOST,
+  BALKED,
+  ABANDONED,
+  UNFINISHED,
+  ENDED,
+  WAITED,
+  ON_TIME,
+  WAIT,
+  SOJOURN,
+  COMPLETED,
+  NUMBER_AREA,
+  QUEUE_AREA,
+  BUSY_AREA,
+  BLOCKED_AREA,
+  DOWN_AREA,
+  ORBIT_AREA,
+  TOTALS
 };
 enum StationTotal { RUNS, RUN_WAIT, RUN_WAIT_SQUARED, DUTY, SHARED_BUSY, PASSED, STATION_TOTALS };
 enum RunTotal { DURATION, FINISH, DEADLOCKED, CUT_SHORT, CUTS, RUN_TOTALS };
@@ -22,12 +38,28 @@ enum RunTotal { DURATION, FINISH, DEADLOCKED, CUT_SHORT, CUTS, RUN_TOTALS };
 // The first words of the output. A word for each station's line and each histogram follows them.
 enum Status { PENDING, OUT_OF_RANGE, NEED_CUSTOMERS, NEED_TIMERS, LOGGED, STATUSES };
 enum LogField {
-  LOG_REPLICATION, LOG_CUSTOMER, LOG_NODE, LOG_VISIT, LOG_ARRIVED, LOG_STARTED, LOG_LEFT, LOG_WAIT,
-  LOG_OUTCOME, LOG_FIELDS
+  LOG_REPLICATION,
+  LOG_CUSTOMER,
+  LOG_NODE,
+  LOG_VISIT,
+  LOG_ARRIVED,
+  LOG_STARTED,
+  LOG_LEFT,
+  LOG_WAIT,
+  LOG_OUTCOME,
+  LOG_FIELDS
 };
 
 // Words of per-thread storage that the host sets aside; the kernels assert that they fit.
-enum Storage { SAVED_WORDS = 24, STATION_WORDS = 24, NODE_WORDS = 12, CUSTOMER_WORDS = 20, PARKED_WORDS = 7, TRAVEL_WORDS = 40, BUFFER_WORDS = 33 };
+enum Storage {
+  SAVED_WORDS = 24,
+  STATION_WORDS = 24,
+  NODE_WORDS = 12,
+  CUSTOMER_WORDS = 20,
+  PARKED_WORDS = 7,
+  TRAVEL_WORDS = 40,
+  BUFFER_WORDS = 33
+};
 
 struct Header {
   u64 seed;

@@ -10,7 +10,16 @@ constexpr i64 LONGEST_STAY = 1LL << 40, MOST_STEPS = 1 << 22; // so that no sum 
 
 // A node's words: Total sums for its visits, the same for the journeys that end there, and then these. The INNER sums
 // are of served visits that lie wholly inside the window, which need no clipping.
-enum TravelWord { JOURNEYS = TOTALS, SEEN = 2 * TOTALS, GAPS_DRAWN, YET_TO_PLACE, INNER, INNER_WAIT, INNER_STAY, TRAVEL_END };
+enum TravelWord {
+  JOURNEYS = TOTALS,
+  SEEN = 2 * TOTALS,
+  GAPS_DRAWN,
+  YET_TO_PLACE,
+  INNER,
+  INNER_WAIT,
+  INNER_STAY,
+  TRAVEL_END
+};
 enum TravelerWord { TO_NODE, ORDER, ENTERED_AT, DELAYED, TRAVELER_WORDS };
 static_assert((int)TRAVEL_END <= TRAVEL_WORDS, "");
 
@@ -141,7 +150,8 @@ struct Network {
       const int s = node.station;
       const Memory sums = nodes.from(n * TRAVEL_WORDS), here = station(s), who = travelers.from(leaf * TRAVELER_WORDS);
       const i64 number = sums[SEEN]++, offered = greater(here[1], now) - now;
-      const i64 patience = HAS_PATIENCE && node.patience >= 0 ? draws.draw(job, node.patience, replication, number) : NEVER;
+      const i64 patience =
+          HAS_PATIENCE && node.patience >= 0 ? draws.draw(job, node.patience, replication, number) : NEVER;
       const bool served = !HAS_PATIENCE || offered <= patience;
       const i64 wait = HAS_PATIENCE ? lesser(offered, patience) : offered;
       const i64 stay = wait + pick(served, draws.draw(job, node.service, replication, number), 0), leaves = now + stay;

@@ -94,7 +94,7 @@ struct Servers : Lines {
       return fail(OUT_OF_RANGE);
     const i64 work = left * present - at(s, SPARE);
     if (work <= 0 || rate > 0)
-      at(s, SHARED_TIMER) = set_timer(now + (work > 0 ? (work + rate - 1) / rate : 0), SERVICE, s,
-                                      line.tie(line.top()), (int)line.item(line.top()));
+      at(s, SHARED_TIMER) = set_timer(now + (work > 0 ? (work + rate - 1) / rate : 0), SERVICE, s, line.tie(line.top()),
+                                      (int)line.item(line.top()));
   }
 };

@@ -45,7 +45,8 @@ struct Stalls : Arrivals {
     find_stalls(false);
     for (int c = 0; c < customers_used; c++) {
       const i64 activity = at(c, ACTIVITY);
-      if (activity == ABSENT || !(h.closing || in_window(at(c, ARRIVED)) || (has_system() && at(c, JOURNEY) & FOLLOWED)))
+      if (activity == ABSENT ||
+          !(h.closing || in_window(at(c, ARRIVED)) || (has_system() && at(c, JOURNEY) & FOLLOWED)))
         continue;
       const bool idle = (activity == WAITING || activity == SHARING) && !will_abandon(c);
       if (activity == BLOCKED ? !held_for_good(c) : !idle || at(node_of(c).station, STALL) == ALIVE)

@@ -21,7 +21,10 @@ def main() -> None:
         study = gpusim.verify(gpusim.run(gpusim.example("mm1k"), n, seed=1))
         table, answer = study.table(), study.answer
         allowed, achieved = table["allowed %"].iloc[-1], table["achieved %"].max()
-        print(f"| {n:,} | {allowed:.3g}% | {achieved:.3g}% | {answer['outside']} of {len(table)} | {answer['p_value']:.2f} |")
+        print(
+            f"| {n:,} | {allowed:.3g}% | {achieved:.3g}% | {answer['outside']} of {len(table)} | "
+            f"{answer['p_value']:.2f} |"
+        )
         gpusim.plot(study, ax=ax)
     if len(sys.argv) > 2:
         figure.savefig(sys.argv[2])

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+
 # cimba must be imported before Numba compiles anything.
 from peers import with_cimba, with_ciw, with_numba, with_simpy
 

@@ -58,24 +58,51 @@ def startup(folder: Path) -> None:
     whole = process(*RUN_MM1K, "-o", str(folder / "r.h5"), "--backend", "native")
     whole()
     a, b, c, d = medians(9, whole, imports, simulation(1e6, threads=1), process(*COMMAND, "--help"))
-    row("Whole command, mm1k, 1e6, with `-o`", f"{a:.2f} s: {a / (b + c):.2f} times the simulation ({c:.2f} s) plus imports ({b:.2f} s)")
+    row(
+        "Whole command, mm1k, 1e6, with `-o`",
+        f"{a:.2f} s: {a / (b + c):.2f} times the simulation ({c:.2f} s) plus imports ({b:.2f} s)",
+    )
     row("`gpusim --help`", f"{d:.2f} s")
     firsts = [
-        medians(1, process(*COMMAND, "run", str(FOLDER / f"{name}.toml"), "-n", "10", "--backend", "native", GPUSIM_CACHE_DIR=str(folder / name)))[0]
+        medians(
+            1,
+            process(
+                *COMMAND,
+                "run",
+                str(FOLDER / f"{name}.toml"),
+                "-n",
+                "10",
+                "--backend",
+                "native",
+                GPUSIM_CACHE_DIR=str(folder / name),
+            ),
+        )[0]
         for name in example_names()
     ]
     row("First run of a model, compiling included", f"{min(firsts):.1f} to {max(firsts):.1f} s over the examples")
-    row("`gpusim.run` of 300 replications, with `summary()`", f"{1e3 * medians(51, lambda: gpusim.run(MM1K, 300, backend='native').summary())[0]:.1f} ms")
+    row(
+        "`gpusim.run` of 300 replications, with `summary()`",
+        f"{1e3 * medians(51, lambda: gpusim.run(MM1K, 300, backend='native').summary())[0]:.1f} ms",
+    )
     rng = np.random.default_rng(1)
     stamps = np.datetime64("2024-01-01") + np.sort(rng.integers(0, 365 * 86400, 10**6)).astype("timedelta64[s]")
-    (log := folder / "log.csv").write_text("when,talk\n" + "".join(f"{t},{s:.2f}\n" for t, s in zip(stamps.astype(str), rng.exponential(0.4, 10**6), strict=True)))
-    model = {"horizon": 1440, "time_unit": "minutes", "stations": {"s": {"trace": {"file": log, "arrival": "when", "service": "talk"}}}}
+    (log := folder / "log.csv").write_text(
+        "when,talk\n"
+        + "".join(f"{t},{s:.2f}\n" for t, s in zip(stamps.astype(str), rng.exponential(0.4, 10**6), strict=True))
+    )
+    model = {
+        "horizon": 1440,
+        "time_unit": "minutes",
+        "stations": {"s": {"trace": {"file": log, "arrival": "when", "service": "talk"}}},
+    }
     row("Reading a log of a million dated rows", f"{medians(1, partial(gpusim.load_model, model))[0]:.1f} s")
 
 
 def _line(stations: int) -> gpusim.Model:
     each = {"service": gpusim.Exponential(mean=0.7)}
-    line: dict[str, Any] = {str(i): each | {"routing": {str(i + 1): 1} if i + 1 < stations else {}} for i in range(stations)}
+    line: dict[str, Any] = {
+        str(i): each | {"routing": {str(i + 1): 1} if i + 1 < stations else {}} for i in range(stations)
+    }
     line["0"]["arrival_rate"] = 1
     return gpusim.load_model({"horizon": 2000, "stations": line})
 
@@ -93,13 +120,29 @@ def scaling(folder: Path) -> None:
     row("Ten times the horizon (mm1k)", ratio(MM1K, MM1K.with_values({"horizon": 60_000, "observe_every": 2000})))
     row("Ten times the time points (mm1k)", ratio(MM1K, MM1K.with_values({"observe_every": 20})))
     for kernel, discipline in (("FIFO", "fifo"), ("event", "lifo")):
-        calls = gpusim.example("callcenter").with_values({"stations.agents.discipline": discipline, "drain": kernel == "event"})
+        calls = gpusim.example("callcenter").with_values(
+            {"stations.agents.discipline": discipline, "drain": kernel == "event"}
+        )
         sized = [
-            calls.with_values({"stations.agents.servers": 10 * k, "stations.agents.service.mean": 4 * k, "stations.agents.service.sd": 3 * k, "horizon": 48_000, "observe_every": 1000})
+            calls.with_values(
+                {
+                    "stations.agents.servers": 10 * k,
+                    "stations.agents.service.mean": 4 * k,
+                    "stations.agents.service.sd": 3 * k,
+                    "horizon": 48_000,
+                    "observe_every": 1000,
+                }
+            )
             for k in (1, 10, 100)
         ]
-        row(f"Servers, 10 to 100 and to 1,000, same customers ({kernel} kernel)", f"{ratio(*sized[:2])}; {ratio(*sized[::2])}")
-    queues = [gpusim.load_model({"horizon": 1, "stations": {"s": {"initial": n, "service": 1, "discipline": "priority"}}}) for n in (1000, 100_000)]
+        row(
+            f"Servers, 10 to 100 and to 1,000, same customers ({kernel} kernel)",
+            f"{ratio(*sized[:2])}; {ratio(*sized[::2])}",
+        )
+    queues = [
+        gpusim.load_model({"horizon": 1, "stations": {"s": {"initial": n, "service": 1, "discipline": "priority"}}})
+        for n in (1000, 100_000)
+    ]
     row("A hundred times the customers waiting, 1,000 to 100,000 (priority)", ratio(*queues))
     row("Ten times the stations, 3 to 30 in line", ratio(_line(3), _line(30)))
 
@@ -111,15 +154,28 @@ def long(folder: Path) -> None:
     count = round(60 / medians(1, simulation(1e7, threads=2))[0]) * 1e7
     result = gpusim.run(MM1K, 1e6)
     saving = medians(9, partial(result.save, folder / "r.h5"))[0]
-    size = f"{8 * result._plan.tally_words / 1e6:.2f} MB in memory, {(folder / 'r.h5').stat().st_size / 1e3:.0f} kB saved"
-    row("An mm1k tally", f"{size}; {1e3 * medians(99, lambda: result._tally + result._tally.empty(result._plan))[0]:.2f} ms to add, {1e3 * saving:.0f} ms to save")
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    size = (
+        f"{8 * result._plan.tally_words / 1e6:.2f} MB in memory, {(folder / 'r.h5').stat().st_size / 1e3:.0f} kB saved"
+    )
+    row(
+        "An mm1k tally",
+        f"{size}; {1e3 * medians(99, lambda: result._tally + result._tally.empty(result._plan))[0]:.2f} ms "
+        f"to add, {1e3 * saving:.0f} ms to save",
+    )
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
         simulation(1e7, scheduler=client)()
         checkpoints = simulation(count, threads=2, output=folder / "r.h5", checkpoint_every=5)
-        local, saved, remote = medians(1, simulation(count, threads=2), checkpoints, simulation(count, scheduler=client))
+        local, saved, remote = medians(
+            1, simulation(count, threads=2), checkpoints, simulation(count, scheduler=client)
+        )
         row(f"A checkpoint every 5 s, over {local:.0f} s", f"{saved / local - 1:+.1%}")
         row("Two Dask workers against two threads, same run", f"{local / remote:.0%} of the speed")
-        tasks = medians(1, lambda: client.gather([client.submit(np.ones, result._plan.tally_words, pure=False) for _ in range(500)]))[0]
+        tasks = medians(
+            1, lambda: client.gather([client.submit(np.ones, result._plan.tally_words, pure=False) for _ in range(500)])
+        )[0]
         row("Tasks that return a tally's bytes, through one scheduler", f"{500 / tasks:.0f} a second")
 
 

@@ -28,7 +28,9 @@ WARPS = 960
 def disassemble(cubin: bytes) -> list[tuple[str, str]]:
     """The (label, instruction) pairs of `run`, with its subroutines."""
     spec = importlib.util.find_spec("nvidia")
-    tool = next(found for folder in (spec and spec.submodule_search_locations) or () for found in Path(folder).rglob("nvdisasm"))
+    tool = next(
+        found for folder in (spec and spec.submodule_search_locations) or () for found in Path(folder).rglob("nvdisasm")
+    )
     with tempfile.NamedTemporaryFile() as file:
         file.write(cubin)
         file.flush()
@@ -41,7 +43,9 @@ def main_loop(code: list[tuple[str, str]]) -> list[str]:
     """The smallest loop that holds all the draws of a step: those made once a replication lie outside it."""
     places = {label: i for i, (label, _) in enumerate(code)}
     jumps = [(re.search(r"BRA.*`\((.*)\)", op), i) for i, (_, op) in enumerate(code)]
-    loops = [[op for _, op in code[places[jump[1]] : i + 1]] for jump, i in jumps if jump and places.get(jump[1], i) < i]
+    loops = [
+        [op for _, op in code[places[jump[1]] : i + 1]] for jump, i in jumps if jump and places.get(jump[1], i) < i
+    ]
     draws = [sum("F2I.S64" in op.replace(".FTZ", "") for op in loop) for loop in loops]
     return min((loop for loop, n in zip(loops, draws, strict=True) if n > max(draws) / 2), key=len)
 
@@ -51,14 +55,33 @@ def useful_share(plan: Plan, turns: int, chunk: int) -> float:
     backend, size = NativeBackend(), plan.groups  # so that each group of a tally is one replication
     tallies = (backend.run(plan, range(start, start + size)) for start in range(0, WARPS * 32, size))
     slots = np.arange(len(plan.nodes)) * K.TOTALS + K.ARRIVALS
-    visits = np.concatenate([tally.sums[0][:, slots].sum(axis=1) for tally in tallies]).astype(int).reshape(-1, turns, 32)
+    visits = (
+        np.concatenate([tally.sums[0][:, slots].sum(axis=1) for tally in tallies]).astype(int).reshape(-1, turns, 32)
+    )
     steps = -(-(visits + 1) // chunk) * chunk  # one more step finds the horizon, and then the chunk is spent
     return visits.sum() / (32 * steps.sum(axis=1).max(axis=1).sum())
 
 
 def main() -> None:
-    columns = "Model", "Kernel", "GPU", "Registers", "Spills", "Local", "Shared", "Occupancy", "Loop SASS a step", "FP64"
-    print("| " + " | ".join([*columns, "Divisions in loop", "Atomics in loop", "Useful steps"]) + " |\n" + "|---" * 13 + "|")
+    columns = (
+        "Model",
+        "Kernel",
+        "GPU",
+        "Registers",
+        "Spills",
+        "Local",
+        "Shared",
+        "Occupancy",
+        "Loop SASS a step",
+        "FP64",
+    )
+    print(
+        "| "
+        + " | ".join([*columns, "Divisions in loop", "Atomics in loop", "Useful steps"])
+        + " |\n"
+        + "|---" * 13
+        + "|"
+    )
     for name, kernel in [*((name, "") for name in BENCHMARKS), ("callcenter", "event"), ("network", "event")]:
         plan = build_plan(gpusim.example(name), 1)
         plan.room.shortcut_fits = not kernel
@@ -69,12 +92,31 @@ def main() -> None:
         for architecture, (threads, blocks, memory) in LIMITS.items():
             compiled = compile_cuda(variant.source("entry.cu"), architecture)
             used, loop = compiled.resources(), main_loop(code := disassemble(compiled.cubin))
-            resident = min(threads // BLOCK, blocks, memory // (shared + 1024), 65536 // (-(-used["registers"] // 8) * 8 * BLOCK))
+            resident = min(
+                threads // BLOCK, blocks, memory // (shared + 1024), 65536 // (-(-used["registers"] // 8) * 8 * BLOCK)
+            )
             fp64 = sum(bool(re.search(r"\bD(ADD|MUL|FMA|SETP)|F64", op)) for _, op in code)
             assert any(re.search(r"CALL.*div_", op) for _, op in code), "the division after the loop should be found"
-            divisions, atomics = (sum(bool(re.search(pattern, op)) for op in loop) for pattern in (r"CALL.*(div|rem)_", r"\b(ATOM|RED)"))
-            cells = [name, variant.kernel, architecture, used["registers"], used["spills"], used["stack"], f"{shared:,}"]
-            cells += [f"{resident * BLOCK / threads:.0%}", round(len(loop) / chunk), fp64, divisions, atomics, f"{share:.1%}"]
+            divisions, atomics = (
+                sum(bool(re.search(pattern, op)) for op in loop) for pattern in (r"CALL.*(div|rem)_", r"\b(ATOM|RED)")
+            )
+            cells = [
+                name,
+                variant.kernel,
+                architecture,
+                used["registers"],
+                used["spills"],
+                used["stack"],
+                f"{shared:,}",
+            ]
+            cells += [
+                f"{resident * BLOCK / threads:.0%}",
+                round(len(loop) / chunk),
+                fp64,
+                divisions,
+                atomics,
+                f"{share:.1%}",
+            ]
             print("| " + " | ".join(map(str, cells)) + " |")
 
 

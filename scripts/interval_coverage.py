@@ -28,7 +28,9 @@ VARIANTS = [MM1K.with_values({"stations.desk.service.mean": service}) for servic
 THREE = Model(horizon=1, wait_quantiles=(0.9,), stations={"s": Station(initial=3, service=Exponential(mean=1))})
 THREE_Q90 = optimize.brentq(lambda w: (1 + stats.expon.cdf(w) + stats.gamma.cdf(w, 2)) / 3 - 0.9, 0, 20)
 # Nobody is served, so the queue is a Poisson count.
-PILE = gpusim.load_model({"horizon": 5, "stations": {"s": {"arrival_rate": 1, "service": 1, "servers": 0, "queue_level": 7}}})
+PILE = gpusim.load_model(
+    {"horizon": 5, "stations": {"s": {"arrival_rate": 1, "service": 1, "servers": 0, "queue_level": 7}}}
+)
 FACTOR = {"arrival_rate": 4, "arrival_factor": {"dist": "gamma", "mean": 1, "sd": 0.3}, "service": 1, "servers": "inf"}
 BUSY_DAYS = gpusim.load_model({"horizon": 10, "stations": {"s": FACTOR}})
 
@@ -49,7 +51,7 @@ def metric(model: Model, name: str, truth: float, count: int = 500, **options: A
 def state(where: Any, count: int = 2000, sampling: str = "independent", **band: Any) -> Callable[[int], bool]:
     def case(seed: int) -> bool:
         low, high = run(MM1K, seed, count, sampling=sampling).probability_intervals(**band)
-        return bool(((low <= CURVES + 1e-12) & (CURVES - 1e-12 <= high))[where].all())
+        return bool(((low <= CURVES + 1e-12) & (high >= CURVES - 1e-12))[where].all())
 
     return case
 
@@ -57,7 +59,9 @@ def state(where: Any, count: int = 2000, sampling: str = "independent", **band: 
 def mean_band(where: Any, *, simultaneous: bool) -> Callable[[int], bool]:
     def case(seed: int) -> bool:
         band = run(MM1K, seed, 2000).mean_number(simultaneous=simultaneous)
-        return bool(((band["low"] <= MEAN_CURVE + 1e-12) & (MEAN_CURVE - 1e-12 <= band["high"])).to_numpy()[where].all())
+        return bool(
+            ((band["low"] <= MEAN_CURVE + 1e-12) & (band["high"] >= MEAN_CURVE - 1e-12)).to_numpy()[where].all()
+        )
 
     return case
 
@@ -103,8 +107,12 @@ CASES: dict[str, Callable[[int], bool]] = {
     "Antithetic, ratio": metric(MM1K, "mean_wait", AVERAGE["mean_wait"], sampling="antithetic"),
     "Antithetic, state probability": state((15, 0), sampling="antithetic"),
     "Stratified, mean": metric(BUSY_DAYS, "arrivals", 40, 512, sampling="stratified"),
-    "Stopping rule, relative 2%": metric(MM1K, "mean_wait", AVERAGE["mean_wait"], 10**6, precision="2%", targets="mean_wait"),
-    "Stopping rule, absolute 0.002": metric(MM1K, "p_loss", AVERAGE["p_loss"], 10**6, precision=0.002, targets="p_loss"),
+    "Stopping rule, relative 2%": metric(
+        MM1K, "mean_wait", AVERAGE["mean_wait"], 10**6, precision="2%", targets="mean_wait"
+    ),
+    "Stopping rule, absolute 0.002": metric(
+        MM1K, "p_loss", AVERAGE["p_loss"], 10**6, precision=0.002, targets="p_loss"
+    ),
     "Steady state, replication and deletion": steady("replications"),
     "Steady state, batch means": steady("batches"),
     "Steady state, regenerative": steady("regenerative"),
@@ -119,7 +127,9 @@ def coverage(case: Callable[[int], bool], seeds: Iterable[int]) -> float:
 
 def main() -> None:
     seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-    print(f"{seeds:,} seeds; a true 95% falls within ±{196 * math.sqrt(0.95 * 0.05 / seeds):.1f} points 19 times in 20.\n")
+    print(
+        f"{seeds:,} seeds; a true 95% falls within ±{196 * math.sqrt(0.95 * 0.05 / seeds):.1f} points 19 times in 20.\n"
+    )
     print("| Interval | Coverage |\n|---|---|")
     for i, (name, case) in enumerate(CASES.items()):
         first = (i + 1) * 10**6  # each case has seeds of its own, apart from those of the tests

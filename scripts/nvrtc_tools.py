@@ -24,7 +24,11 @@ class Compiled:
     def resources(self) -> dict[str, int]:
         """What ptxas reports for `run`."""
         report = self.log.split("Function properties for run")[1]
-        patterns = {"registers": r"Used (\d+) registers", "stack": r"(\d+) bytes stack", "spills": r"(\d+) bytes spill st"}
+        patterns = {
+            "registers": r"Used (\d+) registers",
+            "stack": r"(\d+) bytes stack",
+            "spills": r"(\d+) bytes spill st",
+        }
         return {name: int(re.findall(pattern, report)[0]) for name, pattern in patterns.items()}
 
 

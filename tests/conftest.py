@@ -8,7 +8,9 @@ from gpusim.engine import cuda
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 

@@ -55,7 +55,9 @@ def flow(rng, names, here, source):
     if rng.random() < 0.6:
         chosen = rng.sample(names, rng.randint(1, len(names)))
         onward = [n for n in chosen if n > here]  # a shortest-queue loop would have no way out
-        keys["routing"] = {"shortest": onward} if onward and rng.random() < 0.5 else {n: rng.choice([0.25, 0.3]) for n in chosen}
+        keys["routing"] = (
+            {"shortest": onward} if onward and rng.random() < 0.5 else {n: rng.choice([0.25, 0.3]) for n in chosen}
+        )
     if source:
         batch = some(rng, 0.2, batch={"dist": "discrete", "values": [0, 1, 3], "probabilities": [0.2, 0.5, 0.3]})
         times = [rng.randint(0, 50) / 2 for _ in range(24)]
@@ -81,7 +83,9 @@ def _network(rng):
             **flow(rng, names, name, source=not classes and (name == "a" or rng.random() < 0.3)),
             "servers": rng.choice([1, 1, 2, 3, "inf", schedule(rng, [0, 1, 2, 3]), schedule(rng, [0, 1, "inf"])]),
             "discipline": rng.choice(DISCIPLINES),
-            "classes": {k: flow(rng, names, name, source=name == "a") for k in classes if name == "a" or rng.random() < 0.3},
+            "classes": {
+                k: flow(rng, names, name, source=name == "a") for k in classes if name == "a" or rng.random() < 0.3
+            },
             **rng.choice([{}, {"waiting_room": rng.randint(0, 2)}, {"capacity": rng.randint(3, 5)}]),
             **some(rng, 0.3, when_full="lose", wait_target=1),
             **some(rng, 0.15, balking=[0.1, 0.5], queue_level=2),
@@ -126,4 +130,6 @@ def fifo_network_model(seed):
             **({} if closed else some(rng, 0.5, interarrival=distribution(rng, 1))),
         }
     stations["a"] |= {"initial": 5} if closed else {"classes": {"x": {"interarrival": distribution(rng, 2)}}}
-    return Model(horizon=20, follow_limit=600, stations=stations, classes={"x": {}}, **some(rng, 0.5, warmup=4, observe_every=3))
+    return Model(
+        horizon=20, follow_limit=600, stations=stations, classes={"x": {}}, **some(rng, 0.5, warmup=4, observe_every=3)
+    )

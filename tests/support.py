@@ -35,7 +35,7 @@ def value(result, metric):
 
 
 def assert_near(found, truth, within=0.02):
-    """`found` (a 95% interval) is within 4 standard errors of the truth, and sharp enough to catch an error of `within`."""
+    """`found` (a 95% interval) is within 4 standard errors of the truth, and would catch an error of `within`."""
     estimate, low, high = found.values() if isinstance(found, dict) else found
     error = (high - low) / 2 / 1.96
     assert abs(estimate - truth) <= 4 * error + 1e-7 * abs(truth), f"{estimate} ± {error} against {truth}"

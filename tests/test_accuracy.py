@@ -24,13 +24,33 @@ def test_95_percent_intervals_cover_95_percent(name):
 
 
 def test_the_worked_figures():
-    for precision, options, unrounded in (("10%", {"z": 1.96}, 3457.44), ("5%", {"z": 2.58}, 23963.04), ("5%", {"confidence": 0.99}, 23885.63)):
+    for precision, options, unrounded in (
+        ("10%", {"z": 1.96}, 3457.44),
+        ("5%", {"z": 2.58}, 23963.04),
+        ("5%", {"confidence": 0.99}, 23885.63),
+    ):
         answer = gpusim.plan(probability=0.1, precision=precision, **options).answer
-        assert answer["unrounded"] == pytest.approx(unrounded, abs=0.005) and answer["replications"] == math.ceil(unrounded)
-    assert gpusim.plan(probability=0.2069, replications=1076, z=3).answer["relative_error"] == pytest.approx(0.179, abs=0.0005)
+        assert answer["unrounded"] == pytest.approx(unrounded, abs=0.005) and answer["replications"] == math.ceil(
+            unrounded
+        )
+    assert gpusim.plan(probability=0.2069, replications=1076, z=3).answer["relative_error"] == pytest.approx(
+        0.179, abs=0.0005
+    )
     levels = (0.8, 0.85, 0.9, 0.95, 0.99)
-    assert [round(t_quantile(c, math.inf) * math.sqrt(816.45 / 250), 2) for c in levels] == [2.32, 2.60, 2.97, 3.54, 4.65]
-    assert [round(mean_interval(50.29, 816.45, 250, c).half_width, 3) for c in levels] == [2.322, 2.610, 2.984, 3.559, 4.691]
+    assert [round(t_quantile(c, math.inf) * math.sqrt(816.45 / 250), 2) for c in levels] == [
+        2.32,
+        2.60,
+        2.97,
+        3.54,
+        4.65,
+    ]
+    assert [round(mean_interval(50.29, 816.45, 250, c).half_width, 3) for c in levels] == [
+        2.322,
+        2.610,
+        2.984,
+        3.559,
+        4.691,
+    ]
     assert round(mean_interval(0, 1, 30).half_width, 3) == 0.373
 
 
@@ -52,7 +72,11 @@ def test_a_run_stops_soon_after_its_precision_and_at_the_same_place_everywhere(c
 
 def test_a_run_says_when_it_stopped_at_the_cap_or_never_saw_its_target():
     capped = simulate(MM1K, 1000, precision="0.01%", targets=["utilization=50%", "mean_wait"])
-    assert capped.replications == 1000 and "stopped at its cap" in capped.warnings[0] and "mean_wait is at" in capped.warnings[0]
+    assert (
+        capped.replications == 1000
+        and "stopped at its cap" in capped.warnings[0]
+        and "mean_wait is at" in capped.warnings[0]
+    )
     roomy = MM1K.with_values({"stations.desk.servers": 50})
     for precision, target in (("10%", "p_loss"), (0.1, "mean_wait")):
         assert f"{target} was never seen" in simulate(roomy, 2000, precision=precision, targets=target).warnings[0]
@@ -65,7 +89,9 @@ def test_exact_against_the_matrix_exponential_and_erlang_a():
     assert np.allclose(answer["probabilities"], theory.over_time(q, answer["time"]), atol=1e-11)
     assert answer["mean_number"] == pytest.approx(theory.time_average(q, 0, 6000) @ np.arange(9))
     limit = gpusim.exact(one(10, arrival_rate=5, service=exp(2), patience=exp(2), servers=10)).answer["long_run"]
-    assert [limit[m] for m in ("p_wait", "p_abandon", "mean_wait")] == pytest.approx([0.542070, 0.125110, 0.250220], abs=1e-6)
+    assert [limit[m] for m in ("p_wait", "p_abandon", "mean_wait")] == pytest.approx(
+        [0.542070, 0.125110, 0.250220], abs=1e-6
+    )
     big = gpusim.exact(one(2, arrival_rate=500, service=exp(1), servers="inf")).answer["probabilities"][-1]
     assert np.allclose(big, stats.poisson.pmf(np.arange(len(big)), 500 * (1 - math.exp(-2))), atol=1e-10)
 
@@ -81,7 +107,9 @@ def test_exact_against_the_matrix_exponential_and_erlang_a():
 )
 def test_the_simulator_and_the_solver_agree_on_every_markov_feature(keys):
     rates = {"at": [0, 4, 7], "values": [1, 3, 0.5], "repeat": 9}
-    assert gpusim.verify(simulate(one(20, {"observe_every": 1}, arrival_rate=rates, service=exp(1), **keys), 100_000)).answer["agrees"]
+    assert gpusim.verify(
+        simulate(one(20, {"observe_every": 1}, arrival_rate=rates, service=exp(1), **keys), 100_000)
+    ).answer["agrees"]
 
 
 def test_verify_is_calibrated_and_catches_a_slightly_wrong_model():
@@ -96,13 +124,18 @@ def test_verify_is_calibrated_and_catches_a_slightly_wrong_model():
 
 
 def test_the_accuracy_study_script(tmp_path):
-    done = subprocess.run([sys.executable, ROOT / "scripts/accuracy_study.py", "1e4", tmp_path / "a.png"], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, ROOT / "scripts/accuracy_study.py", "1e4", tmp_path / "a.png"], capture_output=True, text=True
+    )
     assert all(row in done.stdout for row in ("| 30 | 107% |", "| 1,076 | 17.9% |", "| 10,000 | 5.87% |")), done.stderr
 
 
 @pytest.mark.parametrize("method", ["replications", "batches", "regenerative"])
 def test_steady_state_of_a_jackson_network(method):
-    stations = {"a": {"arrival_rate": 0.5, "service": exp(1), "routing": {"b": 1}}, "b": {"service": exp(0.5), "routing": {"a": 0.25}}}
+    stations = {
+        "a": {"arrival_rate": 0.5, "service": exp(1), "routing": {"b": 1}},
+        "b": {"service": exp(0.5), "routing": {"a": 0.25}},
+    }
     answer = gpusim.steady(gpusim.Model(horizon=1, stations=stations), method=method, customers=4e6, seed=1).answer
     for path, truth in {"stations.a.mean_number": 2, "stations.b.utilization": 1 / 3, "system.mean_sojourn": 5}.items():
         assert_near(answer["metrics"][path], truth, 0.03)
@@ -110,7 +143,9 @@ def test_steady_state_of_a_jackson_network(method):
 
 @pytest.mark.parametrize("method", ["batches", "regenerative"])
 def test_one_long_run_is_the_same_on_every_backend(method, compiled):
-    a, b = (gpusim.steady(MM1K, method=method, customers=1500, seed=1, backend=name).answer for name in (compiled, "numpy"))
+    a, b = (
+        gpusim.steady(MM1K, method=method, customers=1500, seed=1, backend=name).answer for name in (compiled, "numpy")
+    )
     assert a == b and a["metrics"]
 
 
@@ -122,7 +157,12 @@ def test_the_regenerative_interval_is_the_textbook_one():
     cycles = log.groupby((log["wait"] == 0).cumsum())["wait"]
     y, t = cycles.sum(), cycles.size()
     r = y.mean() / t.mean()
-    half = stats.t.ppf(0.975, len(y) - 1) * math.sqrt(y.var() - 2 * r * y.cov(t) + r * r * t.var()) / t.mean() / math.sqrt(len(y))
+    half = (
+        stats.t.ppf(0.975, len(y) - 1)
+        * math.sqrt(y.var() - 2 * r * y.cov(t) + r * r * t.var())
+        / t.mean()
+        / math.sqrt(len(y))
+    )
     found = study.answer["metrics"]["stations.desk.mean_wait"]
     assert (found["estimate"], found["high"] - found["estimate"]) == pytest.approx((r, half), rel=1e-4)
 
@@ -146,7 +186,16 @@ def test_a_warm_up_too_short_for_the_precision_is_called_out():
         (one(10, arrival_rate=1, service=exp(1)), "grows without bound"),
         (gpusim.example("shifts"), "changes with time"),
         # Each station alone is lightly loaded, but blocking brings the line's capacity down to 2/3.
-        (gpusim.Model(horizon=1, stations={"a": {"arrival_rate": 0.8, "service": exp(1), "routing": {"b": 1}}, "b": {"service": exp(1), "waiting_room": 0}}), "still grows"),
+        (
+            gpusim.Model(
+                horizon=1,
+                stations={
+                    "a": {"arrival_rate": 0.8, "service": exp(1), "routing": {"b": 1}},
+                    "b": {"service": exp(1), "waiting_room": 0},
+                },
+            ),
+            "still grows",
+        ),
     ],
 )
 def test_an_unstable_model_gets_no_number(model, reason):
@@ -157,7 +206,9 @@ def test_an_unstable_model_gets_no_number(model, reason):
 def test_no_regeneration():
     with pytest.raises(gpusim.InputError, match="never empties"):
         gpusim.steady(gpusim.example("repair_shop"), method="regenerative")
-    study = gpusim.steady(one(10, arrival_rate=50, service=exp(1), servers=60), method="regenerative", customers=1e5, seed=1)
+    study = gpusim.steady(
+        one(10, arrival_rate=50, service=exp(1), servers=60), method="regenerative", customers=1e5, seed=1
+    )
     assert not study.answer["metrics"] and "too few" in study.warnings[0]
 
 
@@ -173,7 +224,10 @@ def test_compare_names_the_best_or_says_it_cannot():
 
 def test_variants_stay_in_step_when_arrivals_are_lost_or_stations_added():
     other = {"stations.desk.waiting_room": 0, "stations.annex": {"arrival_rate": 0.01, "service": 1}}
-    a, b = (gpusim.replay(simulate(model), 0).query("station == 'desk'").reset_index() for model in (MM1K, MM1K.with_values(other)))
+    a, b = (
+        gpusim.replay(simulate(model), 0).query("station == 'desk'").reset_index()
+        for model in (MM1K, MM1K.with_values(other))
+    )
     both = (a["outcome"] == "served") & (b["outcome"] == "served")
     assert np.allclose(a["arrived"], b["arrived"]) and 5 < both.sum() < len(a)
     assert np.allclose((a["left"] - a["started"])[both], (b["left"] - b["started"])[both])

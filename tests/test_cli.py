@@ -15,8 +15,25 @@ from gpusim.cli import app
 
 
 def test_json_is_the_summary_and_nothing_else(here):
-    done = cli("run", "mm1k.toml", "-n", "1e3", "--seed", 1, "--backend", "native", "--confidence", "99%", "--json", "-o", "r.h5")
-    assert json.loads(done.stdout, parse_constant=pytest.fail) == simulate(MM1K, 1000, confidence=0.99).summary() and not done.stderr
+    done = cli(
+        "run",
+        "mm1k.toml",
+        "-n",
+        "1e3",
+        "--seed",
+        1,
+        "--backend",
+        "native",
+        "--confidence",
+        "99%",
+        "--json",
+        "-o",
+        "r.h5",
+    )
+    assert (
+        json.loads(done.stdout, parse_constant=pytest.fail) == simulate(MM1K, 1000, confidence=0.99).summary()
+        and not done.stderr
+    )
     assert cli("show", "r.h5", "--json").stdout == done.stdout
     again = cli("run", "r.h5", "-n", "1000", "--seed", 1, "--confidence", 0.99, "--json")  # from the file alone
     assert json.loads(again.stdout)["stations"] == json.loads(done.stdout)["stations"]
@@ -47,14 +64,22 @@ def test_bad_input_exits_2_with_a_message(here, arguments, words):
 
 def test_help_is_grouped_has_examples_and_imports_nothing_heavy():
     commands = get_command(app).commands
-    assert all(f"Example: gpusim {name}" in command.help and command.rich_help_panel for name, command in commands.items())
+    assert all(
+        f"Example: gpusim {name}" in command.help and command.rich_help_panel for name, command in commands.items()
+    )
     done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "--help"], capture_output=True, text=True)
-    assert "Experiments" in done.stdout and not {"numpy", "pydantic", "h5py"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "Experiments" in done.stdout and not {"numpy", "pydantic", "h5py"} & {
+        line.split("|")[-1].strip() for line in done.stderr.splitlines()
+    }
 
 
 def test_shell_completion():
     def complete(words):
-        env = os.environ | {"_GPUSIM_COMPLETE": "complete_bash", "COMP_WORDS": words, "COMP_CWORD": str(len(words.split()) - 1)}
+        env = os.environ | {
+            "_GPUSIM_COMPLETE": "complete_bash",
+            "COMP_WORDS": words,
+            "COMP_CWORD": str(len(words.split()) - 1),
+        }
         program = os.path.join(os.path.dirname(sys.executable), "gpusim")
         return subprocess.run([program], env=env, capture_output=True, text=True).stdout.split()
 
@@ -66,7 +91,10 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_plain_text(here):
     assert "\x1b" not in (piped := cli("run", "mm1k.toml", "-n", 100)).stdout + piped.stderr
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
-    job, seen = subprocess.Popen([*COMMAND, "run", "mm1k.toml", "-n", "1e13"], stdout=theirs, stderr=theirs, env=env), b""
+    job, seen = (
+        subprocess.Popen([*COMMAND, "run", "mm1k.toml", "-n", "1e13"], stdout=theirs, stderr=theirs, env=env),
+        b"",
+    )
     os.close(theirs)
     while b"left" not in seen:
         seen += os.read(ours, 4096)
@@ -78,4 +106,6 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_plain_text(here):
 
 def test_bench_measures_each_backend(here):
     rows = json.loads(cli("bench", "mm1k.toml", "--seconds", 0.02, "--json").stdout)["tables"]["speed"]
-    assert {"native", "numpy"} <= {row["backend"] for row in rows} and all(row["µs per replication"] > 0 for row in rows)
+    assert {"native", "numpy"} <= {row["backend"] for row in rows} and all(
+        row["µs per replication"] > 0 for row in rows
+    )

@@ -21,7 +21,10 @@ EVERYTHING = [
     Variant("network", NETWORK_FEATURES, HEAP),
     Variant("event", frozenset(FEATURES)),
 ]
-OTHERS = [Variant("fifo", frozenset(), slots, places) for slots, places in zip((0, *POOL_SLOTS["fifo"]), (HEAP, 0, *POOL_SLOTS["fifo"][1:]), strict=True)]
+OTHERS = [
+    Variant("fifo", frozenset(), slots, places)
+    for slots, places in zip((0, *POOL_SLOTS["fifo"]), (HEAP, 0, *POOL_SLOTS["fifo"][1:]), strict=True)
+]
 OTHERS += [Variant("network", frozenset({"SYSTEM"}), slots) for slots in POOL_SLOTS["network"]]
 OTHERS += [Variant("event", frozenset({feature})) for feature in FEATURES]
 
@@ -82,7 +85,11 @@ def test_several_blocks_and_a_ragged_last_one(double):
     fake = double()
     result = gpusim.run(MM1K, 300, seed=4)
     assert result.backend == "cuda" and result._tally == simulate(MM1K, 300, 4, "numpy")._tally
-    assert (fake.launches[0].grid, fake.launches[0].block, fake.launches[0].shared) == ((3, 1), 128, 31 * 9 * 4 + 3 * 32 * 128)
+    assert (fake.launches[0].grid, fake.launches[0].block, fake.launches[0].shared) == (
+        (3, 1),
+        128,
+        31 * 9 * 4 + 3 * 32 * 128,
+    )
 
 
 def test_a_large_histogram_takes_the_global_path(double):
@@ -122,7 +129,9 @@ def test_launches_shrink_when_they_run_long(double, monkeypatch):
     plan, before = build_plan(MM1K, 1), len(fake.launches)
     monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 1e-9)
     cuda.CudaBackend().run(plan, range(384 * 36))
-    assert len(fake.launches) - before >= 8  # each thread takes one turn of three replications a launch, after the first
+    assert (
+        len(fake.launches) - before >= 8
+    )  # each thread takes one turn of three replications a launch, after the first
 
 
 def test_a_sweep_compiles_once_and_fills_one_grid(double):

@@ -59,7 +59,19 @@ def test_a_worker_dies_and_another_joins(cluster, monkeypatch):
 
 def test_precision_sweeps_and_designs_give_the_local_answer(cluster):
     cluster.worker(), cluster.worker()
-    done = cli("run", "mm1k.toml", "--seed", 1, "--precision", "0.5%", "--target", "mean_wait", "--scheduler", cluster.address, "--json")
+    done = cli(
+        "run",
+        "mm1k.toml",
+        "--seed",
+        1,
+        "--precision",
+        "0.5%",
+        "--target",
+        "mean_wait",
+        "--scheduler",
+        cluster.address,
+        "--json",
+    )
     local = simulate(MM1K, None, precision="0.5%", targets="mean_wait").summary()
     assert all(json.loads(done.stdout)[key] == local[key] for key in ("replications", "stations")), done.stderr
     factors = {"stations.desk.servers": [1, 2], "stations.desk.waiting_room": [3, 7]}
@@ -74,7 +86,11 @@ def test_a_worker_with_another_stream_version_is_refused(cluster):
 
 def test_a_lost_scheduler_leaves_a_checkpoint(cluster, monkeypatch):
     cluster.worker()
-    monkeypatch.setattr(Progress, "update", lambda self, done, total, note: done and threading.Thread(target=cluster.scheduler.kill).start())
+    monkeypatch.setattr(
+        Progress,
+        "update",
+        lambda self, done, total, note: done and threading.Thread(target=cluster.scheduler.kill).start(),
+    )
     with pytest.raises(gpusim.BackendError, match="--resume"):
         simulate(MM1K, 10**12, scheduler=cluster.address, output="r.h5")
     assert gpusim.load_result("r.h5").replications > 0

@@ -34,7 +34,9 @@ def copy_sources(folder, names=("pyproject.toml", "README.md", "gpusim", "kernel
 
 def assert_runs(command, folder, **options):
     (folder / "m.toml").write_text(run(*command, "example", "mm1k", cwd=folder, **options))
-    assert json.loads(run(*command, *RUN, cwd=folder, **options))["stations"] == simulate(MM1K, 500).summary()["stations"]
+    assert (
+        json.loads(run(*command, *RUN, cwd=folder, **options))["stations"] == simulate(MM1K, 500).summary()["stations"]
+    )
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -56,19 +58,34 @@ def test_it_installs_and_runs_with_its_kernels(tmp_path, source):
     assert_runs([sys.executable, "-S", "-m", "gpusim"], tmp_path, env=env)
 
 
-@pytest.mark.skipif(not os.environ.get("GPUSIM_FULL_TESTS"), reason="installs all dependencies afresh; set GPUSIM_FULL_TESTS=1")
+@pytest.mark.skipif(
+    not os.environ.get("GPUSIM_FULL_TESTS"), reason="installs all dependencies afresh; set GPUSIM_FULL_TESTS=1"
+)
 def test_the_dockerfiles_install_step_and_entry_point(tmp_path):
     text = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
-    sources = copy_sources(tmp_path / "src", [name for line in re.findall(r"^COPY (.*) \S+$", text, re.MULTILINE) for name in line.split()])
+    sources = copy_sources(
+        tmp_path / "src", [name for line in re.findall(r"^COPY (.*) \S+$", text, re.MULTILINE) for name in line.split()]
+    )
     (install,) = re.findall(r"^RUN (python -m venv .*)$", text, re.MULTILINE)
     path = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
-    run("bash", "-ec", install.replace("/opt/gpusim", str(tmp_path / "opt")), cwd=sources, env=os.environ | {"PATH": path, "PIP_NO_COMPILE": "0"})
+    run(
+        "bash",
+        "-ec",
+        install.replace("/opt/gpusim", str(tmp_path / "opt")),
+        cwd=sources,
+        env=os.environ | {"PATH": path, "PIP_NO_COMPILE": "0"},
+    )
     shutil.rmtree(sources)
 
     entry, data = json.loads(re.findall(r"^ENTRYPOINT (.*)$", text, re.MULTILINE)[0]), tmp_path / "data"
     data.mkdir()
     # No home, no user name, and no temporary folder but the working one.
-    env = {"PATH": f"{tmp_path}/opt/bin:/usr/bin:/bin", "HOME": "/proc/none", "TMPDIR": str(data), "PYTHONDONTWRITEBYTECODE": "1"}
+    env = {
+        "PATH": f"{tmp_path}/opt/bin:/usr/bin:/bin",
+        "HOME": "/proc/none",
+        "TMPDIR": str(data),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
     assert_runs(entry, data, env=env)
     job = subprocess.Popen([*entry, *RUN, "-n", "1e13", "-o", "r.h5", "--checkpoint-every", "0.1"], cwd=data, env=env)
     wait_until((data / "r.h5").exists)

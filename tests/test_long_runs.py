@@ -18,7 +18,9 @@ RUN = ["run", "mm1k.toml", "--seed", "1", "--backend", "native", "--threads", "2
 
 
 def start(*more):
-    return subprocess.Popen([*COMMAND, *RUN, "--checkpoint-every", "0.01", *more], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [*COMMAND, *RUN, "--checkpoint-every", "0.01", *more], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
 
 
 def saved():
@@ -37,7 +39,9 @@ def test_kill_9_at_random_moments(here, size):
         counts.append(saved())  # which must load
     assert counts == sorted(counts) and len(set(counts)) > 5
     assert cli(*RUN, *size).returncode == 0 and sorted(os.listdir()) == ["mm1k.toml", "r.h5"]
-    unbroken = simulate(MM1K, 25_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.02%", targets="mean_wait")
+    unbroken = (
+        simulate(MM1K, 25_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.02%", targets="mean_wait")
+    )
     assert gpusim.load_result("r.h5")._tally == unbroken._tally
 
 
@@ -48,7 +52,9 @@ def test_a_signal_saves_and_a_second_job_is_turned_away(here, number):
     assert_refused(cli(*RUN), "another job is writing r.h5")
     job.send_signal(number)
     _, errors = job.communicate(timeout=60)
-    assert job.returncode == 128 + number and f"{saved():,} replications are saved" in errors and "Traceback" not in errors
+    assert (
+        job.returncode == 128 + number and f"{saved():,} replications are saved" in errors and "Traceback" not in errors
+    )
     assert "unfinished" in json.loads(cli("show", "r.h5", "--json").stdout)["warnings"][0]
     total = gpusim.load_result("r.h5")._tally.ranges[-1][1] + 1000
     assert simulate(MM1K, total, output="r.h5", resume=True)._tally == simulate(MM1K, total)._tally
@@ -82,7 +88,11 @@ def test_resume_refuses_and_says_what_differs(here):
     simulate(MM1K, 1000, output="r.h5")
     before = (here / "r.h5").read_bytes()
     assert_refused(cli(*RUN, "--set", "stations.desk.servers=2"), "stations.desk.servers")
-    for options, message in (({"seed": 2}, r"seed \(1 against 2\)"), ({"sampling": "antithetic"}, "sampling"), ({"replications": 10}, "at least as many")):
+    for options, message in (
+        ({"seed": 2}, r"seed \(1 against 2\)"),
+        ({"sampling": "antithetic"}, "sampling"),
+        ({"replications": 10}, "at least as many"),
+    ):
         with pytest.raises(InputError, match=message):
             simulate(MM1K, **{"replications": 2000} | options, output="r.h5", resume=True)
     assert (here / "r.h5").read_bytes() == before
@@ -108,7 +118,9 @@ def test_a_resumed_run_uses_the_tables_in_its_file(here, monkeypatch):
 
     expected = simulate(MM1K, 200)._tally
     first = simulate(MM1K, 100, output="r.h5")
-    monkeypatch.setattr(planner, "build_table", lambda shape: Table(build_table(shape).coefficients * 1.0000002))  # another machine's
+    monkeypatch.setattr(
+        planner, "build_table", lambda shape: Table(build_table(shape).coefficients * 1.0000002)
+    )  # another machine's
     assert simulate(MM1K, 200, output="r.h5", resume=True)._tally == expected
     assert "last digits differ" in gpusim.merge([first, simulate(MM1K, 100, first_replication=100)]).warnings[0]
 
@@ -118,7 +130,11 @@ def test_shards_merge_in_any_order_past_2_32(sampling):
     options = {"first_replication": 2**32 - 512, "sampling": sampling}
     model, whole = gpusim.example("shifts"), simulate(gpusim.example("shifts"), 1008, **options)
     merged = gpusim.merge(simulate(model, 1008, shard=(i, 5), **options) for i in (3, 0, 4, 1, 2))
-    assert merged._tally == whole._tally and merged.summary()["stations"] == whole.summary()["stations"] and not merged.warnings
+    assert (
+        merged._tally == whole._tally
+        and merged.summary()["stations"] == whole.summary()["stations"]
+        and not merged.warnings
+    )
     assert (simulate(MM1K, 512, first_replication=2**32).counts() != simulate(MM1K, 512).counts()).any()
 
 
@@ -131,12 +147,18 @@ def test_merge_refuses_what_does_not_fit(here):
     assert_refused(cli("merge", "0.h5", "seed.h5", "-o", "all.h5"), "seed (1 against 2)")
     assert_refused(cli("run", "mm1k.toml", "--shard", "0/4"), "needs a seed")
     assert_refused(cli("run", "mm1k.toml", "--shard", "4/4", "--seed", 1), "from 0 to N - 1")
-    assert cli("merge", "0.h5", "2.h5", "-o", "r.h5", "--allow-missing").returncode == 0 and not os.path.exists("all.h5")
+    assert cli("merge", "0.h5", "2.h5", "-o", "r.h5", "--allow-missing").returncode == 0 and not os.path.exists(
+        "all.h5"
+    )
     assert simulate(MM1K, None, output="r.h5", resume=True)._tally == simulate(MM1K, 1000)._tally
 
 
 def test_the_slurm_script_survives_requeueing(here):
-    env = os.environ | {"PATH": f"{os.path.dirname(COMMAND[0])}:{os.environ['PATH']}", "SLURM_ARRAY_TASK_COUNT": "2", "CHECKPOINT_EVERY": "0.01"}
+    env = os.environ | {
+        "PATH": f"{os.path.dirname(COMMAND[0])}:{os.environ['PATH']}",
+        "SLURM_ARRAY_TASK_COUNT": "2",
+        "CHECKPOINT_EVERY": "0.01",
+    }
     script = ["bash", ROOT / "scripts/slurm_array.sh", "mm1k.toml", "1e7", "1", "parts"]
     first = subprocess.Popen(script, env=env | {"SLURM_ARRAY_TASK_ID": "0"}, stdout=subprocess.DEVNULL)
     wait_until((here / "parts/part-0.h5").exists)

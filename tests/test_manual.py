@@ -1,7 +1,8 @@
 """The manual's examples, run page by page.
 
-`console` blocks are run, and the output shown must appear in order ("..." skips). `python` blocks are run. A `toml` block
-that starts with "# NAME.toml" is saved under that name. `sh` blocks install things or need a cluster, and are not run.
+`console` blocks are run, and the output shown must appear in order ("..." skips). `python` blocks are run. A `toml`
+block starts with "# NAME.toml", and is saved under that name. `sh` and `py` blocks install things or need a cluster,
+and are not run.
 """
 
 import os
@@ -19,7 +20,9 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if {kind for kind, _ in blocks(p)} & {"console", "python", "toml"}], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if {kind for kind, _ in blocks(p)} & {"console", "python", "toml"}], ids=lambda p: p.name
+)
 def test_the_examples_run(page, here):
     env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
     names = {}
@@ -36,7 +39,8 @@ def test_the_examples_run(page, here):
                 assert done.returncode == 0 and "Traceback" not in done.stderr, f"{command}\n{done.stderr}"
                 printed = " ".join(done.stdout.replace("backend cuda", "backend native").split())
                 for piece in shown.split("..."):
-                    assert (piece := " ".join(piece.split())) in printed, f"{command}\n{done.stdout}"
+                    piece = " ".join(piece.split())
+                    assert piece in printed, f"{command}\n{done.stdout}"
                     printed = printed.partition(piece)[2] if piece else printed
 
 
@@ -45,7 +49,9 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", page.read_text()):
         assert (path := page.parent / target if target else page).exists(), target
         if anchor:
-            assert anchor in [title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)]
+            assert anchor in [
+                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            ]
 
 
 def test_every_model_key_command_and_public_name_is_documented():

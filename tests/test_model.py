@@ -21,9 +21,15 @@ from gpusim.model.schema import model_schema
 
 
 def test_toml_json_dict_and_typed_parts_are_one_model(tmp_path):
-    desk = Station(interarrival=Exponential(mean=120), service=Exponential(mean=np.float64(100)), waiting_room=np.int64(7))
+    desk = Station(
+        interarrival=Exponential(mean=120), service=Exponential(mean=np.float64(100)), waiting_room=np.int64(7)
+    )
     (tmp_path / "m.json").write_text(json.dumps(MM1K.to_dict()))
-    assert Model(horizon=6000, observe_every=200, stations={"desk": desk}) == MM1K == gpusim.load_model(tmp_path / "m.json")
+    assert (
+        Model(horizon=6000, observe_every=200, stations={"desk": desk})
+        == MM1K
+        == gpusim.load_model(tmp_path / "m.json")
+    )
     assert gpusim.load_model(tomllib.loads(example_text("mm1k"))) == MM1K != MM1K.with_values({"horizon": 1e4})
 
 
@@ -32,7 +38,9 @@ def test_a_model_survives_strict_json(seed):
     model = network_model(seed)
     again = gpusim.load_model(json.loads(json.dumps(model.to_dict(), allow_nan=False)))
     a, b = build_plan(model, 1), build_plan(again, 1)
-    assert a.header == b.header and all(np.array_equal(getattr(a, k), getattr(b, k)) for k in ("nodes", "streams", "numbers", "stations"))
+    assert a.header == b.header and all(
+        np.array_equal(getattr(a, k), getattr(b, k)) for k in ("nodes", "streams", "numbers", "stations")
+    )
     jsonschema.validate(model.to_dict(), model_schema())
 
 
@@ -66,7 +74,10 @@ BAD = [
     ({"stations.desk.batch": 1.5}, "batch must take whole values"),
     ({"stations.desk.arrival_factor": 2}, "arrival_factor multiplies arrival_rate"),
     ({"stations.desk.classes.vip.initial": 1}, "no class 'vip'"),
-    ({"stations.desk.discipline": "processor_sharing", "stations.desk.patience": 1}, "patience has no meaning under processor_sharing"),
+    (
+        {"stations.desk.discipline": "processor_sharing", "stations.desk.patience": 1},
+        "patience has no meaning under processor_sharing",
+    ),
     ({"stations.desk.discipline": "processor_sharing", "stations.desk.routing": {"desk": 0.1}}, "no server to hold"),
     ({"stations.desk.routing": {"desk": 1}, "drain": True}, "can never leave"),
     ({"stations.desk.interarrival": None}, "nobody ever arrives"),
@@ -90,8 +101,21 @@ def test_contradictions_in_a_file_are_not_settled_silently():
 
 
 JUNK = st.recursive(
-    st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(["", "inf", "08:00", "3 h", "2 per hour", "exponential", "desk"]),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["dist", "mean", "at", "values", "file", "per", "repeat", "desk", "shortest", "delay", "arrivals"]), inner, max_size=3),
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.sampled_from(["", "inf", "08:00", "3 h", "2 per hour", "exponential", "desk"]),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(
+            st.sampled_from(
+                ["dist", "mean", "at", "values", "file", "per", "repeat", "desk", "shortest", "delay", "arrivals"]
+            ),
+            inner,
+            max_size=3,
+        )
+    ),
     max_leaves=6,
 )
 PATHS = [*Model.model_fields, *(f"stations.desk.{key}" for key in [*Station.model_fields, "service.mean"])]
@@ -117,7 +141,9 @@ def test_units_and_clock_times():
 
 
 def test_set_reaches_lists_and_names_with_dots():
-    model = Model(horizon=9, stations={"a.b": {"arrival_rate": 1, "service": 1, "servers": {"at": [0, 1], "values": [1, 2]}}})
+    model = Model(
+        horizon=9, stations={"a.b": {"arrival_rate": 1, "service": 1, "servers": {"at": [0, 1], "values": [1, 2]}}}
+    )
     assert model.with_values({"stations.a.b.servers.values.1": 5}).stations["a.b"].servers.values == (1, 5)
 
 

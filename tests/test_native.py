@@ -16,7 +16,10 @@ SOURCE = 'extern "C" int answer() { return 42; }'
 
 def test_concurrent_first_builds_share_a_cache(here):
     env = os.environ | {"GPUSIM_CACHE_DIR": str(here / "cache")}
-    jobs = [subprocess.Popen([*COMMAND, *map(str, RUN), "--backend", "native"], env=env, stdout=subprocess.PIPE) for _ in range(3)]
+    jobs = [
+        subprocess.Popen([*COMMAND, *map(str, RUN), "--backend", "native"], env=env, stdout=subprocess.PIPE)
+        for _ in range(3)
+    ]
     assert len({job.communicate()[0] for job in jobs}) == 1 and not any(job.returncode for job in jobs)
     assert {path.suffix for path in (here / "cache").iterdir()} == {".so"}
 
@@ -26,7 +29,8 @@ def test_the_cache_tells_cpus_apart_and_survives_damage(tmp_path, monkeypatch):
     for cpu in ("one CPU", "another CPU", "another CPU"):
         monkeypatch.setattr(compiler, "cpu_identity", lambda cpu=cpu: cpu)
         assert compiler.load_library(compiler.find_compiler(), SOURCE).answer() == 42
-    assert len(built := list((tmp_path / "a").iterdir())) == 2
+    built = list((tmp_path / "a").iterdir())
+    assert len(built) == 2
     (tmp_path / "b").mkdir()
     for path in built:
         (tmp_path / "b" / path.name).write_bytes(path.read_bytes()[:3000])
@@ -53,4 +57,6 @@ def test_auto_says_why_it_passed_a_backend_over(here, monkeypatch, cxx, why):
 
 
 def test_cuda_by_name_never_falls_back(here):
-    assert_refused(cli(*RUN, "--backend", "cuda", env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}), "cuda backend cannot run")
+    assert_refused(
+        cli(*RUN, "--backend", "cuda", env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}), "cuda backend cannot run"
+    )

@@ -16,11 +16,18 @@ TWO_CLASSES = {"warmup": 500, "classes": {"a": {"priority": 1}, "b": {"priority"
 
 @pytest.mark.parametrize("discipline", ["fifo", "lifo"])  # the network kernel, and the event kernel
 def test_jackson_and_little(discipline):
-    model = gpusim.example("network").with_values({"horizon": 3000, "warmup": 400, "stations.test.discipline": discipline})
+    model = gpusim.example("network").with_values(
+        {"horizon": 3000, "warmup": 400, "stations.test.discipline": discipline}
+    )
     result = simulate(model, 2000)
-    stays = {name: mean + theory.mmc_wait(c, 1.25, mean) for name, mean, c in (("intake", 0.6, 1), ("repair", 1.2, 2), ("test", 1.8, 3))}
+    stays = {
+        name: mean + theory.mmc_wait(c, 1.25, mean)
+        for name, mean, c in (("intake", 0.6, 1), ("repair", 1.2, 2), ("test", 1.8, 3))
+    }
     for name, stay in stays.items():
-        assert_metrics(result, {f"{name}.mean_sojourn": stay, f"{name}.mean_number": 1.25 * stay, f"{name}.throughput": 1.25})
+        assert_metrics(
+            result, {f"{name}.mean_sojourn": stay, f"{name}.mean_number": 1.25 * stay, f"{name}.throughput": 1.25}
+        )
     whole = 1.25 * sum(stays.values())
     assert_metrics(result, {"system.mean_sojourn": whole, "system.mean_number": whole, "system.throughput": 1})
     assert_near(result.mean_number().iloc[-1][["estimate", "low", "high"]], whole, 0.06)
@@ -35,7 +42,11 @@ def test_gordon_newell_by_mean_value_analysis():
     stations = {name: {"service": exp(mean), "routing": {"a": 1}} for name, mean in zip("abc", means, strict=True)}
     stations["a"] |= {"initial": 5, "routing": {"b": 0.4, "c": 0.6}}
     result = simulate(Model(horizon=3000, warmup=200, stations=stations), 1000)
-    assert_metrics(result, {f"{n}.mean_number": x for n, x in zip("abc", number, strict=True)} | {"a.throughput": 5 / stays.sum()}, 0.01)
+    assert_metrics(
+        result,
+        {f"{n}.mean_number": x for n, x in zip("abc", number, strict=True)} | {"a.throughput": 5 / stays.sum()},
+        0.01,
+    )
     assert not result.warnings
 
 
@@ -49,7 +60,9 @@ def test_cobham_and_preemptive_resume(discipline):
     else:
         waits = first / 0.7, 2 / 0.7 + both / (0.7 * 0.3) - 2
     truths = {"s.classes.a.mean_wait": waits[0], "s.classes.b.mean_wait": waits[1], "s.classes.b.utilization": 0.4}
-    assert_metrics(result, truths | {"system.classes.b.mean_sojourn": waits[1] + 2, "s.mean_wait": 0.6 * waits[0] + 0.4 * waits[1]})
+    assert_metrics(
+        result, truths | {"system.classes.b.mean_sojourn": waits[1] + 2, "s.mean_wait": 0.6 * waits[0] + 0.4 * waits[1]}
+    )
 
 
 @pytest.mark.parametrize(("length", "throughput"), [(2, 2 / 3), (3, 22 / 39)])
@@ -65,7 +78,10 @@ def test_loss_at_a_full_station_downstream():
     # By Burke's theorem the second station sees Poisson arrivals.
     second = {"service": 2, "servers": 2, "waiting_room": 0, "when_full": "lose"}
     stations = {"a": {"arrival_rate": 1, "service": exp(0.5), "routing": {"b": 1}}, "b": second}
-    assert_metrics(simulate(Model(horizon=1100, warmup=100, stations=stations), 1000), dict.fromkeys(("b.p_loss", "system.p_loss"), 0.4))
+    assert_metrics(
+        simulate(Model(horizon=1100, warmup=100, stations=stations), 1000),
+        dict.fromkeys(("b.p_loss", "system.p_loss"), 0.4),
+    )
 
 
 def test_shortest_queue_against_its_markov_chain():
@@ -78,8 +94,15 @@ def test_shortest_queue_against_its_markov_chain():
         q[i, j, i, max(j - 1, 0)] += 1
     q = q.reshape(size**2, -1)
     each = theory.stationary(q - np.diag(q.sum(axis=1))).reshape(size, size).sum(axis=1) @ np.arange(size)
-    stations = {"door": {"arrival_rate": rate, "service": 0, "routing": {"shortest": ["a", "b"]}}, "a": {"service": exp(1)}, "b": {"service": exp(1)}}
-    assert_metrics(simulate(Model(horizon=3000, warmup=300, stations=stations), 1000), {"a.mean_number": each, "b.mean_number": each})
+    stations = {
+        "door": {"arrival_rate": rate, "service": 0, "routing": {"shortest": ["a", "b"]}},
+        "a": {"service": exp(1)},
+        "b": {"service": exp(1)},
+    }
+    assert_metrics(
+        simulate(Model(horizon=3000, warmup=300, stations=stations), 1000),
+        {"a.mean_number": each, "b.mean_number": each},
+    )
 
 
 def test_a_place_freed_at_an_instant_is_taken_at_that_instant(backend):
@@ -98,14 +121,20 @@ def test_deadlock_is_found_and_reported(backend):
 
 
 def test_blocked_for_want_of_staff_is_no_deadlock(backend):
-    stations = {"a": {"initial": 2, "service": 1, "routing": {"b": 1}}, "b": {"service": 1, "servers": 0, "capacity": 1}}
+    stations = {
+        "a": {"initial": 2, "service": 1, "routing": {"b": 1}},
+        "b": {"service": 1, "servers": 0, "capacity": 1},
+    }
     result = simulate(Model(horizon=10, stations=stations), backend=backend)
     assert value(result, "system.p_deadlock") == 0 and value(result, "system.unfinished") == 2
 
 
 def test_fifty_stations_and_ten_classes():
     own = {str(k): {"arrival_rate": 0.05} for k in range(10)}
-    stations = {f"s{i}": {"service": exp(1), "discipline": "priority", "routing": {f"s{i + 1}": 1} if i < 49 else {}} for i in range(50)}
+    stations = {
+        f"s{i}": {"service": exp(1), "discipline": "priority", "routing": {f"s{i + 1}": 1} if i < 49 else {}}
+        for i in range(50)
+    }
     stations["s0"]["classes"] = own
     model = Model(horizon=1400, warmup=400, stations=stations, classes={k: {"priority": int(k)} for k in own})
     assert_metrics(simulate(model, 200), {"system.mean_number": 50, "system.mean_sojourn": 100}, 0.04)
@@ -160,7 +189,9 @@ def test_against_ciw_with_impatience_and_limits():
         queue_capacities=[4],
     )
     assert_agrees_with_ciw(result.estimate("mean_wait"), network, 100, waits(lambda r: True))
-    assert_agrees_with_ciw(result.estimate("p_abandon"), network, 100, lambda rs: (sum(r.record_type == "renege" for r in rs), len(rs)))
+    assert_agrees_with_ciw(
+        result.estimate("p_abandon"), network, 100, lambda rs: (sum(r.record_type == "renege" for r in rs), len(rs))
+    )
 
 
 def test_against_ciw_with_classes_batches_and_blocking():
@@ -173,18 +204,25 @@ def test_against_ciw_with_classes_batches_and_blocking():
     d = ciw.dists
     network = ciw.create_network(
         arrival_distributions={"a": [d.Exponential(0.3), None], "b": [d.Exponential(0.25), None]},
-        service_distributions={"a": [d.Exponential(1), d.Uniform(0.5, 2)], "b": [d.Deterministic(1.5), d.Uniform(0.5, 2)]},
+        service_distributions={
+            "a": [d.Exponential(1), d.Uniform(0.5, 2)],
+            "b": [d.Deterministic(1.5), d.Uniform(0.5, 2)],
+        },
         batching_distributions={"a": [d.Deterministic(1)] * 2, "b": [d.Deterministic(2)] * 2},
         routing={k: [[0.0, 0.7], [0.0, 0.0]] for k in "ab"},
         priority_classes={"a": 0, "b": 1},
         number_of_servers=[2, 1],
         queue_capacities=[math.inf, 1],
     )
-    assert_agrees_with_ciw(result.estimate("x.classes.a.mean_wait"), network, 100, waits(lambda r: (r.node, r.customer_class) == (1, "a")))
+    assert_agrees_with_ciw(
+        result.estimate("x.classes.a.mean_wait"), network, 100, waits(lambda r: (r.node, r.customer_class) == (1, "a"))
+    )
     assert_agrees_with_ciw(result.estimate("y.mean_wait"), network, 100, waits(lambda r: r.node == 2))
 
 
 def test_a_deadlocked_replication_stops_at_once_though_arrivals_go_on(backend):
-    stations = {a: {"arrival_rate": 1, "waiting_room": 1, "service": exp(1), "routing": {b: 0.9}} for a, b in ("ab", "ba")}
+    stations = {
+        a: {"arrival_rate": 1, "waiting_room": 1, "service": exp(1), "routing": {b: 0.9}} for a, b in ("ab", "ba")
+    }
     result = simulate(Model(horizon=200, follow_limit=10**15, stations=stations), 20, backend=backend)
     assert value(result, "system.p_deadlock") == 1 and value(result, "system.unfinished") == 4

@@ -57,8 +57,14 @@ def test_erlang_b_whatever_the_service(service):
 @pytest.mark.parametrize(("servers", "rate", "count"), [(3, 2.4, 8000), (100, 92, 4000)])
 def test_erlang_c(servers, rate, count):
     horizon = 2000 if servers == 3 else 300
-    result = simulate(one(horizon, {"warmup": horizon / 5}, arrival_rate=rate, service=exp(1), servers=servers, wait_target=0.1), count)
-    truths = {"p_wait": theory.erlang_c(servers, rate), "service_level": theory.mmc_service_level(servers, rate, 1, 0.1)}
+    result = simulate(
+        one(horizon, {"warmup": horizon / 5}, arrival_rate=rate, service=exp(1), servers=servers, wait_target=0.1),
+        count,
+    )
+    truths = {
+        "p_wait": theory.erlang_c(servers, rate),
+        "service_level": theory.mmc_service_level(servers, rate, 1, 0.1),
+    }
     assert_metrics(result, truths | {"mean_wait": theory.mmc_wait(servers, rate, 1)}, 0.05)
 
 
@@ -73,7 +79,10 @@ def test_pollaczek_khinchine_under_any_order(service, second, discipline):
 def test_the_order_of_service_shows_in_the_waits():
     # Four at one server of length 1. The first starts at once, and the rest in an order that the discipline sets.
     for discipline, starts in (("fifo", [0, 1, 2, 3]), ("lifo", [0, 3, 2, 1])):
-        assert gpusim.replay(simulate(one(1, initial=4, service=1, discipline=discipline)), 0)["started"].tolist() == starts
+        assert (
+            gpusim.replay(simulate(one(1, initial=4, service=1, discipline=discipline)), 0)["started"].tolist()
+            == starts
+        )
     log = gpusim.replay(simulate(one(1, initial=4, service=1, discipline="random"), 6000), range(6000))
     orders = log.groupby("replication")["started"].agg(tuple).value_counts()
     assert len(orders) == 6 and stats.chisquare(orders).pvalue > 0.001
@@ -124,13 +133,21 @@ def test_batches():
 @pytest.mark.parametrize("service", [1, exp(1), {"dist": "hyperexponential", "mean": 1, "sd": 2}])
 @pytest.mark.parametrize("servers", [1, 2])
 def test_processor_sharing_is_insensitive(service, servers):
-    model = one(3000, LONG, arrival_rate=0.6 * servers, service=service, servers=servers, discipline="processor_sharing")
-    assert_metrics(simulate(model, 1500), {"mean_sojourn": 1 + theory.mmc_wait(servers, 0.6 * servers, 1), "utilization": 0.6}, 0.03)
+    model = one(
+        3000, LONG, arrival_rate=0.6 * servers, service=service, servers=servers, discipline="processor_sharing"
+    )
+    assert_metrics(
+        simulate(model, 1500),
+        {"mean_sojourn": 1 + theory.mmc_wait(servers, 0.6 * servers, 1), "utilization": 0.6},
+        0.03,
+    )
 
 
 def test_breakdowns_lengthen_service_as_theory_says():
     # In a service of 1 there are Poisson(0.5) repairs, each exponential of mean 0.6.
-    result = simulate(one(5000, LONG, arrival_rate=0.5, service=1, breakdowns={"uptime": exp(2), "repair": exp(0.6)}), 2000)
+    result = simulate(
+        one(5000, LONG, arrival_rate=0.5, service=1, breakdowns={"uptime": exp(2), "repair": exp(0.6)}), 2000
+    )
     wait = theory.pollaczek_khinchine(0.5, 1.3, 1.3**2 + 0.5 * 2 * 0.36)
     assert_metrics(result, {"mean_wait": wait, "mean_sojourn": wait + 1.3, "utilization": 0.5, "down_share": 0.15})
 
@@ -143,13 +160,17 @@ def test_wear_carries_from_one_customer_to_the_next(backend):
 def test_the_retrial_queue():
     # M/M/1/1 with everyone retrying at rate 2: the orbit holds rho (lambda + 2 rho) / (2 (1 - rho)).
     result = simulate(one(3000, LONG, arrival_rate=0.5, service=exp(1), capacity=1, retrial={"delay": exp(0.5)}), 2000)
-    assert_metrics(result, {"mean_orbit": 0.75, "utilization": 0.5, "system.mean_sojourn": 2.5, "system.mean_number": 1.25}, 0.025)
+    assert_metrics(
+        result, {"mean_orbit": 0.75, "utilization": 0.5, "system.mean_sojourn": 2.5, "system.mean_number": 1.25}, 0.025
+    )
     assert value(result, "system.p_loss") == 0
 
 
 def test_arrival_factor_makes_counts_negative_binomial():
     rates, factor = {"at": [0, 1], "values": [2, 4]}, {"dist": "gamma", "shape": 4, "scale": 0.25}
-    result = simulate(one(3, {"observe_every": 1}, arrival_rate=rates, arrival_factor=factor, service=9, servers="inf"), 300_000)
+    result = simulate(
+        one(3, {"observe_every": 1}, arrival_rate=rates, arrival_factor=factor, service=9, servers="inf"), 300_000
+    )
     assert_states(result, stats.nbinom.pmf(np.arange(200), 4, 4 / (4 + np.array([0, 2, 6, 10])[:, None])))
 
 
@@ -168,7 +189,9 @@ def test_the_chance_of_passing_a_level():
 
 
 def test_metrics_by_arrival_interval():
-    table = simulate(MM1K.with_values({"report_every": 2000}), 200_000).by_interval("desk").set_index(["start", "metric"])
+    table = (
+        simulate(MM1K.with_values({"report_every": 2000}), 200_000).by_interval("desk").set_index(["start", "metric"])
+    )
     for start in (0, 2000, 4000):
         truths = theory.mm1k_metrics(theory.time_average(theory.mm1k_generator(), start, start + 2000))
         for metric in ("mean_wait", "p_loss", "p_wait"):

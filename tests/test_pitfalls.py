@@ -13,13 +13,29 @@ def ends(model, backend):
 
 
 def test_events_at_the_same_instant(backend):
-    assert ends(one(30, initial=3, service=5, servers={"at": [0, 5, 10, 15], "values": [0, 1, 0, 1]}), backend) == [10, 20, 25]
+    assert ends(one(30, initial=3, service=5, servers={"at": [0, 5, 10, 15], "values": [0, 1, 0, 1]}), backend) == [
+        10,
+        20,
+        25,
+    ]
 
 
 @pytest.mark.parametrize("discipline", ["fifo", "lifo"])
 def test_a_start_comes_before_an_abandonment_and_no_patience_takes_a_free_server(backend, discipline):
-    assert value(simulate(one(1, initial=2, interarrival=9, service=3, patience=3, discipline=discipline), backend=backend), "p_abandon") == 0
-    assert value(simulate(one(10, interarrival=1, service=2, patience=0, discipline=discipline), backend=backend), "p_abandon") == 0.5
+    assert (
+        value(
+            simulate(one(1, initial=2, interarrival=9, service=3, patience=3, discipline=discipline), backend=backend),
+            "p_abandon",
+        )
+        == 0
+    )
+    assert (
+        value(
+            simulate(one(10, interarrival=1, service=2, patience=0, discipline=discipline), backend=backend),
+            "p_abandon",
+        )
+        == 0.5
+    )
 
 
 @pytest.mark.parametrize(("gap", "service"), [(0.3, 0.3), (0.1 + 0.2, 0.3), (0.3, 0.1 + 0.2)])
@@ -50,7 +66,10 @@ def test_overtime_counts_as_time_on_duty(backend):
 
 @pytest.mark.parametrize("staffing", [lambda n: n, lambda n: {"at": [0, 10, 20], "values": [1, n, 2]}])
 def test_infinity_is_a_very_large_number(backend, staffing):
-    a, b = (simulate(one(30, arrival_rate=3, service=exp(1), servers=staffing(n)), 50, backend=backend) for n in (math.inf, 10**9))
+    a, b = (
+        simulate(one(30, arrival_rate=3, service=exp(1), servers=staffing(n)), 50, backend=backend)
+        for n in (math.inf, 10**9)
+    )
     assert (a.counts() == b.counts()).all() and a.estimate("mean_sojourn") == b.estimate("mean_sojourn")
     assert value(a, "utilization") == pytest.approx(value(b, "utilization"), abs=1e-7)
 
@@ -63,7 +82,9 @@ def test_customers_are_followed_past_the_horizon(backend):
 def test_warm_up(backend):
     # Arrivals at 1, 2, ... leave at 3, 5, ...; those at 6 to 10 wait 5 to 9. From 5.5: 3, 4, 4, 5 and 5 are present.
     result = simulate(one(10, {"warmup": 5.5}, interarrival=1, service=2), backend=backend)
-    assert value(result, "mean_wait") == 7 and value(result, "mean_number") == pytest.approx((1.5 + 4 + 4 + 5 + 5) / 4.5)
+    assert value(result, "mean_wait") == 7 and value(result, "mean_number") == pytest.approx(
+        (1.5 + 4 + 4 + 5 + 5) / 4.5
+    )
 
 
 def test_time_varying_arrivals_do_not_skip_a_peak():
@@ -91,21 +112,31 @@ def test_the_offered_load_is_shown():
 @pytest.mark.parametrize("chances", [[0.1, 0.2, 0.7], [0.333333] * 3])
 def test_probabilities_from_floats(chances):
     service = {"dist": "discrete", "values": [1, 2, 3], "probabilities": chances}
-    stations = {name: {"service": service, "initial": 1, "routing": dict(zip("abc", chances, strict=True))} for name in "abc"}
+    stations = {
+        name: {"service": service, "initial": 1, "routing": dict(zip("abc", chances, strict=True))} for name in "abc"
+    }
     result = simulate(gpusim.Model(horizon=10**4, stations=stations), 500)
     assert result.counts()[-1].tolist() == [0, 0, 0, 500]  # nobody leaks out
 
 
 def test_a_displaced_customer_neither_overfills_nor_vanishes(backend):
     classes = {"low": {"initial": 1, "service": 5}, "high": {"trace": {"arrivals": [1, 2, 9]}, "service": 2}}
-    model = one(20, {"classes": {"low": {"priority": 2}, "high": {"priority": 1}}}, discipline="preemptive", capacity=2, classes=classes)
+    model = one(
+        20,
+        {"classes": {"low": {"priority": 2}, "high": {"priority": 1}}},
+        discipline="preemptive",
+        capacity=2,
+        classes=classes,
+    )
     log = gpusim.replay(simulate(model), 0, backend=backend)
     assert log["left"].tolist() == [7, 3, 2, 11] and log["outcome"].tolist() == ["served", "served", "lost", "served"]
     assert log["wait"][0] == 2
 
 
 def test_seeds():
-    assert simulate(MM1K, 50, seed=0).seed == 0 and simulate(MM1K, 50, seed=0)._tally == simulate(MM1K, 50, seed=0)._tally
+    assert (
+        simulate(MM1K, 50, seed=0).seed == 0 and simulate(MM1K, 50, seed=0)._tally == simulate(MM1K, 50, seed=0)._tally
+    )
     first, second = (simulate(MM1K, 50, seed=None) for _ in range(2))
     assert first.seed != second.seed and f"seed {first.seed}" in str(first)
     assert simulate(MM1K, 50, seed=first.seed)._tally == first._tally != second._tally
@@ -116,7 +147,9 @@ def test_starved_customers_are_counted_and_do_not_hang(backend):
     top = {"classes": {"high": {"priority": 1}, "low": {"priority": 2}}, "follow_limit": 100}
     model = one(10, top, service=1, discipline="priority", classes=classes)
     assert value(simulate(model, backend=backend), "stations.s.classes.low.unfinished") == 1
-    assert value(simulate(model.with_values({"drain": True}), backend=backend), "stations.s.classes.low.mean_wait") == 12
+    assert (
+        value(simulate(model.with_values({"drain": True}), backend=backend), "stations.s.classes.low.mean_wait") == 12
+    )
 
 
 def test_drain_and_stop_after(backend):
@@ -124,7 +157,9 @@ def test_drain_and_stop_after(backend):
     assert value(simulate(model, backend=backend), "system.mean_finish") == 21
     # Three customers, present over [1, 3], [2, 5] and [3, 7].
     result = simulate(model.with_values({"stop_after": 3}), backend=backend)
-    assert [value(result, m) for m in ("arrivals", "mean_wait", "system.mean_finish", "mean_number", "utilization")] == pytest.approx([3, 1, 7, 9 / 7, 6 / 7])
+    assert [
+        value(result, m) for m in ("arrivals", "mean_wait", "system.mean_finish", "mean_number", "utilization")
+    ] == pytest.approx([3, 1, 7, 9 / 7, 6 / 7])
     assert "before customer 30" in simulate(model.with_values({"stop_after": 30}), backend=backend).warnings[0]
 
 

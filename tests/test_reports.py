@@ -62,19 +62,32 @@ def test_plots_take_and_return_axes(hostile, kind):
 def test_the_state_plot_draws_the_estimates_and_the_exact_curve():
     result = simulate(MM1K, 1000)
     lines = {line.get_label(): line.get_ydata() for line in gpusim.plot(result).lines}
-    assert (lines["8 present"] == result.probabilities()[:, 8]).all() and lines["exact"][1] == pytest.approx(0.457, abs=1e-4)
+    assert (lines["8 present"] == result.probabilities()[:, 8]).all() and lines["exact"][1] == pytest.approx(
+        0.457, abs=1e-4
+    )
     many = gpusim.plot(simulate(one(100, arrival_rate=21, service=1), 100), ax=blank_axes())
     assert len(many.lines) <= 9 and re.search(r"of 2,\d\d\d states", many.get_title(loc="left"))
 
 
 def test_the_report_in_a_browser(hostile, tmp_path):
-    browser = [need_program("chromium", "chromium-browser", "google-chrome"), "--headless", "--no-sandbox", "--disable-gpu"]
-    browser += [f"--user-data-dir={tmp_path / 'profile'}", "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    browser = [
+        need_program("chromium", "chromium-browser", "google-chrome"),
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+    ]
+    browser += [
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+    ]
     gpusim.write_report(hostile, page := tmp_path / "r.html")
     assert not re.search(r"""(src|href)=["'](?!data:)|url\(|@import""", page.read_text())
 
     def open_page(*flags):
-        return subprocess.run([*browser, *flags, page.as_uri()], capture_output=True, text=True, timeout=120, check=True).stdout
+        return subprocess.run(
+            [*browser, *flags, page.as_uri()], capture_output=True, text=True, timeout=120, check=True
+        ).stdout
 
     dom = open_page("--dump-dom")
     assert "<title>Simulation result</title>" in dom and "<script" not in dom and "&lt;script&gt;" in dom

@@ -29,7 +29,9 @@ def test_the_layout_that_outside_programs_read(tmp_path):
         assert tree["stations/desk"]["counts"].sel(time=0, number=0) == 3
 
 
-@pytest.mark.parametrize(("name", "sampling"), [("mm1k", "independent"), ("emergency", "stratified"), ("shifts", "antithetic")])
+@pytest.mark.parametrize(
+    ("name", "sampling"), [("mm1k", "independent"), ("emergency", "stratified"), ("shifts", "antithetic")]
+)
 def test_a_saved_result_is_whole_and_runs_again(tmp_path, name, sampling):
     result = simulate(gpusim.example(name), 64, sampling=sampling, confidence=0.9)
     result.save(tmp_path / "r.h5")
@@ -40,7 +42,9 @@ def test_a_saved_result_is_whole_and_runs_again(tmp_path, name, sampling):
 
 def test_names_stay_text(tmp_path):
     names = ["a/b", "a%2Fb", ".", "=1+1", "窓口 <b>"]
-    result = simulate(gpusim.Model(horizon=5, stations={name: {"initial": i + 1, "service": 9} for i, name in enumerate(names)}))
+    result = simulate(
+        gpusim.Model(horizon=5, stations={name: {"initial": i + 1, "service": 9} for i, name in enumerate(names)})
+    )
     result.save(tmp_path / "r.h5")
     with h5py.File(tmp_path / "r.h5") as file:
         assert [group.attrs["name"] for group in file["stations"].values()] == names
@@ -56,9 +60,13 @@ def test_format_1_still_opens_resumes_and_replays(tmp_path):
     shutil.copy(FIXTURES / "format1_result.h5", tmp_path / "r.h5")
     assert simulate(stored.model, 48, stored.seed, output=tmp_path / "r.h5", resume=True).replications == 48
     log = gpusim.replay(stored, range(stored.replications))
-    assert log[log["counted"] & (log["station"] == "desk")]["wait"].mean() == pytest.approx(expected["stations.desk.mean_wait"])
+    assert log[log["counted"] & (log["station"] == "desk")]["wait"].mean() == pytest.approx(
+        expected["stations.desk.mean_wait"]
+    )
     study = gpusim.load_result(FIXTURES / "format1_study.h5")
-    assert study.kind == "sweep" and len(study.results) == 2 and study.table()["stations.desk.servers"].tolist() == [1, 2]
+    assert (
+        study.kind == "sweep" and len(study.results) == 2 and study.table()["stations.desk.servers"].tolist() == [1, 2]
+    )
 
 
 def test_files_that_will_not_do(here):
@@ -67,23 +75,43 @@ def test_files_that_will_not_do(here):
     (here / "cut.h5").write_bytes(good[: len(good) // 2])
     with h5py.File("other.h5", "w") as file:
         file["time"] = [1]
-    for name, change in (("newer.h5", {"format_version": 99}), ("streams.h5", {"stream_version": 99}), ("edited.h5", {"replications": 7})):
+    for name, change in (
+        ("newer.h5", {"format_version": 99}),
+        ("streams.h5", {"stream_version": 99}),
+        ("edited.h5", {"replications": 7}),
+    ):
         (here / name).write_bytes(good)
         with h5py.File(name, "a") as file:
             file.attrs.update(change)
-    causes = {"mm1k.toml": "not an HDF5", "other.h5": "not a gpusim result", "cut.h5": "truncated", "newer.h5": "newer gpusim"}
-    for name, cause in (causes | {"streams.h5": "stream_version 99", "edited.h5": "damaged", "none.h5": "cannot read"}).items():
+    causes = {
+        "mm1k.toml": "not an HDF5",
+        "other.h5": "not a gpusim result",
+        "cut.h5": "truncated",
+        "newer.h5": "newer gpusim",
+    }
+    for name, cause in (
+        causes | {"streams.h5": "stream_version 99", "edited.h5": "damaged", "none.h5": "cannot read"}
+    ).items():
         assert_refused(cli("show", name), name, cause)
 
 
 def test_a_failed_run_leaves_the_old_result_alone(here):
     simulate(MM1K, 100).save("r.h5")
     before = (here / "r.h5").read_bytes()
-    huge = ["--set", "observe_every=0.1", "--set", "stations.desk.waiting_room=1e7", "--set", "stations.desk.initial=1e6"]
+    huge = [
+        "--set",
+        "observe_every=0.1",
+        "--set",
+        "stations.desk.waiting_room=1e7",
+        "--set",
+        "stations.desk.initial=1e6",
+    ]
     assert_refused(cli("run", "mm1k.toml", "-o", "r.h5", *huge), "histogram", "memory")
     assert_refused(cli("run", "mm1k.toml", "-o", "r.h5", "--set", "horizon=-1"), "horizon", "-1")
     assert_refused(cli("run", "mm1k.toml", "-o", "mm1k.toml"), "also an input")
-    assert_refused(cli("run", "mm1k.toml", "-n", "1e14", "-o", "no/such/folder.h5"), "cannot write")  # or it would run for years
+    assert_refused(
+        cli("run", "mm1k.toml", "-n", "1e14", "-o", "no/such/folder.h5"), "cannot write"
+    )  # or it would run for years
     assert (here / "r.h5").read_bytes() == before and sorted(p.name for p in here.iterdir()) == ["mm1k.toml", "r.h5"]
 
 
@@ -92,10 +120,14 @@ def test_frames_and_arrays_agree():
     states, (low, high) = result.states("desk"), result.probability_intervals("desk")
     assert states["estimate"].to_numpy().reshape(31, 9).tolist() == result.probabilities("desk").tolist()
     assert (low <= result.probabilities()).all() and (high[0, 1:] > 0).all()
-    assert np.allclose(result.mean_number()["estimate"], (states["estimate"] * states["number"]).groupby(states["time"]).sum())
+    assert np.allclose(
+        result.mean_number()["estimate"], (states["estimate"] * states["number"]).groupby(states["time"]).sum()
+    )
     assert tuple(result.metrics().loc["stations.desk.mean_wait"]) == result.estimate("mean_wait")
     median = result.number_quantile(0.5)
-    assert median["estimate"].tolist() == [np.quantile(np.repeat(np.arange(9), row), 0.5, method="inverted_cdf") for row in result.counts().astype(int)]
+    assert median["estimate"].tolist() == [
+        np.quantile(np.repeat(np.arange(9), row), 0.5, method="inverted_cdf") for row in result.counts().astype(int)
+    ]
 
 
 def test_intervals_are_the_textbook_ones():
@@ -104,7 +136,9 @@ def test_intervals_are_the_textbook_ones():
     result = simulate(model := one(10, arrival_rate=1, service=exp(1)), 250)
     log = gpusim.replay(result, range(250)).groupby("replication")["wait"]
     arrivals, means = log.size().reindex(range(250), fill_value=0), log.mean()
-    assert result.estimate("arrivals")[1:] == pytest.approx(stats.t.interval(0.95, 249, arrivals.mean(), stats.sem(arrivals)))
+    assert result.estimate("arrivals")[1:] == pytest.approx(
+        stats.t.interval(0.95, 249, arrivals.mean(), stats.sem(arrivals))
+    )
     assert result.estimate("replication_wait_variance").estimate == pytest.approx(means.var(), rel=1e-6)
     for method, name in (("wilson", "wilson"), ("clopper-pearson", "exact")):
         expected = stats.binomtest(int(result.counts()[50, 1]), 250).proportion_ci(0.95, name)

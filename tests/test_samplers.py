@@ -38,17 +38,27 @@ CASES = {
     "gamma": ({"dist": "gamma", "shape": 7, "scale": 3}, stats.gamma(7, scale=3)),
     "lognormal": ({"dist": "lognormal", "mean": 4, "sd": 3}, stats.lognorm(math.sqrt(math.log(25 / 16)), scale=3.2)),
     "weibull": ({"dist": "weibull", "shape": 0.7, "scale": 2}, stats.weibull_min(0.7, scale=2)),
-    "weibull by moments": ({"dist": "weibull", "mean": special.gamma(1.5), "sd": math.sqrt(1 - math.pi / 4)}, stats.weibull_min(2)),
+    "weibull by moments": (
+        {"dist": "weibull", "mean": special.gamma(1.5), "sd": math.sqrt(1 - math.pi / 4)},
+        stats.weibull_min(2),
+    ),
     "normal": ({"dist": "normal", "mean": 1, "sd": 2}, stats.truncnorm(-0.5, np.inf, 1, 2)),
     "pareto": ({"dist": "pareto", "shape": 6, "scale": 2}, stats.pareto(6, scale=2)),
     "hyperexponential": (
         {"dist": "hyperexponential", "mean": 1, "sd": 2},
         Mixed(*[(p, stats.expon(scale=0.5 / p)) for p in (FIRST, 1 - FIRST)]),
     ),
-    "discrete": ({"dist": "discrete", "values": [3, 0.1, 7], "probabilities": [0.1, 0.2, 0.7]}, atoms([3, 0.1, 7], [0.1, 0.2, 0.7])),
+    "discrete": (
+        {"dist": "discrete", "values": [3, 0.1, 7], "probabilities": [0.1, 0.2, 0.7]},
+        atoms([3, 0.1, 7], [0.1, 0.2, 0.7]),
+    ),
     "empirical": ({"dist": "empirical", "values": [1, 4, 4, 2.5]}, atoms([1, 2.5, 4], [0.25, 0.25, 0.5])),
     "mixture": (
-        {"dist": "mixture", "components": [2, {"dist": "uniform", "low": 5, "high": 6}, exp(1)], "probabilities": [0.2, 0.3, 0.5]},
+        {
+            "dist": "mixture",
+            "components": [2, {"dist": "uniform", "low": 5, "high": 6}, exp(1)],
+            "probabilities": [0.2, 0.3, 0.5],
+        },
         Mixed((0.2, atoms([2], [1])), (0.3, stats.uniform(5, 1)), (0.5, stats.expon())),
     ),
     "scipy": ({"dist": "scipy", "name": "beta", "a": 2, "b": 5, "scale": 10}, stats.beta(2, 5, scale=10)),
@@ -68,7 +78,9 @@ def test_cdf_and_moments(spec, truth):
 
     drawn = plan.clock.time(draw_run(plan, stream, np.arange(1000), 0, 1000)).ravel()
     for k in (1, 2):
-        assert abs((drawn**k).mean() - truth.moment(k)) < 4 * math.sqrt((truth.moment(2 * k) - truth.moment(k) ** 2) / 1e6)
+        assert abs((drawn**k).mean() - truth.moment(k)) < 4 * math.sqrt(
+            (truth.moment(2 * k) - truth.moment(k) ** 2) / 1e6
+        )
 
 
 def test_a_heavy_tail_is_measured_and_reported():
@@ -80,7 +92,9 @@ def test_a_heavy_tail_is_measured_and_reported():
     assert "no finite mean" in simulate(model.with_values({"stations.s.service.shape": 0.95}), 100).warnings[0]
 
 
-@pytest.mark.parametrize(("frozen", "words"), [(stats.norm(5, 1), "negative"), (stats.rv_histogram(([1, 2], [0, 1, 2]))(), "empirical")])
+@pytest.mark.parametrize(
+    ("frozen", "words"), [(stats.norm(5, 1), "negative"), (stats.rv_histogram(([1, 2], [0, 1, 2]))(), "empirical")]
+)
 def test_scipy_distributions_that_will_not_do(frozen, words):
     with pytest.raises(gpusim.InputError, match=words):
         gpusim.Station(service=frozen)

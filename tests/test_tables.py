@@ -63,7 +63,10 @@ SAME = {
     "xlsx": workbook([["Log"], [], ["arrival", "service"], *[[float(a), float(s)] for a, s in ROWS]]),
     "xlsx times": workbook(
         [["arrival", "service"]]
-        + [[datetime.datetime(2024, 5, 1) + datetime.timedelta(minutes=float(a)), datetime.timedelta(minutes=float(s))] for a, s in ROWS]
+        + [
+            [datetime.datetime(2024, 5, 1) + datetime.timedelta(minutes=float(a)), datetime.timedelta(minutes=float(s))]
+            for a, s in ROWS
+        ]
     ),
 }
 
@@ -77,14 +80,26 @@ def test_the_same_log_however_it_was_saved(load, content):
 @pytest.mark.parametrize("content", [CLEAN, EUROPEAN, CLEAN.replace(",", "   ")])
 @pytest.mark.parametrize("header", [True, False])
 def test_columns_by_number(load, content, header):
-    assert load(content.split("\n", 1)[0 if header else 1] if not header else content, arrival=1, service=2).stations["s"].trace.arrivals == (0.5, 1.5, 1234.5)
+    assert load(content.split("\n", 1)[0 if header else 1] if not header else content, arrival=1, service=2).stations[
+        "s"
+    ].trace.arrivals == (0.5, 1.5, 1234.5)
 
 
 @pytest.mark.parametrize(
     ("content", "message", "option", "first"),
     [
-        ("arrival,service\n01/02/2024 08:00,1\n03/02/2024 08:30,1\n", "day or the month first.*date_order", {"date_order": "dmy"}, 0),
-        ('arrival,service\n"1,234",1\n"1,300",2\n', "decimal mark or a thousands mark.*decimal", {"decimal": "."}, 1234),
+        (
+            "arrival,service\n01/02/2024 08:00,1\n03/02/2024 08:30,1\n",
+            "day or the month first.*date_order",
+            {"date_order": "dmy"},
+            0,
+        ),
+        (
+            'arrival,service\n"1,234",1\n"1,300",2\n',
+            "decimal mark or a thousands mark.*decimal",
+            {"decimal": "."},
+            1234,
+        ),
         ("arrival;service\n1.234;1\n1.300;2\n", "decimal mark or a thousands mark", {"decimal": ","}, 1234),
         ("arrival,service\n5,3:20\n", "hours:minutes or minutes:seconds.*service_unit", {"service_unit": "minutes"}, 5),
         ("arrival (s),service\n60,1\n", "suggests seconds.*unit", {"unit": "seconds"}, 1),
@@ -118,11 +133,13 @@ def test_no_row_is_dropped_or_guessed_at(load, content, message):
         load(content)
 
 
-@given(st.text("0123456789,;.:\t\n \"-/aeAMP#", max_size=60))
+@given(st.text('0123456789,;.:\t\n "-/aeAMP#', max_size=60))
 def test_any_text_is_read_or_refused_cleanly(tmp_path_factory, text):
     (path := tmp_path_factory.getbasetemp() / "fuzz.csv").write_text(text)
     try:
-        model = gpusim.Model(horizon=9, time_unit="h", stations={"s": {"trace": {"file": str(path), "arrival": 1}, "service": 1}})
+        model = gpusim.Model(
+            horizon=9, time_unit="h", stations={"s": {"trace": {"file": str(path), "arrival": 1}, "service": 1}}
+        )
     except InputError as error:
         assert str(error)
     else:
@@ -139,12 +156,22 @@ def test_a_schedule_of_period_labels_per_hour(load):
 
 
 def test_schedules_of_gaps_counts_and_night_shifts(load):
-    gaps = load("t,mean_iat\r\n0,10\r\n60,4".encode("utf-8-sig"), "arrival_rate", at="t", mean_gap="mean_iat").stations["s"].arrival_rate
+    gaps = (
+        load("t,mean_iat\r\n0,10\r\n60,4".encode("utf-8-sig"), "arrival_rate", at="t", mean_gap="mean_iat")
+        .stations["s"]
+        .arrival_rate
+    )
     assert (gaps.at, gaps.values) == ((0, 60), (0.1, 0.25))
-    counts = load("08:00,15\n08:15,30\n08:30,0\n", "arrival_rate", at=1, values=2, per="period").stations["s"].arrival_rate
+    counts = (
+        load("08:00,15\n08:15,30\n08:30,0\n", "arrival_rate", at=1, values=2, per="period").stations["s"].arrival_rate
+    )
     assert (counts.at, counts.values) == ((0, 15, 30), (1, 2, 0))
     night = load("shift;staff\n02:00-06:00;1\n22:00-02:00;3\n", "servers", at="shift", values="staff", repeat="1 day")
-    assert (night.starts_at, night.stations["s"].servers.at, night.stations["s"].servers.values) == ("22:00", (0, 240, 480), (3, 1, 0))
+    assert (night.starts_at, night.stations["s"].servers.at, night.stations["s"].servers.values) == (
+        "22:00",
+        (0, 240, 480),
+        (3, 1, 0),
+    )
 
 
 def test_empirical_from_a_file_with_its_unit(load):
@@ -163,7 +190,9 @@ def test_a_trace_follows_lindleys_recursion_and_the_result_keeps_it(load, tmp_pa
     waits = [0.0]
     for gap, service in zip(np.diff(arrivals), services, strict=False):
         waits.append(max(waits[-1] + service - gap, 0))
-    model = load("".join(f"{a:10.3f}{s:10.3f}\n" for a, s in zip(arrivals, services, strict=True)), arrival=1, service=2)
+    model = load(
+        "".join(f"{a:10.3f}{s:10.3f}\n" for a, s in zip(arrivals, services, strict=True)), arrival=1, service=2
+    )
     gpusim.run(model, backend=compiled).save(tmp_path / "r.h5")
     (tmp_path / "f").unlink()
     stored = gpusim.load_result(tmp_path / "r.h5")
@@ -176,7 +205,11 @@ def test_a_log_of_many_days_splits_into_runs(load, backend):
     content = "arrival,service\n14.05.2024 09:10,5\n13.05.2024 08:20,30\n13.05.2024 08:30,1\n"
     result = gpusim.run(model := load(content), backend=backend)
     assert (model.starts_at, model.traces[0].dates, result.replications) == ("08:00", ("2024-05-13", "2024-05-14"), 2)
-    assert gpusim.replay(result, range(2))[["replication", "arrived", "wait"]].to_numpy().tolist() == [[0, 20, 0], [0, 30, 20], [1, 70, 0]]
+    assert gpusim.replay(result, range(2))[["replication", "arrived", "wait"]].to_numpy().tolist() == [
+        [0, 20, 0],
+        [0, 30, 20],
+        [1, 70, 0],
+    ]
     assert load(content, split=False).traces[0].arrivals == (20, 30, 1510)
     drawn = simulate(load(content, service=None, station={"service": exp(10)}), 20_000, backend=backend)
     assert value(drawn, "mean_wait") == pytest.approx(10 / np.e / 3, rel=0.07)

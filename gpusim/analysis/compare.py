@@ -115,7 +115,8 @@ def compare(
         findings = [finding, f"The intervals of the differences all hold together with {percent(level)} confidence."]
         if np.isfinite(gains[0]):
             findings.append(
-                f"Common random numbers changed the variance of the first difference by a ratio of {gains[0]:.3g} (above 1 is a gain)."
+                "Common random numbers changed the variance of the first difference by a ratio of "
+                f"{gains[0]:.3g} (above 1 is a gain)."
             )
         levels = [
             {"variant": name} | {path: r.estimate(path) for path in paths}

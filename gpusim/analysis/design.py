@@ -61,7 +61,10 @@ def design(
         combinations: Iterable[Any] = (
             [values[i] for values, i in zip(levels.values(), run, strict=True)] for run in chosen.runs
         )
-        kind = f"2^({len(levels)}-{fraction}) design of resolution {ROMAN[chosen.resolution - 3]} ({', '.join(chosen.generators)})"
+        kind = (
+            f"2^({len(levels)}-{fraction}) design of resolution {ROMAN[chosen.resolution - 3]} "
+            f"({', '.join(chosen.generators)})"
+        )
         answer |= {"resolution": chosen.resolution, "generators": chosen.generators, "aliases": chosen.aliases()}
         tables["aliases"] = [{"effect": words[0], "aliased with": ", ".join(words[1:])} for words in answer["aliases"]]
     else:

@@ -98,9 +98,11 @@ def verify(result: ResultLike, *, state: int | None = None, z: float = 3.0, alph
     p_value = min(1.0, worst["p-value"] * max(tested, 1))
     agrees, outside = p_value >= alpha, int((achieved > allowed + 1e-9).sum())
     findings = [
-        f"The result {'agrees with' if agrees else 'DIFFERS from'} the exact solution: chi-square tests at {tested} times give "
+        f"The result {'agrees with' if agrees else 'DIFFERS from'} the exact solution: chi-square tests at "
+        f"{tested} times give "
         f"p = {p_value:.2g} together (the worst is at time {worst['time']:g}), against a level of {percent(alpha)}.",
-        f"The probability of state {state} is outside its allowed deviation (z = {z:g}) at {outside} of {len(rows)} times.",
+        f"The probability of state {state} is outside its allowed deviation (z = {z:g}) at {outside} of "
+        f"{len(rows)} times.",
     ]
     warnings = ["There are too few replications for a chi-square test."] * (not tested)
     answer = {"agrees": agrees, "p_value": p_value, "state": state, "z": z, "outside": outside}

@@ -36,7 +36,8 @@ class Fraction:
         base = factors - fraction
         if base < 2 or factors >= 2**base:
             raise InputError(
-                f"fraction: {fraction} leaves too few runs for {factors} factors; use at most {max(factors - factors.bit_length(), 0)}"
+                f"fraction: {fraction} leaves too few runs for {factors} factors; use at most "
+                f"{max(factors - factors.bit_length(), 0)}"
             )
         rising = list(range(1, 1 << base))
         for resolution in range(base + 1, 2, -1):

@@ -37,7 +37,8 @@ def _search(log_density: Callable[..., np.ndarray], start: Sequence[float]) -> n
         found = optimize.minimize(
             lambda p: np.nan_to_num(-log_density(*np.exp(p)).mean(), nan=1e9, posinf=1e9),
             np.log(start),
-            method="Nelder-Mead", options={"initial_simplex": np.log(start) + np.eye(len(start) + 1, len(start)) / 2},
+            method="Nelder-Mead",
+            options={"initial_simplex": np.log(start) + np.eye(len(start) + 1, len(start)) / 2},
         )
     return np.exp(found.x)
 
@@ -105,7 +106,8 @@ def fit(
     x = np.sort(values[values > 0])
     if len(np.unique(x)) < 5:
         raise InputError(
-            f"there are only {len(np.unique(x))} different positive values, too few to fit; use `empirical` or `discrete`"
+            f"there are only {len(np.unique(x))} different positive values, too few to fit; use "
+            "`empirical` or `discrete`"
         )
     zeros, steps = 1 - len(x) / len(values), np.arange(len(x) + 1) / len(x)
     fits = []
@@ -127,12 +129,14 @@ def fit(
         {"distribution": n, "ΔAIC": aic - least, "KS distance": d, "line": toml_text(s)} for aic, n, d, s, _ in fits
     ]
     findings = [
-        f"Of {len(fits)} distributions, {name} fits these {len(values):,} values best (mean {values.mean():.4g}, sd {values.std(ddof=1):.4g})."
+        f"Of {len(fits)} distributions, {name} fits these {len(values):,} values best (mean "
+        f"{values.mean():.4g}, sd {values.std(ddof=1):.4g})."
     ]
     warnings = [f"{zeros:.1%} of the values are 0, so each line is a mixture with 0."] * bool(zeros)
     if distance > max(0.02, 1.1 / math.sqrt(len(x))):
         warnings.append(
-            f"Even the best fit is {distance:.1%} off the data's distribution; consider `empirical` with the file itself."
+            f"Even the best fit is {distance:.1%} off the data's distribution; consider `empirical` with "
+            "the file itself."
         )
     if abs(lag := np.corrcoef(values[:-1], values[1:])[0, 1]) > max(3 / math.sqrt(len(values)), 0.05):
         warnings.append(

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -13,11 +13,14 @@ RESAMPLES = 1999
 
 
 class Test(NamedTuple):
-    __test__ = False
     name: str
     statistic: float
     p_value: float
     note: str = ""
+
+
+def _from_scipy(name: str, found: Any, note: str) -> Test:
+    return Test(name, found.statistic, found.pvalue, note)
 
 
 def _moments(samples: list[np.ndarray]) -> tuple[float, float, float, float]:
@@ -78,7 +81,7 @@ def jackknife(x: np.ndarray, y: np.ndarray) -> Test:
         if without.min() <= 0:
             return Test("jackknife", math.nan, math.nan, "needs positive means")
         pseudo.append(len(sample) * math.log(sample.mean()) - (len(sample) - 1) * np.log(without))
-    return Test("jackknife", *stats.ttest_ind(*pseudo, equal_var=False), "ratio of the means")
+    return _from_scipy("jackknife", stats.ttest_ind(*pseudo, equal_var=False), "ratio of the means")
 
 
 def chi_square(x: np.ndarray, y: np.ndarray) -> Test:
@@ -86,7 +89,7 @@ def chi_square(x: np.ndarray, y: np.ndarray) -> Test:
     edges = np.unique(np.quantile(np.r_[x, y], np.arange(1, cells) / cells))
     table = np.array([np.bincount(np.searchsorted(edges, s), minlength=len(edges) + 1) for s in (x, y)])
     found = stats.chi2_contingency(table[:, table.any(axis=0)], correction=False)
-    return Test("chi-square", found.statistic, found.pvalue, "whole distributions")
+    return _from_scipy("chi-square", found, "whole distributions")
 
 
 def two_sample_tests(
@@ -97,12 +100,12 @@ def two_sample_tests(
     with warnings.catch_warnings(action="ignore"):  # SciPy warns of constant samples, and returns NaN
         return [
             main,
-            Test("pooled t", *stats.ttest_ind(x, y), "means, given equal variances"),
-            Test("Welch's t", *stats.ttest_ind(x, y, equal_var=False), "means"),
+            _from_scipy("pooled t", stats.ttest_ind(x, y), "means, given equal variances"),
+            _from_scipy("Welch's t", stats.ttest_ind(x, y, equal_var=False), "means"),
             jackknife(x, y),
             bootstrap([x, y], rng),
-            Test("Wilcoxon", *stats.mannwhitneyu(x, y), "ranks"),
-            Test("Kolmogorov-Smirnov", *stats.ks_2samp(x, y), "whole distributions"),
+            _from_scipy("Wilcoxon", stats.mannwhitneyu(x, y), "ranks"),
+            _from_scipy("Kolmogorov-Smirnov", stats.ks_2samp(x, y), "whole distributions"),
             chi_square(x, y),
         ], difference
 
@@ -154,7 +157,7 @@ def paired_tests(
     mean, single = np.nanmean(replays, axis=0), replays[np.isfinite(replays).argmax(axis=0), np.arange(len(x))]
     main, difference = johnson([x - mean], confidence)
     with warnings.catch_warnings(action="ignore"):
-        tests = [main, Test("paired t", *stats.ttest_rel(x, mean), "means"), bootstrap([x - mean], rng)]
+        tests = [main, _from_scipy("paired t", stats.ttest_rel(x, mean), "means"), bootstrap([x - mean], rng)]
         return [*tests, kleijnen(x, single), naive_regression(x, single)], difference
 
 

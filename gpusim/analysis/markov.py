@@ -79,7 +79,8 @@ class MarkovStation:
         speed = max(self.rates.values) + self.mu * most[-1] + self.theta * top
         if size > MOST_STATES or (size > DENSE and size * speed * model.horizon > MOST_WORK):
             raise InputError(
-                f"the exact solution needs over {size:,} states, too many for this horizon; shorten it or limit the queue"
+                f"the exact solution needs over {size:,} states, too many for this horizon; shorten it or "
+                "limit the queue"
             )
         number = np.repeat(levels, np.diff(first))
         busy = np.arange(size) - first[number] + fewest[number]

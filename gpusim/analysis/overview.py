@@ -45,7 +45,8 @@ def check(model: ModelLike) -> Study:
     findings = [
         f"The model is valid: {len(rows)} station(s) and {plan.classes} class(es) over {model.horizon:g}{unit}"
         f"{f' from {model.starts_at}' if model.starts_at else ''}, observed at {plan.points:,} times.",
-        f"A replication has about {plan.visits:,.0f} station visits, so a million take roughly {duration_text(seconds)} on one "
+        f"A replication has about {plan.visits:,.0f} station visits, so a million take roughly "
+        f"{duration_text(seconds)} on one "
         f"CPU thread with the {plan.kernel} kernel (`gpusim plan` measures it).",
     ]
     answer = {
@@ -104,5 +105,8 @@ def bench(models: Mapping[str, ModelLike] | None = None, *, backend: str = "auto
     best = max(
         (row for row in rows if row["model"] == rows[0]["model"]), key=lambda row: row["replications per second"]
     )
-    finding = f"The fastest for {best['model']} is {best['backend']}, at {best['replications per second']:,.0f} replications a second."
+    finding = (
+        f"The fastest for {best['model']} is {best['backend']}, at {best['replications per second']:,.0f} "
+        "replications a second."
+    )
     return Study("bench", "Speed on this machine", [finding], {"fastest": best["backend"]}, {"speed": rows}, warnings)

@@ -75,7 +75,8 @@ def plausibility(model: Model, replications: int, settings: Settings) -> Study:
         )
         findings = [
             verdict,
-            "Without real data this cannot show that it matches reality. `gpusim sensitivity` shows which inputs matter.",
+            "Without real data this cannot show that it matches reality. `gpusim sensitivity` shows "
+            "which inputs matter.",
         ]
         rows = [{"check": name, "passed": bool(passed), "detail": detail} for name, passed, detail in checks]
         answer = {"verdict": "implausible" if failed else "plausible"}

@@ -200,7 +200,8 @@ def steady(
         ][-1:]
     ]
     findings.append(
-        f"The transient lasts until about {transient['states']:g} (every state probability within {transient['tolerance']:.2g} "
+        f"The transient lasts until about {transient['states']:g} (every state probability within "
+        f"{transient['tolerance']:.2g} "
         f"of its limit); MSER on the mean gives {transient['mser']:g}."
     )
     if 0 < (load := max(filter(None, model.offered_loads().values()), default=0)) < 1:

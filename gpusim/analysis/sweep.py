@@ -68,7 +68,10 @@ def _cheapest(
     )
     reached = " and ".join(f"{c.metric} is {interval_text(results[best].estimate(c.metric))}" for c in constraints)
     text = f"The least that meets the constraint is {label(points[best])}, where {reached}. "
-    text += f"The confidence that it does and that nothing less does is {'over 99.9%' if confidence > 0.999 else f'{100 * confidence:.1f}%'}"
+    text += (
+        "The confidence that it does and that nothing less does is "
+        f"{'over 99.9%' if confidence > 0.999 else f'{100 * confidence:.1f}%'}"
+    )
     text += "." if confidence >= level else f", short of {percent(level)}; use more replications."
     if costs[best] == min(costs):
         text += " It is the least in the grid, so less may do too."
@@ -116,7 +119,8 @@ def sweep(
         answer: dict[str, Any] = {"factors": list(levels), "metrics": paths}
         known = sorted((row[paths[0]], i) for i, row in enumerate(rows) if not math.isnan(row[paths[0]].estimate))
         findings = [
-            f"{paths[0]} runs from {interval_text(low)} ({label(points[i])}) to {interval_text(high)} ({label(points[j])})."
+            f"{paths[0]} runs from {interval_text(low)} ({label(points[i])}) to {interval_text(high)} "
+            f"({label(points[j])})."
             for (low, i), (high, j) in zip(known[:1], known[-1:], strict=True)
         ]
         if bounds:

@@ -48,7 +48,10 @@ def overload(model: Model) -> str | None:
             and all(n.flow.interarrival and n.flow.interarrival.law.is_constant and not n.flow.batch for n, _ in here)
         )
         if work > 0 and work >= servers * (1 - 1e-12) and not steady_beat:
-            return f"{name} is offered {work:.4g} servers' worth of work and has {servers:g}, so its queue grows without bound"
+            return (
+                f"{name} is offered {work:.4g} servers' worth of work and has {servers:g}, so its queue "
+                "grows without bound"
+            )
     for node in model.nodes:
         if not node.can_leave and node.flow.has_source:
             return f"customers keep arriving at {node.path} and can never leave"
@@ -108,7 +111,10 @@ def check_stability(model: Model, run: Runner) -> Stability:
                 return Stability(rows, horizon, True, None)
             if per_time * horizon > (MOST_VISITS_IF_STABLE if stable else MOST_VISITS):
                 grows = not stable and now[-1, 0] > 1.15 * before[-1, 0]
-                why = f"the mean number present still grows by {now[-1, 0] / max(before[-1, 0], 1e-300):.2g} times as the run doubles to {horizon:g}"
+                why = (
+                    f"the mean number present still grows by {now[-1, 0] / max(before[-1, 0], 1e-300):.2g} times "
+                    f"as the run doubles to {horizon:g}"
+                )
                 return Stability(rows, horizon, False, why if grows else None)
         before, horizon = now, horizon * 2
 

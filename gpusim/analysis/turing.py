@@ -58,7 +58,8 @@ def turing_sheet(
     lines = [f"{i},{'real' if truth else 'simulated'}" for i, truth in enumerate(is_real, 1)]
     write_atomically(key, "\n".join(["item,source", *lines, ""]).encode())
     findings = [
-        f"Have someone who knows the system write real or simulated beside each of the {items} figures in {sheet}. Keep {key} from them."
+        f"Have someone who knows the system write real or simulated beside each of the {items} figures in "
+        f"{sheet}. Keep {key} from them."
     ]
     return Study(
         "turing", "Turing sheet", findings, {"items": items}, model=model, settings={"seed": seed, "backend": ran}
@@ -88,7 +89,10 @@ def turing_score(sheet: FilePath, key: FilePath, *, confidence: float = 0.95) ->
     right, n = sum(answers[item] == source for item, source in truth.items()), len(truth)
     p = stats.binomtest(right, n, alternative="greater").pvalue
     told = bool(p < 1 - confidence)
-    finding = f"The model {'can' if told else 'could not'} be told from reality: {right} of {n} answers are right, and guessing does as well with chance {p:.2g}."
+    finding = (
+        f"The model {'can' if told else 'could not'} be told from reality: {right} of {n} answers are right, and "
+        f"guessing does as well with chance {p:.2g}."
+    )
     share = Estimate(right / n, *map(float, proportion_bounds(right / n, n, confidence, "clopper-pearson")))
     answer = {"right": right, "items": n, "share": share, "p_value": p, "distinguishable": told}
     return Study("turing", "Turing test", [finding], answer, {"score": [answer]}, settings={"confidence": confidence})

@@ -60,7 +60,8 @@ def _paired_days(model: Model, observed: Observed) -> list[int]:
         return list(range(trace.day_count))
     if unknown := [day for day in observed.days if day not in trace.dates]:
         raise InputError(
-            f"the data has the day {unknown[0]!r}, which the trace lacks (it has {trace.dates[0]} to {trace.dates[-1]}); make them agree"
+            f"the data has the day {unknown[0]!r}, which the trace lacks (it has {trace.dates[0]} to "
+            f"{trace.dates[-1]}); make them agree"
         )
     return [trace.dates.index(day) for day in observed.days]
 
@@ -116,7 +117,8 @@ def validate(
     x, rng, paired = observed.values, np.random.default_rng(settings.seed), bool(loaded.traces) and not forecast
     if not 3 <= len(x) <= MOST_DAYS:
         raise InputError(
-            f"the data has {len(x):,} day(s), and the tests take 3 to {MOST_DAYS:,}; give one figure a day, or name the day column"
+            f"the data has {len(x):,} day(s), and the tests take 3 to {MOST_DAYS:,}; give one figure a day, "
+            "or name the day column"
         )
     days: list[dict[str, Any]] = [
         {"day": name, "real": value} for name, value in zip(observed.days or range(1, len(x) + 1), x, strict=True)
@@ -184,7 +186,8 @@ def validate(
     lag, p = hypotheses.autocorrelation(series)
     if p < 0.05:
         warnings.append(
-            f"The real series is autocorrelated (lag 1: {lag:.2f}), but the tests take days as independent; average over longer periods."
+            f"The real series is autocorrelated (lag 1: {lag:.2f}), but the tests take days as independent; "
+            "average over longer periods."
         )
     rows = [
         {
@@ -229,11 +232,13 @@ def forecast(
     after, count = before.with_values(changes or {}), whole_number("replications", replications, 20, MOST_DAYS)
     wanted = Response.parse(response, after)
     y, ran = simulate_responses(after, wanted, count, settings.seed, backend)
-    known = _known(y, warnings := [])
+    warnings: list[str] = []
+    known = _known(y, warnings)
     mean = mean_interval(known.mean(), known.var(ddof=1), len(known), confidence)
     low, high = np.quantile(known, [(1 - confidence) / 2, (1 + confidence) / 2])
     findings = [
-        f"A day's {wanted.name} will average {interval_text(mean)}, and lie between {low:.3g} and {high:.3g} on {percent(confidence)} of days."
+        f"A day's {wanted.name} will average {interval_text(mean)}, and lie between {low:.3g} and {high:.3g} "
+        f"on {percent(confidence)} of days."
     ]
     row: dict[str, Any] = {"response": response, "mean": mean, "a day from": low, "a day to": high}
     if changes:

@@ -83,7 +83,7 @@ def validate(
     from gpusim.results.files import is_hdf5
 
     o.check_output(output, model, data)
-    stored = gpusim.load_result(model) if is_hdf5(model) else None
+    stored: Any = gpusim.load_result(model) if is_hdf5(model) else None
     if getattr(stored, "kind", "") != "forecast":
         stored = o.open_model(model, set_)
     elif set_:

@@ -84,7 +84,7 @@ def sensitivity(
 ) -> None:
     """Rank parameters by how much each moves the responses.
 
-    Example: gpusim sensitivity mm1k.toml --factor stations.desk.service.mean=90,110 --factor stations.desk.waiting_room=5,9
+    Example: gpusim sensitivity mm1k.toml --factor stations.desk.service.mean=90,110 --factor stations.desk.servers=1,3
     """
     loaded, common = o.open_model(model, set_, options["output"]), _common(replications, metric, options)
     limit = None if threshold is None else o.share(threshold.removesuffix("%"), "threshold")

@@ -69,7 +69,9 @@ class Table:
         if not self.rows:
             raise InputError(f"{path} holds no rows of data")
         if passed := len(kept) - len(body) - (top >= 0):
-            log.info("%s: passed over %d title or comment line(s); the data starts in row %d", path, passed, self.numbers[0])
+            log.info(
+                "%s: passed over %d title or comment line(s); the data starts in row %d", path, passed, self.numbers[0]
+            )
         self._check_rows()
         if self.width == 1 and (empty := body[-1] + 1 - body[0] - len(body)):  # there, an empty cell looks the same
             log.info("%s: passed over %d row(s) without a value", path, empty)

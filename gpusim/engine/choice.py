@@ -35,7 +35,7 @@ def choose_backends(
         if not devices or len(set(devices)) < len(devices):
             raise InputError(f"devices: {list(devices)} must name each GPU once, such as 0,1")
         name = "cuda"
-    passed_over = {}
+    passed_over: dict[str, str] = {}
     for candidate in BACKENDS if name == "auto" else (name,):
         try:
             backends = open_backends(candidate, devices)

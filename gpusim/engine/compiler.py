@@ -17,7 +17,16 @@ from pathlib import Path
 from gpusim.errors import BackendError
 
 # No fused multiply-add and no reassociation: every backend must round alike.
-FLAGS = ("-std=c++17", "-O2", "-shared", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-strict-aliasing", "-fno-tree-slp-vectorize")
+FLAGS = (
+    "-std=c++17",
+    "-O2",
+    "-shared",
+    "-fPIC",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-fno-strict-aliasing",
+    "-fno-tree-slp-vectorize",
+)
 INSTALL = "install g++ or clang++ (apt install g++, or xcode-select --install), or name one in CXX"
 
 

@@ -86,7 +86,9 @@ class Plan:
 
     @property
     def tally_words(self) -> int:
-        cells = sum(groups * rows * width for (groups, rows), width in zip(self.histogram_shapes, self.room.widths, strict=True))
+        cells = sum(
+            groups * rows * width for (groups, rows), width in zip(self.histogram_shapes, self.room.widths, strict=True)
+        )
         return 2 * (self.groups * self.row + math.prod(self.interval_shape)) + cells
 
     @property

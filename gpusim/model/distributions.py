@@ -309,9 +309,10 @@ def _from_frozen(frozen: Any) -> Distribution:
     given = dict(zip(_parameter_names(family)[1], frozen.args, strict=False)) | frozen.kwds
     if hasattr(family, "xk"):
         return Discrete.model_validate({"values": family.xk + given.get("loc", 0), "probabilities": family.pk})
-    if type(getattr(stats, str(family.name), None)) is not type(family):
+    name = str(family.name)
+    if type(getattr(stats, name, None)) is not type(family):
         raise ValueError("only distributions that scipy.stats names can be stored; use empirical or mixture instead")
-    return Scipy.model_validate({"name": family.name} | {key: np.asarray(v).tolist() for key, v in given.items()})
+    return Scipy.model_validate({"name": name} | {key: np.asarray(v).tolist() for key, v in given.items()})
 
 
 FAMILIES: dict[str, type[Distribution]] = {

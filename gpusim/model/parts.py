@@ -235,7 +235,7 @@ class Station(Flow):
     @model_validator(mode="after")
     def _sensible_station(self) -> Self:
         self._one_of("waiting_room", "capacity")
-        flows = [self, *self.classes.values()]
+        flows: list[Flow] = [self, *self.classes.values()]
         staffing = self.staffing.values
         if self.capacity is not None and len(staffing) == 1 and self.capacity < staffing[0] < math.inf:
             raise ValueError(

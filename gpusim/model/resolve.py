@@ -196,10 +196,10 @@ class Resolver:
             return _apply(spec, {"at": _each(self.time)})
         # Values are carried by position, so that bad ones reach validation as they were written.
         places = np.arange(1, len(at) + 1)
-        at, places = self.timeline.clock_schedule(
+        at, moved = self.timeline.clock_schedule(
             np.array(clocks), None, places, repeats="repeat" in spec, holds_on=True
         )
-        return spec | {"at": at, "values": [[0, *values][int(place)] for place in places]}
+        return spec | {"at": at, "values": [[0, *values][int(place)] for place in moved]}
 
     def flow(self, spec: Any) -> Any:
         rules: dict[str, Rule] = dict.fromkeys(("interarrival", "service", "patience"), self.distribution)

@@ -3,11 +3,16 @@
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from gpusim.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 SUM_TOLERANCE = 1e-5  # three times 0.333333 is 1
 
@@ -32,7 +37,7 @@ def plain_errors() -> Iterator[None]:
         raise InputError("\n".join(lines)) from None
 
 
-class _PlainErrors(type(BaseModel)):  # type: ignore[misc]
+class _PlainErrors(ModelMetaclass):
     # Not in __init__, which pydantic would also call for nested parts and so lose their paths.
     def __call__(cls, *args: Any, **fields: Any) -> Any:
         with plain_errors():

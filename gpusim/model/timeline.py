@@ -61,8 +61,8 @@ class Timeline:
         if not arrival.has_stamps:
             times = arrival.durations(self.time_unit, unit)
             if labels is None and split:
-                days, times = np.divmod(times, self.convert(DAY, "split"))
-                labels = [str(int(day) + 1) for day in days]
+                whole, times = np.divmod(times, self.convert(DAY, "split"))
+                labels = [str(int(day) + 1) for day in whole]
             if times.min() > self.horizon:
                 arrival.refuse(
                     int(times.argmin()),

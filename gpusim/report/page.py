@@ -40,7 +40,10 @@ def _table(table: TextTable) -> str:
         return "<tr>" + "".join(f"<{tag}{k}>{escape(c)}</{tag}>" for k, c in zip(kinds, cells, strict=True)) + "</tr>"
 
     body = "\n".join(line("td", row) for row in table.rows)
-    return f'<h3>{escape(table.title)}</h3><div class="scroll"><table><thead>{line("th", table.columns)}</thead><tbody>{body}</tbody></table></div>'
+    return (
+        f"<h3>{escape(table.title)}</h3><div "
+        f'class="scroll"><table><thead>{line("th", table.columns)}</thead><tbody>{body}</tbody></table></div>'
+    )
 
 
 def _findings(study: Study) -> str:
@@ -86,7 +89,8 @@ def _reproduce(study: Study) -> str:
     ]
     if study.model:
         parts.append(
-            f"<p>The model, as <code>model.json</code> (a saved run can also stand in for it):</p><pre>{escape(_model_text(study.model.to_dict()))}</pre>"
+            "<p>The model, as <code>model.json</code> (a saved run can also stand in for "
+            f"it):</p><pre>{escape(_model_text(study.model.to_dict()))}</pre>"
         )
     made = {
         key: study.provenance[key]
@@ -105,7 +109,8 @@ def write_report(source: Result | Study | str | os.PathLike[str], path: str | os
     check_writable(Path(path))
     study = as_study(thing := as_saved(source))
     images = [
-        f'<img alt="{escape(ax.get_title(loc="left"))}" src="data:image/svg+xml;base64,{base64.b64encode(figure_bytes(ax, "svg")).decode()}">'
+        f'<img alt="{escape(ax.get_title(loc="left"))}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(figure_bytes(ax, "svg")).decode()}">'
         for ax in gallery(thing)
     ]
     sections = {

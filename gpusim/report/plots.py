@@ -81,19 +81,14 @@ def plot(
 
 def gallery(thing: Result | Study) -> Iterator[Axes]:
     """The plots that belong in a report."""
+    requests: list[tuple[str | None, str | None, str | None]]
     if isinstance(thing, Study):
-        requests = [(None, None, metric) for metric in [*study_plots.metrics_of(thing)[:6]] or [None]]
+        requests = [(None, None, metric) for metric in study_plots.metrics_of(thing)[:6]] or [(None, None, None)]
     else:
         stations = list(thing.model.stations)[:MOST_STATIONS]
-        kinds = (
-            ("number", "intervals", "states", "heatmap")
-            if len(stations) == 1
-            else ("number", "intervals" if thing._plan.intervals else "heatmap")
-        )
-        requests = [(kind, name, None) for name in stations for kind in kinds] + [
-            ("convergence", stations[-1], None),
-            ("deviation", None, None),
-        ]  # type: ignore[misc]
+        kinds = ["number", *["intervals"] * bool(thing._plan.intervals), "heatmap", "states"]
+        requests = [(kind, name, None) for name in stations for kind in kinds[: None if len(stations) == 1 else 2]]
+        requests += [("convergence", stations[-1], None), ("deviation", None, None)]
     for kind, station, metric in requests:
         with contextlib.suppress(InputError):  # not every plot applies
             yield plot(thing, kind, station=station, metric=metric, ax=blank_axes())

@@ -65,10 +65,11 @@ def heatmap(ax: Axes, result: Result, station: str | None, metric: str | None) -
 def number(ax: Axes, result: Result, station: str | None, metric: str | None) -> Axes:
     occupancy, times, model = result._occupancy(station), result.times, result.model
     for low, high, alpha in ((0.05, 0.95, 0.14), (0.25, 0.75, 0.28)):
-        edges = [occupancy.quantile(level, result.confidence)["estimate"] for level in (low, high)]
+        bottom, top = (occupancy.quantile(level, result.confidence)["estimate"] for level in (low, high))
         ax.fill_between(
             times,
-            *edges,
+            bottom,
+            top,
             step="mid",
             color=COLORS[0],
             alpha=alpha,

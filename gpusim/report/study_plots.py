@@ -64,7 +64,10 @@ def deviation(ax: Axes, study: Study, metric: str | None) -> Axes:
     )
     ax.plot(times, _column(study, "deviation", "achieved %"), "o-", markersize=3, color=COLORS[0], label="achieved")
     ax.set_ylim(0, None)
-    title = f"Deviation of p{study.answer['state']}(t) from the exact value, {study.settings['replications']:,} replications"
+    title = (
+        f"Deviation of p{study.answer['state']}(t) from the exact value, "
+        f"{study.settings['replications']:,} replications"
+    )
     return finish(ax, title, time_label(study.model), "Relative deviation (%)")
 
 
@@ -115,10 +118,13 @@ def sweep(ax: Axes, study: Study, metric: str | None) -> Axes:
         few = len(curves) <= len(COLORS)
         color = COLORS[i] if few else colormaps["viridis"](i / len(curves))
         named = label if label and (few or i in (0, len(curves) - 1)) else None
+        value, low, high = triples([row[path] for row in members])
         band(
             ax,
             x,
-            *triples([row[path] for row in members]),
+            value,
+            low,
+            high,
             color,
             named,
             marker=MARKERS[i % len(MARKERS)],

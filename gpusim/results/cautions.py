@@ -29,9 +29,15 @@ def _about_the_job(metrics: Metrics, job: dict[str, Any]) -> Iterator[str]:
     wanted = len(shard_range(job["planned"], job["shard"], SAMPLINGS[metrics.plan.sampling]))
     precision = job.get("precision") or {}
     if precision.get("stopped") == "cap":
-        yield f"The run stopped at its cap of {held:,} replications, short of the precision asked for: {precision['holding_back']}."
+        yield (
+            f"The run stopped at its cap of {held:,} replications, short of the precision asked for: "
+            f"{precision['holding_back']}."
+        )
     elif precision.get("stopped") == "interrupted" or held < wanted:
-        yield f"This run is unfinished, at {held:,}{'' if precision else f' of {wanted:,}'} replications; --resume goes on from here."
+        yield (
+            f"This run is unfinished, at {held:,}{'' if precision else f' of {wanted:,}'} replications; --resume "
+            "goes on from here."
+        )
     if job.get("mixed_tables"):
         yield (
             "The parts were made with builds of NumPy or SciPy whose last digits differ. The figures are sound, but an "
@@ -65,11 +71,17 @@ def _about_the_customers(metrics: Metrics) -> Iterator[str]:
         if not any(node.station == name for node in model.nodes):
             yield f"No customer can reach {name}."
     if not stranded and "unfinished" in (system := metrics.scopes["system",]) and system["unfinished"]().value > 0:
-        yield "Some customers never left the system; its mean_sojourn leaves them out. If they are only slow, raise follow_limit."
+        yield (
+            "Some customers never left the system; its mean_sojourn leaves them out. If they are only slow, "
+            "raise follow_limit."
+        )
     if deadlocks := metrics.run[K.DEADLOCKED].sum():
         yield f"Deadlock in {int(deadlocks):,} of {n:,} replications: full stations were blocked only by one another."
     if short := metrics.run[K.CUT_SHORT].sum():
-        yield f"In {int(short):,} of {n:,} replications the horizon came before customer {model.stop_after:,}; lengthen it."
+        yield (
+            f"In {int(short):,} of {n:,} replications the horizon came before customer "
+            f"{model.stop_after:,}; lengthen it."
+        )
     yield from about_the_traces(model)
     if metrics.plan.days > 1 and n % metrics.plan.days and n < 100 * metrics.plan.days:
         yield f"{n:,} replications do not cover the {metrics.plan.days} recorded days equally; use a multiple of that."
@@ -111,10 +123,14 @@ def _about_the_tails(metrics: Metrics) -> Iterator[str]:
         finest = min((float(s.spread()[0] / s.value) for s in errors if s.value > 0), default=0)
         for path, lost in metrics.plan.heavy_tails.items():
             if lost >= 1:
-                yield f"{path} has no finite mean, so means that depend on it do not settle, whatever their intervals say."
+                yield (
+                    f"{path} has no finite mean, so means that depend on it do not settle, whatever "
+                    "their intervals say."
+                )
             elif not lost < finest / 10:
                 yield (
-                    f"{path} is so heavy-tailed that draws, which end at a chance of 1e-10, lack {lost:.1g} of its mean; "
+                    f"{path} is so heavy-tailed that draws, which end at a chance of 1e-10, lack "
+                    f"{lost:.1g} of its mean; "
                     "that matters beside these intervals."
                 )
 

@@ -1,5 +1,6 @@
 """The outcome of a run."""
 
+import itertools
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -184,9 +185,7 @@ class Result(Shown):
 
     def _interval_rows(self, station: str, confidence: float) -> list[dict[str, Any]]:
         edges = self._plan.clock.time(self._plan.edges).tolist()
-        rows: list[dict[str, Any]] = [
-            {"start": start, "end": end} for start, end in zip(edges, edges[1:], strict=False)
-        ]
+        rows: list[dict[str, Any]] = [{"start": start, "end": end} for start, end in itertools.pairwise(edges)]
         for name, make in self._metrics.by_interval(self._station_index(station)).items():
             statistic = make()
             for row, *figures in zip(rows, statistic.value, *statistic.bounds(confidence), strict=True):

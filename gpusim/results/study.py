@@ -21,7 +21,7 @@ def is_interval(cell: Any) -> bool:
 
 def flattened(row: Row) -> Row:
     """A cell with an interval becomes three columns: NAME, NAME_low and NAME_high."""
-    flat = {}
+    flat: Row = {}
     for name, cell in row.items():
         if is_interval(cell):
             prefix = "" if name == "estimate" else f"{name}_"

@@ -51,6 +51,7 @@ def _run_on_worker(versions: str, key: str, payload: bytes, backend: str, start:
 class DaskWorkers:
     task_seconds = 1.0
     least = 4
+    client: Any
 
     def __init__(self, plans: Sequence[Plan], backend: str, scheduler: Any) -> None:
         require_choice("backend", backend, ("auto", *BACKENDS))
@@ -69,9 +70,10 @@ class DaskWorkers:
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise BackendError(
-                f"scheduler: cannot reach {scheduler} ({error}); check the address, and that `dask scheduler` runs there"
+                f"scheduler: cannot reach {scheduler} ({error}); check the address, and that `dask "
+                "scheduler` runs there"
             ) from None
-        self.address = self.client.scheduler.address
+        self.address = scheduler if self.owned else scheduler.scheduler.address
         self.payload = self.client.submit(_hold, pickle.dumps(list(plans)), pure=False)
         self.facts: dict[str, Any] = {"backend": backend, "device": "Dask workers", "threads": 0}
         self.threads, self.counted = -1, -1.0

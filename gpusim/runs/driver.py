@@ -18,7 +18,10 @@ class Driver:
         self.workers, self.tallies = workers, tallies
         self.block = BLOCK if plans[0].sampling else 1
         visits = sum(plan.visits + plan.points for plan in plans)
-        self.size, self.small = FIRST_VISITS / visits, VISITS_PER_WORD * sum(plan.tally_words for plan in plans) / visits
+        self.size, self.small = (
+            FIRST_VISITS / visits,
+            VISITS_PER_WORD * sum(plan.tally_words for plan in plans) / visits,
+        )
         self.least = workers.least
         self.running: set[Any] = set()
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -126,7 +126,12 @@ def network(n: int, rng: Any) -> Any:
     means, station_of, first = (0.6, 1.2, 1.8), (0, 1, 1, 2, 2, 2), (0, 1, 3, 6)
     counts, out = np.zeros((4, 51, RING), np.int64), np.zeros((n, 16))
     clocks, came, born = np.zeros(7), np.zeros(6), np.zeros(6)
-    line, present, heads, tails = np.zeros((3, RING, 2)), np.zeros(3, np.int64), np.zeros(3, np.int64), np.zeros(3, np.int64)
+    line, present, heads, tails = (
+        np.zeros((3, RING, 2)),
+        np.zeros(3, np.int64),
+        np.zeros(3, np.int64),
+        np.zeros(3, np.int64),
+    )
     for r in range(n):
         clocks[:], present[:], heads[:], tails[:] = INF, 0, 0, 0
         clocks[6], observe_at, point, open_visits, sums = rng.standard_exponential(), 0.0, 0, 0, out[r]
@@ -180,6 +185,6 @@ def network(n: int, rng: Any) -> Any:
 
 
 MODELS = {
-    loop.__name__: lambda n, loop=loop: loop(n, np.random.Generator(np.random.SFC64(1)))[0][:, :2]
-    for loop in (mm1k, callcenter, network)
+    name: lambda n, loop=loop: loop(n, np.random.Generator(np.random.SFC64(1)))[0][:, :2]
+    for name, loop in {"mm1k": mm1k, "callcenter": callcenter, "network": network}.items()
 }

@@ -70,14 +70,18 @@ class RawKernel:
         arrays = [a for a in arguments if isinstance(a, DeviceArray)]
         assert all(a.device == self.cupy.current() for a in arrays), "an array lives on another device"
         assert all(isinstance(a, DeviceArray | np.generic) for a in arguments), "a Python number has no fixed size"
-        values = [np.array(a.values.ctypes.data, np.uint64) if isinstance(a, DeviceArray) else np.array(a) for a in arguments]
+        values = [
+            np.array(a.values.ctypes.data, np.uint64) if isinstance(a, DeviceArray) else np.array(a) for a in arguments
+        ]
         assert [value.nbytes for value in values] == self.sizes, "the arguments do not match the PTX's parameters"
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         with _one_launch:
             overrun = self.library.start((ctypes.c_uint * 4)(*grid, block[0], shared_mem), pointers)
         assert not overrun, "the kernel wrote past its shared memory"
         assert all((a.block[:GUARD] == 0xAB).all() and (a.block[-GUARD:] == 0xAB).all() for a in arrays)
-        self.cupy.launches.append(SimpleNamespace(device=self.cupy.current(), grid=grid, block=block[0], shared=shared_mem))
+        self.cupy.launches.append(
+            SimpleNamespace(device=self.cupy.current(), grid=grid, block=block[0], shared=shared_mem)
+        )
 
 
 class FakeCupy:

@@ -38,7 +38,9 @@ static void atomicMax(unsigned long long *to, unsigned long long x) {
 static unsigned __float_as_uint(float x) { return __builtin_bit_cast(unsigned, x); }
 static long long __float2ll_rn(float x) { return std::llrint(x); }
 static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
-static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) { return (unsigned __int128)a * b >> 64; }
+static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
+  return (unsigned __int128)a * b >> 64;
+}
 static int __clzll(long long x) { return __builtin_clzll(x); }
 
 // As the driver does, takes each argument by the kernel's own type. Returns whether shared memory was overrun.
@@ -55,7 +57,9 @@ template <class... A> static int launch(void (*kernel)(A...), const unsigned *sh
       for (unsigned t = 0; t < blockDim.x; t++)
         threads.emplace_back([&, t] {
           threadIdx = {t, 0};
-          [&]<size_t... I>(std::index_sequence<I...>) { kernel(*(A *)arguments[I]...); }(std::index_sequence_for<A...>{});
+          [&]<size_t... I>(std::index_sequence<I...>) {
+            kernel(*(A *)arguments[I]...);
+          }(std::index_sequence_for<A...>{});
           barrier.arrive_and_drop();
         });
     }

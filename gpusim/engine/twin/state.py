@@ -88,7 +88,7 @@ class State:
         was = cu.doing[r, c]
         if (timed := was >= WAITING).any():
             at = self.row(r) + cu.node[r, c] * K.TOTALS + was
-            self.ledger.sums.add(*where(timed, at, clipped - cu.since[r, c]))
+            self.ledger.sums.add(at[timed], (clipped - cu.since[r, c])[timed])
         cu.doing[r, c], cu.since[r, c] = activity, clipped
 
     def account_duty(self, r: Rows, s: Rows) -> None:
