@@ -20,7 +20,7 @@ struct Arrivals : Departures {
       at(n, RESIDUE) = draw(node.gap, at(n, GAPS)++);
     const Segment &period = job.segment((int)at(n, PERIOD));
     const float slowness = (float)at(n, SLOWNESS) * UNIT;
-    const float gap = (float)at(n, RESIDUE) * UNIT * slowness * period.mean;
+    const float gap = greater((float)at(n, RESIDUE) * UNIT * slowness * period.mean, 1.0f);
     const i64 end = at(n, PERIOD_END);
     at(n, CROSSING) = !(period.rate > 0 && gap < (float)(NEVER / 2) && now + nearest(gap) < end);
     if (!at(n, CROSSING))

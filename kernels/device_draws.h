@@ -28,6 +28,14 @@ template <int N> struct Chunks {
 struct Draws {
   INLINE Draws(const Job &, Memory) {}
   INLINE void reset(const Job &) {}
+
+  // Writes the page that holds draw `index`.
+  static constexpr int PAGE = 4;
+  INLINE static void fill(const Job &job, int stream, i64 replication, i64 index, Memory to) {
+    u32 block[1] = {(u32)(index >> 2)}, c[1][4];
+    uniforms<1>(job, job.stream(stream), (u64)replication, block, c);
+    UNROLL for (int i = 0; i < PAGE; i++) to[i] = variate(job, job.stream(stream), c[0][i]);
+  }
   INLINE i64 draw(const Job &job, int stream, i64 replication, i64 index) const {
     const Stream &s = job.stream(stream);
     if (s.kind == CONSTANT)

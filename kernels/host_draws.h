@@ -86,13 +86,15 @@ struct Draws {
       buffers[i].page = -1;
   }
 
-  static __attribute__((noinline)) void refill(Job job, int stream, i64 replication, i64 page, Buffer &b) {
+  // Writes the page that holds draw `index`.
+  static __attribute__((noinline)) void fill(Job job, int stream, i64 replication, i64 index, Memory to) {
     const Stream s = job.stream(stream);
-    b.page = page;
+    const i64 page = (u64)index / PAGE;
+    i64 *const values = to.base;
     if (s.kind == CONSTANT) {
       UNROLL for (int i = 0; i < PAGE; i += LANES) {
         const Wide same = Wide{} + (u64)s.value;
-        __builtin_memcpy(b.values + i, &same, sizeof same);
+        __builtin_memcpy(values + i, &same, sizeof same);
       }
       return;
     }
@@ -115,19 +117,31 @@ struct Draws {
       UNROLL for (int i = 0; i < 2 * N; i++) batch.floats[i] = places[i].quantiles(table_of(job, s.first), s.scale);
       end_stage(&batch);
       for (int i = 0; i < PAGE / 4; i++)
-        UNROLL for (int w = 0; w < 4; w++) b.values[4 * i + w] = nearest(batch.time[w][i]);
+        UNROLL for (int w = 0; w < 4; w++) values[4 * i + w] = nearest(batch.time[w][i]);
+    } else if (const Part *parts = job.array<Part>(job.h->parts_at) + s.first; s.few_atoms) {
+      for (int i = 0; i < PAGE / 4; i++)
+        UNROLL for (int w = 0; w < 4; w++) values[4 * i + w] = batch.word[w][i];
+      for (int i = 0; i < PAGE; i += LANES) {
+        Count u, value = Count{} + parts[0].value;
+        __builtin_memcpy(&u, values + i, sizeof u);
+        for (int k = 1; k < s.parts; k++)
+          value = u < parts[k].from ? value : parts[k].value;
+        __builtin_memcpy(values + i, &value, sizeof u);
+      }
     } else {
       for (int i = 0; i < PAGE / 4; i++)
         UNROLL for (int w = 0; w < 4; w++) {
-          b.values[4 * i + w] = s.kind == PARTS ? from_parts(job, s, batch.word[w][i]) : batch.word[w][i];
+          values[4 * i + w] = s.kind == PARTS ? from_parts(job, s, batch.word[w][i]) : batch.word[w][i];
         }
     }
   }
 
   INLINE i64 draw(const Job &job, int stream, i64 replication, i64 index) const {
     Buffer &b = buffers[stream];
-    if (RARELY(b.page != (i64)((u64)index / PAGE)))
-      refill(job, stream, replication, (u64)index / PAGE, b);
+    if (RARELY(b.page != (i64)((u64)index / PAGE))) {
+      b.page = (u64)index / PAGE;
+      fill(job, stream, replication, index, {b.values});
+    }
     return b.values[index & (PAGE - 1)];
   }
 };

@@ -57,7 +57,7 @@ enum Storage {
   NODE_WORDS = 12,
   CUSTOMER_WORDS = 20,
   PARKED_WORDS = 7,
-  TRAVEL_WORDS = 40,
+  TRAVEL_WORDS = 128,
   BUFFER_WORDS = 33
 };
 
@@ -162,6 +162,7 @@ struct Stream {
   int kind;
   int first; // table, or first part
   int parts;
+  int few_atoms; // whether comparing with every part beats a search, as for most routing
   float scale;
   int stratum_shift;
   int stratum_bits;

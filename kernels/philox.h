@@ -4,7 +4,7 @@
 
 // Encrypts N counters in place. Several at once hide the multiplier's latency.
 template <int N, class Word> INLINE void philox(Word c[][4], u64 key) {
-  u32 k0 = (u32)key, k1 = (u32)(key >> 32);
+  Word k0 = Word{} + (u32)key, k1 = Word{} + (u32)(key >> 32);
   UNROLL for (int round = 0; round < 10; round++) {
     UNROLL for (int n = 0; n < N; n++) {
       Word high0, low0, high1, low1;

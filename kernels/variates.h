@@ -11,8 +11,9 @@ INLINE const float *table_of(const Job &job, int table) {
   return job.array<float>(job.h->tables_at) + table * (2 * HALF_TABLE * 4);
 }
 
+// At least one tick: a continuous time is never 0, or an arrival could show in the observation at time 0.
 template <class F> INLINE F cubic(const F c[4], F x, float scale) {
-  return greater((((c[3] * x + c[2]) * x + c[1]) * x + c[0]) * scale, F{});
+  return greater((((c[3] * x + c[2]) * x + c[1]) * x + c[0]) * scale, F{} + 1.0f);
 }
 
 // The float's exponent and four leading bits pick the piece; its other bits are the place within.

@@ -167,3 +167,9 @@ def test_the_observation_grid_ends_at_the_horizon():
     assert simulate(one(1, {"observe_every": 0.3}, initial=1, service=1)).times.tolist() == [0, 0.3, 0.6, 0.9, 1]
     assert len(simulate(one(1, {"observe_every": 1 / 3}, initial=1, service=1)).times) == 4
     assert len(simulate(one(1 / 3, initial=1, service=1)).times) == 101
+
+
+def test_a_tiny_continuous_time_is_not_zero(backend):
+    # A fifth of these draws are below one tick, yet at time 0 nobody has come or gone.
+    tiny = {"dist": "gamma", "shape": 0.1, "scale": 10}
+    assert simulate(one(1, initial=1, interarrival=tiny, service=tiny), 500, backend=backend).counts()[0, 1] == 500

@@ -15,7 +15,7 @@ from gpusim.errors import InputError, require_choice, suggest, whole_number
 
 log = logging.getLogger("gpusim")
 # A cell that is a bad value, and so must not be taken for a header.
-SPOILED = re.compile(r"^\s*([-+]?(nan|inf|infinity)|n/?a|null|none|-+|\?|#\S+[!?A])\s*$|\d[.,]\d", re.IGNORECASE)
+SPOILED = re.compile(r"^\s*([-+]?(nan|inf|infinity)|n/?a|null|none|-+|\?|#\S+[!?A#])\s*$|\d[.,]\d", re.IGNORECASE)
 SUMMARY_ROW = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
 
 
@@ -78,9 +78,8 @@ class Table:
 
     @staticmethod
     def _is_comment(row: Sequence[str]) -> bool:
-        return (
-            row[0].startswith("#") and (row[0].startswith("# ") or not "".join(row[1:]).strip()) and row[0][1:2] != "N"
-        )
+        alone = row[0].startswith("#") and not SPOILED.match(row[0]) and not "".join(row[1:]).strip()
+        return alone or row[0].startswith("# ")
 
     def _header_row(self, rows: list[Sequence[str]], names: list[str]) -> int:
         """The row with the wanted names, or else the last row of plain text above the data; -1 for none."""

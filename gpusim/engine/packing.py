@@ -96,14 +96,14 @@ class Packed:
     def _network_storage(self, buffers: int) -> int:
         plan, room, header = self.plan, self.room, self.header
         slots = room.timers if self.variant.server_slots == HEAP else self.variant.server_slots
-        header["customer_room"] = room.customers = max(room.customers, 64)  # as many as the kernel unrolls
+        header["customer_room"] = room.customers = max(room.customers, 32)  # as many as the kernel unrolls
         sources = np.flatnonzero(plan.nodes["gap"] >= 0).max(initial=0) + 1
         header["source_room"] = power_of_two(len(plan.nodes) * ("INITIAL" in self.variant.features) + sources)
-        header["changes_at"] = K.SAVED_WORDS + len(plan.nodes) * K.TRAVEL_WORDS + len(plan.stations) * (slots + 2)
-        header["calendar_at"] = header["changes_at"] + (plan.points + 1) * len(plan.stations)
+        header["changes_at"] = K.SAVED_WORDS + len(plan.nodes) * K.TRAVEL_WORDS + len(plan.stations) * (slots + 1)
+        header["calendar_at"] = header["changes_at"] + (plan.points + 1) * (len(plan.stations) + 1)
         header["buffers_at"] = header["calendar_at"] + 2 * header["source_room"]
         header["customers_at"] = header["buffers_at"] + buffers
-        return header["customers_at"] + 6 * room.customers
+        return header["customers_at"] + 7 * room.customers + 1
 
     def _event_storage(self, stations: np.ndarray, buffers: int) -> int:
         plan, room, header = self.plan, self.room, self.header

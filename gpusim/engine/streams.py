@@ -54,7 +54,8 @@ class Streams:
             raise InputError(f"stations.{name[0]}: {name[2]} has outcomes as rare as {rare.max():.1g}; merge them")
         self.parts.append(parts[np.diff(edges) > 0])
         first, self.part_count = self.part_count, self.part_count + len(self.parts[-1])
-        return self._add(name, kind=K.PARTS, first=first, parts=len(self.parts[-1]))
+        count = len(self.parts[-1])
+        return self._add(name, kind=K.PARTS, first=first, parts=count, few_atoms=count <= 6 and not components)
 
     def integers(self, name: Name, law: Law) -> int:
         return self.add(name, law, 1, lambda values: values.astype(np.int64))

@@ -32,6 +32,7 @@ class Arrivals(Stations):
         with np.errstate(over="ignore"):
             gap = _single(no.residue[r, n]) * UNIT * (_single(2**60 // np.maximum(factor, 1)) * UNIT) * period["mean"]
             spent = _nearest(_single(end - now) * period["rate"] * _single(factor))
+        gap = np.maximum(gap, 1)
         within = (period["rate"] > 0) & (gap < FAR) & (now + _nearest(gap) < end)
         no.crossing[r, n] = ~within
         rc, nc, spent, following = where(~within & (period["next"] >= 0), r, n, spent, period["next"])

@@ -44,7 +44,7 @@ def quantiles(plan: Plan, table: np.ndarray | int, scale: np.ndarray, u: np.ndar
     c = plan.coefficients.take((bits >> 19) + (upper & HALF) + (2 * HALF * table - FIRST_PIECE), axis=0)
     x = (bits & 0x7FFFF).astype(np.float32) * np.float32(2.0**-19)
     value = (((c[..., 3] * x + c[..., 2]) * x + c[..., 1]) * x + c[..., 0]) * scale
-    return np.rint(np.maximum(value, 0)).astype(np.int64)
+    return np.rint(np.maximum(value, 1)).astype(np.int64)
 
 
 def variates(plan: Plan, stream: int, u: np.ndarray) -> np.ndarray:
