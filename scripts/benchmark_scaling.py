@@ -45,8 +45,12 @@ def simulation(count: float, **options: Any) -> Callable[[], object]:
 
 
 def peak_megabytes(count: str) -> float:
-    job = subprocess.Popen([*RUN_MM1K, "--backend", "native", "-n", count], stdout=subprocess.DEVNULL)
-    return os.wait4(job.pid, 0)[2].ru_maxrss / 1024
+    """Read by the process itself, since getrusage would count the memory of the parent it was forked from."""
+    report = "atexit.register(lambda: print(open('/proc/self/status').read()))"
+    script = f"import atexit, gpusim.cli; {report}; gpusim.cli.main()"
+    command = [sys.executable, "-c", script, *RUN_MM1K[len(COMMAND) :], "--backend", "native", "-n", count]
+    status = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
 
 
 def row(what: str, figure: str) -> None:

@@ -211,6 +211,8 @@ def _first_room(model: Model, system: bool, quantiles: bool) -> Room:
         work, servers = offered_work(station, here), max(station.staffing.values)
         busy = min(work, servers, model.expected_visits()) if math.isfinite(work) else 0
         guess = sum(n.flow.initial for n, _ in here) + busy + 6 * math.sqrt(busy) + 24
+        if 0 < work < servers < math.inf and not any(n.flow.patience for n, _ in here):
+            guess += min(12 * work / (servers - work), model.expected_visits() / 8)  # the queue's geometric tail
         most.append(int(min(guess, station.places(servers))))
     timers = sum(min(n, max(s.staffing.values)) for n, s in zip(most, model.stations.values(), strict=True))
     return Room(

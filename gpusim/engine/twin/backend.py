@@ -12,7 +12,7 @@ from gpusim.engine.twin import events, fifo
 from gpusim.engine.twin.draws import philox
 from gpusim.engine.twin.ledger import Ledger, NeedsRoom
 
-BATCH = 2048
+BATCH = 8192
 BATCH_BYTES = 1 << 28
 
 
@@ -22,7 +22,7 @@ class NumpyBackend(Backend):
     most_threads = 1  # its many small array operations hold the interpreter lock
 
     def least(self, plans: Sequence[Plan]) -> int:
-        return BATCH
+        return BATCH if plans[0].kernel == "fifo" else BATCH // 4
 
     def run_many(self, plans: Sequence[Plan], replications: range) -> list[Tally]:
         return [self._run(plan, replications) for plan in plans]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gpusim.engine.twin.draws import draw_run
 from gpusim.engine.twin.ledger import Ledger, NeedsRoom
 from gpusim.engine.twin.mintable import MinTable
 
-CHUNK = 8
+CHUNK = 4
 SORTED = 32  # slots that are cheaper kept sorted than in a tree
 RANGE = 2**58  # past this the event engine takes over
 
@@ -55,7 +56,7 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
         gaps, services = (draw_run(plan, node[key], replications, index, CHUNK) for key in ("gap", "service"))
         patience = draw_run(plan, node["patience"], replications, index, CHUNK) if node["patience"] >= 0 else None
         gaps[: max(node["initial"] - index, 0)] = 0
-        arrivals = now + gaps.cumsum(axis=0)
+        arrivals = np.array(list(accumulate(gaps, initial=now))[1:])  # cumsum is slow down a short axis
         now, index = np.minimum(arrivals[-1], horizon + 1), index + CHUNK
         comes = arrivals <= horizon
         joins, served = comes.copy(), np.empty_like(comes)
