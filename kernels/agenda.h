@@ -6,7 +6,8 @@
 // Only the first 2^UNROLLED leaves take part, until `widen` doubles them.
 template <int UNROLLED> struct Agenda {
   Memory tree; // 2 * room words
-  i64 room, root, top;
+  Index room, root;
+  i64 top;
   int bits;
 
   INLINE Agenda(Memory memory, int size)
@@ -38,7 +39,8 @@ template <int UNROLLED> struct Agenda {
   // A leaf that is not kept has a key of NEVER or more, from which `time_left_in` still reads its time.
   INLINE i64 time_left_in(i64 leaf) const { return (tree[room + leaf] - NEVER) >> bits; }
   INLINE void set(i64 leaf, i64 time, bool keep) {
-    i64 key = (i64)((u64)time << bits | (u64)!keep << 62) | leaf, i = room + leaf;
+    i64 key = (i64)((u64)time << bits | (u64)!keep << 62) | leaf;
+    Index i = room + (Index)leaf;
     UNROLL for (int level = 0; level < UNROLLED; level++, i >>= 1) {
       tree[i] = key;
       key = lesser(key, tree[i ^= 1]);

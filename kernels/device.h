@@ -4,6 +4,7 @@
 
 constexpr int LANES = 1;
 typedef i64 Ticks;
+typedef int Index; // the cheapest type for a place in a thread's storage
 typedef bool Mask;
 typedef u32 Count;
 

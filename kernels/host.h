@@ -14,6 +14,7 @@ constexpr int LANES = 2;
 typedef double Ticks __attribute__((vector_size(8 * LANES)));
 typedef decltype(Ticks{} < Ticks{}) Mask;
 typedef Mask Count;
+typedef i64 Index;
 typedef u64 Wide __attribute__((vector_size(8 * LANES))); // a 32-bit word in each lane's low half
 typedef int Words __attribute__((vector_size(8 * LANES)));
 typedef float Floats __attribute__((vector_size(8 * LANES)));

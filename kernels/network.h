@@ -20,7 +20,7 @@ struct Network : NetworkSums {
   const Memory travelers, exits;
   const i64 range;
   Draws draws;
-  i64 first_free, exit_count;
+  Index first_free, exit_count;
 
   INLINE Network(const Job &job, Memory memory, i64 replication)
       : NetworkSums(job, memory, replication), agenda(memory.from(h.customers_at), h.customer_room),

@@ -226,3 +226,8 @@ def test_a_deadlocked_replication_stops_at_once_though_arrivals_go_on(backend):
     }
     result = simulate(Model(horizon=200, follow_limit=10**15, stations=stations), 20, backend=backend)
     assert value(result, "system.p_deadlock") == 1 and value(result, "system.unfinished") == 4
+
+
+def test_a_station_that_only_blocks_cannot_lose_anyone():
+    summary = simulate(gpusim.example("production_line"), 50).summary()["stations"]
+    assert summary["welding"]["p_loss"]["high"] == 0 < summary["cutting"]["p_loss"]["high"]

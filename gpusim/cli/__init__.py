@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +13,7 @@ from gpusim.cli import accuracy, data, experiments, files, running
 from gpusim.errors import GpusimError
 from gpusim.version import __version__
 
+SECONDS_TO_SAVE = 10
 GROUPS: dict[str, list[Any]] = {
     "Models": [running.example, running.check, running.schema],
     "Running": [running.run, running.merge, running.replay],
@@ -62,11 +64,12 @@ def main() -> None:
     logging.getLogger("gpusim").addHandler(logging.StreamHandler())
     logging.getLogger("gpusim").setLevel(logging.INFO)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than our small products
-    signals: list[int] = []
+    signals: list[tuple[int, float]] = []
 
     def interrupt(number: int, frame: object) -> None:
-        signals.append(number)
-        if len(signals) == 1:  # a second signal must not spoil the checkpoint that the first is saving
+        # A second signal must not spoil the checkpoint that the first is saving.
+        if not signals or time.monotonic() - signals[-1][1] > SECONDS_TO_SAVE:
+            signals.append((number, time.monotonic()))
             raise KeyboardInterrupt
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -83,5 +86,5 @@ def main() -> None:
         sys.exit(2)
     except SystemExit:
         if signals:
-            sys.exit(128 + signals[0])
+            sys.exit(128 + signals[0][0])
         raise

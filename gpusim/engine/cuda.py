@@ -102,6 +102,8 @@ class CudaBackend(CompiledBackend):
                 return [out for half in halves for out in self.execute(variant, half, replications)]
             check_storage(jobs[0].room.customers, fixed + per_thread, available)
             threads = min(len(replications), self.least([job.plan for job in jobs]), (available - fixed) // per_thread)
+            if variant.kernel == "fifo":  # it indexes its changes with 32 bits
+                threads = min(threads, 2**31 // max(job.change_bytes for job in jobs))
             while True:
                 try:
                     return self._launch(

@@ -60,7 +60,7 @@ def _findings(result: Result) -> list[str]:
     model, paths, findings = result.model, result._metrics.paths, []
     unit = f" {model.time_unit}" if model.time_unit else ""
     if (precision := result._job.get("precision") or {}).get("stopped") == "reached":
-        findings.append(f"The precision was reached; the last to reach it: {precision['holding_back']}.")
+        findings.append(f"The precision was reached; the tightest target: {precision['holding_back']}.")
 
     def phrase(path: str, template: str, scale: float = 1) -> list[str]:
         if path not in paths or (statistic := paths[path]()).kind == "exact" or np.isnan(statistic.value):

@@ -46,7 +46,10 @@ class Metrics:
     def _possible(self, nodes: list[Node]) -> dict[str, bool]:
         stations = [self.model.stations[node.station] for node in nodes]
         return {
-            "p_loss": any(s.places(0) < math.inf for s in stations),
+            "p_loss": any(
+                s.places(0) < math.inf and (s.when_full == "lose" or n.flow.has_source or n.flow.retrial)
+                for n, s in zip(nodes, stations, strict=True)
+            ),
             "p_balk": any(any(s.balking or ()) for s in stations),
             "p_abandon": any(node.flow.patience for node in nodes),
             "p_wait": any(

@@ -21,6 +21,7 @@ from gpusim.runs.workers import Done, run_task
 
 log = logging.getLogger("gpusim")
 CONNECT_SECONDS = 5
+TASKS_A_SECOND = 100  # at most; tasks lengthen on a larger cluster, to spare the scheduler
 _worker = threading.local()
 
 
@@ -92,6 +93,7 @@ class DaskWorkers:
             if not threads and self.threads:
                 log.info("%s has no workers; waiting for one", self.address)
             self.threads, self.counted = threads, time.monotonic()
+            self.task_seconds = max(1.0, threads / TASKS_A_SECOND)
             self.facts["threads"] = max(self.facts["threads"], threads)
         return max(self.threads, 1)
 
