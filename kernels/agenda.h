@@ -24,8 +24,7 @@ template <int UNROLLED> struct Agenda {
     return true;
   }
 
-  INLINE i64 range() const { return (NEVER >> bits) - 1; }
-  INLINE i64 time() const { return top >> bits; } // above range() when the tree is empty
+  INLINE i64 time() const { return top >> bits; }
   INLINE i64 leaf() const { return top & (room - 1); }
   INLINE i64 time_of(i64 leaf) const { return tree[room + leaf] >> bits; }
   INLINE i64 last_key_at(i64 time) const { return time << bits | (room - 1); }

@@ -11,24 +11,23 @@ constexpr int STRIDE = 1, ENTRIES = 8;
 constexpr i64 MOST_STEPS = 1 << 22; // with LONGEST_STAY, so that no sum can overflow
 
 enum TravelerWord { TO_NODE, ORDER, ENTERED_AT, DELAYED, TRAVELER_WORDS };
-// Seldom needed, so kept in storage after the two words of shortcut.h.
-enum ColdWord { SPARE = 2, SEARCHED, FOLLOWED, LAST_END, LEAVES, ENTERED };
+// Kept in storage, after the two words of shortcut.h, to leave the registers to the rest.
+enum ColdWord { SPARE = 2, SEARCHED, FOLLOWED, LAST_END, LEAVES, ENTERED, INNER_END, MOVED_AT };
 
 struct Network : NetworkSums {
   Agenda<5> agenda;  // each customer's next arrival
   Agenda<0> sources; // initial customers by node, then outside arrivals by node
   const Memory travelers, exits;
-  const i64 range;
   Draws draws;
   Index first_free, exit_count;
 
   INLINE Network(const Job &job, Memory memory, i64 replication)
       : NetworkSums(job, memory, replication), agenda(memory.from(h.customers_at), h.customer_room),
         sources(memory.from(h.calendar_at), h.source_room), travelers(agenda.tree.from(2 * agenda.room)),
-        exits(travelers.from(agenda.room * TRAVELER_WORDS)), range(lesser(agenda.range(), sources.range())),
-        draws(job, memory), first_free(0), exit_count(0) {}
+        exits(travelers.from(agenda.room * TRAVELER_WORDS)), draws(job, memory), first_free(0), exit_count(0) {}
 
   INLINE Memory traveler(i64 leaf) const { return travelers.from(leaf * TRAVELER_WORDS); }
+  INLINE i64 range() const { return (NEVER >> top_bit(greater(h.customer_room, h.source_room))) - 1; }
   INLINE i64 first_source() const { return HAS_INITIAL ? h.nodes : 0; }
   INLINE i64 next_source() const { return sources.top < NEVER ? agenda.last_key_at(sources.time()) : NEVER; }
 
@@ -46,7 +45,7 @@ struct Network : NetworkSums {
         sources.set(n, 0, node.initial > 0);
       const i64 first = node.gap < 0 ? NEVER : draws.draw(job, node.gap, replication, node.initial);
       if (first <= h.doors)
-        sources.set(first_source() + n, lesser(first, range), true);
+        sources.set(first_source() + n, lesser(first, range()), true);
     }
     for (i64 leaf = 0; leaf < agenda.room; leaf++)
       traveler(leaf)[TO_NODE] = leaf + 1; // the next free leaf
@@ -82,7 +81,7 @@ struct Network : NetworkSums {
         break;
       }
       const i64 next = time + draws.draw(job, job.node(n).gap, replication, sums_of(n)[GAPS_DRAWN]++);
-      sources.set(source, lesser(next, range), next <= h.doors);
+      sources.set(source, lesser(next, range()), next <= h.doors);
     }
     return true;
   }
@@ -131,11 +130,12 @@ struct Network : NetworkSums {
   // So the first attempt ends at one, and only a `careful` second attempt puts them in order.
   INLINE Ending travel(const bool careful) {
     const i64 horizon = h.horizon, warmup = HAS_WARMUP ? h.warmup : 0;
-    if (horizon >= range)
+    if (horizon >= range())
       return give_up(OUT_OF_RANGE);
     start();
-    i64 steps = 0, source_key = next_source(), moved_at = -1, last_key = -1; // of the time of the next observation
-    i64 inner_end = 0; // a visit that ends by then needs no more checks
+    Index steps = 0;
+    i64 source_key = next_source(), last_key = -1; // of the time of the next observation
+    memory[MOVED_AT] = -1;
     Memory change = changes;
     for (;; steps++) {
       if (RARELY(source_key < agenda.top || agenda.top > last_key)) {
@@ -145,7 +145,7 @@ struct Network : NetworkSums {
           if (!enter())
             return give_up(NEED_CUSTOMERS);
           source_key = next_source();
-          moved_at = careful ? NEVER : -1;
+          memory[MOVED_AT] = careful ? NEVER : -1;
         }
         const i64 now = agenda.time();
         if (agenda.top >= NEVER || (!memory[FOLLOWED] && now > memory[LAST_END]))
@@ -155,19 +155,19 @@ struct Network : NetworkSums {
         const i64 point = now > horizon ? h.points : Ticker{h.observe_every, h.observe_inverse}.index(now);
         change = changes_at(point);
         last_key = agenda.last_key_at(lesser(point * h.observe_every, horizon));
-        inner_end = lesser(horizon, now + LONGEST_STAY - 1);
+        memory[INNER_END] = lesser(horizon, now + LONGEST_STAY - 1); // a visit that ends by then needs no checks
       }
       const i64 now = agenda.time();
       i64 leaf = agenda.leaf();
-      if (RARELY(now <= moved_at)) {
+      if (RARELY(now <= memory[MOVED_AT])) {
         if (!careful)
           return TIED;
         if (agenda.tied())
           leaf = first_in_order(leaf, now);
-        if (memory[SEARCHED] > 16 * steps + 65536) // the event kernel is better at this
+        if (memory[SEARCHED] > 16LL * steps + 65536) // the event kernel is better at this
           return give_up(OUT_OF_RANGE);
       } else {
-        moved_at = now;
+        memory[MOVED_AT] = now;
       }
 
       const Memory who = traveler(leaf);
@@ -199,8 +199,8 @@ struct Network : NetworkSums {
       who[ORDER] = s << 40 | steps;
       who[TO_NODE] = goal;
 
-      if (RARELY(leaves > inner_end || (HAS_WARMUP && now <= warmup) || !served)) {
-        if (stay >= LONGEST_STAY || leaves >= range)
+      if (RARELY(leaves > memory[INNER_END] || (HAS_WARMUP && now <= warmup) || !served)) {
+        if (stay >= LONGEST_STAY || leaves >= range())
           return give_up(OUT_OF_RANGE);
         if (count_on_edge(sums, s, now, wait, stay, served))
           memory[LAST_END] = greater(memory[LAST_END], leaves);
