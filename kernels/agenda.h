@@ -12,8 +12,7 @@ template <int UNROLLED> struct Agenda {
 
   INLINE Agenda(Memory memory, int size)
       : tree(memory), room(size), root(size >> UNROLLED), top(NEVER), bits(top_bit(size)) {
-    for (i64 i = 0; i < 2 * room; i++)
-      tree[i] = NEVER;
+    ROLLED for (i64 i = 0; i < 2 * room; i++) tree[i] = NEVER;
   }
   INLINE i64 leaves() const { return room >> top_bit(root); }
   INLINE bool widen() {
@@ -30,8 +29,7 @@ template <int UNROLLED> struct Agenda {
   INLINE i64 last_key_at(i64 time) const { return time << bits | (room - 1); }
   INLINE bool tied() const {
     i64 next = NEVER;
-    for (i64 i = room + leaf(); i > root; i >>= 1)
-      next = lesser(next, tree[i ^ 1]);
+    ROLLED for (i64 i = room + leaf(); i > root; i >>= 1) next = lesser(next, tree[i ^ 1]);
     return next >> bits == time();
   }
 

@@ -9,6 +9,7 @@ typedef unsigned int u32;
 #define INLINE __device__ __forceinline__
 #define LARGE INLINE
 #define UNROLL _Pragma("unroll")
+#define ROLLED _Pragma("unroll 1") // unrolling a loop outside the hot path would only cost registers
 #define RARELY(x) (x)
 #else
 #define INLINE inline __attribute__((always_inline))
@@ -19,6 +20,7 @@ typedef unsigned int u32;
 #define LARGE INLINE
 #endif
 #define UNROLL _Pragma("GCC unroll 16")
+#define ROLLED
 #define RARELY(x) __builtin_expect(!!(x), 0)
 #endif
 

@@ -36,7 +36,7 @@ struct Network : NetworkSums {
     draws.reset(job);
     while (sources.widen()) {
     }
-    for (int n = 0; n < h.nodes; n++) {
+    ROLLED for (int n = 0; n < h.nodes; n++) {
       const Node &node = job.node(n);
       const Memory sums = sums_of(n);
       sums[AT_STATION] = node.station;
@@ -47,8 +47,7 @@ struct Network : NetworkSums {
       if (first <= h.doors)
         sources.set(first_source() + n, lesser(first, range()), true);
     }
-    for (i64 leaf = 0; leaf < agenda.room; leaf++)
-      traveler(leaf)[TO_NODE] = leaf + 1; // the next free leaf
+    ROLLED for (i64 leaf = 0; leaf < agenda.room; leaf++) traveler(leaf)[TO_NODE] = leaf + 1; // the next free leaf
     memory[SPARE] = h.follow_limit / 2;
     memory[SEARCHED] = memory[FOLLOWED] = memory[ENTERED] = 0;
     memory[LAST_END] = h.horizon; // when the last counted visit or journey so far ends
@@ -58,7 +57,7 @@ struct Network : NetworkSums {
   // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
   // Initial customers come one at a time, or they would all tie. Returns false if there is no room.
   INLINE bool enter() {
-    for (int i = 0; i < ENTRIES && sources.top < NEVER; i++) {
+    ROLLED for (int i = 0; i < ENTRIES && sources.top < NEVER; i++) {
       const i64 time = sources.time(), source = sources.leaf(), leaf = first_free;
       const bool initial = HAS_INITIAL && source < first_source();
       const i64 n = initial ? source : source - first_source();
@@ -90,7 +89,7 @@ struct Network : NetworkSums {
   INLINE bool count_exits() {
     const Ticker ticker{h.observe_every, h.observe_inverse};
     i64 longest = 0;
-    for (i64 i = 0; i < exit_count; i++) {
+    ROLLED for (i64 i = 0; i < exit_count; i++) {
       const i64 leaf = (u32)exits[i], time = agenda.time_left_in(leaf);
       const Memory who = traveler(leaf), sums = sums_of(exits[i] >> 33);
       const i64 entered = who[ENTERED_AT];
@@ -114,9 +113,9 @@ struct Network : NetworkSums {
   // Of the arrivals due now, the first in the event kernel's order.
   INLINE i64 first_in_order(i64 leaf, i64 now) const {
     memory[SEARCHED] += memory[LEAVES];
-    for (i64 other = leaf + 1; other < memory[LEAVES]; other++)
-      if (agenda.time_of(other) == now && traveler(other)[ORDER] < traveler(leaf)[ORDER])
-        leaf = other;
+    ROLLED for (i64 other = leaf + 1; other < memory[LEAVES];
+                other++) if (agenda.time_of(other) == now && traveler(other)[ORDER] < traveler(leaf)[ORDER]) leaf =
+        other;
     return leaf;
   }
 
@@ -214,8 +213,8 @@ struct Network : NetworkSums {
 
 INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
   Network::Ending ending = Network::TIED;
-  for (bool careful = false; ending == Network::TIED; careful = true)
-    ending = Network(job, memory, replication).travel(careful);
+  ROLLED for (bool careful = false; ending == Network::TIED; careful = true) ending =
+      Network(job, memory, replication).travel(careful);
   if (ending == Network::FINISHED)
     NetworkSums(job, memory, replication).add_to_tally();
   replication += share.stride;

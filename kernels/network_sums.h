@@ -42,14 +42,10 @@ struct NetworkSums {
   INLINE i64 clip(i64 t) const { return lesser(greater(t, h.warmup), h.horizon); }
 
   INLINE void clear() const {
-    for (int n = 0; n < h.nodes; n++)
-      for (int i = 0; i < SERVICES; i++)
-        sums_of(n)[i] = 0;
-    for (i64 i = 0, words = (i64)h.points * (h.stations + 1); i < words; i++)
-      changes[i] = 0;
-    for (int s = 0; s < h.stations; s++)
-      for (int i = 0; i <= slots(); i++)
-        servers(s)[i] = i < lesser<i64>(job.station(s).servers, slots()) ? 0 : NEVER;
+    ROLLED for (int n = 0; n < h.nodes; n++) ROLLED for (int i = 0; i < SERVICES; i++) sums_of(n)[i] = 0;
+    ROLLED for (i64 i = 0, words = (i64)h.points * (h.stations + 1); i < words; i++) changes[i] = 0;
+    ROLLED for (int s = 0; s < h.stations; s++) ROLLED for (int i = 0; i <= slots(); i++) servers(s)[i] =
+        i < lesser<i64>(job.station(s).servers, slots()) ? 0 : NEVER;
   }
 
   INLINE void hold(i64 s, i64 until) const {
@@ -91,7 +87,7 @@ struct NetworkSums {
   INLINE void add_to_tally() const {
     u64 *const row = job.row(replication);
     const int points = h.points, width = h.stations + 1;
-    for (int s = 0, n = 0; s < h.stations; s++) {
+    ROLLED for (int s = 0, n = 0; s < h.stations; s++) {
       u64 wait = 0, ended = 0;
       for (; n < h.nodes && job.node(n).station == s; n++) {
         const Memory sums = sums_of(n);
@@ -104,20 +100,18 @@ struct NetworkSums {
         sums[BUSY_AREA] += sums[INNER_STAY] - sums[INNER_WAIT];
         sums[JOURNEYS + NUMBER_AREA] = sums[NUMBER_AREA] = sums[QUEUE_AREA] + sums[BUSY_AREA];
         sums[JOURNEYS + ENDED] = sums[JOURNEYS + ARRIVALS];
-        for (int i = 0; i < 2 * TOTALS; i++)
-          if (sums[i])
+        ROLLED for (int i = 0; i < 2 * TOTALS; i++) if (sums[i])
             job.add(row + (i < TOTALS ? n : h.nodes + job.node(n).kind - 1) * TOTALS + i, sums[i]);
       }
       job.add_run_wait(row + job.station_sums(s), 0, wait, ended);
       const Counter counter(job, s, replication, points);
-      for (i64 point = 0, present = 0; point < points; point++)
-        counter.count((int)point, changes[point * width + s] = present += changes[point * width + s]);
+      ROLLED for (i64 point = 0, present = 0; point < points; point++)
+          counter.count((int)point, changes[point * width + s] = present += changes[point * width + s]);
     }
     const Counter counter(job, h.stations, replication, points);
-    for (i64 point = 0; point < points; point++) {
+    ROLLED for (i64 point = 0; point < points; point++) {
       i64 everyone = 0;
-      for (int s = 0; s + 1 < width; s++)
-        everyone += changes[point * width + s];
+      ROLLED for (int s = 0; s + 1 < width; s++) everyone += changes[point * width + s];
       counter.count((int)point, everyone);
     }
   }

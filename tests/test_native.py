@@ -43,6 +43,13 @@ def test_a_home_that_cannot_be_written(here):
     assert json.loads(done.stdout)["backend"] == "native", done.stderr
 
 
+def test_a_user_with_no_name_and_no_home(here):
+    script = "import os, gpusim.cli; os.getuid = lambda: 54321; gpusim.cli.main()"
+    command = [COMMAND[0], "-c", script, *map(str, RUN)]
+    done = subprocess.run(command, env={"PATH": os.environ["PATH"]}, capture_output=True, text=True)
+    assert json.loads(done.stdout)["backend"] != "numpy" and os.listdir() == ["mm1k.toml"], done.stderr
+
+
 @pytest.mark.parametrize(("cxx", "why"), [("no-such-compiler", "no C++ compiler"), ("false", "could not build")])
 def test_auto_says_why_it_passed_a_backend_over(here, monkeypatch, cxx, why):
     def no_gpu():

@@ -59,7 +59,10 @@ def private_folder() -> Path:
 def cache_folders() -> Iterator[Path]:
     from platformdirs import user_cache_path
 
-    yield Path(os.environ.get("GPUSIM_CACHE_DIR") or user_cache_path("gpusim"))
+    if named := os.environ.get("GPUSIM_CACHE_DIR"):
+        yield Path(named)
+    elif os.path.expanduser("~") != "~":  # a container's user may have no home at all
+        yield user_cache_path("gpusim")
     with contextlib.suppress(OSError):
         yield private_folder()
 

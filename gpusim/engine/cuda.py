@@ -4,7 +4,6 @@ import os
 import time
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,9 +27,9 @@ INSTALL = 'install the extra for your driver: pip install ".[cuda12]" (525 or ne
 
 def _import_cupy() -> Any:
     # CuPy's import fails where it cannot create its cache.
-    if "CUPY_CACHE_DIR" not in os.environ and not os.access(Path("~").expanduser(), os.W_OK):
-        os.environ["CUPY_CACHE_DIR"] = str(private_folder())
     try:
+        if "CUPY_CACHE_DIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):
+            os.environ["CUPY_CACHE_DIR"] = str(private_folder())
         with warnings.catch_warnings(action="ignore"):
             import cupy
     except ModuleNotFoundError:
