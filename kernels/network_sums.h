@@ -42,10 +42,12 @@ struct NetworkSums {
   INLINE i64 clip(i64 t) const { return lesser(greater(t, h.warmup), h.horizon); }
 
   INLINE void clear() const {
-    ROLLED for (int n = 0; n < h.nodes; n++) ROLLED for (int i = 0; i < SERVICES; i++) sums_of(n)[i] = 0;
+    ROLLED for (int n = 0; n < h.nodes; n++) { ROLLED for (int i = 0; i < SERVICES; i++) sums_of(n)[i] = 0; }
     ROLLED for (i64 i = 0, words = (i64)h.points * (h.stations + 1); i < words; i++) changes[i] = 0;
-    ROLLED for (int s = 0; s < h.stations; s++) ROLLED for (int i = 0; i <= slots(); i++) servers(s)[i] =
-        i < lesser<i64>(job.station(s).servers, slots()) ? 0 : NEVER;
+    ROLLED for (int s = 0; s < h.stations; s++) {
+      ROLLED for (int i = 0; i <= slots(); i++) servers(s)[i] =
+          i < lesser<i64>(job.station(s).servers, slots()) ? 0 : NEVER;
+    }
   }
 
   INLINE void hold(i64 s, i64 until) const {
