@@ -24,6 +24,7 @@ from gpusim.engine.source import Variant
 
 PEERS = {"Numba loop": with_numba, "cimba": with_cimba, "SimPy": with_simpy, "Ciw": with_ciw}
 ROUNDS, SECONDS = 5, 1.0
+NUMPY_BATCHES = {"mm1k": 8192, "callcenter": 8192, "network": 512}  # the fewest replications worth an array step
 # A gap and a service for each customer, and a patience or a route where there is one to draw.
 VARIATES = {"mm1k": 2 * 50, "callcenter": 3 * 1152, "network": 500 + 1875 + 625}
 FLOOR = """
@@ -43,14 +44,14 @@ def timed(work: Work, count: int) -> tuple[float, object]:
     return (time.perf_counter() - started) / count, outcome
 
 
-def race(contenders: dict[str, Work]) -> dict[str, tuple[list[float], object]]:
+def race(contenders: dict[str, Work], numpy_batch: int) -> dict[str, tuple[list[float], object]]:
     """Each contender's seconds per replication in every round, and its last outcome."""
     counts = {}
     for name, work in contenders.items():
         work(count := 16)  # compiles
         while (each := timed(work, count)[0]) * count < SECONDS / 4:
             count *= 4
-        counts[name] = max(int(SECONDS / each), 512 if name == "gpusim numpy" else 40)
+        counts[name] = max(int(SECONDS / each), numpy_batch if name == "gpusim numpy" else 40)
     rounds = [{name: timed(work, counts[name]) for name, work in contenders.items()} for _ in range(ROUNDS)]
     return {name: ([one[name][0] for one in rounds], rounds[-1][name][1]) for name in contenders}
 
@@ -82,7 +83,7 @@ def main() -> None:
         contenders: dict[str, Work] = {"gpusim native": partial(ours, backend="native")}
         contenders["its variates alone"] = lambda n, each=VARIATES[name]: floor(n * each)  # type: ignore[misc]
         contenders["gpusim numpy"] = partial(ours, backend="numpy")
-        found = race(contenders | {peer: module.MODELS[name] for peer, module in PEERS.items()})
+        found = race(contenders | {peer: module.MODELS[name] for peer, module in PEERS.items()}, NUMPY_BATCHES[name])
         native, (truth, error) = statistics.median(found["gpusim native"][0]), mean_wait(found["gpusim native"][1])
         for who, (times, outcome) in found.items():
             each, answer = statistics.median(times), ""
