@@ -109,3 +109,13 @@ def test_bench_measures_each_backend(here):
     assert {"native", "numpy"} <= {row["backend"] for row in rows} and all(
         row["µs per replication"] > 0 for row in rows
     )
+
+
+def test_export_gives_simultaneous_bands(here):
+    import pandas as pd
+
+    result = simulate(MM1K, 500, output="r.h5")
+    assert cli("export", "r.h5", "--table", "states", "--simultaneous", "-o", "s.csv").returncode == 0
+    high = pd.read_csv("s.csv")["high"]
+    assert high.tolist() == pytest.approx(result.states(simultaneous=True)["high"].tolist())
+    assert high.iloc[-1] > result.states()["high"].iloc[-1]

@@ -76,11 +76,12 @@ def export(
     table: Annotated[
         str | None, Option(metavar="NAME", help="A run has metrics, states, mean_number and by_interval.")
     ] = None,
+    simultaneous: Annotated[bool, Option("--simultaneous", help="Bands that hold for a whole curve at once.")] = False,
 ) -> None:
     """Write tidy tables: all of them to xlsx, or one to CSV.
 
     Example: gpusim export day.h5 --table states -o states.csv
     """
     o.check_output(output, result)
-    if (others := gpusim.export(result, output, table=table)) and table is None:
+    if (others := gpusim.export(result, output, table=table, simultaneous=simultaneous)) and table is None:
         print(f"A CSV file holds one table; --table picks another: {', '.join(others)}.", file=sys.stderr)

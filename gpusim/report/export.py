@@ -3,6 +3,7 @@
 import io
 import os
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,11 @@ from gpusim.results.study import Study, as_saved
 XLSX_ROWS = 1_048_575
 
 
-def _frames(thing: Result | Study) -> dict[str, Any]:
+def _frames(thing: Result | Study, simultaneous: bool) -> dict[str, Any]:
     """For each table, a function that makes it."""
     if isinstance(thing, Study):
+        if simultaneous:
+            raise InputError("simultaneous: only a run has bands over time, and this is a study; leave it out")
         return {name: lambda name=name: thing.table(name) for name in thing.tables}
 
     def metrics() -> DataFrame:
@@ -38,7 +41,11 @@ def _frames(thing: Result | Study) -> dict[str, Any]:
             "station"
         )
 
-    frames = {"metrics": metrics, "states": by_station(thing.states), "mean_number": by_station(thing.mean_number)}
+    frames = {
+        "metrics": metrics,
+        "states": by_station(partial(thing.states, simultaneous=simultaneous)),
+        "mean_number": by_station(partial(thing.mean_number, simultaneous=simultaneous)),
+    }
     return frames | ({"by_interval": by_station(thing.by_interval)} if thing._plan.intervals else {})
 
 
@@ -81,14 +88,18 @@ def write_frames(frames: dict[str, DataFrame], path: Path) -> None:
 
 
 def export(
-    source: Result | Study | str | os.PathLike[str], path: str | os.PathLike[str], *, table: str | None = None
+    source: Result | Study | str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    *,
+    table: str | None = None,
+    simultaneous: bool = False,
 ) -> list[str]:
     """Writes every table to an xlsx workbook, or one `table` (by default the first) to CSV.
 
-    Returns the names of the tables left out.
+    With `simultaneous`, bands over time hold for a whole curve at once. Returns the names of the tables left out.
     """
     check_writable(path := Path(path))
-    makers = _frames(as_saved(source))
+    makers = _frames(as_saved(source), simultaneous)
     if not makers:
         raise InputError("this study has no tables to export; `gpusim show --json` prints what it holds")
     if table is not None:
