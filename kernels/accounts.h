@@ -1,14 +1,7 @@
 // What the event kernel adds to the Tally. Time averages are summed customer by customer.
 #pragma once
+#include "outcomes.h"
 #include "state.h"
-
-// Bin 0 is no wait. Then come 128 bins of 512 ticks, and 128 bins to each octave above them.
-INLINE i64 wait_bin(i64 wait) {
-  if (wait == 0)
-    return 0;
-  const int shift = greater(top_bit((wait - 1) | 1) - 7, 9);
-  return 1 + 128 * (shift - 9) + ((wait - 1) >> shift);
-}
 
 struct Accounts : State {
   using State::State;
@@ -42,22 +35,6 @@ struct Accounts : State {
       job.add_product(row + job.station_sums(s) + SHARED_BUSY, lesser(at(s, SERVERS), at(s, PRESENT)), span);
   }
 
-  INLINE void add_outcome(u64 *sums, Outcome outcome, bool joined, i64 wait, i64 sojourn, bool on_time) const {
-    fetch_add(sums + ARRIVALS, 1);
-    if (outcome != WAS_SERVED)
-      fetch_add(sums + ARRIVALS + (int)outcome, 1);
-    if (!joined)
-      return;
-    fetch_add(sums + WAITED, wait > 0);
-    if (HAS_TARGET)
-      fetch_add(sums + ON_TIME, on_time);
-    if (outcome != NEVER_FINISHED) {
-      fetch_add(sums + ENDED, 1);
-      job.add(sums + WAIT, wait);
-      job.add(sums + SOJOURN, sojourn);
-    }
-  }
-
   INLINE void log(int c, Outcome outcome) const {
     const u64 i = fetch_add(job.out + LOGGED, 1);
     if (i >= (u64)h.log_room)
@@ -71,7 +48,7 @@ struct Accounts : State {
     u64 *sums = sums_of(c);
     const i64 arrived = at(c, ARRIVED), wait = at(c, DELAY);
     const bool joined = outcome != WAS_LOST && outcome != HAS_BALKED;
-    job.add(sums + NUMBER_AREA, clipped - clip(arrived));
+    job.add(sums + NUMBER_AREA, clipped - job.clip(arrived));
     if (outcome == WAS_SERVED)
       fetch_add(sums + COMPLETED, past_warmup());
     if (HAS_SYSTEM)
@@ -82,12 +59,10 @@ struct Accounts : State {
       return;
     outstanding--;
     const bool on_time = HAS_TARGET && at(c, STARTED) >= 0 && wait <= job.station(s).wait_target;
-    add_outcome(sums, outcome, joined, wait, now - arrived, on_time);
-    if (HAS_INTERVALS && h.intervals) {
-      const i64 block = (replication & (h.interval_groups - 1)) * h.stations + s;
-      add_outcome(job.out + h.intervals_at + (block * h.intervals + at(c, INTERVAL)) * COMPLETED, outcome, joined, wait,
-                  now - arrived, on_time);
-    }
+    add_outcome(job, sums, outcome, joined, wait, now - arrived, on_time);
+    if (HAS_INTERVALS && h.intervals)
+      add_outcome(job, interval_sums(job, s, replication, at(c, INTERVAL)), outcome, joined, wait, now - arrived,
+                  on_time);
     if (!joined || outcome == NEVER_FINISHED)
       return;
     at(s, RUN_ENDED)++;
@@ -96,19 +71,19 @@ struct Accounts : State {
     if (RARELY(low < (u64)wait))
       at(s, RUN_HIGH)++;
     if (HAS_QUANTILES && h.quantiles)
-      Counter(job, h.stations + h.system + (int)at(c, NODE), replication, 1).count(0, wait_bin(wait));
+      count_wait(job, (int)at(c, NODE), replication, wait);
   }
 
   // The customer leaves the system, or the replication ends with them in it.
   LARGE void end_journey(int c, Outcome outcome) {
     if (has_system()) {
       u64 *sums = row + (h.nodes + node_of(c).kind) * TOTALS;
-      job.add(sums + NUMBER_AREA, clipped - clip(at(c, ENTERED)));
+      job.add(sums + NUMBER_AREA, clipped - job.clip(at(c, ENTERED)));
       if (outcome == WAS_SERVED)
         fetch_add(sums + COMPLETED, past_warmup());
       if (at(c, JOURNEY) & FOLLOWED) {
         outstanding--;
-        add_outcome(sums, outcome, at(c, JOURNEY) & ADMITTED, at(c, TOTAL_DELAY), now - at(c, ENTERED), false);
+        add_outcome(job, sums, outcome, at(c, JOURNEY) & ADMITTED, at(c, TOTAL_DELAY), now - at(c, ENTERED), false);
       }
     }
     in_system--;

@@ -1,20 +1,24 @@
-// A tournament tree of times for the network kernel. A key holds the time above its leaf's number, so one
+// A tournament tree of times for the network kernel. A key holds the time above its leaf's place in the tree, so one
 // comparison settles both, and ties go to the lower leaf.
 #pragma once
-#include "base.h"
+#include "layout.h"
 
-// Only the first 2^UNROLLED leaves take part, until `widen` doubles them.
+constexpr i64 LAST_TIME = (NEVER >> LEAF_BITS) - 1;
+
+INLINE i64 time_in(i64 key) { return key >> LEAF_BITS; }
+INLINE i64 last_key_at(i64 time) { return time << LEAF_BITS | ((1 << LEAF_BITS) - 1); }
+
+// The leaves are `room` to `2 * room - 1`. Only the first 2^UNROLLED take part, until `widen` doubles them.
 template <int UNROLLED> struct Agenda {
-  Memory tree; // 2 * room words
+  static constexpr int MENDED = LANES > 1 ? UNROLLED : 0; // levels mended without a loop
+  Memory tree;                                            // 2 * room words
   Index room, root;
   i64 top;
-  int bits;
 
-  INLINE Agenda(Memory memory, int size)
-      : tree(memory), room(size), root(size >> UNROLLED), top(NEVER), bits(top_bit(size)) {
+  INLINE Agenda(Memory memory, int size) : tree(memory), room(size), root(size >> UNROLLED), top(NEVER) {
     ROLLED for (i64 i = 0; i < 2 * room; i++) tree[i] = NEVER;
   }
-  INLINE i64 leaves() const { return room >> top_bit(root); }
+  INLINE i64 end() const { return room + (room >> top_bit(root)); }
   INLINE bool widen() {
     if (root == 1)
       return false;
@@ -23,29 +27,47 @@ template <int UNROLLED> struct Agenda {
     return true;
   }
 
-  INLINE i64 time() const { return top >> bits; }
-  INLINE i64 leaf() const { return top & (room - 1); }
-  INLINE i64 time_of(i64 leaf) const { return tree[room + leaf] >> bits; }
-  INLINE i64 last_key_at(i64 time) const { return time << bits | (room - 1); }
+  INLINE i64 time() const { return time_in(top); }
+  INLINE Index leaf() const { return top & ((1 << LEAF_BITS) - 1); }
   INLINE bool tied() const {
     i64 next = NEVER;
-    ROLLED for (i64 i = room + leaf(); i > root; i >>= 1) next = lesser(next, tree[i ^ 1]);
-    return next >> bits == time();
+    ROLLED for (Index i = leaf(); i > root; i >>= 1) next = lesser(next, tree[i ^ 1]);
+    return time_in(next) == time();
   }
 
   // A leaf that is not kept has a key of NEVER or more, from which `time_left_in` still reads its time.
-  INLINE i64 time_left_in(i64 leaf) const { return (tree[room + leaf] - NEVER) >> bits; }
-  INLINE void set(i64 leaf, i64 time, bool keep) {
-    i64 key = (i64)((u64)time << bits | (u64)!keep << 62) | leaf;
-    Index i = room + (Index)leaf;
-    UNROLL for (int level = 0; level < UNROLLED; level++, i >>= 1) {
-      tree[i] = key;
-      key = lesser(key, tree[i ^= 1]);
+  INLINE i64 time_left_in(Index leaf) const { return time_in(tree[leaf] - NEVER); }
+  // To set a good share of the leaves, `put` each and then `mend` the tree.
+  INLINE void put(Index leaf, i64 time) const { tree[leaf] = (time << LEAF_BITS) + leaf; }
+  template <int LEVELS> INLINE i64 mended(Index i) const {
+    if constexpr (LEVELS > 0)
+      return tree[i] = lesser(mended<LEVELS - 1>(2 * i), mended<LEVELS - 1>(2 * i + 1));
+    else
+      return tree[i];
+  }
+  INLINE void mend() {
+    Index first = room >> MENDED, last = (Index)end() >> MENDED;
+    ROLLED for (Index i = first; i < last; i++) mended<MENDED>(i);
+    while (first > root) {
+      ROLLED for (Index i = first >>= 1, stop = last >>= 1; i < stop; i++) mended<1>(i);
     }
-    for (; RARELY(i > root); i >>= 1) {
-      tree[i] = key;
-      key = lesser(key, tree[i ^= 1]);
-    }
-    top = key;
+    top = tree[root];
+  }
+
+  // The others' least key is found while the caller still works out `time`, and the new top is then one step away.
+  INLINE void set(Index leaf, i64 time, i64 negative_to_drop) {
+    const i64 key = (time << LEAF_BITS) + (leaf | (negative_to_drop & NEVER));
+    i64 others = NEVER;
+    Index i = leaf;
+    auto climb = [&](bool first) {
+      tree[i] = first ? key : lesser(key, others);
+      const i64 other = tree[i ^= 1];
+      others = first ? other : lesser(others, other);
+      i >>= 1;
+    };
+    UNROLL for (int level = 0; level < UNROLLED; level++) climb(level == 0);
+    while (RARELY(i > root))
+      climb(false);
+    top = lesser(key, others);
   }
 };

@@ -1,8 +1,7 @@
 // Outside arrivals, and a customer's admission to a station.
 #pragma once
 #include "departures.h"
-
-constexpr float UNIT = 1.0f / (1 << 30); // factors and unit exponentials are drawn in these units
+#include "pace.h"
 
 struct Arrivals : Departures {
   using Departures::Departures;
@@ -11,34 +10,22 @@ struct Arrivals : Departures {
   INLINE static bool is_timed(const Node &node) { return HAS_RATES && node.rates >= 0; }
   INLINE bool stopped() const { return HAS_CLOSING && entered >= h.stop_after; }
 
-  // Exact for a rate that changes: a unit exponential is spent at each period's rate in turn.
+  INLINE Pace pace(int n) const { return {memory.from(words_of(n) + PACE)}; }
+
   // A period's end is a timer of its own (CROSSING), so one event is always a bounded step.
   INLINE i64 next_timed_arrival(int n, const Node &node) {
-    if (at(n, SLOWNESS) == 0)
-      return NEVER;
     if (!at(n, CROSSING))
-      at(n, RESIDUE) = draw(node.gap, at(n, GAPS)++);
-    const Segment &period = job.segment((int)at(n, PERIOD));
-    const float slowness = (float)at(n, SLOWNESS) * UNIT;
-    const float gap = greater((float)at(n, RESIDUE) * UNIT * slowness * period.mean, 1.0f);
-    const i64 end = at(n, PERIOD_END);
-    at(n, CROSSING) = !(period.rate > 0 && gap < (float)(NEVER / 2) && now + nearest(gap) < end);
-    if (!at(n, CROSSING))
-      return now + nearest(gap);
-    if (period.next < 0)
-      return NEVER;
-    const float spent = (float)(end - now) * period.rate * (float)draw(node.factor, 0);
-    at(n, RESIDUE) -= lesser(nearest(lesser(spent, (float)(NEVER / 2))), at(n, RESIDUE));
-    at(n, PERIOD) = period.next;
-    at(n, PERIOD_END) = lesser(end + job.segment(period.next).length, NEVER);
-    return end;
+      pace(n).at[Pace::RESIDUE] = draw(node.gap, at(n, GAPS)++);
+    i64 time = now;
+    at(n, CROSSING) = !pace(n).spend(job, time);
+    return time;
   }
 
   LARGE void plan_arrival(int n) {
     const Node &node = job.node(n);
     i64 time;
     if (is_traced(node))
-      time = at(n, PERIOD) < at(n, PERIOD_END) ? job.number(at(n, PERIOD)) : NEVER;
+      time = at(n, RECORD) < at(n, RECORDS_END) ? job.number(at(n, RECORD)) : NEVER;
     else if (is_timed(node))
       time = next_timed_arrival(n, node);
     else
@@ -55,13 +42,10 @@ struct Arrivals : Departures {
       set_timer(0, INITIAL, n, 0, n);
     if (is_traced(node)) {
       const i64 day = node.trace + replication % h.days;
-      at(n, PERIOD) = job.number(day);
-      at(n, PERIOD_END) = job.number(day + 1);
+      at(n, RECORD) = job.number(day);
+      at(n, RECORDS_END) = job.number(day + 1);
     } else if (is_timed(node)) {
-      const i64 factor = draw(node.factor, 0);
-      at(n, SLOWNESS) = factor ? (1LL << 60) / factor : 0;
-      at(n, PERIOD) = node.rates;
-      at(n, PERIOD_END) = job.segment(node.rates).length;
+      pace(n).start(job, node, replication);
     }
     if (is_traced(node) || node.gap >= 0)
       plan_arrival(n);
@@ -109,7 +93,7 @@ struct Arrivals : Departures {
         cut(now);
     }
     if (is_traced(node))
-      service = job.number((at(n, PERIOD) += 2) - 1);
+      service = job.number((at(n, RECORD) += 2) - 1);
     if (HAS_BATCHES && (at(n, TO_COME) = greater(coming - 1, 0LL)))
       set_timer(now, OUTSIDE, n, 0, n);
     else

@@ -8,6 +8,7 @@ typedef unsigned int u32;
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
 #define LARGE INLINE
+#define APART INLINE // a call would need a stack
 #define UNROLL _Pragma("unroll")
 #define ROLLED _Pragma("unroll 1") // unrolling a loop outside the hot path would only cost registers
 #define RARELY(x) (x)
@@ -19,6 +20,7 @@ typedef unsigned int u32;
 #else
 #define LARGE INLINE
 #endif
+#define APART inline __attribute__((noinline)) // leaves the registers to the loop that calls it
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED
 #define RARELY(x) __builtin_expect(!!(x), 0)

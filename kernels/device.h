@@ -7,15 +7,25 @@ typedef i64 Ticks;
 typedef int Index; // the cheapest type for a place in a thread's storage
 typedef bool Mask;
 typedef u32 Count;
+typedef i64 Wholes;
+typedef float Singles;
+constexpr Mask EVERY = true;
 
 INLINE Ticks spread(i64 x) { return x; }
 INLINE i64 lane(Ticks x, int) { return x; }
 INLINE i64 lane(Count x, int) { return x; }
 INLINE void set_lane(Ticks &x, int, i64 value) { x = value; }
+INLINE void set_lane(Singles &x, int, float value) { x = value; }
 INLINE bool any(Mask m) { return m; }
 INLINE void count(Count &n, Mask m) { n += m; }
 INLINE Ticks only(Mask m, Ticks x) { return m ? x : 0; }
+INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return m ? a : b; }
+INLINE i64 sum_of(i64 x) { return x; }
+INLINE Singles singles(Ticks x) { return (float)x; }
+INLINE Ticks ticks(Wholes x) { return x; }
+INLINE Wholes wholes(Ticks x) { return x; }
 
+INLINE u32 narrow(u64 x) { return (u32)x; }
 INLINE u32 bits_of(float x) { return __float_as_uint(x); }
 INLINE i64 nearest(float x) { return __float2ll_rn(x); }
 INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
@@ -47,18 +57,24 @@ struct Memory {
   u32 threads;
   INLINE i64 &operator[](i64 i) const { return base[(u64)(u32)i * threads]; }
   INLINE Memory from(i64 i) const { return {&(*this)[i], threads}; }
+  INLINE Wholes lanes(i64 i) const { return (*this)[i]; }
+  INLINE void set_lanes(i64 i, Wholes x) const { (*this)[i] = x; }
 };
 
 // Changes in the number present, in the narrowest type that holds it, so that they fit in shared memory.
 typedef Either<(PLACE_SLOTS > 0), signed char, short>::type Change;
 constexpr int MOST_FIFO_STEPS = 32760;
 constexpr bool TAKES_TURNS = true;
+constexpr int MOST_SORTED = 0;
+template <class T> INLINE void end_stage(T &) {}
 
 struct Changes {
   Change *base;
   u32 threads;
   INLINE Change &operator[](i64 i) const { return base[(u32)i * threads]; }
   INLINE Changes from(int i) const { return {&(*this)[i], threads}; }
+  INLINE Change lanes(i64 i) const { return (*this)[i]; }
+  INLINE void set_lanes(i64 i, Change x) const { (*this)[i] = x; }
 };
 INLINE Changes changes_of(const Cells &cells, Memory own) {
   if (cells.holds_changes)

@@ -2,7 +2,7 @@
 #pragma once
 #include "variates.h"
 
-constexpr int CHUNK = 4;
+constexpr int CHUNK = 4, BATCH = 1;
 
 // For the FIFO kernel: draws `index` to `index + CHUNK - 1` of N streams. Floats take half the registers of ticks.
 template <int N> struct Chunks {
@@ -10,9 +10,9 @@ template <int N> struct Chunks {
 
   INLINE Chunks(const Job &job, const int streams[], i64 replication, int index) {
     UNROLL for (int k = 0; k < N; k++) {
-      const Stream &s = job.stream(streams[k]);
+      const Stream &s = job.stream(streams[k]), *const one[1] = {&s};
       u32 block[1] = {(u32)index >> 2}, c[1][4];
-      uniforms<1>(job, s, (u64)replication, block, c);
+      uniforms<1>(job, one, (u64)replication, block, c);
       UNROLL for (int i = 0; i < CHUNK; i++) {
         if constexpr (HAS_PARTS)
           x[k][i] = variate(job, s, c[0][i]);
@@ -24,24 +24,22 @@ template <int N> struct Chunks {
   INLINE Ticks get(int k, int i) const { return HAS_PARTS ? (Ticks)x[k][i] : nearest((float)x[k][i]); }
 };
 
-// For the other kernels. Recomputing a block is cheaper than keeping it in global memory.
+constexpr int VISIT_PAGE = DEVICE_PAGE;
+
+// Writes the page that holds draw `index`.
+template <int PAGE> INLINE void fill(const Job &job, int stream, i64 replication, i64 index, Memory to) {
+  static_assert(PAGE == 4, "a page is one block");
+  const Stream *const one[1] = {&job.stream(stream)};
+  u32 block[1] = {(u32)(index >> 2)}, c[1][4];
+  uniforms<1>(job, one, (u64)replication, block, c);
+  UNROLL for (int i = 0; i < PAGE; i++) to[i] = variate(job, *one[0], c[0][i]);
+}
+
+// For the event kernel. Recomputing a block is cheaper than keeping it in global memory.
 struct Draws {
   INLINE Draws(const Job &, Memory) {}
   INLINE void reset(const Job &) {}
-
-  // Writes the page that holds draw `index`.
-  static constexpr int PAGE = 4;
-  INLINE static void fill(const Job &job, int stream, i64 replication, i64 index, Memory to) {
-    u32 block[1] = {(u32)(index >> 2)}, c[1][4];
-    uniforms<1>(job, job.stream(stream), (u64)replication, block, c);
-    UNROLL for (int i = 0; i < PAGE; i++) to[i] = variate(job, job.stream(stream), c[0][i]);
-  }
   INLINE i64 draw(const Job &job, int stream, i64 replication, i64 index) const {
-    const Stream &s = job.stream(stream);
-    if (s.kind == CONSTANT)
-      return s.value;
-    u32 block[1] = {(u32)(index >> 2)}, c[1][4];
-    uniforms<1>(job, s, (u64)replication, block, c);
-    return variate(job, s, index & 2 ? (index & 1 ? c[0][3] : c[0][2]) : (index & 1 ? c[0][1] : c[0][0]));
+    return single_draw(job, stream, replication, index);
   }
 };

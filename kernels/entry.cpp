@@ -4,7 +4,8 @@
 #include "kernel.h" // stands for fifo.h or network.h and then shortcut.h, or for events.h
 
 extern "C" void run(const char *plan, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume) {
-  simulate({(const Header *)plan, out, {}}, {work}, {first, first + count, STRIDE, budget, resume != 0});
+  const Header *h = (const Header *)plan;
+  simulate({h, out, {}, RoundKeys(h->seed).words}, {work}, {first, first + count, STRIDE, budget, resume != 0});
 }
 
 extern "C" void known_answers(const u32 *in, u32 *out, int rows) {

@@ -8,8 +8,10 @@ extern "C" __global__ void __launch_bounds__(128, SMALL_KERNEL ? 8 : 4)
         int shared_words) {
   extern __shared__ u32 shared[];
   const Slice slice = ((const Slice *)plans)[blockIdx.y];
-  const Job job{
-      (const Header *)(plans + slice.plan), out + slice.out, {shared, shared_cells, shared_words > shared_cells}};
+  const Job job{(const Header *)(plans + slice.plan),
+                out + slice.out,
+                {shared, shared_cells, shared_words > shared_cells},
+                nullptr};
   const u32 thread = blockIdx.x * blockDim.x + threadIdx.x, threads = gridDim.x * blockDim.x;
 
   for (int i = threadIdx.x; i < shared_words; i += blockDim.x)

@@ -63,10 +63,9 @@ struct Events : Stalls {
     if (RARELY(time > h.horizon) && (time >= NEVER || calendar.tie(calendar.top()) >> 58 != TRANSFER) && !follows(time))
       return false;
     now = time;
-    clipped = clip(now);
+    clipped = job.clip(now);
     if (HAS_INTERVALS)
-      while (interval + 1 < h.intervals && now >= job.number(h.interval_edges + interval + 1))
-        interval++;
+      interval = interval_at(job, now, interval);
 
     stale = calendar.top();
     const i64 tie = calendar.tie(stale);
@@ -101,7 +100,7 @@ struct Events : Stalls {
     u64 *run = row + job.run_sums();
     const bool early = stopped() && in_system == 0;
     now = early ? last_exit : greater(now, h.horizon);
-    clipped = clip(now);
+    clipped = job.clip(now);
     if (HAS_BLOCKING)
       fetch_add(run + DEADLOCKED, deadlocked());
     if (HAS_CLOSING && h.closing) {

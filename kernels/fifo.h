@@ -1,59 +1,44 @@
 // One FIFO station, customer by customer: on arrival a customer's whole stay is already known.
 // Gives the same bits as the event kernel. `Ticks` holds LANES replications.
 #pragma once
-#include "grid.h"
-#include "pool.h"
+#include "fifo_schedules.h"
+#include "visits.h"
 
 constexpr int STRIDE = LANES;
-constexpr i64 FIFO_RANGE = 1LL << 52; // past this the event kernel takes over
+constexpr i64 FIFO_RANGE = 1LL << 51; // past this the event kernel takes over
 
-struct FifoSums {
-  Ticks wait{}, sojourn{}, queue_area{}, busy_area{};
-  Count arrivals{}, joined{}, abandoned{}, waited{}, on_time{}, completed{};
+// One server sends customers off in the order they came, unless some abandon.
+constexpr bool IN_ORDER = SERVER_SLOTS == 1 && !HAS_PATIENCE;
 
-  INLINE void add(const Job &job, i64 replication, int l) const {
-    u64 *row = job.row(replication);
-    fetch_add(row + ARRIVALS, lane(arrivals, l));
-    fetch_add(row + ENDED, lane(joined, l));
-    fetch_add(row + WAITED, lane(waited, l));
-    fetch_add(row + COMPLETED, lane(completed, l));
-    if (PLACE_SLOTS)
-      fetch_add(row + LOST, lane(arrivals, l) - lane(joined, l));
-    if (HAS_PATIENCE)
-      fetch_add(row + ABANDONED, lane(abandoned, l));
-    if (HAS_TARGET)
-      fetch_add(row + ON_TIME, lane(on_time, l));
-    job.add(row + WAIT, lane(wait, l));
-    job.add(row + SOJOURN, lane(sojourn, l));
-    job.add(row + QUEUE_AREA, lane(queue_area, l));
-    job.add(row + BUSY_AREA, lane(busy_area, l));
-    job.add(row + NUMBER_AREA, lane(queue_area, l) + lane(busy_area, l));
-    job.add_run_wait(row + TOTALS, 0, lane(wait, l), lane(joined, l));
-  }
-};
-
-struct Fifo {
+template <int SERVERS> struct Fifo {
   const Job &job;
   const Header &h;
-  Pool<SERVER_SLOTS> servers;
-  // One server sends customers off in the order they came, unless some abandon.
-  Either<LANES == 1 && SERVER_SLOTS == 1 && !HAS_PATIENCE && (PLACE_SLOTS > 2), Ring, Pool<PLACE_SLOTS>>::type places;
-  FifoSums sums;
-  Ticks now;
-  int index;
+  Pool<SERVERS> servers;
+  typename Either<LANES == 1 && IN_ORDER && (PLACE_SLOTS > 2), Ring, Pool<PLACE_SLOTS>>::type places;
+  Pool<LEVEL_SLOTS> line; // when the last `queue_level` stop waiting
+  Schedules schedules;
+  VisitSums sums;
+  Ticks now, last_exit;
+  Mask passed;
+  int index, interval[LANES];
   bool failed = false;
 
-  INLINE Fifo(const Job &job, Memory heaps)
-      : job(job), h(*job.h), servers(heaps), places(heaps.from(SERVER_SLOTS == HEAP ? (h.timer_room + 1) * LANES : 0)) {
-  }
+  INLINE Fifo(const Job &job, Memory memory)
+      : job(job), h(*job.h), servers(memory.from(h.calendar_at)), places(memory.from(h.customers_at)),
+        line(memory.from(h.line_at)), schedules(memory.from(h.schedules_at)) {}
 
-  INLINE void start() {
+  INLINE void start(i64 replication) {
     const Station &station = job.station(0);
-    servers.clear(station.servers, h.timer_room);
-    places.clear(station.places + (station.places_in_all ? 0 : station.servers), h.customer_room);
+    servers.clear(station.most_servers, h.timer_room);
+    places.clear(station.most_present, h.customer_room);
+    line.clear(station.queue_level, h.customer_room);
+    if (HAS_RATES || HAS_SHIFTS)
+      schedules.start(job, replication);
     sums = {};
-    now = Ticks{};
+    now = last_exit = Ticks{};
+    passed = Mask{};
     index = 0;
+    UNROLL for (int l = 0; l < LANES; l++) interval[l] = 0;
   }
   INLINE bool fail(int status) {
     raise_to(job.out + status, 1);
@@ -61,71 +46,121 @@ struct Fifo {
     return false;
   }
 
-  // Takes CHUNK more customers. Returns false once the horizon is passed.
-  // `changes` holds, for each observation, the change in the number present since the one before.
-  INLINE bool advance(i64 replication, Changes changes) {
+  // Returns false if a pool needs more room.
+  INLINE bool admit(Visits &v, Ticks service, Ticks patience) {
+    const Mask arrives = now <= spread(h.horizon);
+    if constexpr (HAS_SHIFTS)
+      schedules.staff(job, servers, now, arrives);
+    // Each customer waits on the one before through the pools, so little lies on that path. What the pools hold after
+    // the horizon matters only to a Roster.
+    const Mask open = HAS_SHIFTS ? arrives : EVERY, fits = PLACE_SLOTS ? open & (places.earliest() <= now) : open;
+    const Ticks offered = greater(servers.earliest(), now), ends = offered + service, gives_up = now + patience;
+    const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits, joins = arrives & fits;
+    const Mask waits = joins & (offered > now), passes = waits & (line.earliest() > now);
+    if (RARELY(servers.cramped(waits)))
+      return fail(NEED_TIMERS);
+    if (RARELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
+      return fail(NEED_CUSTOMERS);
+    servers.hold(only(stays, ends));
+    places.hold(only(fits, HAS_PATIENCE ? choose(offered <= gives_up, ends, gives_up) : ends));
+    v.came = now;
+    v.starts = choose(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
+    v.leaves = choose(arrives & stays, ends, v.starts);
+    if (MAY_LOSE)
+      v.admitted = joins;
+    if (HAS_PATIENCE)
+      v.patient = arrives & stays;
+    if (HAS_LEVEL) {
+      line.hold(v.starts);
+      passed |= passes;
+    }
+    last_exit = greater(last_exit, HAS_CLOSING || HAS_SHIFTS ? only(arrives, v.leaves) : v.leaves);
+    return true;
+  }
+
+  // Takes BATCH more customers, from the chunk's `first` on, in the first `lanes` lanes. Returns false if there are no
+  // more, or on failing.
+  template <class Drawn>
+  INLINE bool take_batch(const Drawn &drawn, int first, i64 replication, int lanes, Changes changes, Marks &marks) {
     const Node &node = job.node(0);
-    const int points = h.points, streams[3] = {node.gap, node.service, node.patience};
-    const Ticks horizon = spread(h.horizon), warmup = spread(HAS_WARMUP ? h.warmup : 0);
-    const Ticks target = spread(job.station(0).wait_target), opening = spread(h.warmup ? h.warmup : -1);
-    const Grid grid{h};
+    Visits batch[BATCH];
+    UNROLL for (int i = 0; i < BATCH; i++) {
+      const Ticks gap = drawn.get(0, first + i);
+      if (!HAS_INITIAL || index + first + i >= node.initial)
+        now = HAS_RATES && node.rates >= 0 ? schedules.next_arrival(job, now, gap) : now + gap;
+      if (BATCH > 1) // the last batch's marks are integer work, which overlaps with the rest
+        marks.note(i, changes);
+      else if (!any(now <= spread(h.horizon)))
+        return false;
+      if (!admit(batch[i], drawn.get(1, first + i), drawn.get(2 * HAS_PATIENCE, first + i)))
+        return false;
+    }
+    end_stage(batch);
+    count_batch(job, job.station(0), batch, greater(last_exit, now), sums, marks);
+    for (int l = 0; l < lanes && (HAS_QUANTILES || HAS_INTERVALS); l++)
+      for (int i = 0; i < BATCH; i++)
+        report(job, 0, replication + l, batch[i], l, interval[LANES > 1 ? l : 0]);
+    const bool open = any(now <= spread(h.horizon));
+    if (BATCH == 1 || !open)
+      marks.note_all(changes);
+    return open;
+  }
+
+  // The same for CHUNK more.
+  INLINE bool advance(i64 replication, int lanes, Changes changes, Marks &marks) {
+    const Node &node = job.node(0);
+    const int streams[3] = {node.gap, node.service, node.patience};
     const Chunks<2 + HAS_PATIENCE> drawn(job, streams, replication, index);
     bool open = true;
-    UNROLL for (int i = 0; i < CHUNK; i++) {
-      if (!HAS_INITIAL || index + i >= node.initial)
-        now += drawn.get(0, i);
-      const Mask arrives = now <= horizon;
-      if (RARELY(!(open = any(arrives))))
+    UNROLL for (int first = 0; first < CHUNK; first += BATCH) {
+      if (RARELY(!(open = take_batch(drawn, first, replication, lanes, changes, marks))))
         break;
-      const Mask joins = PLACE_SLOTS ? arrives & (places.earliest() <= now) : arrives;
-      const Ticks offered = greater(servers.earliest(), now) - now;
-      if (RARELY(places.cramped(arrives & !joins) || servers.cramped(joins & (offered > 0))))
-        return fail(places.cramped(arrives & !joins) ? NEED_CUSTOMERS : NEED_TIMERS);
-      const Ticks patience = HAS_PATIENCE ? drawn.get(2 * HAS_PATIENCE, i) : offered;
-      const Mask served = HAS_PATIENCE ? joins & (offered <= patience) : joins;
-      const Ticks wait = only(joins, HAS_PATIENCE ? lesser(offered, patience) : offered);
-      const Ticks starts = now + wait, leaves = starts + only(served, drawn.get(1, i));
-      servers.hold(only(served, leaves));
-      places.hold(leaves);
-
-      const Mask counted = HAS_WARMUP ? joins & (now >= warmup) : joins, inside = leaves <= horizon;
-      count(sums.arrivals, HAS_WARMUP ? arrives & (now >= warmup) : arrives);
-      count(sums.joined, counted);
-      count(sums.waited, HAS_WARMUP ? counted & (wait > 0) : wait > 0);
-      count(sums.completed, HAS_WARMUP ? served & inside & (leaves > opening) : served & inside);
-      if (HAS_PATIENCE)
-        count(sums.abandoned, counted & !served);
-      if (HAS_TARGET)
-        count(sums.on_time, counted & served & (wait <= target));
-      sums.wait += HAS_WARMUP ? only(counted, wait) : wait;
-      sums.sojourn += HAS_WARMUP ? only(counted, leaves - now) : leaves - now;
-      auto clip = [&](Ticks t) { return lesser(HAS_WARMUP ? greater(t, warmup) : t, horizon); };
-      sums.queue_area += clip(starts) - clip(now);
-      sums.busy_area += clip(leaves) - clip(starts);
-
-      const Count in = grid.index(now, arrives, points), out = grid.index(leaves, inside, points);
-      UNROLL for (int l = 0; l < LANES; l++) {
-        changes[lane(in, l) * LANES + l]++;
-        changes[lane(out, l) * LANES + l]--;
-      }
     }
     index += CHUNK;
-    const Ticks largest = greater(sums.sojourn + sums.queue_area + sums.busy_area, servers.earliest());
-    return RARELY(any(largest >= spread(FIFO_RANGE)) || index >= MOST_FIFO_STEPS) ? fail(OUT_OF_RANGE) : open;
+    if (!open && !failed)
+      close(replication, lanes);
+    const Ticks latest = BATCH > 1 || HAS_SHIFTS ? last_exit : servers.earliest();
+    const bool too_large = any(greater(sums.sojourn + sums.number_area, latest) >= spread(FIFO_RANGE));
+    const bool too_long = index >= MOST_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
+    return RARELY(too_large || too_long) && !failed ? fail(OUT_OF_RANGE) : open;
+  }
+
+  // Adds what only some models keep.
+  INLINE void close(i64 replication, int lanes) {
+    for (int l = 0; l < lanes && (HAS_CLOSING || HAS_SHIFTS || HAS_LEVEL); l++) {
+      u64 *row = job.row(replication + l);
+      add_closing(job, row, lane(last_exit, l));
+      if (HAS_LEVEL && job.station(0).queue_level < NEVER)
+        fetch_add(row + job.station_sums(0) + PASSED, lane((Count)passed, l) != 0);
+      if constexpr (HAS_SHIFTS) {
+        const Roster roster = schedules.roster(job, l);
+        roster.catch_up(job, servers.of(l), greater(lane(last_exit, l), h.horizon), false, schedules.allowance());
+        job.add(row + job.station_sums(0) + DUTY, roster.at[Roster::DUTY_AREA]);
+      }
+    }
   }
 
   // Leaves `changes` zeroed, as storage starts.
   INLINE void add_to_tally(i64 replication, int lanes, Changes changes) const {
+    const int points = h.points;
     for (int l = 0; l < lanes; l++) {
-      sums.add(job, replication + l, l);
-      const Counter counter(job, 0, replication + l, h.points);
-      Change present = 0;
-      for (int point = 0, points = h.points; point < points; point++) {
-        present += changes[point * LANES + l];
-        changes[point * LANES + l] = 0;
-        counter.count(point, present);
-      }
+      u64 *row = job.row(replication + l);
+      sums.each([&](Total total, Count n) { fetch_add(row + total, lane(n, l)); },
+                [&](Total total, Wholes time) { job.add(row + total, lane(time, l)); });
+      job.add_run_wait(row + TOTALS, 0, lane(sums.wait, l), lane(sums.joined, l));
     }
+    decltype(changes.lanes(0)) present{}, most{};
+    for (int point = 0; point < points; point++) {
+      changes.set_lanes(point * CHANGE_ROW, present += change_at(changes, point));
+      most = greater(most, present);
+    }
+    for (int l = 0; l < lanes; l++) {
+      const Counter counter(job, 0, replication + l, points);
+      if (counter.fits(lane((Wholes)most, l)))
+        counter.count_rows(points, [&](i64 point) { return changes.from(l)[point * CHANGE_ROW]; });
+    }
+    for (int i = 0; i < points * CHANGE_ROW; i += LANES)
+      changes.set_lanes(i, decltype(present){});
   }
 };
 
@@ -136,18 +171,21 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
   const Memory parked = memory.from(SAVED_WORDS);
   const Changes changes = changes_of(job.cells, memory.from(h.changes_at));
   auto has_turn = [&](int turn) { return TAKES_TURNS ? turn < h.turns && replication < share.end : turn == 0; };
-  Fifo fifo(job, memory.from(h.calendar_at));
-  fifo.start();
+  auto lanes = [&] { return LANES > 1 ? (int)lesser<i64>(LANES, share.end - replication) : 1; };
+  Fifo<SERVER_SLOTS> fifo(job, memory);
+  fifo.start(replication);
+  Marks marks;
+  marks.clear(h);
   int turns = 0;
   while (has_turn(turns) && !fifo.failed) {
     const u32 warp = active_threads();
-    if (!fifo.advance(replication, changes.from(turns * (h.points + 1)))) {
+    if (!fifo.advance(replication, lanes(), changes.from(turns * (h.points + 1)), marks)) {
+      replication += share.stride;
       if (TAKES_TURNS) {
         save_words(fifo.sums, parked.from(turns * PARKED_WORDS));
-        fifo.start();
+        fifo.start(replication);
       }
       turns++;
-      replication += share.stride;
     }
     rejoin(warp);
   }
@@ -157,9 +195,8 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
   for (int turn = 0; turn < turns; turn++, replication += share.stride) {
     if (TAKES_TURNS)
       load_words(fifo.sums, parked.from(turn * PARKED_WORDS));
-    fifo.add_to_tally(replication, (int)lesser<i64>(LANES, share.end - replication),
-                      changes.from(turn * (h.points + 1)));
+    fifo.add_to_tally(replication, lanes(), changes.from(turn * (h.points + 1)));
   }
   return true;
 }
-static_assert(!TAKES_TURNS || sizeof(FifoSums) <= 8 * PARKED_WORDS, "");
+static_assert(!TAKES_TURNS || sizeof(VisitSums) <= 8 * PARKED_WORDS, "");

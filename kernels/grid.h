@@ -11,20 +11,22 @@ struct Ticker {
   }
 };
 
-// The same for each lane, or `beyond` where the time is not `inside` the horizon.
+// The same for each lane, or the number of observations where the time is not `inside` the horizon.
 #ifdef __CUDACC__
 struct Grid {
   Ticker ticker;
-  INLINE Grid(const Header &h) : ticker{h.observe_every, h.observe_inverse} {}
-  INLINE Count index(Ticks t, Mask inside, int beyond) const { return inside ? (u32)ticker.index(t) : beyond; }
+  int points;
+  INLINE Grid(const Header &h) : ticker{h.observe_every, h.observe_inverse}, points(h.points) {}
+  INLINE Count index(Ticks t) const { return (u32)ticker.index(t); }
+  INLINE Count index(Ticks t, Mask inside) const { return inside ? index(t) : points; }
 };
 #else
-// Exact while the horizon is below 2^48 ticks.
+// Exact while the horizon is below 2^48 ticks. Only the low 32 bits of a lane are the index.
 struct Grid {
-  Ticks inverse, offset;
-  INLINE Grid(const Header &h) : inverse(h.observe_rate - Ticks{}), offset(0.5 - 0.5 * inverse) {}
-  INLINE Count index(Ticks t, Mask inside, int beyond) const {
-    return (Count)((inside ? t * inverse + offset : spread(beyond)) + ROUNDER) & 0xffffffff;
-  }
+  Ticks inverse, offset, points;
+  INLINE Grid(const Header &h)
+      : inverse(h.observe_rate - Ticks{}), offset(0.5 - 0.5 * inverse), points(spread(h.points)) {}
+  INLINE Count index(Ticks t) const { return (Count)(t * inverse + offset + ROUNDER); }
+  INLINE Count index(Ticks t, Mask inside) const { return (Count)((inside ? t * inverse + offset : points) + ROUNDER); }
 };
 #endif

@@ -1,5 +1,5 @@
-// The CPU platform. The FIFO kernel runs one replication per SIMD lane, with ticks held exactly in
-// doubles (they have a vector min and max; 64-bit integers do not). Each thread owns its output.
+// The CPU platform. A SIMD lane holds a replication in the FIFO kernel and a visit in the network kernel, with ticks
+// held exactly in doubles (they have a vector min and max; 64-bit integers do not). Each thread owns its output.
 #pragma once
 #include "base.h"
 
@@ -14,75 +14,102 @@ constexpr int LANES = 2;
 typedef double Ticks __attribute__((vector_size(8 * LANES)));
 typedef decltype(Ticks{} < Ticks{}) Mask;
 typedef Mask Count;
+typedef Mask Wholes; // ticks as integers, which is how storage holds them
 typedef i64 Index;
-typedef u64 Wide __attribute__((vector_size(8 * LANES))); // a 32-bit word in each lane's low half
-typedef int Words __attribute__((vector_size(8 * LANES)));
+typedef float Singles __attribute__((vector_size(4 * LANES)));
+// Draws are made twice as many at a time.
+typedef u32 Words __attribute__((vector_size(8 * LANES)));
+typedef int Ints __attribute__((vector_size(8 * LANES)));
 typedef float Floats __attribute__((vector_size(8 * LANES)));
+
+// Adding 2^52 rounds a smaller number to an integer, which then fills the low bits.
+constexpr double ROUNDER = 4503599627370496.0;
+constexpr Mask EVERY = Mask{} - 1;
 
 INLINE Ticks spread(i64 x) { return (double)x - Ticks{}; }
 INLINE i64 lane(Ticks x, int l) { return (i64)x[l]; }
 INLINE i64 lane(Count x, int l) { return x[l]; }
 INLINE void set_lane(Ticks &x, int l, i64 value) { x[l] = (double)value; }
+INLINE void set_lane(Singles &x, int l, float value) { x[l] = value; }
 INLINE void count(Count &n, Mask m) { n -= m; }
 INLINE Ticks only(Mask m, Ticks x) { return (Ticks)(m & (Mask)x); }
-
-// Adding 2^52 rounds a smaller number to an integer, which then fills the low bits.
-constexpr double ROUNDER = 4503599627370496.0;
+INLINE i64 sum_of(Count x) {
+  i64 sum = 0;
+  UNROLL for (int l = 0; l < LANES; l++) sum += x[l];
+  return sum;
+}
+INLINE Singles singles(Ticks x) { return __builtin_convertvector(x, Singles); }
+// These three hold below 2^52.
+INLINE Ticks nearest(Singles x) { return __builtin_convertvector(x, Ticks) + ROUNDER - ROUNDER; }
+INLINE Ticks ticks(Wholes x) { return (Ticks)(x | (Wholes)(ROUNDER - Ticks{})) - ROUNDER; }
+INLINE Wholes wholes(Ticks x) { return (Wholes)(x + ROUNDER) ^ (Wholes)(ROUNDER - Ticks{}); }
 
 #ifdef USE_AVX2
 INLINE bool any(Mask m) { return _mm256_movemask_pd((Ticks)m); }
+INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return _mm256_blendv_pd(b, a, (Ticks)m); }
 INLINE Ticks lesser(Ticks a, Ticks b) { return _mm256_min_pd(a, b); }
 INLINE Ticks greater(Ticks a, Ticks b) { return _mm256_max_pd(a, b); }
+INLINE Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
 INLINE i64 nearest(float x) { return _mm_cvtss_si64(_mm_set_ss(x)); }
-INLINE Wide product(Wide a, u32 b) { return (Wide)_mm256_mul_epu32((__m256i)a, _mm256_set1_epi64x(b)); }
-
-// The low halves of `a`, then of `b`, in the order that `widen` undoes.
-INLINE Words pack(Wide a, Wide b) {
-  return (Words)_mm256_permute4x64_pd((Ticks)_mm256_shuffle_ps((Floats)a, (Floats)b, 0x88), 0xd8);
-}
-INLINE void widen(Floats x, Ticks ticks[2]) {
-  x = _mm256_round_ps(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
-  ticks[0] = _mm256_cvtps_pd(_mm256_castps256_ps128(x));
-  ticks[1] = _mm256_cvtps_pd(_mm256_extractf128_ps(x, 1));
+INLINE Floats rounded(Floats x) { return _mm256_round_ps(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC); }
+INLINE Ticks ticks_at(const float *x) { return _mm256_cvtps_pd(_mm_load_ps(x)); }
+INLINE Wholes words_at(const u32 *x) { return (Wholes)_mm256_cvtepu32_epi64(_mm_load_si128((const __m128i *)x)); }
+// The low half of each lane, and then the same again.
+INLINE Words narrow(Wholes x) {
+  return (Words)_mm256_permutevar8x32_epi32((__m256i)x, (__m256i)Words{0, 2, 4, 6, 0, 2, 4, 6});
 }
 
-// Loads the four coefficients at each offset. Plain loads and a transpose beat a gather.
-INLINE void coefficients(const float *table, const u32 *at, Floats c[4]) {
-  Floats r[4];
-  UNROLL for (int i = 0; i < 4; i++) r[i] = _mm256_loadu2_m128(table + at[i + 4], table + at[i]);
+// Keeps the compiler from working `x` into a longer chain.
+INLINE Words ahead(Words x) {
+  asm("" : "+x"(x));
+  return x;
+}
+
+// `high` comes out crossed, which saves a shuffle.
+INLINE Words crossed(Words x) { return (Words)_mm256_shuffle_epi32((__m256i)x, 0xd8); }
+INLINE void multiply(Words a, u32 b, Words &high, Words &low) {
+  const __m256i by = _mm256_set1_epi32(b), odd = _mm256_shuffle_epi32((__m256i)a, 0xf5);
+  high = (Words)_mm256_shuffle_ps((Floats)_mm256_mul_epu32((__m256i)a, by), (Floats)_mm256_mul_epu32(odd, by), 0xdd);
+  low = a * (Words)by;
+}
+
+// Rows become columns, in each half of the vectors.
+INLINE void transpose(Floats r[4]) {
   Floats a = _mm256_unpacklo_ps(r[0], r[1]), b = _mm256_unpackhi_ps(r[0], r[1]);
   Floats d = _mm256_unpacklo_ps(r[2], r[3]), e = _mm256_unpackhi_ps(r[2], r[3]);
-  c[0] = _mm256_shuffle_ps(a, d, 0x44);
-  c[1] = _mm256_shuffle_ps(a, d, 0xee);
-  c[2] = _mm256_shuffle_ps(b, e, 0x44);
-  c[3] = _mm256_shuffle_ps(b, e, 0xee);
+  r[0] = _mm256_shuffle_ps(a, d, 0x44);
+  r[1] = _mm256_shuffle_ps(a, d, 0xee);
+  r[2] = _mm256_shuffle_ps(b, e, 0x44);
+  r[3] = _mm256_shuffle_ps(b, e, 0xee);
 }
+// The four floats at at[0], and in the other half those at at[4].
+INLINE Floats fours_at(const float *table, const u32 *at) { return _mm256_loadu2_m128(table + at[4], table + at[0]); }
 #else
 INLINE bool any(Mask m) { return m[0] | m[1]; }
+INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return m ? a : b; }
 INLINE i64 nearest(float x) { return __builtin_llrintf(x); }
-INLINE Wide product(Wide a, u32 b) { return Wide{(u64)(u32)a[0] * b, (u64)(u32)a[1] * b}; }
-INLINE Words pack(Wide a, Wide b) { return Words{(int)a[0], (int)a[1], (int)b[0], (int)b[1]}; }
-INLINE void widen(Floats x, Ticks ticks[2]) {
-  UNROLL for (int i = 0; i < 2; i++) ticks[i] = Ticks{x[2 * i], x[2 * i + 1]} + ROUNDER - ROUNDER;
+INLINE Floats rounded(Floats x) { return x < 8388608.0f ? x + 8388608.0f - 8388608.0f : x; }
+INLINE Ticks ticks_at(const float *x) { return Ticks{x[0], x[1]}; }
+INLINE Wholes words_at(const u32 *x) { return Wholes{x[0], x[1]}; }
+INLINE Words narrow(Wholes x) { return Words{(u32)x[0], (u32)x[1], (u32)x[0], (u32)x[1]}; }
+INLINE void multiply(Words a, u32 b, Words &high, Words &low) {
+  UNROLL for (int i = 0; i < 4; i++) high[i] = (u32)((u64)a[i] * b >> 32);
+  low = a * b;
 }
-INLINE void coefficients(const float *table, const u32 *at, Floats c[4]) {
-  UNROLL for (int k = 0; k < 4; k++) {
-    const float *t = table + k;
-    c[k] = Floats{t[at[0]], t[at[1]], t[at[2]], t[at[3]]};
-  }
+INLINE void transpose(Floats r[4]) {
+  const Floats a = r[0], b = r[1], c = r[2], d = r[3];
+  UNROLL for (int i = 0; i < 4; i++) r[i] = Floats{a[i], b[i], c[i], d[i]};
 }
+INLINE Floats fours_at(const float *table, const u32 *at) { return *(const Floats *)(table + at[0]); }
 #endif
 
 INLINE u32 bits_of(float x) { return __builtin_bit_cast(u32, x); }
+INLINE u32 narrow(u64 x) { return (u32)x; }
 INLINE u64 high_product(u64 a, u64 b) { return (u64)((unsigned __int128)a * b >> 64); }
 INLINE int top_bit(u64 x) { return 63 - __builtin_clzll(x); }
 INLINE void multiply(u32 a, u32 b, u32 &high, u32 &low) {
   high = (u32)((u64)a * b >> 32);
   low = a * b;
-}
-INLINE void multiply(Wide a, u32 b, Wide &high, Wide &low) {
-  low = product(a, b);
-  high = low >> 32;
 }
 
 INLINE u64 fetch_add(u64 *to, u64 x) {
@@ -97,21 +124,23 @@ struct Cells {
 };
 
 struct Memory {
+  typedef i64 Unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
   i64 *base;
   INLINE i64 &operator[](i64 i) const { return base[i]; }
   INLINE Memory from(i64 i) const { return {base + i}; }
+  INLINE Wholes lanes(i64 i) const { return (Wholes) * (Unaligned *)(base + i); }
+  INLINE void set_lanes(i64 i, Wholes x) const { *(Unaligned *)(base + i) = (Unaligned)x; }
 };
 
-typedef int Change;
+typedef Memory Changes;
+INLINE Changes changes_of(const Cells &, Memory own) { return own; }
 constexpr int MOST_FIFO_STEPS = 1 << 30;
 constexpr bool TAKES_TURNS = false;
+constexpr int MOST_SORTED = 32 * LANES; // a pool in storage is a heap past this size
 
-struct Changes {
-  Change *base;
-  INLINE Change &operator[](i64 i) const { return base[i]; }
-  INLINE Changes from(int i) const { return {base + i}; }
-};
-INLINE Changes changes_of(const Cells &, Memory own) { return {(Change *)own.base}; }
+// Work is done in stages, each finishing a whole batch before the next begins: run together, they would wait on one
+// another's latency and run out of registers. This keeps the compiler from merging them again.
+template <class T> INLINE void end_stage(T &batch) { asm volatile("" : : "r"(&batch) : "memory"); }
 
 INLINE u32 active_threads() { return 1; }
 INLINE void rejoin(u32) {}

@@ -6,6 +6,7 @@ struct Job {
   const Header *__restrict__ h;
   u64 *out;
   Cells cells;
+  const void *round_keys; // on the host, Philox's, each spread over a vector
 
   template <class T> INLINE const T *array(int at) const { return (const T *)((const char *)h + at); }
   INLINE const Station &station(int i) const { return array<Station>(h->stations_at)[i]; }
@@ -13,6 +14,7 @@ struct Job {
   INLINE const Stream &stream(int i) const { return array<Stream>(h->streams_at)[i]; }
   INLINE const Segment &segment(int i) const { return array<Segment>(h->segments_at)[i]; }
   INLINE i64 number(i64 i) const { return array<i64>(h->numbers_at)[i]; }
+  INLINE i64 clip(i64 t) const { return lesser(HAS_WARMUP ? greater(t, h->warmup) : t, h->horizon); }
 
   // A group's row holds the nodes' sums, then the classes', the stations' and the run's.
   INLINE u64 *row(i64 group) const { return out + h->sums_at + (group & (h->groups - 1)) * h->row; }
@@ -60,11 +62,19 @@ struct Counter {
     width = g.width;
     at = g.at + (replication & (g.groups - 1)) * rows * width;
   }
-  INLINE void count(int row, i64 value) const {
+  INLINE bool fits(i64 value) const {
     if (RARELY(value >= width))
       raise_to(job.out + STATUSES + job.h->stations + which, value + 1);
-    else
+    return value < width;
+  }
+  INLINE void count(int row, i64 value) const {
+    if (fits(value))
       job.cells.count(cells, at + row * width + value);
+  }
+  // A value in every row. The largest must fit.
+  template <class Values> INLINE void count_rows(i64 rows, Values value) const {
+    for (i64 row = 0, first = at; row < rows; row++, first += width)
+      job.cells.count(cells, first + value(row));
   }
 };
 

@@ -57,9 +57,12 @@ enum Storage {
   NODE_WORDS = 12,
   CUSTOMER_WORDS = 20,
   PARKED_WORDS = 7,
-  TRAVEL_WORDS = 128,
+  PACE_WORDS = 5,
+  ROSTER_WORDS = 4,
   BUFFER_WORDS = 33
 };
+// The network kernel gives each node some words, the last of them for a small pool of servers, and then some pages.
+enum Travel { TRAVEL_WORDS = 60, POOL_WORDS = 10, TRAVEL_PAGES = 6, HOST_PAGE = 64, DEVICE_PAGE = 4, LEAF_BITS = 14 };
 
 struct Header {
   u64 seed;
@@ -101,6 +104,7 @@ struct Header {
   int customer_room;
   int timer_room;
   int source_room;
+  int first_source;
   int turns;
   int steps; // expected in one call of `replicate`
   int log_room;
@@ -108,6 +112,8 @@ struct Header {
   i64 calendar_at;
   i64 customers_at;
   i64 buffers_at;
+  i64 line_at;
+  i64 schedules_at;
   // Word offsets into the output.
   i64 sums_at;
   i64 carries; // from a sum to its upper 64 bits
@@ -122,7 +128,12 @@ struct Station {
   i64 wait_target;
   i64 queue_level;
   i64 most_servers;
+  i64 most_present; // with the most servers
+  // Word offsets into a thread's storage.
   i64 line_at;
+  i64 places_at;
+  i64 level_at;
+  i64 roster_at;
   int line_room;
   int places_in_all;
   int discipline;

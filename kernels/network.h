@@ -1,122 +1,182 @@
-// A network of FIFO stations with fixed servers and no limits, visit by visit. As in fifo.h a whole visit is known
-// on arrival, so arrivals are the only events and nobody is kept in a line. Gives the same bits as the event kernel.
+// A network of FIFO stations that do not block, visit by visit. As in fifo.h a whole visit is known on arrival, so
+// arrivals are the only events and nobody is kept in a line. Gives the same bits as the event kernel.
 //
-// Whether the next visit is a customer's first or last cannot be predicted, so the loop does not ask: customers are
-// entered, and their journeys counted, several at a time.
+// The loop does only what the order of visits depends on. Whether a visit is a customer's first or last cannot be
+// predicted, so it does not ask: customers are entered, and visits and journeys counted, several at a time.
 #pragma once
 #include "agenda.h"
 #include "network_sums.h"
 
-constexpr int STRIDE = 1, ENTRIES = 8;
-constexpr i64 MOST_STEPS = 1 << 22; // with LONGEST_STAY, so that no sum can overflow
+constexpr int STRIDE = 1;
+constexpr i64 MOST_STEPS = 1 << 22;
 
-enum TravelerWord { TO_NODE, ORDER, ENTERED_AT, DELAYED, TRAVELER_WORDS };
-// Kept in storage, after the two words of shortcut.h, to leave the registers to the rest.
-enum ColdWord { SPARE = 2, SEARCHED, FOLLOWED, LAST_END, LEAVES, ENTERED, INNER_END, MOVED_AT };
+// TO_NODE is a goal, and once the leaf is free, the next free leaf. ADMITTED is kept only where customers can be lost.
+enum TravelerWord { TO_NODE, ADMITTED, ENTERED_AT, DELAYED, TRAVELER_WORDS };
+
+// A goal is the offset of a node's words, or for one who leaves, the complement of the last node's plus a Parting.
+enum Parting { SERVED_OUT, ABANDONS, TURNED_AWAY, PARTINGS = 4 };
+static_assert(NODE_SIZE % PARTINGS == 0, "");
 
 struct Network : NetworkSums {
   Agenda<5> agenda;  // each customer's next arrival
   Agenda<0> sources; // initial customers by node, then outside arrivals by node
-  const Memory travelers, exits;
-  Draws draws;
-  Index first_free, exit_count;
+  Index first_free, next_exit;
 
   INLINE Network(const Job &job, Memory memory, i64 replication)
       : NetworkSums(job, memory, replication), agenda(memory.from(h.customers_at), h.customer_room),
-        sources(memory.from(h.calendar_at), h.source_room), travelers(agenda.tree.from(2 * agenda.room)),
-        exits(travelers.from(agenda.room * TRAVELER_WORDS)), draws(job, memory), first_free(0), exit_count(0) {}
+        sources(memory.from(h.calendar_at), h.source_room), first_free(agenda.room), next_exit(first_exit()) {}
 
-  INLINE Memory traveler(i64 leaf) const { return travelers.from(leaf * TRAVELER_WORDS); }
-  INLINE i64 range() const { return (NEVER >> top_bit(greater(h.customer_room, h.source_room))) - 1; }
-  INLINE i64 first_source() const { return HAS_INITIAL ? h.nodes : 0; }
-  INLINE i64 next_source() const { return sources.top < NEVER ? agenda.last_key_at(sources.time()) : NEVER; }
+  // Leaves start at `room`, so the tree, the orders and the exits all fit before the first traveler.
+  INLINE Memory traveler(i64 leaf) const { return agenda.tree.from(leaf * TRAVELER_WORDS); }
+  INLINE Memory orders() const { return agenda.tree.from(agenda.room); } // for each leaf, its place among ties
+  INLINE Index first_exit() const { return 3 * agenda.room; }
+  // The leaf of a node's outside arrivals, less the node.
+  INLINE i64 outside() const { return sources.room + (HAS_INITIAL ? h.nodes : -h.first_source); }
+  INLINE i64 next_source() const { return sources.top < NEVER ? last_key_at(sources.time()) : NEVER; }
 
-  INLINE void start() {
-    clear();
-    draws.reset(job);
+  // Sets the source at node `n` to its next arrival after `time`.
+  INLINE void plan_arrival(i64 n, i64 time, bool first) {
+    const Node &node = job.node((int)n);
+    const i64 number = sums_of(n)[GAPS_DRAWN]++;
+    if (RARELY(first || number % PAGE == 0))
+      fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));
+    const i64 drawn = sums_of(n)[GAPS + (number & (PAGE - 1))];
+    if (HAS_RATES && node.rates >= 0) {
+      const Pace pace{sums_of(n).from(PACE)};
+      pace.at[Pace::RESIDUE] = drawn;
+      while (!pace.spend(job, time) && time <= h.doors && allowance().take(time > h.horizon)) {
+      }
+    } else {
+      time += drawn;
+    }
+    sources.set(outside() + n, lesser(time, LAST_TIME), h.doors - time);
+  }
+
+  INLINE void start(bool again) {
+    clear(again);
+    allowance().start(h);
     while (sources.widen()) {
     }
     ROLLED for (int n = 0; n < h.nodes; n++) {
       const Node &node = job.node(n);
-      const Memory sums = sums_of(n);
-      sums[AT_STATION] = node.station;
-      sums[GAPS_DRAWN] = (sums[YET_TO_PLACE] = node.initial) + 1;
+      sums_of(n)[GAPS_DRAWN] = sums_of(n)[YET_TO_PLACE] = node.initial;
       if (HAS_INITIAL)
-        sources.set(n, 0, node.initial > 0);
-      const i64 first = node.gap < 0 ? NEVER : draws.draw(job, node.gap, replication, node.initial);
-      if (first <= h.doors)
-        sources.set(first_source() + n, lesser(first, range()), true);
+        sources.set(sources.room + n, 0, node.initial - 1);
+      if (HAS_RATES && node.rates >= 0)
+        Pace{sums_of(n).from(PACE)}.start(job, node, replication);
+      if (node.gap >= 0)
+        plan_arrival(n, 0, true);
     }
-    ROLLED for (i64 leaf = 0; leaf < agenda.room; leaf++) traveler(leaf)[TO_NODE] = leaf + 1; // the next free leaf
-    memory[SPARE] = h.follow_limit / 2;
-    memory[SEARCHED] = memory[FOLLOWED] = memory[ENTERED] = 0;
-    memory[LAST_END] = h.horizon; // when the last counted visit or journey so far ends
-    memory[LEAVES] = agenda.leaves();
+    ROLLED for (i64 leaf = agenda.room; leaf < 2 * agenda.room; leaf++) traveler(leaf)[TO_NODE] = leaf + 1;
+    memory[SEARCHED] = memory[STEPS] = memory[PAGES] = memory[FOLLOWED] = memory[ENTERED] = memory[LAST_EXIT] = 0;
+    memory[LAST_END] = h.horizon; // no counted visit or journey so far ends later
+    memory[LEAVES_END] = agenda.end();
   }
 
   // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
   // Initial customers come one at a time, or they would all tie. Returns false if there is no room.
   INLINE bool enter() {
-    ROLLED for (int i = 0; i < ENTRIES && sources.top < NEVER; i++) {
-      const i64 time = sources.time(), source = sources.leaf(), leaf = first_free;
-      const bool initial = HAS_INITIAL && source < first_source();
-      const i64 n = initial ? source : source - first_source();
-      if (RARELY(leaf == memory[LEAVES])) {
+    ROLLED for (Index i = (Index)(memory[LEAVES_END] - agenda.room) * 3 / 8; i > 0 && sources.top < NEVER; i--) {
+      const i64 time = sources.time(), source = HAS_SOURCES ? sources.leaf() : 1, leaf = first_free;
+      const bool initial = HAS_INITIAL && source < outside();
+      const i64 n = initial ? source - sources.room : source - outside();
+      if (RARELY(leaf == memory[LEAVES_END])) {
         if (!agenda.widen())
           return false;
-        memory[LEAVES] *= 2;
+        memory[LEAVES_END] = agenda.end();
       }
       const Memory who = traveler(leaf);
-      const bool follow = time >= h.warmup && time <= h.horizon && job.node(n).can_leave;
+      const bool follow = (!HAS_WARMUP || time >= h.warmup) && time <= h.horizon && job.node((int)n).can_leave;
       memory[FOLLOWED] += follow;
-      first_free = who[TO_NODE];
-      who[TO_NODE] = n;
-      who[ORDER] = (i64)h.stations << 40 | memory[ENTERED]++;
+      first_free = (Index)who[TO_NODE];
+      who[TO_NODE] = n * NODE_SIZE;
+      if (MAY_LOSE)
+        who[ADMITTED] = 0;
       who[ENTERED_AT] = follow ? time : -1;
       who[DELAYED] = 0;
-      agenda.set(leaf, time, true);
+      orders()[leaf] = (i64)h.stations << 40 | memory[ENTERED]++;
       if (initial) {
-        sources.set(source, 0, --sums_of(n)[YET_TO_PLACE] > 0);
-        break;
+        agenda.set(leaf, time, 0);
+        sources.set(source, 0, --sums_of(n)[YET_TO_PLACE] - 1);
+        return true;
       }
-      const i64 next = time + draws.draw(job, job.node(n).gap, replication, sums_of(n)[GAPS_DRAWN]++);
-      sources.set(source, lesser(next, range()), next <= h.doors);
+      agenda.put(leaf, time);
+      plan_arrival(n, time, false);
     }
+    agenda.mend();
     return true;
   }
 
-  // Counts the journeys that have ended, and frees their leaves. Returns false if one was too long to sum.
+  // Counts the journeys that have ended, and frees their leaves. Returns false if a sum has grown too large.
   INLINE bool count_exits() {
-    const Ticker ticker{h.observe_every, h.observe_inverse};
-    i64 longest = 0;
-    ROLLED for (i64 i = 0; i < exit_count; i++) {
-      const i64 leaf = (u32)exits[i], time = agenda.time_left_in(leaf);
-      const Memory who = traveler(leaf), sums = sums_of(exits[i] >> 33);
-      const i64 entered = who[ENTERED_AT];
-      const bool served = !HAS_PATIENCE || exits[i] >> 32 & 1;
+    const i64 horizon = h.horizon, opening = HAS_WARMUP && h.warmup ? h.warmup : -1;
+    i64 largest = 0, last_end = 0, followed = 0;
+    ROLLED for (Index i = first_exit(); i < next_exit; i++) {
+      const i64 leaf = agenda.tree[i], time = agenda.time_left_in(leaf);
+      const Memory who = traveler(leaf);
+      const i64 entered = who[ENTERED_AT], parting = MAY_LOSE || HAS_PATIENCE ? ~who[TO_NODE] & (PARTINGS - 1) : 0;
+      const Memory sums = node_at(~who[TO_NODE] - parting).from(JOURNEYS);
       who[TO_NODE] = first_free;
-      first_free = leaf;
-      if (time <= h.horizon)
-        changes_at(ticker.index(time))[sums[AT_STATION]]--;
-      sums[JOURNEYS + COMPLETED] += served && completes(time);
-      if (entered >= 0) {
-        memory[FOLLOWED]--;
-        memory[LAST_END] = greater(memory[LAST_END], time);
-        longest = greater(longest, time - entered);
-        count_outcome(sums.from(JOURNEYS), who[DELAYED], time - entered, served);
-      }
+      first_free = (Index)leaf;
+      sums[COMPLETED] += parting == SERVED_OUT && time <= horizon && time > opening;
+      if (HAS_CLOSING)
+        memory[LAST_EXIT] = greater(memory[LAST_EXIT], time);
+      if (entered < 0)
+        continue;
+      followed++;
+      last_end = greater(last_end, time);
+      sums[ARRIVALS]++;
+      sums[ENDED] += !MAY_LOSE || who[ADMITTED];
+      sums[WAITED] += who[DELAYED] > 0;
+      sums[WAIT] += who[DELAYED];
+      largest |= sums[SOJOURN] += time - entered;
+      if (HAS_PATIENCE)
+        sums[ABANDONED] += parting == ABANDONS;
+      if (MAY_LOSE)
+        sums[LOST] += parting == TURNED_AWAY;
     }
-    exit_count = 0;
-    return longest < LONGEST_STAY;
+    next_exit = first_exit();
+    memory[FOLLOWED] -= followed;
+    memory[LAST_END] = greater(memory[LAST_END], last_end);
+    return (u64)largest < LARGEST_SUM;
   }
 
   // Of the arrivals due now, the first in the event kernel's order.
   INLINE i64 first_in_order(i64 leaf, i64 now) const {
-    memory[SEARCHED] += memory[LEAVES];
-    ROLLED for (i64 other = leaf + 1; other < memory[LEAVES];
-                other++) if (agenda.time_of(other) == now && traveler(other)[ORDER] < traveler(leaf)[ORDER]) leaf =
-        other;
+    memory[SEARCHED] += memory[LEAVES_END] - agenda.room;
+    ROLLED for (i64 other = leaf + 1; other < memory[LEAVES_END]; other++) {
+      if (time_in(agenda.tree[other]) == now && orders()[other] < orders()[leaf])
+        leaf = other;
+    }
     return leaf;
+  }
+
+  // Counts the node's full page, if asked, and draws for the next. Returns false if the run is out of range.
+  INLINE bool turn_page(int n, i64 number, bool counts) const {
+    const Node &node = job.node(n);
+    if (++memory[PAGES] > MOST_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n, number)))
+      return false;
+    const Memory sums = sums_of(n);
+    const bool routes = number == 0 || job.stream(node.route).kind != CONSTANT;
+    ROLLED for (int page = SERVICES; page <= (HAS_PATIENCE ? PATIENCES : GOALS); page += PAGE) {
+      const int stream = page == SERVICES ? node.service : page == GOALS ? (routes ? node.route : -1) : node.patience;
+      if (stream >= 0)
+        fill<PAGE>(job, stream, replication, number, sums.from(page));
+    }
+    ROLLED for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
+      sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
+    }
+    sums[NEXT_SERVICE] = sums[SERVICES];
+    sums[NEXT_GOAL] = sums[GOALS];
+    return true;
+  }
+  INLINE bool count_last_pages() const {
+    bool fits = true;
+    ROLLED for (int n = 0; n < h.nodes; n++) {
+      if (const i64 seen = sums_of(n)[SEEN])
+        fits &= NetworkSums(*this).count_page(n, seen);
+    }
+    return fits;
   }
 
   enum Ending { FINISHED, GAVE_UP, TIED };
@@ -128,93 +188,107 @@ struct Network : NetworkSums {
   // Two arrivals at one instant are rare unless times are round numbers, and looking for them is dear.
   // So the first attempt ends at one, and only a `careful` second attempt puts them in order.
   INLINE Ending travel(const bool careful) {
-    const i64 horizon = h.horizon, warmup = HAS_WARMUP ? h.warmup : 0;
-    if (horizon >= range())
-      return give_up(OUT_OF_RANGE);
-    start();
-    Index steps = 0;
-    i64 source_key = next_source(), last_key = -1; // of the time of the next observation
-    memory[MOVED_AT] = -1;
-    Memory change = changes;
-    for (;; steps++) {
-      if (RARELY(source_key < agenda.top || agenda.top > last_key)) {
-        if (!count_exits())
+    start(careful);
+    i64 quiet_until = -1; // a key, up to which nothing but visits need doing
+    i64 &moved_at = memory[MOVED_AT] = -1;
+    bool counts = true; // until the horizon
+    while (true) {
+      if (RARELY(agenda.top > quiet_until)) {
+        if (!count_exits() || allowance().overdrawn())
           return give_up(OUT_OF_RANGE);
-        if (sources.top < NEVER && source_key < agenda.top) {
+        if (sources.top < NEVER && next_source() < agenda.top) {
           if (!enter())
             return give_up(NEED_CUSTOMERS);
-          source_key = next_source();
-          memory[MOVED_AT] = careful ? NEVER : -1;
+          moved_at = careful ? NEVER : -1;
         }
-        const i64 now = agenda.time();
-        if (agenda.top >= NEVER || (!memory[FOLLOWED] && now > memory[LAST_END]))
-          break;
-        if (now > horizon && --memory[SPARE] < 0) // the event kernel might stop following by now
-          return give_up(OUT_OF_RANGE);
-        const i64 point = now > horizon ? h.points : Ticker{h.observe_every, h.observe_inverse}.index(now);
-        change = changes_at(point);
-        last_key = agenda.last_key_at(lesser(point * h.observe_every, horizon));
-        memory[INNER_END] = lesser(horizon, now + LONGEST_STAY - 1); // a visit that ends by then needs no checks
+        quiet_until = lesser(next_source(), last_key_at(h.horizon));
+        if (agenda.time() > h.horizon) {
+          if (counts && !count_last_pages())
+            return give_up(OUT_OF_RANGE);
+          counts = false;
+          if (agenda.top >= NEVER ||
+              (!(HAS_CLOSING && h.closing) && !memory[FOLLOWED] && agenda.time() > memory[LAST_END]))
+            break;
+          allowance().take(true);
+        }
       }
       const i64 now = agenda.time();
       i64 leaf = agenda.leaf();
-      if (RARELY(now <= memory[MOVED_AT])) {
+      if (RARELY(now <= moved_at)) {
         if (!careful)
           return TIED;
         if (agenda.tied())
           leaf = first_in_order(leaf, now);
-        if (memory[SEARCHED] > 16LL * steps + 65536) // the event kernel is better at this
+        orders()[leaf] = (i64)job.node((int)node_at(traveler(leaf)[TO_NODE])[NODE]).station << 40 | memory[STEPS]++;
+        if (memory[SEARCHED] > 16 * memory[STEPS] + 65536) // the event kernel is better at this
           return give_up(OUT_OF_RANGE);
       } else {
-        memory[MOVED_AT] = now;
+        moved_at = now;
       }
 
       const Memory who = traveler(leaf);
-      const i64 n = who[TO_NODE];
-      const Memory sums = sums_of(n);
-      const i64 number = sums[SEEN]++, on_page = number & (Draws::PAGE - 1);
-      if (RARELY(on_page == 0)) {
-        Draws::fill(job, job.node(n).service, replication, number, sums.from(SERVICES));
-        if (number == 0 || job.stream(job.node(n).route).kind != CONSTANT)
-          Draws::fill(job, job.node(n).route, replication, number, sums.from(GOALS));
-      }
-      const i64 s = sums[AT_STATION], offered = greater(servers(s)[0], now) - now;
-      const int impatient = HAS_PATIENCE ? job.node(n).patience : -1;
-      const i64 patience = impatient >= 0 ? draws.draw(job, impatient, replication, number) : NEVER;
-      const bool served = !HAS_PATIENCE || offered <= patience;
-      const i64 wait = HAS_PATIENCE ? lesser(offered, patience) : offered;
-      const i64 stay = wait + pick(served, sums[SERVICES + on_page], 0), leaves = now + stay;
-      const i64 goal = pick(served, sums[GOALS + on_page], -1);
-      agenda.set(leaf, leaves, goal >= 0);
-      if (SERVER_SLOTS == HEAP && RARELY(offered > 0 && job.station(s).servers > slots()))
-        return give_up(NEED_TIMERS);
-      hold(s, pick(served, leaves, 0));
-      change[who[ORDER] >> 40]--;
-      change[s]++;
+      const i64 here = who[TO_NODE];
+      const Memory sums = node_at(here);
+      const i64 number = sums[SEEN]++;
+      if (RARELY(number % PAGE == 0) && !turn_page((int)sums[NODE], number, counts))
+        return give_up(OUT_OF_RANGE);
+      const Memory page = sums.from(number & (PAGE - 1));
+      const Memory free = HAS_CLASSES || SERVER_SLOTS == STORED ? memory.from(sums[SERVERS_AT]) : sums.from(POOL);
+      const Node &node = job.node((int)sums[NODE]);
+      const Station &station = job.station(node.station);
+      if (has_shifts(station) && RARELY(greater(free[0], now) >= roster(station).at[Roster::CHANGE_AT]))
+        roster(station).catch_up(job, servers(station), now, true, allowance());
+      const i64 offered = greater(free[0], now);
+      const i64 gives_up = HAS_PATIENCE && node.patience >= 0 ? now + page[PATIENCES] : NEVER;
+      const bool joins = !is_limited(station) || places(station)[0] <= now;
+      const bool served = joins & (!HAS_PATIENCE || offered <= gives_up);
+      const i64 starts = pick(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
+      const i64 leaves = starts + pick(served, sums[NEXT_SERVICE], 0);
+      const i64 goal = pick(served, sums[NEXT_GOAL], ~(here + pick(joins, ABANDONS, TURNED_AWAY)));
+      if (RARELY(leaves >= LAST_TIME))
+        return give_up(OUT_OF_RANGE);
+      agenda.set(leaf, leaves, goal); // first, since the next visit waits on it
 
-      exits[exit_count] = (2 * n + served) << 32 | leaf; // kept only if they leave
-      exit_count += goal < 0;
-      who[DELAYED] += wait;
-      who[ORDER] = s << 40 | steps;
       who[TO_NODE] = goal;
+      who[DELAYED] += starts - now;
+      if (MAY_LOSE)
+        who[ADMITTED] |= joins;
+      page[CAME] = now;
+      page[LEFT] = leaves;
+      if (MAY_LOSE || HAS_PATIENCE)
+        page[SERVICES] = pick(served, page[SERVICES], pick(joins, ABANDONED_VISIT, LOST_VISIT));
+      sums[NEXT_SERVICE] = page[SERVICES + 1]; // fetched ahead, since the next visit here will be waiting on them
+      sums[NEXT_GOAL] = page[GOALS + 1];
+      agenda.tree[next_exit] = leaf; // kept only if they leave
+      next_exit += goal < 0;
 
-      if (RARELY(leaves > memory[INNER_END] || (HAS_WARMUP && now <= warmup) || !served)) {
-        if (stay >= LONGEST_STAY || leaves >= range())
-          return give_up(OUT_OF_RANGE);
-        if (count_on_edge(sums, s, now, wait, stay, served))
-          memory[LAST_END] = greater(memory[LAST_END], leaves);
-      } else {
-        count_inner(sums, s, wait, stay);
+      if constexpr (SERVER_SLOTS != STORED)
+        insert_sorted<SERVER_SLOTS>(free, pick(served, leaves, 0));
+      else if (RARELY(offered > now && station.most_servers > slots(station)))
+        return give_up(NEED_TIMERS);
+      else
+        servers(station).hold(pick(served, leaves, 0));
+      if (is_limited(station))
+        places(station).hold(leaves);
+      if (has_level(station)) {
+        passed(station) |= joins && offered > now && line(station)[0] > now && now <= h.horizon;
+        line(station).hold(starts);
       }
     }
-    return steps < MOST_STEPS ? FINISHED : give_up(OUT_OF_RANGE);
+    ROLLED for (int s = 0; s < h.stations && HAS_SHIFTS; s++) {
+      if (const Station &station = job.station(s); has_shifts(station))
+        roster(station).catch_up(job, servers(station), greater(memory[LAST_END], memory[LAST_EXIT]), false,
+                                 allowance());
+    }
+    return allowance().overdrawn() ? give_up(OUT_OF_RANGE) : FINISHED;
   }
 };
 
 INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
   Network::Ending ending = Network::TIED;
-  ROLLED for (bool careful = false; ending == Network::TIED; careful = true) ending =
-      Network(job, memory, replication).travel(careful);
+  ROLLED for (bool careful = false; ending == Network::TIED; careful = true) {
+    ending = Network(job, memory, replication).travel(careful);
+  }
   if (ending == Network::FINISHED)
     NetworkSums(job, memory, replication).add_to_tally();
   replication += share.stride;

@@ -1,120 +1,176 @@
 // What the network kernel keeps for each node and station during one replication, and adds to the Tally after it.
 #pragma once
-#include "grid.h"
-#include "pool.h"
+#include "pace.h"
+#include "roster.h"
+#include "visits.h"
 
-constexpr i64 LONGEST_STAY = 1LL << 40;
+constexpr int PAGE = VISIT_PAGE;
+constexpr i64 LARGEST_SUM = 1LL << 61;
 
-// A node's words: Total sums for its visits, the same for the journeys that end there, and then these. The INNER sums
-// are of served visits that lie wholly inside the window, which need no clipping.
+// A node's words: Total sums for its visits, the same for the journeys that end there, and then these. Visits are
+// written on a page, beside their draws, and counted when it is full.
 enum TravelWord {
   JOURNEYS = TOTALS,
   SEEN = 2 * TOTALS,
-  ON_EDGE,
-  INNER_WAIT,
-  INNER_STAY,
-  AT_STATION,
+  NODE,
+  SERVERS_AT,
+  AT_INTERVAL,
   GAPS_DRAWN,
   YET_TO_PLACE,
-  SERVICES,
-  GOALS = SERVICES + Draws::PAGE,
-  TRAVEL_END = GOALS + Draws::PAGE
+  NEXT_SERVICE,
+  NEXT_GOAL,
+  REPORTED, // visits, by this attempt at the replication or the one before
+  PACE,
+  POOL = TRAVEL_WORDS - POOL_WORDS,
+  SERVICES = TRAVEL_WORDS,
+  GOALS = SERVICES + PAGE,
+  PATIENCES = GOALS + PAGE,
+  CAME = PATIENCES + PAGE,
+  LEFT = CAME + PAGE,
+  GAPS = LEFT + PAGE,
+  NODE_SIZE = GAPS + PAGE
 };
-static_assert((int)TRAVEL_END <= TRAVEL_WORDS, "");
+static_assert(PACE + (int)PACE_WORDS <= POOL && NODE_SIZE == TRAVEL_WORDS + (int)TRAVEL_PAGES * PAGE, "");
+
+// On a page, in place of the service time of one who is not served.
+enum Unserved { ABANDONED_VISIT = -1, LOST_VISIT = -2 };
+
+// Kept in storage, after the two words of shortcut.h, to leave the registers to the rest.
+enum ColdWord {
+  ALLOWANCE = 2,
+  SEARCHED = 4,
+  STEPS,
+  PAGES,
+  FOLLOWED,
+  LAST_END,
+  LAST_EXIT,
+  LEAVES_END,
+  ENTERED,
+  MOVED_AT,
+  COLD_END
+};
+static_assert((int)COLD_END <= SAVED_WORDS, "");
 
 struct NetworkSums {
   const Job job;
   const Header &h;
-  const Memory memory, stations, changes;
+  const Memory memory;
   const i64 replication;
 
   INLINE NetworkSums(const Job &job, Memory memory, i64 replication)
-      : job(job), h(*job.h), memory(memory), stations(sums_of(h.nodes)), changes(memory.from(h.changes_at)),
-        replication(replication) {}
+      : job(job), h(*job.h), memory(memory), replication(replication) {}
 
-  INLINE Memory sums_of(i64 n) const { return memory.from(SAVED_WORDS + n * TRAVEL_WORDS); }
-  // The change in the number at each station, and then outside, since the observation before.
-  INLINE Memory changes_at(i64 point) const { return changes.from(point * (h.stations + 1)); }
-  // When each server of a station next falls free, and one more time to end them.
-  INLINE int slots() const { return SERVER_SLOTS == HEAP ? h.timer_room : SERVER_SLOTS; }
-  INLINE Memory servers(i64 s) const { return stations.from(s * (slots() + 1)); }
-  INLINE bool completes(i64 t) const { return t <= h.horizon && (!HAS_WARMUP || t > h.warmup || h.warmup == 0); }
-  INLINE i64 clip(i64 t) const { return lesser(greater(t, h.warmup), h.horizon); }
+  INLINE Memory node_at(i64 offset) const { return memory.from(SAVED_WORDS + offset); }
+  INLINE Memory sums_of(i64 n) const { return node_at(n * NODE_SIZE); }
+  INLINE Memory changes_of(i64 s) const { return memory.from(h.changes_at + s * (h.points + 1) * CHANGE_ROW); }
+  INLINE Allowance allowance() const { return {memory.from(ALLOWANCE)}; }
 
-  INLINE void clear() const {
-    ROLLED for (int n = 0; n < h.nodes; n++) { ROLLED for (int i = 0; i < SERVICES; i++) sums_of(n)[i] = 0; }
-    ROLLED for (i64 i = 0, words = (i64)h.points * (h.stations + 1); i < words; i++) changes[i] = 0;
+  // A station's own storage: its servers, whether its queue passed its level, and then only what it needs of the rest.
+  INLINE int slots(const Station &station) const {
+    return SERVER_SLOTS == STORED ? (int)lesser<i64>(station.most_servers, h.timer_room) : SERVER_SLOTS;
+  }
+  INLINE static Times pool(Memory at, i64 size) { return {at, 1, (int)size, size <= 8}; }
+  INLINE Times servers(const Station &station) const { return pool(memory.from(station.line_at), slots(station)); }
+  INLINE i64 &passed(const Station &station) const { return memory[station.line_at + slots(station) + 1]; }
+  INLINE Times places(const Station &station) const {
+    return pool(memory.from(station.places_at), station.most_present);
+  }
+  INLINE Times line(const Station &station) const { return pool(memory.from(station.level_at), station.queue_level); }
+  INLINE Roster roster(const Station &station) const { return {memory.from(station.roster_at)}; }
+  INLINE static bool is_limited(const Station &station) { return HAS_LIMITS && station.most_present < NEVER; }
+  INLINE static bool has_level(const Station &station) { return HAS_LEVEL && station.queue_level < NEVER; }
+  INLINE static bool has_shifts(const Station &station) { return HAS_SHIFTS && station.schedule >= 0; }
+
+  INLINE void clear(bool again) const {
+    ROLLED for (int n = 0; n < h.nodes; n++) {
+      ROLLED for (int i = 0; i < REPORTED + !again; i++) sums_of(n)[i] = 0;
+      sums_of(n)[NODE] = n;
+      sums_of(n)[SERVERS_AT] = job.station(job.node(n).station).line_at;
+    }
+    const Memory changes = changes_of(0);
+    ROLLED for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * CHANGE_ROW; i < words; i++) changes[i] = 0;
     ROLLED for (int s = 0; s < h.stations; s++) {
-      ROLLED for (int i = 0; i <= slots(); i++) servers(s)[i] =
-          i < lesser<i64>(job.station(s).servers, slots()) ? 0 : NEVER;
+      const Station &station = job.station(s);
+      servers(station).clear(station.most_servers);
+      if (is_limited(station))
+        places(station).clear(NEVER);
+      if (has_level(station))
+        line(station).clear(NEVER), passed(station) = 0;
+      if (has_shifts(station))
+        roster(station).start(station);
     }
   }
 
-  INLINE void hold(i64 s, i64 until) const {
-    const Memory free = servers(s);
-    if constexpr (SERVER_SLOTS == HEAP)
-      sift(free, 1, (int)lesser<i64>(job.station(s).servers, slots()), until);
-    else
-      insert_sorted<SERVER_SLOTS>(free, until);
-  }
-
-  INLINE void count_outcome(Memory sums, i64 wait, i64 stay, bool served) const {
-    sums[ARRIVALS]++;
-    sums[WAITED] += wait > 0;
-    sums[WAIT] += wait;
-    sums[SOJOURN] += stay;
-    if (HAS_PATIENCE)
-      sums[ABANDONED] += !served;
-  }
-  INLINE void count_inner(Memory sums, i64 s, i64 wait, i64 stay) const {
-    sums[INNER_WAIT] += wait;
-    sums[INNER_STAY] += stay;
-    sums[WAITED] += wait > 0;
-    if (HAS_TARGET)
-      sums[ON_TIME] += wait <= job.station(s).wait_target;
-  }
-  // Any other visit. Returns whether it is a counted one.
-  INLINE bool count_on_edge(Memory sums, i64 s, i64 now, i64 wait, i64 stay, bool served) const {
-    sums[ON_EDGE]++;
-    sums[QUEUE_AREA] += clip(now + wait) - clip(now);
-    sums[BUSY_AREA] += clip(now + stay) - clip(now + wait);
-    sums[COMPLETED] += served && completes(now + stay);
-    if (now < h.warmup || now > h.horizon)
-      return false;
-    count_outcome(sums, wait, stay, served);
-    sums[ON_TIME] += served && wait <= job.station(s).wait_target;
-    return true;
+  // Counts a node's page, up to its visit number `end`. Returns false if a sum has grown too large.
+  APART bool count_page(int n, i64 end) const {
+    const Memory sums = sums_of(n);
+    const int s = job.node(n).station;
+    ROLLED for (int i = (int)((end - 1) % PAGE) + 1; i < PAGE; i++) sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
+    // A second attempt makes the same pages as the first, which has already added some to the Tally.
+    const bool reports = (HAS_QUANTILES || HAS_INTERVALS) && end > sums[REPORTED];
+    VisitSums page;
+    Ticks last_exit{};
+    ROLLED for (int first = 0; first < PAGE; first += BATCH * LANES) {
+      Visits batch[BATCH];
+      UNROLL for (int i = 0; i < BATCH; i++) {
+        const Memory at = sums.from(first + i * LANES);
+        const Wholes service = at.lanes(SERVICES), left = at.lanes(LEFT);
+        Visits &v = batch[i];
+        v.came = ticks(at.lanes(CAME));
+        const Mask made = v.came <= spread(h.horizon);
+        last_exit = greater(last_exit, v.leaves = ticks(left));
+        v.starts = choose(made & (service > 0), ticks(left - service), v.leaves);
+        if (MAY_LOSE)
+          v.admitted = made & (service != (int)LOST_VISIT);
+        if (HAS_PATIENCE)
+          v.patient = made & (service >= 0);
+      }
+      Marks marks;
+      count_batch(job, job.station(s), batch, last_exit, page, marks);
+      marks.note_all(changes_of(s));
+      if (reports) {
+        int interval = (int)sums[AT_INTERVAL];
+        for (int i = 0; i < BATCH * LANES; i++)
+          report(job, n, replication, batch[i / LANES], i % LANES, interval);
+        sums[AT_INTERVAL] = interval;
+        sums[REPORTED] = end;
+      }
+    }
+    auto add = [&](Total total, auto lanes) { sums[total] += sum_of(lanes); };
+    page.each(add, add);
+    UNROLL for (int l = 0; l < LANES; l++) memory[LAST_END] = greater(memory[LAST_END], lane(last_exit, l));
+    return (sums[SOJOURN] | sums[NUMBER_AREA]) < LARGEST_SUM;
   }
 
   INLINE void add_to_tally() const {
     u64 *const row = job.row(replication);
-    const int points = h.points, width = h.stations + 1;
+    const Memory everyone = changes_of(0);
+    const i64 points = h.points;
     ROLLED for (int s = 0, n = 0; s < h.stations; s++) {
-      u64 wait = 0, ended = 0;
+      u64 wait = 0, carries = 0, ended = 0;
       for (; n < h.nodes && job.node(n).station == s; n++) {
         const Memory sums = sums_of(n);
-        const i64 inner = sums[SEEN] - sums[ON_EDGE];
-        ended += sums[ENDED] = sums[ARRIVALS] += inner;
-        wait += sums[WAIT] += sums[INNER_WAIT];
-        sums[COMPLETED] += inner;
-        sums[SOJOURN] += sums[INNER_STAY];
-        sums[QUEUE_AREA] += sums[INNER_WAIT];
-        sums[BUSY_AREA] += sums[INNER_STAY] - sums[INNER_WAIT];
-        sums[JOURNEYS + NUMBER_AREA] = sums[NUMBER_AREA] = sums[QUEUE_AREA] + sums[BUSY_AREA];
-        sums[JOURNEYS + ENDED] = sums[JOURNEYS + ARRIVALS];
+        ended += sums[ENDED];
+        carries += (wait += sums[WAIT]) < (u64)sums[WAIT];
+        sums[JOURNEYS + NUMBER_AREA] = sums[NUMBER_AREA];
         ROLLED for (int i = 0; i < 2 * TOTALS; i++) if (sums[i])
             job.add(row + (i < TOTALS ? n : h.nodes + job.node(n).kind - 1) * TOTALS + i, sums[i]);
       }
-      job.add_run_wait(row + job.station_sums(s), 0, wait, ended);
-      const Counter counter(job, s, replication, points);
-      ROLLED for (i64 point = 0, present = 0; point < points; point++)
-          counter.count((int)point, changes[point * width + s] = present += changes[point * width + s]);
+      const Station &station = job.station(s);
+      job.add_run_wait(row + job.station_sums(s), carries, wait, ended);
+      if (has_level(station))
+        fetch_add(row + job.station_sums(s) + PASSED, passed(station));
+      if (has_shifts(station))
+        job.add(row + job.station_sums(s) + DUTY, roster(station).at[Roster::DUTY_AREA]);
+      const Counter counter(job, s, replication, (int)points);
+      const Memory changes = changes_of(s);
+      ROLLED for (i64 point = 0, present = 0; point < points; point++) {
+        counter.count((int)point, present += sum_of(change_at(changes, point)));
+        everyone[point * CHANGE_ROW] = present + (s ? everyone[point * CHANGE_ROW] : 0);
+      }
     }
-    const Counter counter(job, h.stations, replication, points);
-    ROLLED for (i64 point = 0; point < points; point++) {
-      i64 everyone = 0;
-      ROLLED for (int s = 0; s + 1 < width; s++) everyone += changes[point * width + s];
-      counter.count((int)point, everyone);
-    }
+    const Counter counter(job, h.stations, replication, (int)points);
+    ROLLED for (i64 point = 0; point < points; point++) counter.count((int)point, everyone[point * CHANGE_ROW]);
+    add_closing(job, row, memory[LAST_EXIT]);
   }
 };

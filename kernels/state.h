@@ -73,7 +73,7 @@ enum StationWord {
   SHARED_SINCE = TAIL,
   SHARED_TIMER = PICKS
 };
-enum NodeWord { NUMBER, GAPS, TO_COME, TO_PLACE, PERIOD, PERIOD_END, CROSSING, RESIDUE, SLOWNESS, NODE_END };
+enum NodeWord { NUMBER, GAPS, TO_COME, TO_PLACE, RECORD, RECORDS_END, CROSSING, PACE, NODE_END = PACE + PACE_WORDS };
 static_assert((int)CUSTOMER_END <= CUSTOMER_WORDS && (int)STATION_END <= STATION_WORDS, "");
 static_assert((int)NODE_END <= NODE_WORDS, "");
 
@@ -99,12 +99,10 @@ struct State : Registers {
 
   INLINE i64 &at(int c, CustomerWord w) const { return customers[(i64)c * CUSTOMER_WORDS + w]; }
   INLINE i64 &at(int s, StationWord w) const { return memory[SAVED_WORDS + s * STATION_WORDS + w]; }
-  INLINE i64 &at(int n, NodeWord w) const {
-    return memory[SAVED_WORDS + h.stations * STATION_WORDS + n * NODE_WORDS + w];
-  }
+  INLINE int words_of(int n) const { return SAVED_WORDS + h.stations * STATION_WORDS + n * NODE_WORDS; }
+  INLINE i64 &at(int n, NodeWord w) const { return memory[words_of(n) + w]; }
   INLINE const Node &node_of(int c) const { return job.node((int)at(c, NODE)); }
   INLINE i64 draw(int stream, i64 index) const { return draws.draw(job, stream, replication, index); }
-  INLINE i64 clip(i64 t) const { return lesser(HAS_WARMUP ? greater(t, h.warmup) : t, h.horizon); }
   INLINE bool in_window(i64 t) const { return (!HAS_WARMUP || t >= h.warmup) && t <= h.horizon; }
 
   // Gives up on the range: the host runs it again with more room, or reports the error.

@@ -42,22 +42,35 @@ INLINE i64 variate(const Job &job, const Stream &s, u32 u) {
   return s.kind == PARTS ? from_parts(job, s, u) : s.kind == UNIFORM ? u : s.value;
 }
 
-// The uniforms of N blocks of a stream, four to a block. `Word` is u32, or a vector on the host.
+// The uniforms of N blocks, each of its own stream, four to a block. `Word` is u32, or a vector on the host.
 template <int N, class Word, class Long>
-INLINE void uniforms(const Job &job, const Stream &s, Long replication, const Word block[N], Word c[][4]) {
+INLINE void uniforms(const Job &job, const Stream *const s[N], Long replication, const Word block[N], Word c[][4]) {
   const bool paired = HAS_SAMPLING && job.h->sampling == ANTITHETIC;
   const Long source = paired ? replication >> 1 : replication;
   UNROLL for (int n = 0; n < N; n++) {
     c[n][0] = block[n];
-    c[n][1] = Word{} + s.id;
-    c[n][2] = (Word)source;
-    c[n][3] = (Word)(source >> 32);
+    c[n][1] = Word{} + s[n]->id;
+    c[n][2] = narrow(source);
+    c[n][3] = narrow(source >> 32);
   }
-  philox<N>(c, job.h->seed);
+  if constexpr (sizeof(Word) > 4)
+    philox<N>(c, (const Word *)job.round_keys);
+  else
+    philox<N>(c, Key{job.h->seed});
   if (paired)
-    UNROLL for (int i = 0; i < 4 * N; i++) c[i / 4][i % 4] ^= (Word)(0 - (replication & 1));
-  if (HAS_SAMPLING && s.stratum_bits) {
-    Word stratum = (Word)(replication >> s.stratum_shift) << (32 - s.stratum_bits);
-    c[0][0] = block[0] == 0 ? stratum | (c[0][0] & 0xffffffffu) >> s.stratum_bits : c[0][0];
+    UNROLL for (int i = 0; i < 4 * N; i++) c[i / 4][i % 4] ^= 0 - (narrow(replication) & 1);
+  UNROLL for (int n = 0; n < N; n++) if (HAS_SAMPLING && s[n]->stratum_bits) {
+    const Word stratum = narrow(replication >> s[n]->stratum_shift) << (32 - s[n]->stratum_bits);
+    c[n][0] = block[n] == 0 ? stratum | c[n][0] >> s[n]->stratum_bits : c[n][0];
   }
+}
+
+// One draw, for which a whole block is made.
+INLINE i64 single_draw(const Job &job, int stream, i64 replication, i64 index) {
+  const Stream *const s[1] = {&job.stream(stream)};
+  if (s[0]->kind == CONSTANT)
+    return s[0]->value;
+  u32 block[1] = {(u32)(index >> 2)}, c[1][4];
+  uniforms<1>(job, s, (u64)replication, block, c);
+  return variate(job, *s[0], index & 2 ? (index & 1 ? c[0][3] : c[0][2]) : (index & 1 ? c[0][1] : c[0][0]));
 }

@@ -29,7 +29,8 @@ NUMPY_BATCHES = {"mm1k": 8192, "callcenter": 8192, "network": 512}  # the fewest
 VARIATES = {"mm1k": 2 * 50, "callcenter": 3 * 1152, "network": 500 + 1875 + 625}
 FLOOR = """
 extern "C" void variates(const char *plan, i64 count) {
-  const Job job{(const Header *)plan, nullptr, {}};
+  const RoundKeys keys(((const Header *)plan)->seed);
+  const Job job{(const Header *)plan, nullptr, {}, keys.words};
   const int streams[2] = {job.node(0).gap, job.node(0).service};
   for (i64 i = 0; i < count; i += 2 * CHUNK * LANES)
     const Chunks<2> drawn(job, streams, i, 0);

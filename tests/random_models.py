@@ -34,8 +34,7 @@ def schedule(rng, levels):
     return {"at": [0, 4, 9], "values": [rng.choice(levels) for _ in range(3)], **some(rng, 0.5, repeat=12)}
 
 
-def fifo_model(seed):
-    rng = random.Random(seed)
+def _fifo(rng):
     servers = rng.choice([1, 1, 2, 3, 10, 40, "inf"])
     busy = 30 if servers == "inf" else servers
     station = {
@@ -45,7 +44,11 @@ def fifo_model(seed):
         **rng.choice([{}, {"waiting_room": rng.choice([0, 3, 50])}, {"capacity": busy + rng.choice([0, 5])}]),
         **some(rng, 0.4, patience=distribution(rng, 2), wait_target=1, initial=rng.choice([1, busy])),
     }
-    return Model(horizon=rng.choice([20, 60.5]), stations={"s": station}, **some(rng, 0.5, warmup=5, observe_every=3))
+    return {"horizon": rng.choice([20, 60.5]), "stations": {"s": station}, **some(rng, 0.5, warmup=5, observe_every=3)}
+
+
+def fifo_model(seed):
+    return Model(**_fifo(random.Random(seed)))
 
 
 def flow(rng, names, here, source):
@@ -116,9 +119,7 @@ def network_model(seed):
             continue
 
 
-def fifo_network_model(seed):
-    """Open or closed, with fixed servers and no limits: what the network kernel takes."""
-    rng = random.Random(seed)
+def _fifo_network(rng):
     names, closed = ["a", "b", "c"][: rng.randint(2, 3)], rng.random() < 0.2
     stations = {}
     for name in names:
@@ -130,6 +131,45 @@ def fifo_network_model(seed):
             **({} if closed else some(rng, 0.5, interarrival=distribution(rng, 1))),
         }
     stations["a"] |= {"initial": 5} if closed else {"classes": {"x": {"interarrival": distribution(rng, 2)}}}
-    return Model(
-        horizon=20, follow_limit=600, stations=stations, classes={"x": {}}, **some(rng, 0.5, warmup=4, observe_every=3)
-    )
+    keys = {"horizon": 20, "follow_limit": 600, "stations": stations, "classes": {"x": {}}}
+    return keys | some(rng, 0.5, warmup=4, observe_every=3)
+
+
+def fifo_network_model(seed):
+    """Open or closed, with fixed servers and no limits."""
+    return Model(**_fifo_network(random.Random(seed)))
+
+
+def _varied(maker, seed):
+    """With schedules, limits and more outputs: the rest of what the shortcut kernels take."""
+    rng = random.Random(seed)
+    while True:
+        keys = maker(rng) | some(rng, 0.4, report_every=4, wait_quantiles=[0.9], drain=True)
+        if "classes" in keys and rng.random() < 0.5:
+            first = keys["stations"]["a"]
+            first |= first.pop("classes", {"x": {}})["x"]
+            del keys["classes"]
+        for station in keys["stations"].values():
+            most = station["servers"]
+            if most != "inf" and "waiting_room" not in station and rng.random() < 0.6:
+                station["servers"] = schedule(rng, [0, 1, most, most, 2 * most, 5 * most])
+            elif len(keys["stations"]) > 1 and rng.random() < 0.5:
+                station |= rng.choice([{"waiting_room": rng.choice([0, 2, 12])}, {"capacity": 24}])
+                station["when_full"] = "lose"
+            if "interarrival" in station and rng.random() < 0.6:
+                del station["interarrival"]
+                station["arrival_rate"] = schedule(rng, [0, 1, 3])
+                station |= some(rng, 0.3, arrival_factor=distribution(rng, 1))
+            station |= some(rng, 0.3, queue_level=rng.choice([0, 1, 3, 30]))
+        try:
+            return Model(**keys)
+        except InputError:
+            continue
+
+
+def varied_fifo_model(seed):
+    return _varied(_fifo, seed)
+
+
+def varied_network_model(seed):
+    return _varied(_fifo_network, seed)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_models import fifo_model, fifo_network_model, network_model
+from random_models import fifo_model, fifo_network_model, network_model, varied_fifo_model, varied_network_model
 from support import MM1K, exp, need_program, one, simulate
 
 import gpusim
@@ -10,7 +10,8 @@ from gpusim.analysis.doctor import KNOWN_ANSWERS
 from gpusim.engine import native
 from gpusim.engine.choice import open_backends
 from gpusim.engine.layout import K
-from gpusim.engine.plan import SAMPLINGS
+from gpusim.engine.packing import Packed
+from gpusim.engine.plan import SAMPLINGS, SHORTCUT_FEATURES
 from gpusim.engine.planner import build_plan
 from gpusim.engine.source import Variant
 from gpusim.engine.twin.backend import NumpyBackend
@@ -52,25 +53,87 @@ def test_many_random_stations_in_one_kernel(compiled, patience):
     assert_same_as_numpy(compiled, plans)
 
 
-@pytest.mark.parametrize("maker", [fifo_model, fifo_network_model])
-def test_the_event_kernel_equals_the_shortcuts(maker):
-    plans, backend = plans_for(maker, range(200, 320)), native.NativeBackend()
-    plans = [plan for plan in plans if plan.kernel != "event"]
-    fast = [None] * len(plans)
-    for patience in (False, True):
-        chosen = [i for i, plan in enumerate(plans) if ("PATIENCE" in plan.features) == patience]
-        for i, tally in zip(chosen, backend.run_many([plans[i] for i in chosen], range(200)), strict=True):
-            fast[i] = tally
-    assert sum(plan.room.shortcut_fits for plan in plans) > 80
+def through_shortcuts(backend, plans, replications):
+    """Each plan's tally, by seed, from a kernel that serves them all. Leaves out those on which it gives up."""
+    variant, found = Variant.serving(plans, 1e4), {}
+    for plan in plans:
+        while plan.seed not in found and Variant.serving([plan], 1e4).kernel != "event":
+            job = Packed(plan, variant, replications, buffered=backend.buffered)
+            if not job.make_room(out := backend.execute(variant, [job], replications)[0]):
+                found[plan.seed] = job.tally(out)
+    return found
+
+
+@pytest.mark.parametrize("patience", [False, True])
+@pytest.mark.parametrize("maker", [fifo_model, varied_fifo_model, fifo_network_model, varied_network_model])
+def test_the_event_kernel_equals_the_shortcuts(maker, patience):
+    plans, backend = plans_for(maker, range(200, 350)), native.NativeBackend()
+    plans = [plan for plan in plans if plan.kernel != "event" and ("PATIENCE" in plan.features) == patience]
+    fast = through_shortcuts(backend, plans, range(3, 154))
+    plans = [plan for plan in plans if plan.seed in fast]
+    assert len(plans) > 30
+    if maker in (varied_fifo_model, varied_network_model):
+        missing = SHORTCUT_FEATURES - set().union(*(plan.features for plan in plans)) - {"PATIENCE"}
+        assert missing == ({"SYSTEM", "ROUTING", "CLASSES"} if maker is varied_fifo_model else set())
     for plan in plans:
         plan.room.shortcut_fits = False
-    assert backend.run_many(plans, range(200)) == fast
+    assert backend.run_many(plans, range(3, 154)) == list(fast.values())
 
 
-def test_random_fifo_networks(compiled):
-    plans = [plan for plan in plans_for(fifo_network_model, range(12)) if plan.kernel == "network"]
-    assert_same_as_numpy(compiled, plans)
-    assert sum(plan.room.shortcut_fits for plan in plans) >= 8
+@pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
+def test_random_shortcuts(compiled, maker):
+    plans = [plan for plan in plans_for(maker, range(24)) if plan.kernel != "event"]
+    plans = [plan for plan in plans if plan.system or "PATIENCE" in plan.features]
+    found = through_shortcuts(open_backends(compiled)[0], plans, ACROSS_2_32)
+    assert len(found) >= 8
+    for plan in plans:
+        assert plan.seed not in found or found[plan.seed] == NumpyBackend().run(plan, ACROSS_2_32), f"seed {plan.seed}"
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
+def test_random_shortcuts_each_in_its_own_kernel(maker, seed):
+    assert_same_as_numpy("native", plans_for(maker, [seed]))
+
+
+def tandem(horizon, top=None, **second):
+    stations = {
+        "a": {"arrival_rate": 1, "service": exp(0.5), "routing": {"b": 1}},
+        "b": {"service": exp(0.5), **second},
+    }
+    return gpusim.load_model({"horizon": horizon, "stations": stations, **(top or {})})
+
+
+def assert_same_as_the_event_kernel(name, model, kernel, replications):
+    """Returns whether the shortcut did the work."""
+    plan, slow = build_plan(model, 1), build_plan(model, 1)
+    slow.room.shortcut_fits = False
+    assert plan.kernel == kernel
+    assert open_backends(name)[0].run(plan, replications) == native.NativeBackend().run(slow, replications)
+    return Variant.serving([plan], 1e9).kernel == kernel
+
+
+def test_hundreds_of_servers_change_shifts(compiled):
+    servers = {"at": [0, 3, 5, 8], "values": [300, 140, 0, 220], "repeat": 10}
+    model = one(25, arrival_rate=90, service=exp(2), servers=servers, queue_level=200)
+    assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(6))
+
+
+def test_a_late_tie_does_not_report_earlier_visits_twice(compiled):
+    # Whole-number stays at b tie only once two customers wait for the same shift, which is many pages in.
+    servers = {"at": [0, 250, 260], "values": [4, 0, 4]}
+    model = tandem(300, {"report_every": 50, "wait_quantiles": [0.5]}, service=1, servers=servers, routing={"a": 0.2})
+    assert assert_same_as_the_event_kernel(compiled, model, "network", range(5))
+
+
+def test_a_crowded_network_hands_over():
+    assert assert_same_as_the_event_kernel("native", tandem(5000, {"drain": True}, service=exp(3)), "network", range(2))
+    assert not assert_same_as_the_event_kernel("native", tandem(12000, service=exp(50)), "network", range(2))
+
+
+def test_very_many_changes_of_rate_hand_over():
+    model = one(1e5, arrival_rate={"at": [0, 0.5], "values": [0, 0.01], "repeat": 1}, service=exp(1))
+    assert not assert_same_as_the_event_kernel("native", model, "fifo", range(2))
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -145,7 +208,9 @@ def test_other_compilers_and_the_portable_path(compiler, monkeypatch):
     if "x86" in compiler and platform.machine() != "x86_64":
         pytest.skip("needs an x86-64 machine")
     monkeypatch.setenv("CXX", compiler)
-    assert_same_as_numpy("native", [p for p in plans_for(fifo_model, range(20)) if "PATIENCE" in p.features])
+    stations = plans_for(varied_fifo_model, range(12))
+    assert_same_as_numpy("native", [p for p in stations if "PATIENCE" in p.features and p.kernel == "fifo"])
+    assert_same_as_numpy("native", [build_plan(MM1K, 1)])
     assert_same_as_numpy("native", [build_plan(gpusim.example("network").with_values({"horizon": 20}), 1)])
     assert_same_as_numpy("native", plans_for(network_model, range(3)))
 

@@ -9,21 +9,22 @@ from nvrtc_tools import ARCHITECTURES, compile_cuda
 from support import MM1K, exp, need_cupy, one, simulate
 
 import gpusim
+from gpusim.analysis.overview import BENCHMARKS
 from gpusim.engine import cuda
 from gpusim.engine.layout import K
-from gpusim.engine.plan import FEATURES, FIFO_FEATURES, NETWORK_FEATURES
+from gpusim.engine.plan import FEATURES, SHORTCUT_FEATURES
 from gpusim.engine.planner import build_plan
-from gpusim.engine.source import HEAP, POOL_SLOTS, Variant
+from gpusim.engine.source import POOL_SLOTS, STORED, Variant
 from gpusim.examples import example_names
 
 EVERYTHING = [
-    Variant("fifo", FIFO_FEATURES, HEAP, 8),
-    Variant("network", NETWORK_FEATURES, HEAP),
+    Variant("fifo", SHORTCUT_FEATURES, STORED, 8, STORED),
+    Variant("network", SHORTCUT_FEATURES, STORED),
     Variant("event", frozenset(FEATURES)),
 ]
 OTHERS = [
     Variant("fifo", frozenset(), slots, places)
-    for slots, places in zip((0, *POOL_SLOTS["fifo"]), (HEAP, 0, *POOL_SLOTS["fifo"][1:]), strict=True)
+    for slots, places in zip((0, *POOL_SLOTS["fifo"]), (STORED, 0, *POOL_SLOTS["fifo"][1:]), strict=True)
 ]
 OTHERS += [Variant("network", frozenset({"SYSTEM"}), slots) for slots in POOL_SLOTS["network"]]
 OTHERS += [Variant("event", frozenset({feature})) for feature in FEATURES]
@@ -55,10 +56,11 @@ def test_every_feature_and_pool_compiles(variant):
 
 @pytest.mark.parametrize("name", example_names())
 def test_the_examples_compile_within_their_registers(name):
-    used = check_ptx(Variant.serving([build_plan(gpusim.example(name), 1)], 2e4), "sm_86").resources()
-    assert used["registers"] <= (64 if name == "mm1k" else 128)
-    if name in ("mm1k", "callcenter", "network"):
-        assert used["spills"] == used["stack"] == 0
+    variant = Variant.serving([build_plan(gpusim.example(name), 1)], 2e4)
+    for architecture in ("sm_86", "sm_90") if name in BENCHMARKS else ("sm_86",):
+        used = check_ptx(variant, architecture).resources()
+        assert used["registers"] <= (64 if name == "mm1k" else 128)
+        assert name not in BENCHMARKS or used["spills"] == used["stack"] == 0
 
 
 def test_the_double_offers_only_what_real_cupy_does(double):

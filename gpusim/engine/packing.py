@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpusim.engine.backend import OUT_OF_RANGE, check_histograms
-from gpusim.engine.layout import RECORDS, K, records
+from gpusim.engine.layout import NEVER, RECORDS, K, records
 from gpusim.engine.plan import Plan
 from gpusim.engine.planner import power_of_two
-from gpusim.engine.source import HEAP, Variant
+from gpusim.engine.source import STORED, Variant
 from gpusim.engine.tally import Tally, sorted_log, trimmed
 from gpusim.errors import InputError
 
@@ -28,6 +28,8 @@ class Packed:
         if plan.logs:
             room.log = max(room.log, int(len(replications) * (1.2 * plan.visits + 64)))
         stations = plan.stations.copy()
+        if variant.kernel != "event":  # a pool that follows a schedule is held whole
+            room.timers = power_of_two(stations["most_servers"][stations["schedule"] >= 0].max(initial=room.timers))
         self.header: dict[str, Any] = plan.header | {
             "stations": len(stations),
             "nodes": len(plan.nodes),
@@ -39,13 +41,13 @@ class Packed:
             "observe_rate": 1 / plan.observe_every,
         }
         header, self.change_bytes = self.header, 0
-        buffers = buffered * len(plan.streams) * K.BUFFER_WORDS
+        self._change_row = 2 * MOST_LANES if buffered else 1
         if variant.kernel == "fifo":
             self.work_words = self._fifo_storage(buffered)
         elif variant.kernel == "network":
-            self.work_words = self._network_storage(buffers)
+            self.work_words = self._network_storage(stations, buffered)
         else:
-            self.work_words = self._event_storage(stations, buffers)
+            self.work_words = self._event_storage(stations, buffered * len(plan.streams) * K.BUFFER_WORDS)
 
         header["steps"] = int(min(plan.visits + plan.points, 2**28)) * header.get("turns", 1)
 
@@ -89,21 +91,46 @@ class Packed:
         header["turns"] = 1 if buffered or plan.visits > SHORT_VISITS else min(MOST_TURNS, max(CHANGE_BYTES // each, 1))
         self.change_bytes = header["turns"] * each
         header["changes_at"] = K.SAVED_WORDS + header["turns"] * K.PARKED_WORDS
-        header["calendar_at"] = header["changes_at"] + -(-(plan.points + 1) * header["turns"] * lanes // 2)
-        heaps = (self.variant.server_slots, self.room.timers), (self.variant.place_slots, self.room.customers)
-        return header["calendar_at"] + lanes * sum(room + 1 if slots == HEAP else slots for slots, room in heaps)
+        changes = (plan.points + 1) * header["turns"]
+        at = header["changes_at"] + (changes * self._change_row if buffered else -(-changes // 2))
+        for name, slots, room in (
+            ("calendar_at", self.variant.server_slots, self.room.timers),
+            ("customers_at", self.variant.place_slots, self.room.customers),
+            ("line_at", self.variant.level_slots, self.room.customers),
+        ):
+            header[name], at = at, at + lanes * (room + 1 if slots == STORED else slots)
+        header["schedules_at"] = at
+        if "SHIFTS" in self.variant.features:
+            return at + 2 + lanes * (K.PACE_WORDS + K.ROSTER_WORDS + self.room.timers)
+        return at + ("RATES" in self.variant.features) * (2 + lanes * K.PACE_WORDS)
 
-    def _network_storage(self, buffers: int) -> int:
+    def _network_storage(self, stations: np.ndarray, buffered: bool) -> int:
         plan, room, header = self.plan, self.room, self.header
-        slots = room.timers if self.variant.server_slots == HEAP else self.variant.server_slots
         header["customer_room"] = room.customers = max(room.customers, 32)  # as many as the kernel unrolls
-        sources = np.flatnonzero(plan.nodes["gap"] >= 0).max(initial=0) + 1
-        header["source_room"] = power_of_two(len(plan.nodes) * ("INITIAL" in self.variant.features) + sources)
-        header["changes_at"] = K.SAVED_WORDS + len(plan.nodes) * K.TRAVEL_WORDS + len(plan.stations) * (slots + 1)
-        header["calendar_at"] = header["changes_at"] + (plan.points + 1) * (len(plan.stations) + 1)
-        header["buffers_at"] = header["calendar_at"] + 2 * header["source_room"]
-        header["customers_at"] = header["buffers_at"] + buffers
-        return header["customers_at"] + 7 * room.customers + 1
+        first, last = np.flatnonzero(plan.nodes["gap"] >= 0)[[0, -1]] if (plan.nodes["gap"] >= 0).any() else (0, 0)
+        header["first_source"] = first
+        header["source_room"] = power_of_two(
+            last + 1 + (len(plan.nodes) if "INITIAL" in self.variant.features else -first)
+        )
+        node_size = K.TRAVEL_WORDS + K.TRAVEL_PAGES * (K.HOST_PAGE if buffered else K.DEVICE_PAGE)
+        at = K.SAVED_WORDS + len(plan.nodes) * node_size
+        for station in stations:
+            servers, places, level = station[["most_servers", "most_present", "queue_level"]].item()
+            slots = min(servers, room.timers) if self.variant.server_slots == STORED else self.variant.server_slots
+            for name, words in (
+                ("line_at", slots + 2),
+                ("places_at", (places < NEVER) * (places + 1)),
+                ("level_at", (level < NEVER) * (level + 1)),
+                ("roster_at", int(station["schedule"] >= 0) * (K.ROSTER_WORDS + servers)),
+            ):
+                station[name], at = at, at + words
+        if self.variant.server_slots != STORED:
+            nodes_at = K.SAVED_WORDS + np.arange(len(plan.nodes)) * node_size
+            stations["line_at"][plan.nodes["station"]] = nodes_at + K.TRAVEL_WORDS - K.POOL_WORDS
+        header["changes_at"] = at
+        header["calendar_at"] = at + self._change_row * (plan.points + 1) * len(stations)
+        header["customers_at"] = header["calendar_at"] + 2 * header["source_room"]
+        return header["customers_at"] + 8 * room.customers
 
     def _event_storage(self, stations: np.ndarray, buffers: int) -> int:
         plan, room, header = self.plan, self.room, self.header

@@ -110,6 +110,7 @@ class Plan:
             "INTERVALS": self.intervals,
             "QUANTILES": self.quantiles,
             "LOG": self.logs,
+            "CLASSES": len(set(nodes["station"])) < len(nodes),  # at one station
             "PARTS": self.streams["kind"][times[times >= 0]] != K.TABLE,  # a time that is more than one table
             "TARGET": stations["wait_target"] >= 0,
             "LEVEL": stations["queue_level"] < NEVER,
@@ -125,6 +126,7 @@ class Plan:
             "PREEMPTION": discipline == K.PREEMPTIVE,
             "SHARING": discipline == K.PROCESSOR_SHARING,
             "INITIAL": nodes["initial"],
+            "SOURCES": nodes["initial"].any() or (nodes["gap"] >= 0).sum() > 1,
             "TRACE": nodes["trace"] >= 0,
             "RATES": nodes["rates"] >= 0,
             "BATCHES": nodes["batch"] >= 0,
@@ -140,31 +142,52 @@ class Plan:
     @cached_property
     def kernel(self) -> str:
         """The fastest kernel that applies: "fifo", "network" or "event". All give the same bits."""
+        if not self._known_on_arrival or self.horizon >= SHORTCUT_TICKS:
+            return "event"
         if self.system:
-            return "network" if self.features <= NETWORK_FEATURES and self.visits < 2e6 else "event"
+            limits = np.concatenate([self.stations["most_present"], self.stations["queue_level"]])
+            return "network" if self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS else "event"
         drawn = self.streams["kind"] != K.CONSTANT
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), self.parts["scale"].max(initial=0))
         value = max(self.streams["value"].max(), self.parts["value"].max(initial=0))
-        simple = self.features <= FIFO_FEATURES and len(self.nodes) == 1 and self.nodes["gap"][0] >= 0
-        fits = self.pools[1] > 0 and max(self.horizon, largest * float(scale), value) < 2**48
-        return "fifo" if simple and fits else "event"
+        simple = len(self.nodes) == 1 and self.nodes["gap"][0] >= 0
+        return "fifo" if simple and max(largest * float(scale), value) < SHORTCUT_TICKS else "event"
 
     @property
-    def pools(self) -> tuple[float, float]:
-        """The servers, and the places in all, of the first station; inf if unlimited."""
-        station = self.stations[0]
-        servers = math.inf if station["servers"] == UNLIMITED_SERVERS else int(station["servers"])
-        if station["places"] == NEVER:
-            return servers, math.inf
-        return servers, int(station["places"]) + (0 if station["places_in_all"] else servers)
+    def _known_on_arrival(self) -> bool:
+        """Whether a visit's whole course follows from those who came before, and every visit ends."""
+        if not self.features <= SHORTCUT_FEATURES or self.stop_after < NEVER:
+            return False
+        for station in self.stations[self.stations["schedule"] >= 0]:
+            last = station["schedule"]
+            while self.segments["next"][last] > last:
+                last += 1
+            closes = self.segments["next"][last] < 0 and self.segments["servers"][last] == 0
+            places_vary = station["places"] < NEVER and not station["places_in_all"]
+            if closes or places_vary or station["most_servers"] > MOST_SLOTS:
+                return False
+        return bool(self.stations["most_servers"].all() and self.stations["most_present"].all())
+
+    @property
+    def pools(self) -> tuple[float, float, float]:
+        """The first station's most servers, places in all and queue level; inf if it has no such limit."""
+        servers, places, level = self.stations[["most_servers", "most_present", "queue_level"]][0].item()
+        return (
+            math.inf if servers == UNLIMITED_SERVERS else servers,
+            math.inf if places == NEVER else places,
+            math.inf if level == NEVER else level,
+        )
 
 
-FIFO_FEATURES = frozenset({"WARMUP", "SAMPLING", "PARTS", "TARGET", "LIMITS", "INITIAL", "PATIENCE"})
-NETWORK_FEATURES = FIFO_FEATURES - {"LIMITS"} | {"SYSTEM", "ROUTING"}
+SHORTCUT_TICKS = 2**48  # the shortcut kernels find a time's observation through a double
+MOST_SLOTS = 4096  # in a pool that is held whole: one that follows a schedule, or a network's places
+PLAIN_FEATURES = frozenset({"WARMUP", "SAMPLING", "PARTS", "TARGET", "LIMITS", "INITIAL", "SOURCES", "PATIENCE"})
+SHORTCUT_FEATURES = PLAIN_FEATURES | {
+    *("SYSTEM", "ROUTING", "CLASSES", "CLOSING", "INTERVALS", "QUANTILES", "LEVEL", "SHIFTS", "STALLS", "RATES"),
+}
 FEATURES = (
-    *sorted(FIFO_FEATURES),
-    *("SYSTEM", "CLOSING", "CUTS", "INTERVALS", "QUANTILES", "LOG", "LEVEL", "BLOCKING", "SHIFTS", "BALKING"),
-    *("BREAKDOWNS", "LIFO", "RANDOM", "RANKS", "PREEMPTION", "SHARING", "TRACE", "RATES", "BATCHES", "RETRIALS"),
-    *("SHORTEST", "ROUTING", "STALLS"),
+    *sorted(SHORTCUT_FEATURES),
+    *("CUTS", "LOG", "BLOCKING", "BALKING", "BREAKDOWNS", "LIFO", "RANDOM", "RANKS", "PREEMPTION", "SHARING"),
+    *("TRACE", "BATCHES", "RETRIALS", "SHORTEST"),
 )

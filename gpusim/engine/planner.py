@@ -112,6 +112,7 @@ class _Planner:
             "most_servers": int(min(max(staffing.values), UNLIMITED_SERVERS)),
             "schedule": self.schedule(staffing, of_servers=True) if len(staffing.values) > 1 else -1,
             "places": NEVER if limit is None else limit,
+            "most_present": int(min(station.places(max(staffing.values)), NEVER)),
             "places_in_all": station.capacity is not None,
             "blocks": blocks(station) and name in self.fed,
             "discipline": getattr(K, station.discipline.upper()),

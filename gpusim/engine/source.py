@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from gpusim.engine.layout import KERNELS
+from gpusim.engine.layout import KERNELS, K
 from gpusim.engine.plan import FEATURES, Plan
 
-HEAP = -1
+STORED = -1  # the slots of a pool whose size is not fixed when compiling
 POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
 HEADERS = {"fifo": ("fifo.h", "shortcut.h"), "network": ("network.h", "shortcut.h"), "event": ("events.h",)}
 
@@ -17,7 +17,12 @@ HEADERS = {"fifo": ("fifo.h", "shortcut.h"), "network": ("network.h", "shortcut.
 def _slots(kernel: str, sizes: Sequence[float]) -> int:
     if min(sizes) == math.inf:
         return 0
-    return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), HEAP)
+    return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), STORED)
+
+
+def _fits(plan: Plan, most_visits: float) -> bool:
+    crowded = plan.kernel == "network" and max(plan.room.customers, 2 * len(plan.nodes)) > 1 << (K.LEAF_BITS - 1)
+    return plan.room.shortcut_fits and plan.visits <= most_visits and not crowded
 
 
 @dataclass(frozen=True)
@@ -26,27 +31,37 @@ class Variant:
     features: frozenset[str] = frozenset()
     server_slots: int = 0
     place_slots: int = 0
+    level_slots: int = 0
 
     @classmethod
     def serving(cls, plans: Sequence[Plan], most_visits: float) -> "Variant":
         """One kernel for all these plans. Only the event kernel can pause, so it takes all long replications."""
         features = frozenset().union(*(plan.features for plan in plans))
-        kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= most_visits else "event" for plan in plans}
+        kernels = {plan.kernel if _fits(plan, most_visits) else "event" for plan in plans}
         if kernels == {"fifo"} and len({"PATIENCE" in plan.features for plan in plans}) == 1:
-            servers, places = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in (0, 1))
-            return cls("fifo", features - {"LIMITS"}, servers, places)
+            servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
+            return cls(
+                "fifo",
+                features - {"LIMITS", "STALLS", "SOURCES"},
+                STORED if "SHIFTS" in features else servers,
+                places,
+                level,
+            )
         if kernels == {"network"}:
-            servers = _slots("network", [plan.stations["servers"].max() for plan in plans])
-            return cls("network", features - {"PARTS", "ROUTING"}, servers)
-        return cls("event", features - {"PARTS"})
+            servers = _slots("network", [plan.stations["most_servers"].max() for plan in plans])
+            return cls(
+                "network", features - {"PARTS", "ROUTING", "STALLS"}, STORED if "SHIFTS" in features else servers
+            )
+        return cls("event", features - {"PARTS", "CLASSES", "SOURCES"})
 
     def source(self, entry: str) -> str:
         """One joined string: CuPy's cache would not notice a change in an included file."""
         flags = {f"HAS_{name}": name in self.features for name in FEATURES}
-        plain = self.server_slots == 1 and self.place_slots != HEAP and not self.features
+        plain = self.server_slots == 1 and self.place_slots != STORED and not self.features
         flags["SMALL_KERNEL"] = self.kernel == "fifo" and plain  # fits in 64 registers
         lines = [f"constexpr bool {name} = {str(value).lower()};" for name, value in flags.items()]
         lines.append(f"constexpr int SERVER_SLOTS = {self.server_slots}, PLACE_SLOTS = {self.place_slots};")
+        lines.append(f"constexpr int LEVEL_SLOTS = {self.level_slots};")
         lines.append(f"#define MANY_FEATURES {int(len(self.features) > 12)}")
         return "\n".join([*lines, _joined(entry, self.kernel)])
 

@@ -22,7 +22,7 @@ class NumpyBackend(Backend):
     most_threads = 1  # its many small array operations hold the interpreter lock
 
     def least(self, plans: Sequence[Plan]) -> int:
-        return BATCH if plans[0].kernel == "fifo" else BATCH // 4
+        return BATCH if fifo.applies(plans[0]) else BATCH // 4
 
     def run_many(self, plans: Sequence[Plan], replications: range) -> list[Tally]:
         return [self._run(plan, replications) for plan in plans]
@@ -31,7 +31,7 @@ class NumpyBackend(Backend):
         check_histograms(plan, plan.room.widths)
         while True:
             room, ledger = plan.room, Ledger(plan)
-            if plan.kernel == "fifo" and room.shortcut_fits:
+            if fifo.applies(plan):
                 simulate, words = fifo.simulate, 4 * plan.points + 3 * (room.customers + room.timers) + 200
             else:
                 simulate, words = (

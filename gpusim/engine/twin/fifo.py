@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from gpusim.engine.layout import K
-from gpusim.engine.plan import Plan
+from gpusim.engine.plan import PLAIN_FEATURES, Plan
 from gpusim.engine.twin.draws import draw_run
 from gpusim.engine.twin.ledger import Ledger, NeedsRoom
 from gpusim.engine.twin.mintable import MinTable
@@ -15,6 +15,10 @@ from gpusim.engine.twin.mintable import MinTable
 CHUNK = 4
 SORTED = 32  # slots that are cheaper kept sorted than in a tree
 RANGE = 2**58  # past this the event engine takes over
+
+
+def applies(plan: Plan) -> bool:
+    return plan.kernel == "fifo" and plan.features <= PLAIN_FEATURES and plan.room.shortcut_fits
 
 
 class Pool:
