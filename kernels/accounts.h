@@ -1,6 +1,6 @@
 // What the event kernel adds to the Tally. Time averages are summed customer by customer.
 #pragma once
-#include "outcomes.h"
+#include "bins.h"
 #include "state.h"
 
 struct Accounts : State {
@@ -35,6 +35,22 @@ struct Accounts : State {
       job.add_product(row + job.station_sums(s) + SHARED_BUSY, lesser(at(s, SERVERS), at(s, PRESENT)), span);
   }
 
+  INLINE void add_outcome(u64 *sums, Outcome outcome, bool joined, i64 wait, i64 sojourn, bool on_time) const {
+    fetch_add(sums + ARRIVALS, 1);
+    if (outcome != WAS_SERVED)
+      fetch_add(sums + ARRIVALS + (int)outcome, 1);
+    if (!joined)
+      return;
+    fetch_add(sums + WAITED, wait > 0);
+    if (HAS_TARGET)
+      fetch_add(sums + ON_TIME, on_time);
+    if (outcome != NEVER_FINISHED) {
+      fetch_add(sums + ENDED, 1);
+      job.add(sums + WAIT, wait);
+      job.add(sums + SOJOURN, sojourn);
+    }
+  }
+
   INLINE void log(int c, Outcome outcome) const {
     const u64 i = fetch_add(job.out + LOGGED, 1);
     if (i >= (u64)h.log_room)
@@ -59,10 +75,9 @@ struct Accounts : State {
       return;
     outstanding--;
     const bool on_time = HAS_TARGET && at(c, STARTED) >= 0 && wait <= job.station(s).wait_target;
-    add_outcome(job, sums, outcome, joined, wait, now - arrived, on_time);
+    add_outcome(sums, outcome, joined, wait, now - arrived, on_time);
     if (HAS_INTERVALS && h.intervals)
-      add_outcome(job, interval_sums(job, s, replication, at(c, INTERVAL)), outcome, joined, wait, now - arrived,
-                  on_time);
+      add_outcome(interval_sums(job, s, replication, at(c, INTERVAL)), outcome, joined, wait, now - arrived, on_time);
     if (!joined || outcome == NEVER_FINISHED)
       return;
     at(s, RUN_ENDED)++;
@@ -71,7 +86,7 @@ struct Accounts : State {
     if (RARELY(low < (u64)wait))
       at(s, RUN_HIGH)++;
     if (HAS_QUANTILES && h.quantiles)
-      count_wait(job, (int)at(c, NODE), replication, wait);
+      wait_counter(job, (int)at(c, NODE), replication).count(0, wait_bin(wait));
   }
 
   // The customer leaves the system, or the replication ends with them in it.
@@ -83,7 +98,7 @@ struct Accounts : State {
         fetch_add(sums + COMPLETED, past_warmup());
       if (at(c, JOURNEY) & FOLLOWED) {
         outstanding--;
-        add_outcome(job, sums, outcome, at(c, JOURNEY) & ADMITTED, at(c, TOTAL_DELAY), now - at(c, ENTERED), false);
+        add_outcome(sums, outcome, at(c, JOURNEY) & ADMITTED, at(c, TOTAL_DELAY), now - at(c, ENTERED), false);
       }
     }
     in_system--;

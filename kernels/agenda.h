@@ -1,12 +1,6 @@
-// A tournament tree of times for the network kernel. A key holds the time above its leaf's place in the tree, so one
-// comparison settles both, and ties go to the lower leaf.
+// The network kernel's tournament tree of arrivals to come.
 #pragma once
-#include "layout.h"
-
-constexpr i64 LAST_TIME = (NEVER >> LEAF_BITS) - 1;
-
-INLINE i64 time_in(i64 key) { return key >> LEAF_BITS; }
-INLINE i64 last_key_at(i64 time) { return time << LEAF_BITS | ((1 << LEAF_BITS) - 1); }
+#include "keys.h"
 
 // The leaves are `room` to `2 * room - 1`. Only the first 2^UNROLLED take part, until `widen` doubles them.
 template <int UNROLLED> struct Agenda {
@@ -28,7 +22,7 @@ template <int UNROLLED> struct Agenda {
   }
 
   INLINE i64 time() const { return time_in(top); }
-  INLINE Index leaf() const { return top & ((1 << LEAF_BITS) - 1); }
+  INLINE Index leaf() const { return leaf_in(top); }
   INLINE bool tied() const {
     i64 next = NEVER;
     ROLLED for (Index i = leaf(); i > root; i >>= 1) next = lesser(next, tree[i ^ 1]);
@@ -38,7 +32,7 @@ template <int UNROLLED> struct Agenda {
   // A leaf that is not kept has a key of NEVER or more, from which `time_left_in` still reads its time.
   INLINE i64 time_left_in(Index leaf) const { return time_in(tree[leaf] - NEVER); }
   // To set a good share of the leaves, `put` each and then `mend` the tree.
-  INLINE void put(Index leaf, i64 time) const { tree[leaf] = (time << LEAF_BITS) + leaf; }
+  INLINE void put(Index leaf, i64 time) const { tree[leaf] = key_of(time, leaf); }
   template <int LEVELS> INLINE i64 mended(Index i) const {
     if constexpr (LEVELS > 0)
       return tree[i] = lesser(mended<LEVELS - 1>(2 * i), mended<LEVELS - 1>(2 * i + 1));
@@ -56,7 +50,7 @@ template <int UNROLLED> struct Agenda {
 
   // The others' least key is found while the caller still works out `time`, and the new top is then one step away.
   INLINE void set(Index leaf, i64 time, i64 negative_to_drop) {
-    const i64 key = (time << LEAF_BITS) + (leaf | (negative_to_drop & NEVER));
+    const i64 key = key_of(time, leaf | (negative_to_drop & NEVER));
     i64 others = NEVER;
     Index i = leaf;
     auto climb = [&](bool first) {

@@ -2,10 +2,11 @@
 // Gives the same bits as the event kernel. `Ticks` holds LANES replications.
 #pragma once
 #include "fifo_schedules.h"
-#include "visits.h"
+#include "reports.h"
 
 constexpr int STRIDE = LANES;
-constexpr i64 FIFO_RANGE = 1LL << 51; // past this the event kernel takes over
+// Doubles hold sums exactly only so far, and then the host sets them aside. A GPU thread gives up instead.
+constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
 
 // One server sends customers off in the order they came, unless some abandon.
 constexpr bool IN_ORDER = SERVER_SLOTS == 1 && !HAS_PATIENCE;
@@ -19,6 +20,8 @@ template <int SERVERS> struct Fifo {
   Schedules schedules;
   VisitSums sums;
   Ticks now, last_exit;
+  Wholes earlier_wait{}; // of the sums set aside
+  Count earlier_joined{};
   Mask passed;
   int index, interval[LANES];
   bool failed = false;
@@ -97,9 +100,10 @@ template <int SERVERS> struct Fifo {
     }
     end_stage(batch);
     count_batch(job, job.station(0), batch, greater(last_exit, now), sums, marks);
-    for (int l = 0; l < lanes && (HAS_QUANTILES || HAS_INTERVALS); l++)
-      for (int i = 0; i < BATCH; i++)
-        report(job, 0, replication + l, batch[i], l, interval[LANES > 1 ? l : 0]);
+    if (HAS_QUANTILES && h.quantiles)
+      count_waits(job, 0, replication, 1, lanes, batch);
+    if (HAS_INTERVALS && h.intervals)
+      count_intervals(job, 0, replication, 1, lanes, batch, interval);
     const bool open = any(now <= spread(h.horizon));
     if (BATCH == 1 || !open)
       marks.note_all(changes);
@@ -119,10 +123,26 @@ template <int SERVERS> struct Fifo {
     index += CHUNK;
     if (!open && !failed)
       close(replication, lanes);
-    const Ticks latest = BATCH > 1 || HAS_SHIFTS ? last_exit : servers.earliest();
-    const bool too_large = any(greater(sums.sojourn + sums.number_area, latest) >= spread(FIFO_RANGE));
+    const Ticks latest =
+        BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL ? last_exit : servers.earliest();
     const bool too_long = index >= MOST_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
-    return RARELY(too_large || too_long) && !failed ? fail(OUT_OF_RANGE) : open;
+    const bool too_large = any(sums.sojourn + sums.number_area >= spread(LARGEST_SUM));
+    if (RARELY(any(latest >= spread(LAST_TIME)) || too_long || (too_large && !set_aside(replication, lanes))) &&
+        !failed)
+      return fail(OUT_OF_RANGE);
+    return open;
+  }
+
+  // Empties the sums into the Tally. Returns false if that is not enough.
+  INLINE bool set_aside(i64 replication, int lanes) {
+    if (LANES == 1)
+      return false;
+    for (int l = 0; l < lanes; l++)
+      sums.add_lane(job, job.row(replication + l), l);
+    earlier_wait += wholes(sums.wait);
+    earlier_joined += sums.joined;
+    sums = {};
+    return !any(earlier_wait >= NEVER);
   }
 
   // Adds what only some models keep.
@@ -145,9 +165,9 @@ template <int SERVERS> struct Fifo {
     const int points = h.points;
     for (int l = 0; l < lanes; l++) {
       u64 *row = job.row(replication + l);
-      sums.each([&](Total total, Count n) { fetch_add(row + total, lane(n, l)); },
-                [&](Total total, Wholes time) { job.add(row + total, lane(time, l)); });
-      job.add_run_wait(row + TOTALS, 0, lane(sums.wait, l), lane(sums.joined, l));
+      sums.add_lane(job, row, l);
+      job.add_run_wait(row + TOTALS, 0, lane(earlier_wait + wholes(sums.wait), l),
+                       lane(earlier_joined + sums.joined, l));
     }
     decltype(changes.lanes(0)) present{}, most{};
     for (int point = 0; point < points; point++) {

@@ -30,6 +30,7 @@ INLINE Ticks spread(i64 x) { return (double)x - Ticks{}; }
 INLINE i64 lane(Ticks x, int l) { return (i64)x[l]; }
 INLINE i64 lane(Count x, int l) { return x[l]; }
 INLINE void set_lane(Ticks &x, int l, i64 value) { x[l] = (double)value; }
+INLINE void set_lane(Wholes &x, int l, i64 value) { x[l] = value; }
 INLINE void set_lane(Singles &x, int l, float value) { x[l] = value; }
 INLINE void count(Count &n, Mask m) { n -= m; }
 INLINE Ticks only(Mask m, Ticks x) { return (Ticks)(m & (Mask)x); }
@@ -136,7 +137,7 @@ typedef Memory Changes;
 INLINE Changes changes_of(const Cells &, Memory own) { return own; }
 constexpr int MOST_FIFO_STEPS = 1 << 30;
 constexpr bool TAKES_TURNS = false;
-constexpr int MOST_SORTED = 32 * LANES; // a pool in storage is a heap past this size
+constexpr int MOST_SORTED = 8 * LANES; // a pool in storage is a tree past this size
 
 // Work is done in stages, each finishing a whole batch before the next begins: run together, they would wait on one
 // another's latency and run out of registers. This keeps the compiler from merging them again.

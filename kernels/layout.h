@@ -62,7 +62,8 @@ enum Storage {
   BUFFER_WORDS = 33
 };
 // The network kernel gives each node some words, the last of them for a small pool of servers, and then some pages.
-enum Travel { TRAVEL_WORDS = 60, POOL_WORDS = 10, TRAVEL_PAGES = 6, HOST_PAGE = 64, DEVICE_PAGE = 4, LEAF_BITS = 14 };
+enum Travel { TRAVEL_WORDS = 60, POOL_WORDS = 9, TRAVEL_PAGES = 6, HOST_PAGE = 64, DEVICE_PAGE = 4, LEAF_BITS = 14 };
+enum Staff { UNLIMITED = 1073741824 };
 
 struct Header {
   u64 seed;

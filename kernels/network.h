@@ -166,6 +166,8 @@ struct Network : NetworkSums {
     ROLLED for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
       sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
     }
+    ROLLED for (int i = 0; HAS_PATIENCE && node.patience < 0 && number == 0 && i < PAGE; i++) sums[PATIENCES + i] =
+        LAST_TIME;
     sums[NEXT_SERVICE] = sums[SERVICES];
     sums[NEXT_GOAL] = sums[GOALS];
     return true;
@@ -219,7 +221,7 @@ struct Network : NetworkSums {
           return TIED;
         if (agenda.tied())
           leaf = first_in_order(leaf, now);
-        orders()[leaf] = (i64)job.node((int)node_at(traveler(leaf)[TO_NODE])[NODE]).station << 40 | memory[STEPS]++;
+        orders()[leaf] = node_at(traveler(leaf)[TO_NODE])[STATION] << 40 | memory[STEPS]++;
         if (memory[SEARCHED] > 16 * memory[STEPS] + 65536) // the event kernel is better at this
           return give_up(OUT_OF_RANGE);
       } else {
@@ -233,14 +235,13 @@ struct Network : NetworkSums {
       if (RARELY(number % PAGE == 0) && !turn_page((int)sums[NODE], number, counts))
         return give_up(OUT_OF_RANGE);
       const Memory page = sums.from(number & (PAGE - 1));
-      const Memory free = HAS_CLASSES || SERVER_SLOTS == STORED ? memory.from(sums[SERVERS_AT]) : sums.from(POOL);
-      const Node &node = job.node((int)sums[NODE]);
-      const Station &station = job.station(node.station);
-      if (has_shifts(station) && RARELY(greater(free[0], now) >= roster(station).at[Roster::CHANGE_AT]))
+      const Station &station = job.station((int)sums[STATION]);
+      const Memory free = HAS_CLASSES ? memory.from(sums[SERVERS_AT]) : sums.from(POOL);
+      auto earliest = [&] { return greater(SERVER_SLOTS == STORED ? servers(station).earliest() : free[0], now); };
+      if (HAS_SHIFTS && RARELY(earliest() >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]))
         roster(station).catch_up(job, servers(station), now, true, allowance());
-      const i64 offered = greater(free[0], now);
-      const i64 gives_up = HAS_PATIENCE && node.patience >= 0 ? now + page[PATIENCES] : NEVER;
-      const bool joins = !is_limited(station) || places(station)[0] <= now;
+      const i64 offered = earliest(), gives_up = now + page[PATIENCES];
+      const bool joins = !is_limited(station) || places(station).earliest() <= now;
       const bool served = joins & (!HAS_PATIENCE || offered <= gives_up);
       const i64 starts = pick(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
       const i64 leaves = starts + pick(served, sums[NEXT_SERVICE], 0);
@@ -262,16 +263,17 @@ struct Network : NetworkSums {
       agenda.tree[next_exit] = leaf; // kept only if they leave
       next_exit += goal < 0;
 
+      const i64 held = pick(served && !(HAS_UNLIMITED && station.most_servers == UNLIMITED), leaves, 0);
       if constexpr (SERVER_SLOTS != STORED)
-        insert_sorted<SERVER_SLOTS>(free, pick(served, leaves, 0));
+        insert_sorted<SERVER_SLOTS>(free, held);
       else if (RARELY(offered > now && station.most_servers > slots(station)))
         return give_up(NEED_TIMERS);
       else
-        servers(station).hold(pick(served, leaves, 0));
+        servers(station).hold(held);
       if (is_limited(station))
         places(station).hold(leaves);
       if (has_level(station)) {
-        passed(station) |= joins && offered > now && line(station)[0] > now && now <= h.horizon;
+        passed(station) |= joins && offered > now && line(station).earliest() > now && now <= h.horizon;
         line(station).hold(starts);
       }
     }

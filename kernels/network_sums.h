@@ -1,8 +1,8 @@
 // What the network kernel keeps for each node and station during one replication, and adds to the Tally after it.
 #pragma once
 #include "pace.h"
+#include "reports.h"
 #include "roster.h"
-#include "visits.h"
 
 constexpr int PAGE = VISIT_PAGE;
 constexpr i64 LARGEST_SUM = 1LL << 61;
@@ -13,7 +13,9 @@ enum TravelWord {
   JOURNEYS = TOTALS,
   SEEN = 2 * TOTALS,
   NODE,
+  STATION,
   SERVERS_AT,
+  ROSTER_AT,
   AT_INTERVAL,
   GAPS_DRAWN,
   YET_TO_PLACE,
@@ -65,17 +67,21 @@ struct NetworkSums {
   INLINE Memory changes_of(i64 s) const { return memory.from(h.changes_at + s * (h.points + 1) * CHANGE_ROW); }
   INLINE Allowance allowance() const { return {memory.from(ALLOWANCE)}; }
 
-  // A station's own storage: its servers, whether its queue passed its level, and then only what it needs of the rest.
+  // A station's own storage. Unlimited servers are one that is never held.
   INLINE int slots(const Station &station) const {
-    return SERVER_SLOTS == STORED ? (int)lesser<i64>(station.most_servers, h.timer_room) : SERVER_SLOTS;
+    if (SERVER_SLOTS != STORED)
+      return SERVER_SLOTS;
+    return station.most_servers == UNLIMITED ? 1 : (int)lesser<i64>(station.most_servers, h.timer_room);
   }
   INLINE static Times pool(Memory at, i64 size) { return {at, 1, (int)size, size <= 8}; }
   INLINE Times servers(const Station &station) const { return pool(memory.from(station.line_at), slots(station)); }
-  INLINE i64 &passed(const Station &station) const { return memory[station.line_at + slots(station) + 1]; }
+  INLINE i64 &passed(const Station &station) const { return memory[station.level_at]; }
   INLINE Times places(const Station &station) const {
     return pool(memory.from(station.places_at), station.most_present);
   }
-  INLINE Times line(const Station &station) const { return pool(memory.from(station.level_at), station.queue_level); }
+  INLINE Times line(const Station &station) const {
+    return pool(memory.from(station.level_at + 1), station.queue_level);
+  }
   INLINE Roster roster(const Station &station) const { return {memory.from(station.roster_at)}; }
   INLINE static bool is_limited(const Station &station) { return HAS_LIMITS && station.most_present < NEVER; }
   INLINE static bool has_level(const Station &station) { return HAS_LEVEL && station.queue_level < NEVER; }
@@ -85,7 +91,9 @@ struct NetworkSums {
     ROLLED for (int n = 0; n < h.nodes; n++) {
       ROLLED for (int i = 0; i < REPORTED + !again; i++) sums_of(n)[i] = 0;
       sums_of(n)[NODE] = n;
-      sums_of(n)[SERVERS_AT] = job.station(job.node(n).station).line_at;
+      const Station &station = job.station((int)(sums_of(n)[STATION] = job.node(n).station));
+      sums_of(n)[SERVERS_AT] = station.line_at;
+      sums_of(n)[ROSTER_AT] = station.roster_at;
     }
     const Memory changes = changes_of(0);
     ROLLED for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * CHANGE_ROW; i < words; i++) changes[i] = 0;
@@ -96,7 +104,7 @@ struct NetworkSums {
         places(station).clear(NEVER);
       if (has_level(station))
         line(station).clear(NEVER), passed(station) = 0;
-      if (has_shifts(station))
+      if (HAS_SHIFTS)
         roster(station).start(station);
     }
   }
@@ -128,14 +136,17 @@ struct NetworkSums {
       Marks marks;
       count_batch(job, job.station(s), batch, last_exit, page, marks);
       marks.note_all(changes_of(s));
-      if (reports) {
-        int interval = (int)sums[AT_INTERVAL];
-        for (int i = 0; i < BATCH * LANES; i++)
-          report(job, n, replication, batch[i / LANES], i % LANES, interval);
-        sums[AT_INTERVAL] = interval;
-        sums[REPORTED] = end;
+      if (HAS_QUANTILES && h.quantiles && reports)
+        count_waits(job, n, replication, 0, LANES, batch);
+      if (HAS_INTERVALS && h.intervals && reports) {
+        int interval[LANES];
+        UNROLL for (int l = 0; l < LANES; l++) interval[l] = (int)sums[AT_INTERVAL];
+        count_intervals(job, s, replication, 0, LANES, batch, interval);
+        sums[AT_INTERVAL] = interval[0];
       }
     }
+    if (reports)
+      sums[REPORTED] = end;
     auto add = [&](Total total, auto lanes) { sums[total] += sum_of(lanes); };
     page.each(add, add);
     UNROLL for (int l = 0; l < LANES; l++) memory[LAST_END] = greater(memory[LAST_END], lane(last_exit, l));

@@ -1,6 +1,7 @@
 // The times at which each of several servers, or places, next falls free.
 #pragma once
 #include "job.h"
+#include "keys.h"
 
 constexpr int STORED = -1; // SLOTS for a pool whose size is not fixed when compiling
 
@@ -10,43 +11,57 @@ template <int SLOTS, class Slots, class T> INLINE void insert_sorted(Slots &free
   free[SLOTS - 1] = greater(free[SLOTS - 1], t);
 }
 
-// One pool in storage, either sorted or a binary heap. Unused slots hold NEVER, as does one more at the end.
+// One pool in storage. A few slots are kept sorted, with one more at the end that is never used; many are the leaves
+// of a tournament tree. An unused slot holds UNUSED, which is also what any later time becomes.
 struct Times {
+  static constexpr i64 UNUSED = LAST_TIME + 1;
   Memory at;
   int stride, slots;
   bool sorted;
 
-  INLINE i64 &operator[](int i) const { return at[i * stride]; }
+  INLINE i64 &operator[](Index i) const { return at[i * stride]; }
+  INLINE Index leaves() const { return (Index)2 << top_bit((slots - 1) | 1); }
+  INLINE i64 earliest() const { return sorted ? at[0] : time_in(at[stride]); }
   INLINE void clear(i64 size) const {
-    ROLLED for (int i = 0; i <= slots; i++)(*this)[i] = i < size && i < slots ? 0 : NEVER;
+    const Times &free = *this;
+    size = lesser<i64>(size, slots);
+    if (sorted) {
+      ROLLED for (int i = 0; i <= slots; i++) free[i] = i < size ? 0 : UNUSED;
+    } else {
+      ROLLED for (Index i = 2 * leaves() - 1; i > 0; i--) {
+        free[i] = i < leaves() ? free[2 * i] : key_of(i - leaves() < size ? 0 : UNUSED, i);
+      }
+    }
+  }
+  INLINE void set(Index leaf, i64 key) const {
+    const Times free = *this;
+    ROLLED for (Index i = leaf; i > 1; i >>= 1) {
+      free[i] = key;
+      key = lesser(key, free[i ^= 1]);
+    }
+    free[1] = key;
   }
 
   // Replaces the earliest time with `t`, if that is later.
   INLINE void hold(i64 t) const {
-    const Times &free = *this;
+    const Times free = *this;
     if (sorted) {
       ROLLED for (int i = 0; i < slots; i++) free[i] = lesser(greater(free[i], t), free[i + 1]);
-    } else if (t > free[0]) {
-      int i = 0;
-      for (int child = 1; child < slots; child = 2 * i + 1) {
-        child += free[child + 1] < free[child];
-        if (free[child] >= t)
-          break;
-        free[i] = free[child];
-        i = child;
-      }
-      free[i] = t;
+    } else {
+      set(leaf_in(free[1]), greater(free[1], key_of(lesser(t, UNUSED), leaf_in(free[1]))));
     }
   }
 
-  // Puts `t` in the first unused slot, looking on from `unused`.
-  INLINE void add(i64 t, int &unused) const {
+  // Puts `t` in the first unused slot, looking on from `slot`.
+  INLINE void add(i64 t, int &slot) const {
     const Times &free = *this;
-    while (free[unused] < NEVER)
-      unused++;
-    int i = unused;
-    for (int before; i > 0 && free[before = sorted ? i - 1 : (i - 1) / 2] > t; i = before)
-      free[i] = free[before];
+    while (slot + 1 < slots && (sorted ? free[slot] : time_in(free[leaves() + slot])) < UNUSED)
+      slot++;
+    if (!sorted)
+      return set(leaves() + slot, key_of(lesser(t, UNUSED), leaves() + slot));
+    int i = slot;
+    for (; i > 0 && free[i - 1] > t; i--)
+      free[i] = free[i - 1];
     free[i] = t;
   }
 };
@@ -104,20 +119,26 @@ template <> struct Pool<STORED> {
   bool partial;
 
   INLINE Pool(Memory memory) : at(memory) {}
-  INLINE Times of(int l) const { return {at.from(l), LANES, slots, slots <= MOST_SORTED}; }
+  INLINE bool sorted() const { return slots <= MOST_SORTED; }
+  INLINE Times of(int l) const { return {at.from(l), LANES, slots, sorted()}; }
   INLINE void clear(i64 size, int room) {
     slots = (int)lesser<i64>(size, room);
     partial = room < size;
-    ROLLED for (int i = 0; i <= slots; i++) at.set_lanes(i * LANES, Wholes{} + (i < slots ? 0 : NEVER));
+    for (int l = 0; l < LANES; l++)
+      of(l).clear(size);
   }
-  // Where `ticks` would fail, it gives a time that is out of every kernel's range.
-  INLINE Ticks earliest() const { return ticks(lesser(at.lanes(0), Wholes{} + ((1LL << 52) - 1))); }
+  INLINE Ticks earliest() const {
+    if (sorted())
+      return ticks(at.lanes(0));
+    Wholes times;
+    UNROLL for (int l = 0; l < LANES; l++) set_lane(times, l, time_in(at[LANES + l]));
+    return ticks(times);
+  }
   INLINE bool cramped(Mask all_held) const { return partial && any(all_held); }
   INLINE void hold(Ticks until) {
     const Wholes t = wholes(until);
-    if (slots > MOST_SORTED) {
-      for (int l = 0; l < LANES; l++)
-        of(l).hold(lane(t, l));
+    if (!sorted()) {
+      UNROLL for (int l = 0; l < LANES; l++) of(l).hold(lane(t, l));
       return;
     }
     const Memory free = at;

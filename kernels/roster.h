@@ -34,17 +34,17 @@ struct Roster {
   // come later start no sooner, so none of them sees a change too early.
   APART void catch_up(const Job &job, Times pool, i64 now, bool arriving, Allowance allowance) const {
     const Header &h = *job.h;
-    for (i64 t; (t = at[CHANGE_AT]) < NEVER && (t <= now || (arriving && t <= pool[0]));) {
+    for (i64 t; (t = at[CHANGE_AT]) < NEVER && (t <= now || (arriving && t <= pool.earliest()));) {
       if (!allowance.take(t > h.horizon))
         return;
       const Segment &shift = job.segment((int)at[SHIFT]);
       auto until = [&](i64 end) { return job.clip(greater(end, t)) - job.clip(t); };
       i64 &servers = at[ON_DUTY];
-      for (; servers > shift.servers; pool.hold(NEVER))
-        at[DUTY_AREA] += until(at[OFF_DUTY + --servers] = pool[0]);
-      for (int unused = 0; servers < shift.servers; servers++) {
+      for (; servers > shift.servers; pool.hold(Times::UNUSED))
+        at[DUTY_AREA] += until(at[OFF_DUTY + --servers] = pool.earliest());
+      for (int slot = 0; servers < shift.servers; servers++) {
         at[DUTY_AREA] -= until(at[OFF_DUTY + servers]);
-        pool.add(greater(at[OFF_DUTY + servers], t), unused);
+        pool.add(greater(at[OFF_DUTY + servers], t), slot);
       }
       at[SHIFT] = shift.next;
       at[CHANGE_AT] = shift.next >= 0 ? lesser(t + shift.length, NEVER) : NEVER;

@@ -45,7 +45,7 @@ def timed(work: Work, count: int) -> tuple[float, object]:
     return (time.perf_counter() - started) / count, outcome
 
 
-def race(contenders: dict[str, Work], numpy_batch: int) -> dict[str, tuple[list[float], object]]:
+def race(contenders: dict[str, Work], numpy_batch: int = 0) -> dict[str, tuple[list[float], object]]:
     """Each contender's seconds per replication in every round, and its last outcome."""
     counts = {}
     for name, work in contenders.items():

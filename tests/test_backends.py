@@ -126,6 +126,11 @@ def test_a_late_tie_does_not_report_earlier_visits_twice(compiled):
     assert assert_same_as_the_event_kernel(compiled, model, "network", range(5))
 
 
+def test_sums_too_large_for_doubles_are_set_aside(compiled):
+    model = one(100, initial=4000, interarrival=exp(1), service=exp(1000))  # the waits sum to 8e16 ticks
+    assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(5))
+
+
 def test_a_crowded_network_hands_over():
     assert assert_same_as_the_event_kernel("native", tandem(5000, {"drain": True}, service=exp(3)), "network", range(2))
     assert not assert_same_as_the_event_kernel("native", tandem(12000, service=exp(50)), "network", range(2))
@@ -184,7 +189,7 @@ def test_sums_past_64_bits_carry(compiled):
 
 
 def test_a_shortcut_that_runs_out_of_range_hands_over(compiled):
-    plan = build_plan(one(100, initial=4000, interarrival=exp(1), service=exp(1000)), 1)
+    plan = build_plan(one(100, initial=4000, interarrival=exp(1), service=exp(10000)), 1)
     assert plan.kernel == "fifo"
     assert_same_as_numpy(compiled, [plan], range(3))
     assert not plan.room.shortcut_fits

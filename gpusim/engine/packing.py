@@ -98,7 +98,7 @@ class Packed:
             ("customers_at", self.variant.place_slots, self.room.customers),
             ("line_at", self.variant.level_slots, self.room.customers),
         ):
-            header[name], at = at, at + lanes * (room + 1 if slots == STORED else slots)
+            header[name], at = at, at + lanes * (pool_words(room) if slots == STORED else slots)
         header["schedules_at"] = at
         if "SHIFTS" in self.variant.features:
             return at + 2 + lanes * (K.PACE_WORDS + K.ROSTER_WORDS + self.room.timers)
@@ -118,10 +118,10 @@ class Packed:
             servers, places, level = station[["most_servers", "most_present", "queue_level"]].item()
             slots = min(servers, room.timers) if self.variant.server_slots == STORED else self.variant.server_slots
             for name, words in (
-                ("line_at", slots + 2),
-                ("places_at", (places < NEVER) * (places + 1)),
-                ("level_at", (level < NEVER) * (level + 1)),
-                ("roster_at", int(station["schedule"] >= 0) * (K.ROSTER_WORDS + servers)),
+                ("line_at", pool_words(slots)),
+                ("places_at", pool_words(places) if places < NEVER else 0),
+                ("level_at", 1 + pool_words(level) if level < NEVER else 0),
+                ("roster_at", K.ROSTER_WORDS + int(station["schedule"] >= 0) * servers),
             ):
                 station[name], at = at, at + words
         if self.variant.server_slots != STORED:
@@ -183,6 +183,10 @@ class Packed:
             ),
             sorted_log(log.astype(np.int64).reshape(-1, K.LOG_FIELDS)),
         )
+
+
+def pool_words(slots: int) -> int:
+    return 2 * power_of_two(max(slots, 2))
 
 
 def aligned(size: int) -> int:

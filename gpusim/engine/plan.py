@@ -11,7 +11,7 @@ from gpusim.engine.clock import Clock
 from gpusim.engine.layout import NEVER, K
 from gpusim.engine.tables import Table
 
-UNLIMITED_SERVERS = 1 << 30
+UNLIMITED_SERVERS: int = K.UNLIMITED
 SAMPLINGS = ("independent", "antithetic", "stratified")
 SAMPLING_BLOCK = {"independent": 1, "antithetic": 2, "stratified": 16}  # replications that belong together
 FEW_GROUPS = 64
@@ -117,6 +117,7 @@ class Plan:
             "LIMITS": stations["places"] < NEVER,
             "BLOCKING": stations["blocks"],
             "STALLS": stations["blocks"] | (stations["servers"] == 0) | (stations["schedule"] >= 0),
+            "UNLIMITED": stations["most_servers"] == UNLIMITED_SERVERS,
             "SHIFTS": stations["schedule"] >= 0,
             "BALKING": stations["balking_count"],
             "BREAKDOWNS": stations["uptime"] >= 0,
@@ -182,7 +183,9 @@ class Plan:
 
 SHORTCUT_TICKS = 2**48  # the shortcut kernels find a time's observation through a double
 MOST_SLOTS = 4096  # in a pool that is held whole: one that follows a schedule, or a network's places
-PLAIN_FEATURES = frozenset({"WARMUP", "SAMPLING", "PARTS", "TARGET", "LIMITS", "INITIAL", "SOURCES", "PATIENCE"})
+PLAIN_FEATURES = frozenset(
+    {"WARMUP", "SAMPLING", "PARTS", "TARGET", "LIMITS", "INITIAL", "SOURCES", "UNLIMITED", "PATIENCE"}
+)
 SHORTCUT_FEATURES = PLAIN_FEATURES | {
     *("SYSTEM", "ROUTING", "CLASSES", "CLOSING", "INTERVALS", "QUANTILES", "LEVEL", "SHIFTS", "STALLS", "RATES"),
 }

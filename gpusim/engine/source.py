@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from functools import cache
 
 from gpusim.engine.layout import KERNELS, K
-from gpusim.engine.plan import FEATURES, Plan
+from gpusim.engine.plan import FEATURES, UNLIMITED_SERVERS, Plan
 
 STORED = -1  # the slots of a pool whose size is not fixed when compiling
+MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
+NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the network kernel asks about
 POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
 HEADERS = {"fifo": ("fifo.h", "shortcut.h"), "network": ("network.h", "shortcut.h"), "event": ("events.h",)}
 
@@ -18,11 +20,6 @@ def _slots(kernel: str, sizes: Sequence[float]) -> int:
     if min(sizes) == math.inf:
         return 0
     return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), STORED)
-
-
-def _fits(plan: Plan, most_visits: float) -> bool:
-    crowded = plan.kernel == "network" and max(plan.room.customers, 2 * len(plan.nodes)) > 1 << (K.LEAF_BITS - 1)
-    return plan.room.shortcut_fits and plan.visits <= most_visits and not crowded
 
 
 @dataclass(frozen=True)
@@ -37,22 +34,24 @@ class Variant:
     def serving(cls, plans: Sequence[Plan], most_visits: float) -> "Variant":
         """One kernel for all these plans. Only the event kernel can pause, so it takes all long replications."""
         features = frozenset().union(*(plan.features for plan in plans))
-        kernels = {plan.kernel if _fits(plan, most_visits) else "event" for plan in plans}
+        kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= most_visits else "event" for plan in plans}
+        general = shortcut = cls("event", features - {"PARTS", *NETWORK_SHAPES})
         if kernels == {"fifo"} and len({"PATIENCE" in plan.features for plan in plans}) == 1:
             servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
-            return cls(
-                "fifo",
-                features - {"LIMITS", "STALLS", "SOURCES"},
-                STORED if "SHIFTS" in features else servers,
-                places,
-                level,
-            )
-        if kernels == {"network"}:
-            servers = _slots("network", [plan.stations["most_servers"].max() for plan in plans])
-            return cls(
-                "network", features - {"PARTS", "ROUTING", "STALLS"}, STORED if "SHIFTS" in features else servers
-            )
-        return cls("event", features - {"PARTS", "CLASSES", "SOURCES"})
+            servers = STORED if "SHIFTS" in features else servers
+            shortcut = cls("fifo", features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level)
+        elif kernels == {"network"}:
+            counts = [n for plan in plans for n in plan.stations["most_servers"] if n != UNLIMITED_SERVERS]
+            shortcut = cls("network", features - {"PARTS", "ROUTING", "STALLS"}, _slots("network", [1, *counts]))
+        return shortcut if max(map(shortcut._leaves, plans)) <= MOST_LEAVES else general
+
+    def _leaves(self, plan: Plan) -> float:
+        """The size of the largest tree that a shortcut kernel needs, with the room that the run has asked for."""
+        room = plan.room
+        if self.kernel == "network":
+            return max(room.customers, 2 * len(plan.nodes), room.timers * (self.server_slots == STORED))
+        slots, rooms = (self.server_slots, self.place_slots, self.level_slots), (room.timers, *[room.customers] * 2)
+        return max(min(plan.pools[i], rooms[i]) if slots[i] == STORED else 0 for i in range(3))
 
     def source(self, entry: str) -> str:
         """One joined string: CuPy's cache would not notice a change in an included file."""

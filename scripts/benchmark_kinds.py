@@ -1,0 +1,88 @@
+"""What a visit costs in other models of each kind. Needs the `bench` extra. Usage: python scripts/benchmark_kinds.py
+
+The ratios are to the Numba loop for the model that was changed, visit for visit, in alternating rounds.
+"""
+
+import statistics
+from functools import partial
+from typing import Any
+
+from benchmark import race
+from peers import with_numba
+
+import gpusim
+
+HOURS = [0, 120, 240, 360]
+DAY = {
+    "arrival_rate": {"at": HOURS, "values": [1.6, 3.2, 2.8, 2]},
+    "servers": {"at": HOURS, "values": [7, 13, 12, 8]},
+}
+REPORTS = {"wait_quantiles": [0.9], "report_every": 60, "drain": True}
+
+
+def at(station: str, **keys: Any) -> dict[str, Any]:
+    return {f"stations.{station}.{key}": value for key, value in keys.items()}
+
+
+def exponential(mean: float) -> dict[str, Any]:
+    return {"dist": "exponential", "mean": mean}
+
+
+def ring(size: int) -> gpusim.Model:
+    """Customers enter at every station, and go on to either neighbor."""
+    each = {"arrival_rate": 0.08, "service": exponential(4), "servers": 2}
+    stations = {str(i): each | {"routing": {str((i + step) % size): 0.37 for step in (1, -1)}} for i in range(size)}
+    return gpusim.load_model({"horizon": 500, "observe_every": 10, "stations": stations})
+
+
+CHANGES: dict[str, dict[str, dict[str, Any] | gpusim.Model]] = {
+    "mm1k": {
+        "gamma service, warm-up, target": at("desk", service={"dist": "gamma", "mean": 100, "sd": 50}, wait_target=60)
+        | {"warmup": 600},
+        "constant service": at("desk", service=100),
+        "three servers, room for 20": at("desk", servers=3, waiting_room=20, service=exponential(300)),
+        "LIFO": at("desk", discipline="lifo"),
+    },
+    "callcenter": {
+        "100 agents": at("agents", servers=100, arrival_rate=24),
+        "1,000 agents": at("agents", servers=1000, arrival_rate=240),
+        "changing rate and staff": at("agents", **DAY),
+        "the same, with quantiles and `drain`": at("agents", **DAY) | REPORTS,
+        "`queue_level`": at("agents", queue_level=10),
+        "retrials": at("agents", waiting_room=8, retrial={"probability": 0.6, "delay": exponential(10)}),
+    },
+    "network": {
+        "lognormal repair, abandonment": at(
+            "repair", service={"dist": "lognormal", "mean": 1.2, "sd": 1}, patience=exponential(10)
+        ),
+        "a ring of 12 stations, each a source": ring(12),
+        "changing rate and staff": at("intake", arrival_rate={"at": HOURS, "values": [0.7, 1.2, 1.1, 1]})
+        | at("test", servers={"at": HOURS, "values": [2, 4, 4, 3]}),
+        "a full station loses": at("test", waiting_room=4, when_full="lose"),
+        "a full station blocks": at("test", waiting_room=4),
+    },
+}
+
+
+def main() -> None:
+    print("| From | Change | Kernel | ns a visit | Numba loop's time over ours |\n" + "|---" * 5 + "|")
+    for name, changes in CHANGES.items():
+        base = gpusim.example(name)
+        models = {"none": base} | {
+            what: change if isinstance(change, gpusim.Model) else base.with_values(change)
+            for what, change in changes.items()
+        }
+        facts = {what: gpusim.check(model).answer for what, model in models.items()}
+        options = {"seed": 1, "threads": 1, "backend": "native", "progress": False}
+        found = race(
+            {what: partial(gpusim.run, model, **options) for what, model in models.items()}
+            | {"peer": with_numba.MODELS[name]}
+        )
+        peer = statistics.median(found["peer"][0]) / facts["none"]["visits"]
+        for what, fact in facts.items():
+            each = statistics.median(found[what][0]) / fact["visits"]
+            print(f"| {name} | {what} | {fact['kernel']} | {each * 1e9:.1f} | {peer / each:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
