@@ -9,15 +9,18 @@ template <int UNROLLED> struct Agenda {
   Index room, root;
   i64 top;
 
-  INLINE Agenda(Memory memory, int size) : tree(memory), room(size), root(size >> UNROLLED), top(NEVER) {
-    ROLLED for (i64 i = 0; i < 2 * room; i++) tree[i] = NEVER;
+  INLINE Agenda(Memory memory, int size) : tree(memory), room(size), root(size >> UNROLLED) { clear_from(room); }
+  INLINE Index end() const { return room + (room >> top_bit(root)); }
+  INLINE void clear_from(Index leaf) {
+    ROLLED for (const Index last = end(); leaf < last; leaf++) tree[leaf] = NEVER;
+    mend();
   }
-  INLINE i64 end() const { return room + (room >> top_bit(root)); }
   INLINE bool widen() {
     if (root == 1)
       return false;
-    tree[root] = top;
+    const Index first = end();
     root >>= 1;
+    clear_from(first);
     return true;
   }
 
@@ -40,7 +43,7 @@ template <int UNROLLED> struct Agenda {
       return tree[i];
   }
   INLINE void mend() {
-    Index first = room >> MENDED, last = (Index)end() >> MENDED;
+    Index first = room >> MENDED, last = end() >> MENDED;
     ROLLED for (Index i = first; i < last; i++) mended<MENDED>(i);
     while (first > root) {
       ROLLED for (Index i = first >>= 1, stop = last >>= 1; i < stop; i++) mended<1>(i);

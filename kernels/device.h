@@ -76,6 +76,9 @@ struct Changes {
   INLINE Change lanes(i64 i) const { return (*this)[i]; }
   INLINE void set_lanes(i64 i, Change x) const { (*this)[i] = x; }
 };
+template <class T> INLINE void note_coming(T &change) { change++; }
+template <class T> INLINE void note_going(T &change) { change--; }
+template <class T> INLINE T net(T change) { return change; }
 INLINE Changes changes_of(const Cells &cells, Memory own) {
   if (cells.holds_changes)
     return {(Change *)(cells.shared + cells.shared_count) + threadIdx.x, blockDim.x};

@@ -15,7 +15,8 @@ template <int SERVERS> struct Fifo {
   const Job &job;
   const Header &h;
   Pool<SERVERS> servers;
-  typename Either<LANES == 1 && IN_ORDER && (PLACE_SLOTS > 2), Ring, Pool<PLACE_SLOTS>>::type places;
+  typename Either<IN_ORDER && (PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? 12 : 2)), Ring,
+                  Pool<PLACE_SLOTS>>::type places;
   Pool<LEVEL_SLOTS> line; // when the last `queue_level` stop waiting
   Schedules schedules;
   VisitSums sums;
@@ -171,16 +172,16 @@ template <int SERVERS> struct Fifo {
     }
     decltype(changes.lanes(0)) present{}, most{};
     for (int point = 0; point < points; point++) {
-      changes.set_lanes(point * CHANGE_ROW, present += change_at(changes, point));
+      changes.set_lanes(point * LANES, present += net(changes.lanes(point * LANES)));
       most = greater(most, present);
     }
     for (int l = 0; l < lanes; l++) {
       const Counter counter(job, 0, replication + l, points);
       if (counter.fits(lane((Wholes)most, l)))
-        counter.count_rows(points, [&](i64 point) { return changes.from(l)[point * CHANGE_ROW]; });
+        counter.count_rows(points, [&](i64 point) { return changes.from(l)[point * LANES]; });
     }
-    for (int i = 0; i < points * CHANGE_ROW; i += LANES)
-      changes.set_lanes(i, decltype(present){});
+    for (int point = 0; point < points; point++)
+      changes.set_lanes(point * LANES, decltype(present){});
   }
 };
 

@@ -118,7 +118,6 @@ template <int PAGE> APART void fill(Job job, int stream, i64 replication, i64 in
   end_stage(x);
   // A whole number's float, as an integer: its digits, shifted by its exponent.
   UNROLL for (int i = 0; i < PAGE; i += LANES) {
-    typedef u64 Bits __attribute__((vector_size(8 * LANES)));
     const Bits bits = (Bits)words_at((const u32 *)x + i);
     to.set_lanes(i, (Wholes)((bits << 40 | 1ULL << 63) >> (190 - (bits >> 23))));
   }

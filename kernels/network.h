@@ -52,6 +52,12 @@ struct Network : NetworkSums {
     sources.set(outside() + n, lesser(time, LAST_TIME), h.doors - time);
   }
 
+  // Chains the agenda's new leaves together as free ones.
+  INLINE void open_leaves(i64 leaf) const {
+    ROLLED for (const i64 end = memory[LEAVES_END] = agenda.end(); leaf < end; leaf++) traveler(leaf)[TO_NODE] =
+        leaf + 1;
+  }
+
   INLINE void start(bool again) {
     clear(again);
     allowance().start(h);
@@ -67,10 +73,9 @@ struct Network : NetworkSums {
       if (node.gap >= 0)
         plan_arrival(n, 0, true);
     }
-    ROLLED for (i64 leaf = agenda.room; leaf < 2 * agenda.room; leaf++) traveler(leaf)[TO_NODE] = leaf + 1;
+    open_leaves(agenda.room);
     memory[SEARCHED] = memory[STEPS] = memory[PAGES] = memory[FOLLOWED] = memory[ENTERED] = memory[LAST_EXIT] = 0;
     memory[LAST_END] = h.horizon; // no counted visit or journey so far ends later
-    memory[LEAVES_END] = agenda.end();
   }
 
   // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
@@ -83,7 +88,7 @@ struct Network : NetworkSums {
       if (RARELY(leaf == memory[LEAVES_END])) {
         if (!agenda.widen())
           return false;
-        memory[LEAVES_END] = agenda.end();
+        open_leaves(leaf);
       }
       const Memory who = traveler(leaf);
       const bool follow = (!HAS_WARMUP || time >= h.warmup) && time <= h.horizon && job.node((int)n).can_leave;

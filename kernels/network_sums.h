@@ -64,7 +64,7 @@ struct NetworkSums {
 
   INLINE Memory node_at(i64 offset) const { return memory.from(SAVED_WORDS + offset); }
   INLINE Memory sums_of(i64 n) const { return node_at(n * NODE_SIZE); }
-  INLINE Memory changes_of(i64 s) const { return memory.from(h.changes_at + s * (h.points + 1) * CHANGE_ROW); }
+  INLINE Memory changes_of(i64 s) const { return memory.from(h.changes_at + s * (h.points + 1) * LANES); }
   INLINE Allowance allowance() const { return {memory.from(ALLOWANCE)}; }
 
   // A station's own storage. Unlimited servers are one that is never held.
@@ -96,7 +96,8 @@ struct NetworkSums {
       sums_of(n)[ROSTER_AT] = station.roster_at;
     }
     const Memory changes = changes_of(0);
-    ROLLED for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * CHANGE_ROW; i < words; i++) changes[i] = 0;
+    ROLLED for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * LANES; i < words; i += LANES)
+        changes.set_lanes(i, Wholes{});
     ROLLED for (int s = 0; s < h.stations; s++) {
       const Station &station = job.station(s);
       servers(station).clear(station.most_servers);
@@ -113,12 +114,13 @@ struct NetworkSums {
   APART bool count_page(int n, i64 end) const {
     const Memory sums = sums_of(n);
     const int s = job.node(n).station;
-    ROLLED for (int i = (int)((end - 1) % PAGE) + 1; i < PAGE; i++) sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
+    const int size = (int)((end - 1) % PAGE) + 1;
+    ROLLED for (int i = size; i % (BATCH * LANES); i++) sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
     // A second attempt makes the same pages as the first, which has already added some to the Tally.
     const bool reports = (HAS_QUANTILES || HAS_INTERVALS) && end > sums[REPORTED];
     VisitSums page;
     Ticks last_exit{};
-    ROLLED for (int first = 0; first < PAGE; first += BATCH * LANES) {
+    ROLLED for (int first = 0; first < size; first += BATCH * LANES) {
       Visits batch[BATCH];
       UNROLL for (int i = 0; i < BATCH; i++) {
         const Memory at = sums.from(first + i * LANES);
@@ -176,12 +178,12 @@ struct NetworkSums {
       const Counter counter(job, s, replication, (int)points);
       const Memory changes = changes_of(s);
       ROLLED for (i64 point = 0, present = 0; point < points; point++) {
-        counter.count((int)point, present += sum_of(change_at(changes, point)));
-        everyone[point * CHANGE_ROW] = present + (s ? everyone[point * CHANGE_ROW] : 0);
+        counter.count((int)point, present += sum_of(net(changes.lanes(point * LANES))));
+        everyone[point * LANES] = present + (s ? everyone[point * LANES] : 0);
       }
     }
     const Counter counter(job, h.stations, replication, (int)points);
-    ROLLED for (i64 point = 0; point < points; point++) counter.count((int)point, everyone[point * CHANGE_ROW]);
+    ROLLED for (i64 point = 0; point < points; point++) counter.count((int)point, everyone[point * LANES]);
     add_closing(job, row, memory[LAST_EXIT]);
   }
 };

@@ -22,16 +22,20 @@ struct Times {
   INLINE i64 &operator[](Index i) const { return at[i * stride]; }
   INLINE Index leaves() const { return (Index)2 << top_bit((slots - 1) | 1); }
   INLINE i64 earliest() const { return sorted ? at[0] : time_in(at[stride]); }
-  INLINE void clear(i64 size) const {
-    const Times &free = *this;
+  // Leaves `size` slots free from time 0, by `put(place, word)`.
+  template <class Put> INLINE void clear(i64 size, Put put) const {
     size = lesser<i64>(size, slots);
     if (sorted) {
-      ROLLED for (int i = 0; i <= slots; i++) free[i] = i < size ? 0 : UNUSED;
-    } else {
-      ROLLED for (Index i = 2 * leaves() - 1; i > 0; i--) {
-        free[i] = i < leaves() ? free[2 * i] : key_of(i - leaves() < size ? 0 : UNUSED, i);
-      }
+      ROLLED for (int i = 0; i <= slots; i++) put(i, i < size ? 0 : UNUSED);
+      return;
     }
+    ROLLED for (Index first = leaves(), width = 1; first > 0; first /= 2, width *= 2) {
+      ROLLED for (Index i = 0; i < first; i++)
+          put(first + i, key_of(i * width < size ? 0 : UNUSED, (first + i) * width));
+    }
+  }
+  INLINE void clear(i64 size) const {
+    clear(size, [&](Index i, i64 word) { (*this)[i] = word; });
   }
   INLINE void set(Index leaf, i64 key) const {
     const Times free = *this;
@@ -79,27 +83,36 @@ template <int SLOTS> struct Pool {
   INLINE void hold(Ticks until) { insert_sorted<SLOTS>(free, until); }
 };
 
-// A pool whose times come in rising order needs no sorting. It spares a GPU thread its registers.
+// A pool whose times come in rising order needs no sorting, whatever its size. It spares a GPU thread its registers.
 struct Ring {
   Memory times;
   Ticks first;
-  int head, size;
+  int head[LANES], slots;
+  bool partial;
 
   INLINE Ring(Memory memory) : times(memory) {}
-  INLINE void clear(i64 places, int) {
-    size = (int)places;
-    for (head = size; head > 0;)
-      times[--head] = 0;
+  INLINE void clear(i64 size, int room) {
+    slots = (int)(PLACE_SLOTS == STORED ? lesser<i64>(size, room) : size);
+    partial = PLACE_SLOTS == STORED && room < size;
+    ROLLED for (int i = 0; i < slots; i++) times.set_lanes(i * LANES, Wholes{});
+    UNROLL for (int l = 0; l < LANES; l++) head[l] = 0;
     first = spread(0);
   }
   INLINE Ticks earliest() const { return first; }
-  INLINE bool cramped(Mask) const { return false; }
+  INLINE bool cramped(Mask all_held) const { return partial && any(all_held); }
   INLINE void hold(Ticks until) {
-    if (any(until > first)) {
-      times[head] = lane(until, 0);
-      head = head + 1 < size ? head + 1 : 0;
-      first = spread(times[head]);
+    if (!any(until > first))
+      return;
+    const Wholes later = wholes(greater(until, first));
+    Wholes next;
+    UNROLL for (int l = 0; l < LANES; l++) {
+      i64 &slot = times[head[l] * LANES + l];
+      head[l] += LANES == 1 || lane(later, l) > slot;
+      slot = lane(later, l);
+      head[l] = head[l] < slots ? head[l] : 0;
+      set_lane(next, l, times[head[l] * LANES + l]);
     }
+    first = ticks(next);
   }
 };
 
@@ -124,8 +137,7 @@ template <> struct Pool<STORED> {
   INLINE void clear(i64 size, int room) {
     slots = (int)lesser<i64>(size, room);
     partial = room < size;
-    for (int l = 0; l < LANES; l++)
-      of(l).clear(size);
+    of(0).clear(size, [to = at](Index i, i64 word) { to.set_lanes(i * LANES, Wholes{} + word); });
   }
   INLINE Ticks earliest() const {
     if (sorted())

@@ -3,9 +3,6 @@
 #include "grid.h"
 #include "job.h"
 
-// An array of changes has a row for each observation, and one for times past them all. With several lanes, comings and
-// goings are apart, so that fewer additions wait on one another.
-constexpr int CHANGE_ROW = LANES > 1 ? 2 * LANES : 1;
 constexpr bool MAY_LOSE = PLACE_SLOTS || HAS_LIMITS;
 
 // One who is lost, or comes after the horizon, starts and leaves on coming.
@@ -76,28 +73,23 @@ struct VisitSums {
 };
 
 // The observations at which a batch's visits first show and first do not, as places in an array of changes.
+// That holds each lane's change in the number present since the observation before, and a last row for later times.
 struct Marks {
   Count came[BATCH], left[BATCH];
 
   INLINE void clear(const Header &h) {
-    UNROLL for (int i = 0; i < BATCH; i++) came[i] = left[i] = Count{} + h.points * CHANGE_ROW;
+    UNROLL for (int i = 0; i < BATCH; i++) came[i] = left[i] = Count{} + h.points * LANES;
   }
   template <class Array> INLINE void note(int i, Array changes) const {
     UNROLL for (int l = 0; l < LANES; l++) {
-      changes.from(l)[(u32)lane(came[i], l)]++;
-      changes.from(CHANGE_ROW - LANES + l)[(u32)lane(left[i], l)]--;
+      note_coming(changes.from(l)[(u32)lane(came[i], l)]);
+      note_going(changes.from(l)[(u32)lane(left[i], l)]);
     }
   }
   template <class Array> INLINE void note_all(Array changes) const {
     UNROLL for (int i = 0; i < BATCH; i++) note(i, changes);
   }
 };
-
-// Each lane's change in the number present since the observation before.
-template <class Array> INLINE auto change_at(Array changes, i64 point) {
-  const auto first = changes.lanes(point * CHANGE_ROW);
-  return LANES > 1 ? decltype(first)(first + changes.lanes(point * CHANGE_ROW + LANES)) : first;
-}
 
 // Adds a batch to the sums, and sets its marks. None of it leaves after `last_exit`.
 INLINE void count_batch(const Job &job, const Station &station, const Visits v[BATCH], Ticks last_exit, VisitSums &sums,
@@ -109,16 +101,16 @@ INLINE void count_batch(const Job &job, const Station &station, const Visits v[B
     const Ticks wait = sums.wait, sojourn = sums.sojourn;
     UNROLL for (int i = 0; i < BATCH; i++) {
       sums.add<true>(job, station, v[i], EVERY);
-      marks.came[i] = grid.index(v[i].came) * CHANGE_ROW;
-      marks.left[i] = grid.index(v[i].leaves) * CHANGE_ROW;
+      marks.came[i] = grid.index(v[i].came) * LANES;
+      marks.left[i] = grid.index(v[i].leaves) * LANES;
     }
     sums.queue_area += sums.wait - wait;
     sums.number_area += sums.sojourn - sojourn;
   } else {
     UNROLL for (int i = 0; i < BATCH; i++) {
       sums.add<false>(job, station, v[i], HAS_WARMUP ? v[i].came >= spread(job.h->warmup) : EVERY);
-      marks.came[i] = grid.index(v[i].came, v[i].came <= horizon) * CHANGE_ROW;
-      marks.left[i] = grid.index(v[i].leaves, v[i].leaves <= horizon) * CHANGE_ROW;
+      marks.came[i] = grid.index(v[i].came, v[i].came <= horizon) * LANES;
+      marks.left[i] = grid.index(v[i].leaves, v[i].leaves <= horizon) * LANES;
     }
   }
   end_stage(marks);

@@ -41,7 +41,6 @@ class Packed:
             "observe_rate": 1 / plan.observe_every,
         }
         header, self.change_bytes = self.header, 0
-        self._change_row = 2 * MOST_LANES if buffered else 1
         if variant.kernel == "fifo":
             self.work_words = self._fifo_storage(buffered)
         elif variant.kernel == "network":
@@ -92,7 +91,7 @@ class Packed:
         self.change_bytes = header["turns"] * each
         header["changes_at"] = K.SAVED_WORDS + header["turns"] * K.PARKED_WORDS
         changes = (plan.points + 1) * header["turns"]
-        at = header["changes_at"] + (changes * self._change_row if buffered else -(-changes // 2))
+        at = header["changes_at"] + (changes * lanes if buffered else -(-changes // 2))
         for name, slots, room in (
             ("calendar_at", self.variant.server_slots, self.room.timers),
             ("customers_at", self.variant.place_slots, self.room.customers),
@@ -128,7 +127,7 @@ class Packed:
             nodes_at = K.SAVED_WORDS + np.arange(len(plan.nodes)) * node_size
             stations["line_at"][plan.nodes["station"]] = nodes_at + K.TRAVEL_WORDS - K.POOL_WORDS
         header["changes_at"] = at
-        header["calendar_at"] = at + self._change_row * (plan.points + 1) * len(stations)
+        header["calendar_at"] = at + (MOST_LANES if buffered else 1) * (plan.points + 1) * len(stations)
         header["customers_at"] = header["calendar_at"] + 2 * header["source_room"]
         return header["customers_at"] + 8 * room.customers
 
