@@ -1,4 +1,4 @@
-// A network of FIFO stations that do not block, visit by visit. As in fifo.h a whole visit is known on arrival, so
+// FIFO stations that do not block, with any classes, visit by visit. As in fifo.h a whole visit is known on arrival, so
 // arrivals are the only events and nobody is kept in a line. Gives the same bits as the event kernel.
 //
 // The loop does only what the order of visits depends on. Whether a visit is a customer's first or last cannot be
@@ -54,8 +54,9 @@ struct Network : NetworkSums {
 
   // Chains the agenda's new leaves together as free ones.
   INLINE void open_leaves(i64 leaf) const {
-    ROLLED for (const i64 end = memory[LEAVES_END] = agenda.end(); leaf < end; leaf++) traveler(leaf)[TO_NODE] =
-        leaf + 1;
+    ROLLED for (const i64 end = memory[LEAVES_END] = agenda.end(); leaf < end; leaf++) {
+      traveler(leaf)[TO_NODE] = leaf + 1;
+    }
   }
 
   INLINE void start(bool again) {
@@ -81,7 +82,8 @@ struct Network : NetworkSums {
   // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
   // Initial customers come one at a time, or they would all tie. Returns false if there is no room.
   INLINE bool enter() {
-    ROLLED for (Index i = (Index)(memory[LEAVES_END] - agenda.room) * 3 / 8; i > 0 && sources.top < NEVER; i--) {
+    const Index most = (Index)(memory[LEAVES_END] - agenda.room) * 3 / 8; // enough to pay for mending the tree
+    ROLLED for (Index i = most; i > 0 && sources.top < NEVER; i--) {
       const i64 time = sources.time(), source = HAS_SOURCES ? sources.leaf() : 1, leaf = first_free;
       const bool initial = HAS_INITIAL && source < outside();
       const i64 n = initial ? source - sources.room : source - outside();
@@ -171,8 +173,8 @@ struct Network : NetworkSums {
     ROLLED for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
       sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
     }
-    ROLLED for (int i = 0; HAS_PATIENCE && node.patience < 0 && number == 0 && i < PAGE; i++) sums[PATIENCES + i] =
-        LAST_TIME;
+    if (HAS_PATIENCE && node.patience < 0 && number == 0)
+      ROLLED for (int i = 0; i < PAGE; i++) sums[PATIENCES + i] = LAST_TIME;
     sums[NEXT_SERVICE] = sums[SERVICES];
     sums[NEXT_GOAL] = sums[GOALS];
     return true;

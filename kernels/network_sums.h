@@ -96,15 +96,18 @@ struct NetworkSums {
       sums_of(n)[ROSTER_AT] = station.roster_at;
     }
     const Memory changes = changes_of(0);
-    ROLLED for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * LANES; i < words; i += LANES)
-        changes.set_lanes(i, Wholes{});
+    ROLLED for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * LANES; i < words; i += LANES) {
+      changes.set_lanes(i, Wholes{});
+    }
     ROLLED for (int s = 0; s < h.stations; s++) {
       const Station &station = job.station(s);
       servers(station).clear(station.most_servers);
       if (is_limited(station))
         places(station).clear(NEVER);
-      if (has_level(station))
-        line(station).clear(NEVER), passed(station) = 0;
+      if (has_level(station)) {
+        line(station).clear(NEVER);
+        passed(station) = 0;
+      }
       if (HAS_SHIFTS)
         roster(station).start(station);
     }
@@ -166,7 +169,7 @@ struct NetworkSums {
         ended += sums[ENDED];
         carries += (wait += sums[WAIT]) < (u64)sums[WAIT];
         sums[JOURNEYS + NUMBER_AREA] = sums[NUMBER_AREA];
-        ROLLED for (int i = 0; i < 2 * TOTALS; i++) if (sums[i])
+        ROLLED for (int i = 0; i < (1 + h.system) * TOTALS; i++) if (sums[i])
             job.add(row + (i < TOTALS ? n : h.nodes + job.node(n).kind - 1) * TOTALS + i, sums[i]);
       }
       const Station &station = job.station(s);
@@ -182,8 +185,10 @@ struct NetworkSums {
         everyone[point * LANES] = present + (s ? everyone[point * LANES] : 0);
       }
     }
-    const Counter counter(job, h.stations, replication, (int)points);
-    ROLLED for (i64 point = 0; point < points; point++) counter.count((int)point, everyone[point * LANES]);
+    if (h.system) {
+      const Counter counter(job, h.stations, replication, (int)points);
+      ROLLED for (i64 point = 0; point < points; point++) counter.count((int)point, everyone[point * LANES]);
+    }
     add_closing(job, row, memory[LAST_EXIT]);
   }
 };

@@ -101,16 +101,16 @@ INLINE void count_batch(const Job &job, const Station &station, const Visits v[B
     const Ticks wait = sums.wait, sojourn = sums.sojourn;
     UNROLL for (int i = 0; i < BATCH; i++) {
       sums.add<true>(job, station, v[i], EVERY);
-      marks.came[i] = grid.index(v[i].came) * LANES;
-      marks.left[i] = grid.index(v[i].leaves) * LANES;
+      marks.came[i] = grid.place(v[i].came);
+      marks.left[i] = grid.place(v[i].leaves);
     }
     sums.queue_area += sums.wait - wait;
     sums.number_area += sums.sojourn - sojourn;
   } else {
     UNROLL for (int i = 0; i < BATCH; i++) {
       sums.add<false>(job, station, v[i], HAS_WARMUP ? v[i].came >= spread(job.h->warmup) : EVERY);
-      marks.came[i] = grid.index(v[i].came, v[i].came <= horizon) * LANES;
-      marks.left[i] = grid.index(v[i].leaves, v[i].leaves <= horizon) * LANES;
+      marks.came[i] = grid.place(v[i].came, v[i].came <= horizon);
+      marks.left[i] = grid.place(v[i].leaves, v[i].leaves <= horizon);
     }
   }
   end_stage(marks);

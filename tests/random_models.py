@@ -149,6 +149,10 @@ def _varied(maker, seed):
             first = keys["stations"]["a"]
             first |= first.pop("classes", {"x": {}})["x"]
             del keys["classes"]
+        elif "classes" in keys and rng.random() < 0.3:  # one station with two classes
+            alone = {"classes": {k: {"interarrival": distribution(rng, 1)} for k in "xy"}}
+            alone |= {key: keys["stations"]["a"][key] for key in ("service", "servers")}
+            keys |= {"stations": {"a": alone | some(rng, 0.5, capacity=24)}, "classes": {"x": {}, "y": {}}}
         for station in keys["stations"].values():
             most = station["servers"]
             if most != "inf" and "waiting_room" not in station and rng.random() < 0.6:

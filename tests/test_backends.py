@@ -75,6 +75,7 @@ def test_the_event_kernel_equals_the_shortcuts(maker, patience):
     if maker in (varied_fifo_model, varied_network_model):
         missing = SHORTCUT_FEATURES - set().union(*(plan.features for plan in plans)) - {"PATIENCE"}
         assert missing == ({"SYSTEM", "ROUTING", "CLASSES"} if maker is varied_fifo_model else set())
+        assert not all(plan.system for plan in plans) or patience
     for plan in plans:
         plan.room.shortcut_fits = False
     assert backend.run_many(plans, range(3, 154)) == list(fast.values())
@@ -83,7 +84,7 @@ def test_the_event_kernel_equals_the_shortcuts(maker, patience):
 @pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
 def test_random_shortcuts(compiled, maker):
     plans = [plan for plan in plans_for(maker, range(24)) if plan.kernel != "event"]
-    plans = [plan for plan in plans if plan.system or "PATIENCE" in plan.features]
+    plans = [plan for plan in plans if plan.kernel == "network" or "PATIENCE" in plan.features]
     found = through_shortcuts(open_backends(compiled)[0], plans, ACROSS_2_32)
     assert len(found) >= 8
     for plan in plans:

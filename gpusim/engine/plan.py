@@ -145,15 +145,15 @@ class Plan:
         """The fastest kernel that applies: "fifo", "network" or "event". All give the same bits."""
         if not self._known_on_arrival or self.horizon >= SHORTCUT_TICKS:
             return "event"
-        if self.system:
+        if len(self.nodes) > 1 or self.system:
             limits = np.concatenate([self.stations["most_present"], self.stations["queue_level"]])
             return "network" if self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS else "event"
         drawn = self.streams["kind"] != K.CONSTANT
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), self.parts["scale"].max(initial=0))
         value = max(self.streams["value"].max(), self.parts["value"].max(initial=0))
-        simple = len(self.nodes) == 1 and self.nodes["gap"][0] >= 0
-        return "fifo" if simple and max(largest * float(scale), value) < SHORTCUT_TICKS else "event"
+        fits = max(largest * float(scale), value) < SHORTCUT_TICKS
+        return "fifo" if fits and self.nodes["gap"][0] >= 0 else "event"
 
     @property
     def _known_on_arrival(self) -> bool:
