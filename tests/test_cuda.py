@@ -1,5 +1,6 @@
 """The CUDA path without a GPU: real NVRTC for the source, and the device double for the backend."""
 
+import ctypes.util
 import re
 import subprocess
 import sys
@@ -167,3 +168,13 @@ def test_real_cupy_imports_without_a_home(tmp_path):
     script = "from gpusim.engine import cuda; print(cuda._import_cupy().__name__)"
     done = subprocess.run([sys.executable, "-c", script], env={"HOME": "/proc/none"}, capture_output=True, text=True)
     assert done.stdout == "cupy\n", done.stderr
+
+
+def test_auto_does_not_import_cupy_without_a_driver():
+    if sys.platform != "linux" or ctypes.util.find_library("cuda"):
+        pytest.skip("needs Linux with no NVIDIA driver")
+    script = (
+        "import sys, gpusim; r = gpusim.run(gpusim.example('mm1k'), 9); print(r.summary()['passed_over'], *sys.modules)"
+    )
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert "no NVIDIA driver" in said and "cupy" not in said.split()

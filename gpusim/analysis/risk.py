@@ -19,7 +19,7 @@ from gpusim.results.digits import interval_text, percent
 from gpusim.results.estimates import Estimate, combined, proportion_bounds, stacked, t_quantile
 from gpusim.results.study import Study
 from gpusim.runs.run import DEFAULT_REPLICATIONS
-from gpusim.runs.session import MOST_VARIANTS, Options, Settings, fresh_seed, stored_runs, variant_runs
+from gpusim.runs.session import MOST_VARIANTS, Options, Settings, seed_or_fresh, stored_runs, variant_runs
 
 SCENARIO_REPLICATIONS = 2048
 
@@ -71,7 +71,7 @@ def _uncertain(
     model: Model, uncertain: Mapping[str, Any], metrics: Names, scenarios: int, replications: float, settings: Settings
 ) -> Study:
     if settings.seed is None:
-        settings.seed = next((run.seed for run in stored_runs(settings)), fresh_seed())
+        settings.seed = seed_or_fresh(next((run.seed for run in stored_runs(settings)), None))
     rng, draws, level = np.random.default_rng(settings.seed), {}, settings.confidence
     for path, given in uncertain.items():
         try:

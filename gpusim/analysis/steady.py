@@ -20,7 +20,7 @@ from gpusim.results.metrics import Metrics
 from gpusim.results.result import Result
 from gpusim.results.study import Study
 from gpusim.runs.run import run
-from gpusim.runs.session import Options, Settings, fresh_seed
+from gpusim.runs.session import Options, Settings, seed_or_fresh
 
 METHODS = ("replications", "batches", "regenerative")
 PER_RUN = ("arrivals", "unfinished", "replication_", "p_queue_passed", "p_deadlock")  # no meaning in the long run
@@ -129,7 +129,7 @@ def steady(
         raise InputError(
             f"the {method} method makes one long run, so replications, sampling and scheduler do not apply"
         )
-    seed = fresh_seed() if settings.seed is None else settings.seed
+    seed = seed_or_fresh(settings.seed)
     shared: Options = {**options, "seed": seed, "output": None}
     pilots: list[Result] = []
 

@@ -13,7 +13,7 @@ from gpusim.model.loading import ModelLike, load_model
 from gpusim.results.estimates import Estimate, proportion_bounds
 from gpusim.results.files import check_writable, write_atomically
 from gpusim.results.study import Study
-from gpusim.runs.session import Settings, fresh_seed
+from gpusim.runs.session import Settings, seed_or_fresh
 
 FilePath = str | os.PathLike[str]
 WORDS = {"real": "real", "r": "real", "simulated": "simulated", "sim": "simulated", "s": "simulated"}
@@ -35,7 +35,7 @@ def turing_sheet(
     backend: str = "auto",
 ) -> Study:
     """Writes a CSV `sheet` of daily figures, each real or simulated by the toss of a coin, and a separate `key`."""
-    model, seed = load_model(model), fresh_seed() if seed is None else Settings(seed=seed).seed or 0
+    model, seed = load_model(model), seed_or_fresh(Settings(seed=seed).seed)
     if Path(sheet).resolve() == Path(key).resolve():
         raise InputError(f"sheet and key are both {sheet}; give each its own file")
     for path in (sheet, key):

@@ -20,7 +20,7 @@ from gpusim.results.files import is_hdf5
 from gpusim.results.hdf5 import load_result
 from gpusim.results.study import Study
 from gpusim.runs.precision import Tolerance
-from gpusim.runs.session import Settings, fresh_seed
+from gpusim.runs.session import Settings, seed_or_fresh
 
 SIMULATED_DAYS, REPLAYS, MOST_DAYS = 1000, 199, 10**6
 SHAPE_TESTS = ("Kolmogorov-Smirnov", "Kleijnen")
@@ -96,7 +96,7 @@ def validate(
     `data` is a file (with `column`, and `day` if its rows are customers), the figures, or a dict of them by day. If
     the model replays a trace, days are paired, and `replications` is per day. With no data it checks plausibility.
     """
-    settings = Settings(seed=fresh_seed() if seed is None else seed, backend=backend, confidence=confidence)
+    settings = Settings(seed=seed_or_fresh(seed), backend=backend, confidence=confidence)
     assert settings.seed is not None
     count = replications and whole_number("replications", replications, 20, MOST_DAYS)
     forecast = _stored_forecast(model)
@@ -226,7 +226,7 @@ def forecast(
     confidence: float = 0.95,
 ) -> Study:
     """Predicts a day's response after `changes` (values by dotted path). Save it, and later give it to `validate`."""
-    settings = Settings(seed=fresh_seed() if seed is None else seed, backend=backend, confidence=confidence)
+    settings = Settings(seed=seed_or_fresh(seed), backend=backend, confidence=confidence)
     assert settings.seed is not None
     before = load_model(model)
     after, count = before.with_values(changes or {}), whole_number("replications", replications, 20, MOST_DAYS)

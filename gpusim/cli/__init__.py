@@ -1,5 +1,7 @@
 """The command line: argument parsing only. Heavy imports wait inside the commands, so that help is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -64,6 +66,9 @@ def main() -> None:
     logging.getLogger("gpusim").addHandler(logging.StreamHandler())
     logging.getLogger("gpusim").setLevel(logging.INFO)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than our small products
+    # Imports make most of a command's objects, and they last. Searching them for cycles slows the start and the exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     signals: list[tuple[int, float]] = []
 
     def interrupt(number: int, frame: object) -> None:

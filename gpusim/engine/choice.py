@@ -38,6 +38,10 @@ def choose_backends(
     passed_over: dict[str, str] = {}
     for candidate in BACKENDS if name == "auto" else (name,):
         try:
+            if (name, candidate) == ("auto", "cuda"):
+                from gpusim.engine.cuda import require_driver
+
+                require_driver()
             backends = open_backends(candidate, devices)
             for backend in backends:
                 backend.prepare(plans)

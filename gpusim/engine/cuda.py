@@ -1,6 +1,8 @@
 """The CUDA backend: the kernel source through CuPy, one replication per thread."""
 
+import ctypes
 import os
+import sys
 import time
 import warnings
 from collections.abc import Sequence
@@ -39,6 +41,17 @@ def _import_cupy() -> Any:
             f"CuPy does not load ({error}); set CUPY_CACHE_DIR to a writable folder, or {INSTALL}"
         ) from None
     return cupy
+
+
+def require_driver() -> None:
+    """A quick look, which spares a machine with no GPU the time to import CuPy."""
+    if sys.platform == "linux" and "cupy" not in sys.modules:
+        try:
+            ctypes.CDLL("libcuda.so.1")
+        except OSError:
+            raise BackendError(
+                "no NVIDIA driver was found; if there is a GPU, check that nvidia-smi works here"
+            ) from None
 
 
 def device_count() -> int:

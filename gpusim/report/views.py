@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusim.results.digits import interval_text, percent
 from gpusim.results.estimates import Estimate
+from gpusim.results.quantiles import RESOLUTION
 from gpusim.results.result import Result
 from gpusim.results.study import Row, Study
 
@@ -78,8 +79,8 @@ def _findings(result: Result) -> list[str]:
         findings.append(f"At {name}{'' if not load else f' (offered load {load:.3g})'}, {'; '.join(parts)}.")
     if result._plan.system:
         findings += phrase("system.mean_sojourn", f"A customer spends {{}}{unit} in the system.")
-    if resolution := result._plan.quantiles and result.summary()["wait_resolution"]:
-        findings.append(f"Wait quantiles are resolved to {resolution['relative']:.1%} of their value.")
+    if result._plan.quantiles:
+        findings.append(f"Wait quantiles are resolved to {RESOLUTION:.1%} of their value.")
     return findings
 
 

@@ -96,8 +96,8 @@ class Interrupted(KeyboardInterrupt):
         self.results, self.saved = results, saved
 
 
-def fresh_seed() -> int:
-    return secrets.randbits(48)  # small enough for any JSON reader
+def seed_or_fresh(seed: int | None) -> int:
+    return seed if seed is not None else secrets.randbits(48)  # small enough for any JSON reader
 
 
 def mismatches(a: Result, model: Model, seed: int | None, sampling: str) -> list[str]:
@@ -134,7 +134,7 @@ class Session:
                 raise InputError(
                     f"cannot resume from {self.path}: it differs in {'; '.join(found)}; use another output path"
                 )
-        seed = fresh_seed() if settings.seed is None else settings.seed
+        seed = seed_or_fresh(settings.seed)
         groups = 256 if len(models) > 64 else None  # many variants would otherwise take much memory
         self.plans = [run._plan for run in self.earlier] or [
             build_plan(model, seed, sampling=settings.sampling, groups=groups) for model in models
