@@ -1,14 +1,14 @@
 """gpusim against its peers, in one run. Needs the `bench` extra. Usage: python scripts/benchmark.py
 
-Rounds alternate between the simulators, so that a machine's drift affects all alike.
+Rounds alternate between the simulators and ratios are taken round by round, so a machine's drift affects all alike.
 """
 
 import ctypes
 import math
-import statistics
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,9 @@ from gpusim.engine.planner import build_plan
 from gpusim.engine.source import Variant
 
 PEERS = {"Numba loop": with_numba, "cimba": with_cimba, "SimPy": with_simpy, "Ciw": with_ciw}
-ROUNDS, SECONDS = 5, 1.0
+SECONDS = 1.0
+CLOSE, CLOSE_ROUNDS, OTHER_ROUNDS = ("its variates alone", "Numba loop"), 21, 5
+NATIVE = "gpusim native"
 NUMPY_BATCHES = {"mm1k": 8192, "callcenter": 8192, "network": 512}  # the fewest replications worth an array step
 # A gap and a service for each customer, and a patience or a route where there is one to draw.
 VARIATES = {"mm1k": 2 * 50, "callcenter": 3 * 1152, "network": 500 + 1875 + 625}
@@ -45,7 +47,7 @@ def timed(work: Work, count: int) -> tuple[float, object]:
     return (time.perf_counter() - started) / count, outcome
 
 
-def race(contenders: dict[str, Work], numpy_batch: int = 0) -> dict[str, tuple[list[float], object]]:
+def race(contenders: dict[str, Work], rounds: int, numpy_batch: int = 0) -> dict[str, tuple[list[float], object]]:
     """Each contender's seconds per replication in every round, and its last outcome."""
     counts = {}
     for name, work in contenders.items():
@@ -53,8 +55,13 @@ def race(contenders: dict[str, Work], numpy_batch: int = 0) -> dict[str, tuple[l
         while (each := timed(work, count)[0]) * count < SECONDS / 4:
             count *= 4
         counts[name] = max(int(SECONDS / each), numpy_batch if name == "gpusim numpy" else 40)
-    rounds = [{name: timed(work, counts[name]) for name, work in contenders.items()} for _ in range(ROUNDS)]
-    return {name: ([one[name][0] for one in rounds], rounds[-1][name][1]) for name in contenders}
+    times: dict[str, list[float]] = {name: [] for name in contenders}
+    outcomes = {}
+    for _ in range(rounds):
+        for name, work in contenders.items():
+            seconds, outcomes[name] = timed(work, counts[name])
+            times[name].append(seconds)
+    return {name: (times[name], outcomes[name]) for name in contenders}
 
 
 def variates_alone() -> Work:
@@ -76,25 +83,32 @@ def mean_wait(outcome: object) -> tuple[float, float]:
     return mean, (total - mean * count).std() / count.mean() / math.sqrt(len(count))
 
 
+def quartiles(values: Any) -> str:
+    low, middle, high = (f"{float(f'{x:.3g}'):,g}" for x in np.percentile(values, [25, 50, 75]))
+    return middle if low == high else f"{middle} ({low} to {high})"
+
+
 def main() -> None:
     floor = variates_alone()
-    print("| Model | Simulator | µs a replication | Spread | Times native's | Mean wait |\n" + "|---" * 6 + "|")
+    print("| Model | Simulator | µs a replication | Times native's | Mean wait |\n" + "|---" * 5 + "|")
     for name in BENCHMARKS:
         ours = partial(gpusim.run, gpusim.example(name), seed=1, threads=1, progress=False)
-        contenders: dict[str, Work] = {"gpusim native": partial(ours, backend="native")}
-        contenders["its variates alone"] = lambda n, each=VARIATES[name]: floor(n * each)  # type: ignore[misc]
-        contenders["gpusim numpy"] = partial(ours, backend="numpy")
-        found = race(contenders | {peer: module.MODELS[name] for peer, module in PEERS.items()}, NUMPY_BATCHES[name])
-        native, (truth, error) = statistics.median(found["gpusim native"][0]), mean_wait(found["gpusim native"][1])
-        for who, (times, outcome) in found.items():
-            each, answer = statistics.median(times), ""
-            if who != "its variates alone":
-                mean, own_error = mean_wait(outcome)
-                if abs(mean - truth) > 4 * math.hypot(error, own_error):
-                    raise SystemExit(f"{who} gives a mean wait of {mean} for {name}, and gpusim {truth}")
-                answer = f"{mean:.4g} ± {1.96 * own_error:.2g}"
-            cells = [f"{float(f'{x:.3g}'):,g}" for x in (each * 1e6, each / native)]
-            print(f"| {name} | {who} | {cells[0]} | {np.ptp(times) / each:.0%} | {cells[1]} | {answer} |", flush=True)
+        others: dict[str, Work] = {peer: module.MODELS[name] for peer, module in PEERS.items()}
+        others["gpusim numpy"] = partial(ours, backend="numpy")
+        others["its variates alone"] = lambda n, each=VARIATES[name]: floor(n * each)  # type: ignore[misc]
+        close = {who: others.pop(who) for who in CLOSE}
+        for group, rounds in ((close, CLOSE_ROUNDS), (others, OTHER_ROUNDS)):
+            found = race({NATIVE: partial(ours, backend="native"), **group}, rounds, NUMPY_BATCHES[name])
+            native, (truth, error) = found[NATIVE][0], mean_wait(found[NATIVE][1])
+            for who in (NATIVE, *group) if group is close else group:
+                (times, outcome), answer = found[who], ""
+                if who != "its variates alone":
+                    mean, own_error = mean_wait(outcome)
+                    if abs(mean - truth) > 4 * math.hypot(error, own_error):
+                        raise SystemExit(f"{who} gives a mean wait of {mean} for {name}, and gpusim {truth}")
+                    answer = f"{mean:.4g} ± {1.96 * own_error:.2g}"
+                cells = name, who, quartiles(np.multiply(times, 1e6)), quartiles(np.divide(times, native)), answer
+                print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,15 +3,16 @@
 The ratios are to the Numba loop for the model that was changed, visit for visit, in alternating rounds.
 """
 
-import statistics
 from functools import partial
 from typing import Any
 
+import numpy as np
 from benchmark import race
 from peers import with_numba
 
 import gpusim
 
+ROUNDS = 7
 HOURS = [0, 120, 240, 360]
 DAY = {
     "arrival_rate": {"at": HOURS, "values": [1.6, 3.2, 2.8, 2]},
@@ -68,20 +69,16 @@ def main() -> None:
     print("| From | Change | Kernel | ns a visit | Numba loop's time over ours |\n" + "|---" * 5 + "|")
     for name, changes in CHANGES.items():
         base = gpusim.example(name)
-        models = {"none": base} | {
-            what: change if isinstance(change, gpusim.Model) else base.with_values(change)
-            for what, change in changes.items()
-        }
-        facts = {what: gpusim.check(model).answer for what, model in models.items()}
-        options = {"seed": 1, "threads": 1, "backend": "native", "progress": False}
-        found = race(
-            {what: partial(gpusim.run, model, **options) for what, model in models.items()}
-            | {"peer": with_numba.MODELS[name]}
-        )
-        peer = statistics.median(found["peer"][0]) / facts["none"]["visits"]
-        for what, fact in facts.items():
-            each = statistics.median(found[what][0]) / fact["visits"]
-            print(f"| {name} | {what} | {fact['kernel']} | {each * 1e9:.1f} | {peer / each:.1f} |", flush=True)
+        for what, change in changes.items():
+            model = change if isinstance(change, gpusim.Model) else base.with_values(change)
+            ours = partial(gpusim.run, model, seed=1, threads=1, backend="native", progress=False)
+            found, facts = race({"ours": ours, "peer": with_numba.MODELS[name]}, ROUNDS), gpusim.check(model).answer
+            each = np.divide(found["ours"][0], facts["visits"])
+            peer = np.divide(found["peer"][0], gpusim.check(base).answer["visits"])
+            print(
+                f"| {name} | {what} | {facts['kernel']} | {np.median(each) * 1e9:.1f} | {np.median(peer / each):.1f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 Usage: python scripts/benchmark_scaling.py [startup] [scaling] [long]
 """
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -59,7 +60,8 @@ def row(what: str, figure: str) -> None:
 
 def startup(folder: Path) -> None:
     imports = process(sys.executable, "-c", "import numpy, h5py, scipy.special")
-    whole = process(*RUN_MM1K, "-o", str(folder / "r.h5"), "--backend", "native")
+    whole = process(*RUN_MM1K, "-o", str(folder / "r.h5"))
+    compileall.compile_dir(FOLDER.parent, quiet=1)  # as installing does
     whole()
     a, b, c, d = medians(9, whole, imports, simulation(1e6, threads=1), process(*COMMAND, "--help"))
     row(
@@ -76,8 +78,6 @@ def startup(folder: Path) -> None:
                 str(FOLDER / f"{name}.toml"),
                 "-n",
                 "10",
-                "--backend",
-                "native",
                 GPUSIM_CACHE_DIR=str(folder / name),
             ),
         )[0]
