@@ -155,7 +155,7 @@ def long(folder: Path) -> None:
     from distributed import Client, LocalCluster
 
     simulation(100)()
-    count = round(60 / medians(1, simulation(1e7, threads=2))[0]) * 1e7
+    count = round(20 / medians(1, simulation(1e7, threads=2))[0]) * 1e7
     result = gpusim.run(MM1K, 1e6)
     saving = medians(9, partial(result.save, folder / "r.h5"))[0]
     size = (
@@ -173,7 +173,7 @@ def long(folder: Path) -> None:
         simulation(1e7, scheduler=client)()
         checkpoints = simulation(count, threads=2, output=folder / "r.h5", checkpoint_every=5)
         local, saved, remote = medians(
-            1, simulation(count, threads=2), checkpoints, simulation(count, scheduler=client)
+            3, simulation(count, threads=2), checkpoints, simulation(count, scheduler=client)
         )
         row(f"A checkpoint every 5 s, over {local:.0f} s", f"{saved / local - 1:+.1%}")
         row("Two Dask workers against two threads, same run", f"{local / remote:.0%} of the speed")

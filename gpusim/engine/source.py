@@ -61,7 +61,8 @@ class Variant:
         lines = [f"constexpr bool {name} = {str(value).lower()};" for name, value in flags.items()]
         lines.append(f"constexpr int SERVER_SLOTS = {self.server_slots}, PLACE_SLOTS = {self.place_slots};")
         lines.append(f"constexpr int LEVEL_SLOTS = {self.level_slots};")
-        lines.append(f"#define MANY_FEATURES {int(len(self.features) > 12)}")
+        size = len(self.features) + 4 * ("PREEMPTION" in self.features)  # which adds code wherever a service starts
+        lines.append(f"#define MANY_FEATURES {int(size > 12)}")
         return "\n".join([*lines, _joined(entry, self.kernel)])
 
 
