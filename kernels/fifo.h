@@ -128,7 +128,8 @@ template <int SERVERS> struct Fifo {
         BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL ? last_exit : servers.earliest();
     const bool too_long = index >= MOST_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
     const bool too_large = any(sums.sojourn + sums.number_area >= spread(LARGEST_SUM));
-    if (RARELY(any(latest >= spread(LAST_TIME)) || too_long || (too_large && !set_aside(replication, lanes))) &&
+    if (RARELY(any(latest >= spread(LAST_TIME)) || too_long ||
+               (too_large && (LANES == 1 || !set_aside(replication, lanes)))) &&
         !failed)
       return fail(OUT_OF_RANGE);
     return open;
@@ -136,8 +137,6 @@ template <int SERVERS> struct Fifo {
 
   // Empties the sums into the Tally. Returns false if that is not enough.
   INLINE bool set_aside(i64 replication, int lanes) {
-    if (LANES == 1)
-      return false;
     for (int l = 0; l < lanes; l++)
       sums.add_lane(job, job.row(replication + l), l);
     earlier_wait += wholes(sums.wait);

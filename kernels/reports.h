@@ -3,8 +3,8 @@
 #include "bins.h"
 #include "visits.h"
 
-// Adds the first `lanes` lanes of a batch at node `n` to its histogram of waits. Lane `l` is of `replication + l *
-// step`.
+// Adds the first `lanes` lanes of a batch at node `n` to its histogram of waits.
+// Lane `l` belongs to `replication + l * step`.
 INLINE void count_waits(const Job &job, int n, i64 replication, int step, int lanes, const Visits v[BATCH]) {
   const Ticks horizon = spread(job.h->horizon), warmup = spread(job.h->warmup);
   Wholes waits[BATCH]; // negative if not counted
@@ -20,8 +20,8 @@ INLINE void count_waits(const Job &job, int n, i64 replication, int step, int la
   }
 }
 
-// The same for the arrival intervals of station `s`, an interval of each lane at a time. `interval` holds each lane's
-// last.
+// The same for the arrival intervals of station `s`, an interval of each lane at a time.
+// `interval` holds the last one that each lane reached.
 INLINE void count_intervals(const Job &job, int s, i64 replication, int step, int lanes, const Visits v[BATCH],
                             int interval[LANES]) {
   const Header &h = *job.h;

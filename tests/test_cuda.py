@@ -177,4 +177,4 @@ def test_auto_does_not_import_cupy_without_a_driver():
         "import sys, gpusim; r = gpusim.run(gpusim.example('mm1k'), 9); print(r.summary()['passed_over'], *sys.modules)"
     )
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert "no NVIDIA driver" in said and "cupy" not in said.split()
+    assert "no GPU driver" in said and "cupy" not in said.split()

@@ -6,6 +6,7 @@ import random
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -58,6 +59,27 @@ def test_a_signal_saves_and_a_second_job_is_turned_away(here, number):
     assert "unfinished" in json.loads(cli("show", "r.h5", "--json").stdout)["warnings"][0]
     total = gpusim.load_result("r.h5")._tally.ranges[-1][1] + 1000
     assert simulate(MM1K, total, output="r.h5", resume=True)._tally == simulate(MM1K, total)._tally
+
+
+def test_a_signal_that_lands_in_a_finalizer_is_not_lost():
+    script = """
+import signal, sys, time, gpusim.cli
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(0)
+def app():
+    try:
+        Doomed()
+        for _ in range(300):
+            time.sleep(0.1)
+    except KeyboardInterrupt:
+        sys.exit(1)
+gpusim.cli.app = app
+gpusim.cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (128 + signal.SIGTERM, "")
 
 
 def test_an_interrupt_saves_between_checkpoints(here, monkeypatch):

@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 from typing import Annotated, Any
 
@@ -66,9 +67,7 @@ def main() -> None:
     logging.getLogger("gpusim").addHandler(logging.StreamHandler())
     logging.getLogger("gpusim").setLevel(logging.INFO)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than our small products
-    # Imports make most of a command's objects, and they last. Searching them for cycles slows the start and the exit.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # searching every imported object for cycles would only slow the exit
     signals: list[tuple[int, float]] = []
 
     def interrupt(number: int, frame: object) -> None:
@@ -77,6 +76,15 @@ def main() -> None:
             signals.append((number, time.monotonic()))
             raise KeyboardInterrupt
 
+    def send_again(lost: Any) -> None:
+        # Python drops an exception raised in a finalizer, and saving a checkpoint runs many of h5py's.
+        if not (isinstance(lost.exc_value, KeyboardInterrupt) and signals):
+            return sys.__unraisablehook__(lost)
+        timer = threading.Timer(0.01, signal.raise_signal, [signals.pop()[0]])
+        timer.daemon = True
+        timer.start()
+
+    sys.unraisablehook = send_again
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interrupt)
     try:

@@ -49,9 +49,7 @@ def require_driver() -> None:
         try:
             ctypes.CDLL("libcuda.so.1")
         except OSError:
-            raise BackendError(
-                "no NVIDIA driver was found; if there is a GPU, check that nvidia-smi works here"
-            ) from None
+            raise BackendError("no GPU driver was found; check that nvidia-smi works here") from None
 
 
 def device_count() -> int:
