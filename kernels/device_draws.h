@@ -10,14 +10,13 @@ template <int N> struct Chunks {
 
   INLINE Chunks(const Job &job, const int streams[], i64 replication, int index) {
     UNROLL for (int k = 0; k < N; k++) {
-      const Stream &s = job.stream(streams[k]), *const one[1] = {&s};
-      u32 block[1] = {(u32)index >> 2}, c[1][4];
-      uniforms<1>(job, one, (u64)replication, block, c);
+      const Stream &s = job.stream(streams[k]);
+      const Block u(job, s, replication, (u32)index >> 2);
       UNROLL for (int i = 0; i < CHUNK; i++) {
         if constexpr (HAS_PARTS)
-          x[k][i] = variate(job, s, c[0][i]);
+          x[k][i] = variate(job, s, u[i]);
         else
-          x[k][i] = quantile(table_of(job, s.first), s.scale, c[0][i]);
+          x[k][i] = quantile(table_of(job, s.first), s.scale, u[i]);
       }
     }
   }
@@ -29,10 +28,9 @@ constexpr int VISIT_PAGE = DEVICE_PAGE;
 // Writes the page that holds draw `index`.
 template <int PAGE> INLINE void fill(const Job &job, int stream, i64 replication, i64 index, Memory to) {
   static_assert(PAGE == 4, "a page is one block");
-  const Stream *const one[1] = {&job.stream(stream)};
-  u32 block[1] = {(u32)(index >> 2)}, c[1][4];
-  uniforms<1>(job, one, (u64)replication, block, c);
-  UNROLL for (int i = 0; i < PAGE; i++) to[i] = variate(job, *one[0], c[0][i]);
+  const Stream &s = job.stream(stream);
+  const Block u(job, s, replication, (u32)(index >> 2));
+  UNROLL for (int i = 0; i < PAGE; i++) to[i] = variate(job, s, u[i]);
 }
 
 // For the event kernel. Recomputing a block is cheaper than keeping it in global memory.

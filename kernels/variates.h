@@ -65,12 +65,21 @@ INLINE void uniforms(const Job &job, const Stream *const s[N], Long replication,
   }
 }
 
+// The four uniforms of one block, for one replication.
+struct Block {
+  u32 c[1][4];
+  INLINE Block(const Job &job, const Stream &s, i64 replication, u32 number) {
+    const Stream *const one[1] = {&s};
+    uniforms<1>(job, one, (u64)replication, &number, c);
+  }
+  INLINE u32 operator[](int i) const { return c[0][i]; }
+};
+
 // One draw, for which a whole block is made.
 INLINE i64 single_draw(const Job &job, int stream, i64 replication, i64 index) {
-  const Stream *const s[1] = {&job.stream(stream)};
-  if (s[0]->kind == CONSTANT)
-    return s[0]->value;
-  u32 block[1] = {(u32)(index >> 2)}, c[1][4];
-  uniforms<1>(job, s, (u64)replication, block, c);
-  return variate(job, *s[0], index & 2 ? (index & 1 ? c[0][3] : c[0][2]) : (index & 1 ? c[0][1] : c[0][0]));
+  const Stream &s = job.stream(stream);
+  if (s.kind == CONSTANT)
+    return s.value;
+  const Block u(job, s, replication, (u32)(index >> 2));
+  return variate(job, s, index & 2 ? (index & 1 ? u[3] : u[2]) : (index & 1 ? u[1] : u[0]));
 }
