@@ -81,7 +81,7 @@ def test_the_event_kernel_equals_the_shortcuts(maker, patience):
     assert backend.run_many(plans, range(3, 154)) == list(fast.values())
 
 
-@pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
+@pytest.mark.parametrize("maker", [varied_fifo_model, fifo_network_model, varied_network_model])
 def test_random_shortcuts(compiled, maker):
     plans = [plan for plan in plans_for(maker, range(24)) if plan.kernel != "event"]
     plans = [plan for plan in plans if plan.kernel == "network" or "PATIENCE" in plan.features]
