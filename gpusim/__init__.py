@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 from gpusim.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from gpusim.analysis.compare import compare
-    from gpusim.analysis.design import design
-    from gpusim.analysis.doctor import doctor
-    from gpusim.analysis.exact import exact, verify
-    from gpusim.analysis.fitting import fit, fit_arrivals
-    from gpusim.analysis.overview import bench, check
-    from gpusim.analysis.planning import plan
-    from gpusim.analysis.risk import risk
-    from gpusim.analysis.sensitivity import sensitivity
-    from gpusim.analysis.steady import steady
-    from gpusim.analysis.sweep import sweep
-    from gpusim.analysis.turing import turing_score, turing_sheet
-    from gpusim.analysis.validate import forecast, validate
+    from gpusim.analysis.accuracy.exact import exact, verify
+    from gpusim.analysis.accuracy.planning import plan
+    from gpusim.analysis.accuracy.steady import steady
+    from gpusim.analysis.checks.doctor import doctor
+    from gpusim.analysis.checks.overview import bench, check
+    from gpusim.analysis.decisions.sweep import sweep
+    from gpusim.analysis.experiments.compare import compare
+    from gpusim.analysis.experiments.design import design
+    from gpusim.analysis.experiments.risk import risk
+    from gpusim.analysis.experiments.sensitivity import sensitivity
+    from gpusim.analysis.real_data.fitting import fit, fit_arrivals
+    from gpusim.analysis.real_data.turing import turing_score, turing_sheet
+    from gpusim.analysis.real_data.validate import forecast, validate
     from gpusim.data.table import Format
     from gpusim.errors import BackendError, GpusimError, InputError
     from gpusim.examples import example
@@ -58,19 +58,19 @@ if TYPE_CHECKING:
     from gpusim.runs.run import run
 
 _MODULES = {
-    "analysis.compare": "compare",
-    "analysis.design": "design",
-    "analysis.doctor": "doctor",
-    "analysis.exact": "exact verify",
-    "analysis.fitting": "fit fit_arrivals",
-    "analysis.overview": "bench check",
-    "analysis.planning": "plan",
-    "analysis.risk": "risk",
-    "analysis.sensitivity": "sensitivity",
-    "analysis.steady": "steady",
-    "analysis.sweep": "sweep",
-    "analysis.turing": "turing_score turing_sheet",
-    "analysis.validate": "forecast validate",
+    "analysis.experiments.compare": "compare",
+    "analysis.experiments.design": "design",
+    "analysis.checks.doctor": "doctor",
+    "analysis.accuracy.exact": "exact verify",
+    "analysis.real_data.fitting": "fit fit_arrivals",
+    "analysis.checks.overview": "bench check",
+    "analysis.accuracy.planning": "plan",
+    "analysis.experiments.risk": "risk",
+    "analysis.experiments.sensitivity": "sensitivity",
+    "analysis.accuracy.steady": "steady",
+    "analysis.decisions.sweep": "sweep",
+    "analysis.real_data.turing": "turing_score turing_sheet",
+    "analysis.real_data.validate": "forecast validate",
     "data.table": "Format",
     "errors": "BackendError GpusimError InputError",
     "examples": "example",

@@ -16,11 +16,11 @@ import numpy as np
 from peers import with_cimba, with_ciw, with_numba, with_simpy
 
 import gpusim
-from gpusim.analysis.overview import BENCHMARKS
-from gpusim.engine.compiler import find_compiler, load_library
-from gpusim.engine.packing import Packed
-from gpusim.engine.planner import build_plan
-from gpusim.engine.source import Variant
+from gpusim.analysis.checks.overview import BENCHMARKS
+from gpusim.backends.compiled.compiler import find_compiler, load_library
+from gpusim.backends.compiled.packing import Packed
+from gpusim.backends.compiled.source import Variant
+from gpusim.planning.planner import build_plan
 
 PEERS = {"Numba loop": with_numba, "cimba": with_cimba, "SimPy": with_simpy, "Ciw": with_ciw}
 SECONDS = 1.0

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 import gpusim
-from gpusim.analysis.overview import seconds_per_replication
+from gpusim.analysis.checks.overview import seconds_per_replication
 from gpusim.examples import FOLDER, example_names
 
 MM1K = gpusim.example("mm1k")

@@ -10,14 +10,14 @@ import numpy as np
 from nvrtc_tools import compile_cuda
 
 import gpusim
-from gpusim.analysis.overview import BENCHMARKS
-from gpusim.engine.cuda import BLOCK, CudaBackend, shared_layout
-from gpusim.engine.layout import K
-from gpusim.engine.native import NativeBackend
-from gpusim.engine.packing import Packed
-from gpusim.engine.plan import Plan
-from gpusim.engine.planner import build_plan
-from gpusim.engine.source import Variant
+from gpusim.analysis.checks.overview import BENCHMARKS
+from gpusim.backends.compiled.cuda import BLOCK, CudaBackend, shared_layout
+from gpusim.backends.compiled.native import NativeBackend
+from gpusim.backends.compiled.packing import Packed
+from gpusim.backends.compiled.source import Variant
+from gpusim.planning.layout import K
+from gpusim.planning.plan import Plan
+from gpusim.planning.planner import build_plan
 
 # Threads, blocks and bytes of shared memory on a multiprocessor; each has 65,536 registers.
 LIMITS = {"sm_86": (1536, 16, 100 * 1024), "sm_90": (2048, 32, 228 * 1024)}

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import need_cupy
 
-from gpusim.engine import cuda
+from gpusim.backends.compiled import cuda
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")

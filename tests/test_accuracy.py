@@ -150,7 +150,7 @@ def test_one_long_run_is_the_same_on_every_backend(method, compiled):
 
 
 def test_the_regenerative_interval_is_the_textbook_one():
-    from gpusim.analysis.transient import over
+    from gpusim.analysis.accuracy.transient import over
 
     study = gpusim.steady(MM1K, method="regenerative", customers=2000, seed=3)
     log = gpusim.replay(simulate(over(MM1K, 0, 240_000), seed=3), 0).dropna(subset="wait")

@@ -6,15 +6,15 @@ from random_models import fifo_model, fifo_network_model, network_model, varied_
 from support import MM1K, exp, need_program, one, simulate
 
 import gpusim
-from gpusim.analysis.doctor import KNOWN_ANSWERS
-from gpusim.engine import native
-from gpusim.engine.choice import open_backends
-from gpusim.engine.layout import K
-from gpusim.engine.packing import Packed
-from gpusim.engine.plan import SAMPLINGS, SHORTCUT_FEATURES
-from gpusim.engine.planner import build_plan
-from gpusim.engine.source import Variant
-from gpusim.engine.twin.backend import NumpyBackend
+from gpusim.analysis.checks.doctor import KNOWN_ANSWERS
+from gpusim.backends.choice import open_backends
+from gpusim.backends.compiled import native
+from gpusim.backends.compiled.packing import Packed
+from gpusim.backends.compiled.source import Variant
+from gpusim.backends.twin.backend import NumpyBackend
+from gpusim.planning.layout import K
+from gpusim.planning.plan import SAMPLINGS, SHORTCUT_FEATURES
+from gpusim.planning.planner import build_plan
 
 ACROSS_2_32 = range(2**32 - 9, 2**32 + 12)
 
@@ -167,7 +167,7 @@ def test_random_combinations_agree_and_conserve_customers(compiled, first):
 
 
 def test_the_random_combinations_reach_every_feature():
-    from gpusim.engine.plan import FEATURES
+    from gpusim.planning.plan import FEATURES
 
     for first in (100, 200):
         used = set().union(*(plan.features for plan in plans_for(network_model, range(first, first + 40), logs=True)))

@@ -10,13 +10,13 @@ from nvrtc_tools import ARCHITECTURES, compile_cuda
 from support import MM1K, exp, need_cupy, one, simulate
 
 import gpusim
-from gpusim.analysis.overview import BENCHMARKS
-from gpusim.engine import cuda
-from gpusim.engine.layout import K
-from gpusim.engine.plan import FEATURES, SHORTCUT_FEATURES
-from gpusim.engine.planner import build_plan
-from gpusim.engine.source import POOL_SLOTS, STORED, Variant
+from gpusim.analysis.checks.overview import BENCHMARKS
+from gpusim.backends.compiled import cuda
+from gpusim.backends.compiled.source import POOL_SLOTS, STORED, Variant
 from gpusim.examples import example_names
+from gpusim.planning.layout import K
+from gpusim.planning.plan import FEATURES, SHORTCUT_FEATURES
+from gpusim.planning.planner import build_plan
 
 EVERYTHING = [
     Variant("fifo", SHORTCUT_FEATURES, STORED, 8, STORED),
@@ -120,7 +120,7 @@ def test_one_long_replication_is_many_short_launches(double, monkeypatch):
     fake = double()
     monkeypatch.setattr(cuda, "MOST_BUDGET", 5000)
     plan = build_plan(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=K.BATCHES)
-    from gpusim.engine.native import NativeBackend
+    from gpusim.backends.compiled.native import NativeBackend
 
     assert cuda.CudaBackend().run(plan, range(1)) == NativeBackend().run(plan, range(1))
     assert len(fake.launches) >= 20  # about 100,000 events
@@ -165,7 +165,7 @@ def test_doctor_proves_a_gpu_and_catches_a_wrong_one(double, monkeypatch):
 
 def test_real_cupy_imports_without_a_home(tmp_path):
     need_cupy()
-    script = "from gpusim.engine import cuda; print(cuda._import_cupy().__name__)"
+    script = "from gpusim.backends.compiled import cuda; print(cuda._import_cupy().__name__)"
     done = subprocess.run([sys.executable, "-c", script], env={"HOME": "/proc/none"}, capture_output=True, text=True)
     assert done.stdout == "cupy\n", done.stderr
 

@@ -10,7 +10,7 @@ from scipy import stats
 from support import MM1K, assert_near, exp, one
 
 import gpusim
-from gpusim.analysis.factorial import Fraction
+from gpusim.analysis.experiments.factorial import Fraction
 
 SERVICE, GAP, ROOM = "stations.desk.service.mean", "stations.desk.interarrival.mean", "stations.desk.waiting_room"
 WAIT = "stations.desk.mean_wait"

@@ -135,8 +135,8 @@ def test_a_tighter_precision_goes_on_to_where_a_fresh_run_stops(here):
 
 
 def test_a_resumed_run_uses_the_tables_in_its_file(here, monkeypatch):
-    from gpusim.engine import planner
-    from gpusim.engine.tables import Table, build_table
+    from gpusim.backends.compiled import planner
+    from gpusim.planning.tables import Table, build_table
 
     expected = simulate(MM1K, 200)._tally
     first = simulate(MM1K, 100, output="r.h5")

@@ -15,9 +15,9 @@ from support import MM1K, exp, one
 
 import gpusim
 from gpusim import Exponential, InputError, Model, Station
-from gpusim.engine.planner import build_plan
 from gpusim.examples import example_names, example_text
 from gpusim.model.schema import model_schema
+from gpusim.planning.planner import build_plan
 
 
 def test_toml_json_dict_and_typed_parts_are_one_model(tmp_path):

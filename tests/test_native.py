@@ -8,7 +8,7 @@ import pytest
 from support import COMMAND, MM1K, assert_refused, cli, simulate
 
 import gpusim
-from gpusim.engine import compiler, cuda
+from gpusim.backends.compiled import compiler, cuda
 
 RUN = ("run", "mm1k.toml", "-n", 100, "--seed", 1, "--json")
 SOURCE = 'extern "C" int answer() { return 42; }'

@@ -150,7 +150,7 @@ def test_a_thousand_servers_and_a_hundred_thousand_waiting(discipline):
 
 
 def test_a_queue_that_outgrows_memory_is_a_clear_error(monkeypatch):
-    from gpusim.engine import backend
+    from gpusim.backends.compiled import backend
 
     monkeypatch.setattr(backend, "MOST_CUSTOMERS", 1000)
     with pytest.raises(gpusim.InputError, match=r"out of memory.*capacity"):

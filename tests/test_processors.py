@@ -8,12 +8,12 @@ import pytest
 from random_models import network_model, varied_fifo_model, varied_network_model
 from support import MM1K, need_program
 
-from gpusim.engine.compiler import FLAGS
-from gpusim.engine.native import NativeBackend
-from gpusim.engine.packing import Packed
-from gpusim.engine.plan import SAMPLINGS
-from gpusim.engine.planner import build_plan
-from gpusim.engine.source import Variant
+from gpusim.backends.compiled.compiler import FLAGS
+from gpusim.backends.compiled.native import NativeBackend
+from gpusim.backends.compiled.packing import Packed
+from gpusim.backends.compiled.source import Variant
+from gpusim.planning.plan import SAMPLINGS
+from gpusim.planning.planner import build_plan
 
 pytestmark = pytest.mark.skipif(
     (platform.system(), platform.machine()) != ("Linux", "x86_64"), reason="builds from x86-64 Linux"

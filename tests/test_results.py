@@ -11,9 +11,9 @@ import xarray
 from support import MM1K, ROOT, assert_refused, cli, exp, one, simulate
 
 import gpusim
-from gpusim.engine.tally import Tally
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import Groups, Statistic
+from gpusim.tally.tally import Tally
 
 FIXTURES = ROOT / "tests" / "fixtures"
 

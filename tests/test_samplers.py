@@ -8,8 +8,8 @@ from scipy import special, stats
 from support import exp, one, simulate
 
 import gpusim
-from gpusim.engine.planner import build_plan
-from gpusim.engine.twin.draws import draw_run, variates
+from gpusim.backends.twin.draws import draw_run, variates
+from gpusim.planning.planner import build_plan
 
 
 class Mixed:

@@ -9,7 +9,7 @@ from support import MM1K, exp, one, simulate
 
 import gpusim
 from gpusim.analysis import hypotheses
-from gpusim.analysis.observations import Response, simulate_responses
+from gpusim.analysis.real_data.observations import Response, simulate_responses
 
 TRIALS, DAYS = 400, 40
 SLOW = MM1K.with_values({"stations.desk.service.mean": 150})

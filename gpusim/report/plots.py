@@ -10,7 +10,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpusim.analysis.exact import verify
+from gpusim.analysis.accuracy.exact import verify
 from gpusim.errors import InputError, require_choice
 from gpusim.report import run_plots, study_plots
 from gpusim.results.files import write_atomically

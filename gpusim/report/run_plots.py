@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from gpusim.analysis.markov import MarkovStation
+from gpusim.analysis.accuracy.markov import MarkovStation
 from gpusim.errors import InputError, require_choice
 from gpusim.report.style import COLORS, band, finish, literal, metric_label, short, time_label
 from gpusim.results.digits import percent

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusim.engine.layout import K
-from gpusim.engine.plan import SAMPLING_BLOCK, SAMPLINGS
 from gpusim.model.model import Model
 from gpusim.model.network import why_time_varying
+from gpusim.planning.layout import K
+from gpusim.planning.plan import SAMPLING_BLOCK, SAMPLINGS
 from gpusim.results.metrics import Metrics
 from gpusim.results.occupancy import Occupancy
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from gpusim.engine.plan import SAMPLING_BLOCK
 from gpusim.errors import require_choice, require_share
+from gpusim.planning.plan import SAMPLING_BLOCK
 
 Array = np.ndarray
 METHODS = ("wilson", "clopper-pearson")

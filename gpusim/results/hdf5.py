@@ -10,15 +10,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpusim.engine.layout import STREAM_VERSION
-from gpusim.engine.planner import build_plan
-from gpusim.engine.tables import Table
-from gpusim.engine.tally import Tally, joined, trimmed
 from gpusim.errors import InputError
 from gpusim.model.model import Model
+from gpusim.planning.layout import STREAM_VERSION
+from gpusim.planning.planner import build_plan
+from gpusim.planning.tables import Table
 from gpusim.results.files import is_hdf5, write_atomically
 from gpusim.results.result import Result
 from gpusim.results.study import Study
+from gpusim.tally.tally import Tally, joined, trimmed
 from gpusim.version import __version__
 
 FORMAT_VERSION = 1

@@ -6,14 +6,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gpusim.engine.layout import K
-from gpusim.engine.plan import SAMPLINGS, Plan
-from gpusim.engine.planner import class_names
-from gpusim.engine.tally import Tally, as_floats
 from gpusim.model.model import Model
 from gpusim.model.network import DEFAULT_CLASS, Node
+from gpusim.planning.layout import K
+from gpusim.planning.plan import SAMPLINGS, Plan
+from gpusim.planning.planner import class_names
 from gpusim.results.estimates import Array, Groups, Statistic
 from gpusim.results.quantiles import Quantile
+from gpusim.tally.tally import Tally, as_floats
 
 Scope = tuple[str, ...]  # such as ("stations", "desk") or ("system", "classes", "urgent")
 Recipes = dict[str, Callable[[], Statistic]]

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpusim.engine.plan import SAMPLINGS, Plan
-from gpusim.engine.tally import Tally
 from gpusim.errors import InputError, require_share, suggest
 from gpusim.model.model import Model
+from gpusim.planning.plan import SAMPLINGS, Plan
 from gpusim.results.cautions import cautions
 from gpusim.results.estimates import Array, Estimate, Statistic
 from gpusim.results.metrics import Metrics
 from gpusim.results.occupancy import Occupancy
 from gpusim.results.quantiles import FINEST_TICKS, RESOLUTION
 from gpusim.results.saved import Shown, strict_json
+from gpusim.tally.tally import Tally
 
 if TYPE_CHECKING:
     from pandas import DataFrame

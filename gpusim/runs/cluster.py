@@ -12,11 +12,11 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from gpusim import version
-from gpusim.engine import layout
-from gpusim.engine.backend import Backend
-from gpusim.engine.choice import BACKENDS, choose_backends
-from gpusim.engine.plan import Plan
+from gpusim.backends.backend import Backend
+from gpusim.backends.choice import BACKENDS, choose_backends
 from gpusim.errors import BackendError, require_choice
+from gpusim.planning import layout
+from gpusim.planning.plan import Plan
 from gpusim.runs.workers import Done, run_task
 
 log = logging.getLogger("gpusim")

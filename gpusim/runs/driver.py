@@ -4,9 +4,9 @@ import queue
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gpusim.engine.plan import Plan
-from gpusim.engine.tally import Tally, gaps
+from gpusim.planning.plan import Plan
 from gpusim.runs.workers import Workers
+from gpusim.tally.tally import Tally, gaps
 
 BLOCK = 16  # ranges end at multiples of this, so that any checkpoint holds whole pairs and sets of strata
 FIRST_VISITS = 400_000  # a first task of a few milliseconds

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpusim.engine.tally import gaps, joined
 from gpusim.errors import InputError
 from gpusim.results.cautions import shard_range
 from gpusim.results.result import Result
 from gpusim.results.saved import provenance
 from gpusim.runs.session import mismatches
+from gpusim.tally.tally import gaps, joined
 
 ResultLike = Result | str | os.PathLike[str]
 

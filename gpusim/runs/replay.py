@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpusim.engine.backend import Backend
-from gpusim.engine.choice import choose_backends
-from gpusim.engine.layout import K
-from gpusim.engine.plan import Plan
-from gpusim.engine.planner import build_plan
+from gpusim.backends.backend import Backend
+from gpusim.backends.choice import choose_backends
 from gpusim.errors import InputError, whole_number
 from gpusim.model.model import Model
+from gpusim.planning.layout import K
+from gpusim.planning.plan import Plan
+from gpusim.planning.planner import build_plan
 from gpusim.results.result import frame
 from gpusim.runs.merge import ResultLike, as_result
 

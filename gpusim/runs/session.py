@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypedDict
 
-from gpusim.engine.plan import SAMPLING_BLOCK, SAMPLINGS
-from gpusim.engine.planner import build_plan
-from gpusim.engine.tally import Tally, gaps
 from gpusim.errors import BackendError, InputError, require_choice, require_share, suggest, whole_number
 from gpusim.model.model import Model
 from gpusim.model.paths import differences
+from gpusim.planning.plan import SAMPLING_BLOCK, SAMPLINGS
+from gpusim.planning.planner import build_plan
 from gpusim.results.files import claimed
 from gpusim.results.result import Result
 from gpusim.results.saved import provenance
@@ -22,6 +21,7 @@ from gpusim.results.study import Study
 from gpusim.runs.driver import Driver
 from gpusim.runs.progress import Progress
 from gpusim.runs.workers import LocalWorkers, Workers
+from gpusim.tally.tally import Tally, gaps
 
 MOST_REPLICATIONS = 10**15
 MOST_VARIANTS = 4096

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from gpusim.engine.backend import Backend
-from gpusim.engine.choice import choose_backends
-from gpusim.engine.plan import Plan
-from gpusim.engine.tally import Tally
+from gpusim.backends.backend import Backend
+from gpusim.backends.choice import choose_backends
+from gpusim.planning.plan import Plan
+from gpusim.tally.tally import Tally
 
 
 class Done(NamedTuple):

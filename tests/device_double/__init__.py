@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 from nvrtc_tools import compile_cuda
 
-from gpusim.engine.compiler import load_library
+from gpusim.backends.compiled.compiler import load_library
 
 GUARD = 64  # bytes on either side of a device array that no kernel may touch
 _one_launch = threading.Lock()

@@ -1,0 +1,1 @@
+"""Replications needed, exact solutions and the steady state."""

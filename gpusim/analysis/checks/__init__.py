@@ -1,0 +1,1 @@
+"""Checking a model before it runs, and this machine's backends."""

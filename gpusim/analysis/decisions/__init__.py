@@ -1,0 +1,1 @@
+"""Finding the variant that meets constraints at the least cost."""

@@ -1,0 +1,1 @@
+"""Comparisons, sensitivity, designs and risk."""

@@ -1,0 +1,124 @@
+"""Factorial experiments with regression metamodels."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
+from gpusim.analysis.experiments.factorial import LETTERS, Fraction
+from gpusim.analysis.experiments.metamodel import fit_metamodel, model_terms
+from gpusim.analysis.factors import check_size, is_number, label, levels_of, shown, variants_at
+from gpusim.errors import InputError, whole_number
+from gpusim.model.loading import ModelLike, load_model
+from gpusim.results.digits import interval_text
+from gpusim.results.estimates import stacked
+from gpusim.results.study import Study
+from gpusim.runs.session import Options, Settings, variant_runs
+
+ROMAN = ("III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII", "XIII")
+
+
+def design(
+    model: ModelLike,
+    factors: Mapping[str, Iterable[Any]],
+    *,
+    fraction: int = 0,
+    interactions: bool = True,
+    quadratic: bool = False,
+    center: bool = False,
+    metrics: Names = None,
+    replications: float = STUDY_REPLICATIONS,
+    **options: Unpack[Options],
+) -> Study:
+    """A full factorial, or with `fraction` p a two-level 2^(k-p) design, and a metamodel of each response.
+
+    Numeric factors are coded from -1 to 1, so a coefficient is half the effect of going from low to high. `quadratic`
+    needs three levels or more; `center` adds a middle point, which lets the lack-of-fit test see curvature.
+    """
+    settings, model, levels = Settings.of(options), load_model(model), levels_of(factors, 2)
+    if len(levels) > len(LETTERS):
+        raise InputError(
+            f"there are {len(levels)} factors, and the limit is {len(LETTERS)}; screen them with sensitivity first"
+        )
+    letters = dict(zip(LETTERS, levels, strict=False))
+    answer: dict[str, Any] = {"factors": letters, "resolution": None}
+    tables: dict[str, list[dict[str, Any]]] = {
+        "factors": [
+            {"letter": a, "factor": path, "levels": ", ".join(str(shown(v)) for v in levels[path])}
+            for a, path in letters.items()
+        ]
+    }
+    if whole_number("fraction", fraction, 0, len(LETTERS)):
+        if many := [path for path, values in levels.items() if len(values) != 2]:
+            raise InputError(
+                f"factor {many[0]}: a fractional design takes two levels of each factor; give two, or use no fraction"
+            )
+        check_size(2 ** (len(levels) - fraction))
+        chosen = Fraction.of(len(levels), fraction)
+        combinations: Iterable[Any] = (
+            [values[i] for values, i in zip(levels.values(), run, strict=True)] for run in chosen.runs
+        )
+        kind = (
+            f"2^({len(levels)}-{fraction}) design of resolution {ROMAN[chosen.resolution - 3]} "
+            f"({', '.join(chosen.generators)})"
+        )
+        answer |= {"resolution": chosen.resolution, "generators": chosen.generators, "aliases": chosen.aliases()}
+        tables["aliases"] = [{"effect": words[0], "aliased with": ", ".join(words[1:])} for words in answer["aliases"]]
+    else:
+        check_size(math.prod(map(len, levels.values())))
+        combinations, kind = product(*levels.values()), "full factorial design"
+    points = [dict(zip(levels, combination, strict=True)) for combination in combinations]
+    if center:
+        if words := [path for path, values in levels.items() if not all(map(is_number, values))]:
+            raise InputError(f"center: {words[0]} is qualitative, so it has no middle; leave out the center point")
+        middle = {path: (min(values) + max(values)) / 2 for path, values in levels.items()}
+        points += [middle] * (middle not in points)
+    given = {a: (levels[path], [point[path] for point in points]) for a, path in letters.items()}
+    terms, dropped = model_terms(given, interactions=interactions, quadratic=quadratic)
+
+    with variant_runs(variants_at(model, points), replications, settings, lambda r: responses(r, metrics)) as results:
+        paths = responses(results[0], metrics)
+        findings, warnings = [], gathered_warnings(results, [label(point) for point in points])
+        answer["coefficients"], answer["diagnostics"] = {}, {}
+        tables |= {"coefficients": [], "fit": [], "anova": []}
+        for path in paths:
+            response = stacked([result._statistic(path) for result in results])
+            if np.isnan(response.value).any():
+                warnings.append(f"{path} is undefined at some design points, so it has no metamodel.")
+                continue
+            coefficients, anova, diagnostics = fit_metamodel(terms, response, settings.confidence)
+            answer["coefficients"][path], answer["diagnostics"][path] = coefficients, diagnostics
+            tables["anova"] += [{"response": path} | row for row in anova]
+            tables["fit"].append({"response": path} | diagnostics)
+            top = max(list(coefficients)[1:], key=lambda name: abs(coefficients[name].estimate))
+            meaning = " × ".join(
+                letters[a] for a in "".join(part.partition("[")[0] for part in top.split("]")) if a in letters
+            )
+            fit = (
+                f"R² is {diagnostics['R²']:.4g}"
+                if anova[-1]["freedom"]
+                else "the metamodel has a term for every point, so its fit cannot be tested"
+            )
+            if diagnostics["lack-of-fit p-value"] < 1 - settings.confidence:
+                fit += ", and what it leaves out is more than noise"
+            findings.append(
+                f"{path} depends most on {top} ({meaning}), with coefficient {interval_text(coefficients[top])}; {fit}."
+            )
+        fitted = answer["coefficients"]
+        tables["coefficients"] = [
+            {"term": t} | {path: fitted[path][t] for path in fitted} for t in next(iter(fitted.values()), ())
+        ]
+        tables["runs"] = [
+            {a: shown(point[path]) for a, path in letters.items()} | {path: result.estimate(path) for path in paths}
+            for point, result in zip(points, results, strict=True)
+        ]
+        findings.append(f"This is a {kind}, with {len(points)} points.")
+        warnings += [
+            f"The design cannot tell {', '.join(dropped)} from other terms, so the metamodel leaves them out."
+        ] * bool(dropped)
+        return finished(
+            Study("design", "Designed experiment", findings, answer, tables, warnings, model, results), settings
+        )

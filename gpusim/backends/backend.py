@@ -1,0 +1,89 @@
+"""What every backend offers, and the limits of memory they share."""
+
+import contextlib
+import os
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from gpusim.errors import InputError
+from gpusim.planning.plan import Plan
+from gpusim.tally.tally import Tally
+
+MOST_HISTOGRAM_BYTES = 2**30
+MOST_CUSTOMERS = 2**25
+OUT_OF_RANGE = (
+    "a replication ran past the end of the clock (4.6e18 ticks) or of a random stream (1.7e10 draws) while its "
+    "customers were followed; shorten the horizon, lighten the load or the tails, or set drain = true"
+)
+
+
+class Cancelled(Exception):
+    """The caller no longer wants the range that was running."""
+
+
+class Backend(ABC):
+    name: str
+    description: str
+    most_threads: int = 1024  # that can usefully call `run` at once
+
+    def __init__(self) -> None:
+        self.cancel = threading.Event()
+
+    def prepare(self, plans: Sequence[Plan]) -> None:  # noqa: B027 (only some backends compile)
+        """Compiles what these plans need, or raises BackendError."""
+
+    @abstractmethod
+    def run_many(self, plans: Sequence[Plan], replications: range) -> list[Tally]:
+        """The same replications of several plans. May be called from several threads."""
+
+    @abstractmethod
+    def philox(self, rows: np.ndarray) -> np.ndarray:
+        """This backend's Philox on rows of four counter words and two key words."""
+
+    def least(self, plans: Sequence[Plan]) -> int:
+        """The fewest replications in a call that keep the hardware busy."""
+        return 4 if plans[0].visits < 1e6 else 1
+
+    def run(self, plan: Plan, replications: range) -> Tally:
+        return self.run_many([plan], replications)[0]
+
+    def check_cancelled(self) -> None:
+        if self.cancel.is_set():
+            raise Cancelled
+
+
+@cache
+def host_memory() -> int:
+    """Bytes of memory, within the container's limit if there is one."""
+    limits = [8 << 30]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with contextlib.suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def check_histograms(plan: Plan, widths: Sequence[int]) -> None:
+    size = 8 * sum(groups * rows * width for (groups, rows), width in zip(plan.histogram_shapes, widths, strict=True))
+    if size > (limit := min(MOST_HISTOGRAM_BYTES, host_memory() // 8)):
+        raise InputError(
+            f"the histogram of {plan.points:,} time points by {max(widths):,} states needs {size / 2**30:,.1f} GiB "
+            f"of memory, and the limit is {limit / 2**30:.1f}; raise observe_every, shorten the horizon, or limit "
+            "the queue with capacity"
+        )
+
+
+def check_storage(customers: int, size: int, available: int) -> None:
+    """`size` is the bytes that one replication with room for `customers` takes."""
+    if customers > MOST_CUSTOMERS or size > available:
+        raise InputError(
+            f"out of memory: one replication needs room for {customers:,} customers at once ({size / 2**30:.1f} "
+            f"GiB; the limits are {MOST_CUSTOMERS:,} and {available / 2**30:.1f} GiB); shorten the horizon, limit "
+            "the queues with capacity, or check the offered loads with `gpusim check`"
+        )

@@ -1,0 +1,51 @@
+"""Finding a backend that works."""
+
+from collections.abc import Sequence
+
+from gpusim.backends.backend import Backend
+from gpusim.errors import BackendError, InputError, require_choice
+from gpusim.planning.plan import Plan
+
+BACKENDS = ("cuda", "native", "numpy")  # best first
+
+
+def open_backends(name: str, devices: Sequence[int] | None = None) -> list[Backend]:
+    """The named backend; for CUDA, one on each device."""
+    if name == "cuda":
+        from gpusim.backends.compiled.cuda import CudaBackend, device_count
+
+        return [CudaBackend(device) for device in (range(device_count()) if devices is None else devices)]
+    if name == "native":
+        from gpusim.backends.compiled.native import NativeBackend
+
+        return [NativeBackend()]
+    from gpusim.backends.twin.backend import NumpyBackend
+
+    return [NumpyBackend()]
+
+
+def choose_backends(
+    name: str, plans: Sequence[Plan], devices: Sequence[int] | None = None
+) -> tuple[list[Backend], dict[str, str]]:
+    """Backends ready for these plans, and why `auto` passed over any better one."""
+    require_choice("backend", name, ("auto", *BACKENDS))
+    if devices is not None:
+        if name not in ("auto", "cuda"):
+            raise InputError(f"devices: only the cuda backend has devices, not {name}; remove one of the two")
+        if not devices or len(set(devices)) < len(devices):
+            raise InputError(f"devices: {list(devices)} must name each GPU once, such as 0,1")
+        name = "cuda"
+    passed_over: dict[str, str] = {}
+    for candidate in BACKENDS if name == "auto" else (name,):
+        try:
+            if (name, candidate) == ("auto", "cuda"):
+                from gpusim.backends.compiled.cuda import require_driver
+
+                require_driver()
+            backends = open_backends(candidate, devices)
+            for backend in backends:
+                backend.prepare(plans)
+            return backends, passed_over
+        except BackendError as error:
+            passed_over[candidate] = str(error)
+    raise BackendError(f"the {name} backend cannot run: {passed_over[name]}")

@@ -1,0 +1,1 @@
+"""The backends that run the kernel source: cuda and native."""

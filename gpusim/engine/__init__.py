@@ -1,1 +1,0 @@
-"""Plans, tallies and the backends that turn one into the other."""

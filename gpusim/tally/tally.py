@@ -1,0 +1,105 @@
+"""A Tally: everything counted over some replications, in integers that add exactly in any order.
+
+Replication r adds its sums to group r modulo the number of groups. Groups are independent, so the
+spread among them gives the interval of any estimate, and variants of a model pair up group by group.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusim.planning.layout import K
+from gpusim.planning.plan import Plan
+
+Ranges = tuple[tuple[int, int], ...]  # sorted, disjoint, half-open
+
+
+def joined(ranges: Iterable[tuple[int, int]]) -> Ranges:
+    result: list[tuple[int, int]] = []
+    for start, stop in sorted(ranges):
+        if result and start < result[-1][1]:
+            raise ValueError(f"replications {start:,} to {min(stop, result[-1][1]) - 1:,} would be counted twice")
+        if result and start == result[-1][1]:
+            result[-1] = (result[-1][0], stop)
+        elif start < stop:
+            result.append((start, stop))
+    return tuple(result)
+
+
+def gaps(ranges: Ranges, start: int, stop: int) -> Ranges:
+    """The parts of [start, stop) that `ranges` do not cover."""
+    edges = [start, *(min(max(edge, start), stop) for pair in ranges for edge in pair), stop]
+    return tuple((a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
+
+
+def _add_wide(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    total = a + b
+    total[1] += total[0] < a[0]
+    return total
+
+
+def _add_padded(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    narrow, wide = sorted((a, b), key=lambda counts: counts.shape[-1])
+    total = wide.copy()
+    total[..., : narrow.shape[-1]] += narrow
+    return total
+
+
+def trimmed(counts: np.ndarray) -> np.ndarray:
+    used = np.flatnonzero(counts.any(axis=(0, 1)))
+    return counts[..., : used[-1] + 1 if len(used) else 1].copy()
+
+
+def as_floats(wide: np.ndarray) -> np.ndarray:
+    return wide[0] + wide[1] * 2.0**64
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    ranges: Ranges
+    sums: np.ndarray  # uint64 [low and high word, group, slot]
+    intervals: np.ndarray  # uint64 [low and high word, group, station, interval, slot]
+    histograms: tuple[np.ndarray, ...]  # uint64 [group, row, value], without empty last columns
+    log: np.ndarray  # int64 [visit, field], sorted; empty unless the Plan logs
+
+    @classmethod
+    def empty(cls, plan: Plan) -> "Tally":
+        return cls(
+            (),
+            np.zeros((2, plan.groups, plan.row), np.uint64),
+            np.zeros((2, *plan.interval_shape), np.uint64),
+            tuple(np.zeros((*shape, 1), np.uint64) for shape in plan.histogram_shapes),
+            np.zeros((0, K.LOG_FIELDS), np.int64),
+        )
+
+    @property
+    def replications(self) -> int:
+        return sum(stop - start for start, stop in self.ranges)
+
+    def group_sizes(self, groups: int) -> np.ndarray:
+        group = np.arange(groups)
+        sizes = np.zeros(groups)
+        for start, stop in self.ranges:
+            sizes += (stop - start) // groups + ((group - start % groups) % groups < (stop - start) % groups)
+        return sizes
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            joined(self.ranges + other.ranges),
+            _add_wide(self.sums, other.sums),
+            _add_wide(self.intervals, other.intervals),
+            tuple(_add_padded(a, b) for a, b in zip(self.histograms, other.histograms, strict=True)),
+            sorted_log(np.concatenate([self.log, other.log])),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Tally):
+            return NotImplemented
+        mine, theirs = ((t.sums, t.intervals, t.log, *t.histograms) for t in (self, other))
+        return self.ranges == other.ranges and len(mine) == len(theirs) and all(map(np.array_equal, mine, theirs))
+
+
+def sorted_log(log: np.ndarray) -> np.ndarray:
+    order = (K.LOG_VISIT, K.LOG_NODE, K.LOG_LEFT, K.LOG_ARRIVED, K.LOG_CUSTOMER, K.LOG_REPLICATION)
+    return log[np.lexsort(log.T[list(order)])] if len(log) else log

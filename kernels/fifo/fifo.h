@@ -1,0 +1,222 @@
+// One FIFO station, customer by customer: on arrival a customer's whole stay is already known.
+// Gives the same bits as the event kernel. `Ticks` holds LANES replications.
+#pragma once
+#include "fifo/fifo_schedules.h"
+#include "shortcuts/reports.h"
+
+constexpr int STRIDE = LANES;
+// Doubles hold sums exactly only so far, and then the host sets them aside. A GPU thread gives up instead.
+constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
+
+// One server sends customers off in the order they came, unless some abandon.
+constexpr bool IN_ORDER = SERVER_SLOTS == 1 && !HAS_PATIENCE;
+
+template <int SERVERS> struct Fifo {
+  const Job &job;
+  const Header &h;
+  Pool<SERVERS> servers;
+  typename Either<IN_ORDER && (PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? 12 : 2)), Ring,
+                  Pool<PLACE_SLOTS>>::type places;
+  Pool<LEVEL_SLOTS> line; // when the last `queue_level` stop waiting
+  Schedules schedules;
+  VisitSums sums;
+  Ticks now, last_exit;
+  Wholes earlier_wait{}; // of the sums set aside
+  Count earlier_joined{};
+  Mask passed;
+  int index, interval[LANES];
+  bool failed = false;
+
+  INLINE Fifo(const Job &job, Memory memory)
+      : job(job), h(*job.h), servers(memory.from(h.calendar_at)), places(memory.from(h.customers_at)),
+        line(memory.from(h.line_at)), schedules(memory.from(h.schedules_at)) {}
+
+  INLINE void start(i64 replication) {
+    const Station &station = job.station(0);
+    servers.clear(station.most_servers, h.timer_room);
+    places.clear(station.most_present, h.customer_room);
+    line.clear(station.queue_level, h.customer_room);
+    if (HAS_RATES || HAS_SHIFTS)
+      schedules.start(job, replication);
+    sums = {};
+    now = last_exit = Ticks{};
+    passed = Mask{};
+    index = 0;
+    UNROLL for (int l = 0; l < LANES; l++) interval[l] = 0;
+  }
+  INLINE bool fail(int status) {
+    raise_to(job.out + status, 1);
+    failed = true;
+    return false;
+  }
+
+  // Returns false if a pool needs more room.
+  INLINE bool admit(Visits &v, Ticks service, Ticks patience) {
+    const Mask arrives = now <= spread(h.horizon);
+    if constexpr (HAS_SHIFTS)
+      schedules.staff(job, servers, now, arrives);
+    // Each customer waits on the one before through the pools, so little lies on that path. What the pools hold after
+    // the horizon matters only to a Roster.
+    const Mask open = HAS_SHIFTS ? arrives : EVERY, fits = PLACE_SLOTS ? open & (places.earliest() <= now) : open;
+    const Ticks offered = greater(servers.earliest(), now), ends = offered + service, gives_up = now + patience;
+    const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits, joins = arrives & fits;
+    const Mask waits = joins & (offered > now), passes = waits & (line.earliest() > now);
+    if (RARELY(servers.cramped(waits)))
+      return fail(NEED_TIMERS);
+    if (RARELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
+      return fail(NEED_CUSTOMERS);
+    servers.hold(only(stays, ends));
+    places.hold(only(fits, HAS_PATIENCE ? choose(offered <= gives_up, ends, gives_up) : ends));
+    v.came = now;
+    v.starts = choose(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
+    v.leaves = choose(arrives & stays, ends, v.starts);
+    if (MAY_LOSE)
+      v.admitted = joins;
+    if (HAS_PATIENCE)
+      v.patient = arrives & stays;
+    if (HAS_LEVEL) {
+      line.hold(v.starts);
+      passed |= passes;
+    }
+    last_exit = greater(last_exit, HAS_CLOSING || HAS_SHIFTS ? only(arrives, v.leaves) : v.leaves);
+    return true;
+  }
+
+  // Takes BATCH more customers, from the chunk's `first` on, in the first `lanes` lanes. Returns false if there are no
+  // more, or on failing.
+  template <class Drawn>
+  INLINE bool take_batch(const Drawn &drawn, int first, i64 replication, int lanes, Changes changes, Marks &marks) {
+    const Node &node = job.node(0);
+    Visits batch[BATCH];
+    UNROLL for (int i = 0; i < BATCH; i++) {
+      const Ticks gap = drawn.get(0, first + i);
+      if (!HAS_INITIAL || index + first + i >= node.initial)
+        now = HAS_RATES && node.rates >= 0 ? schedules.next_arrival(job, now, gap) : now + gap;
+      if (BATCH > 1) // the last batch's marks are integer work, which overlaps with the rest
+        marks.note(i, changes);
+      else if (!any(now <= spread(h.horizon)))
+        return false;
+      if (!admit(batch[i], drawn.get(1, first + i), drawn.get(2 * HAS_PATIENCE, first + i)))
+        return false;
+    }
+    end_stage(batch);
+    count_batch(job, job.station(0), batch, greater(last_exit, now), sums, marks);
+    if (HAS_QUANTILES && h.quantiles)
+      count_waits(job, 0, replication, 1, lanes, batch);
+    if (HAS_INTERVALS && h.intervals)
+      count_intervals(job, 0, replication, 1, lanes, batch, interval);
+    const bool open = any(now <= spread(h.horizon));
+    if (BATCH == 1 || !open)
+      marks.note_all(changes);
+    return open;
+  }
+
+  // The same for CHUNK more.
+  INLINE bool advance(i64 replication, int lanes, Changes changes, Marks &marks) {
+    const Node &node = job.node(0);
+    const int streams[3] = {node.gap, node.service, node.patience};
+    const Chunks<2 + HAS_PATIENCE> drawn(job, streams, replication, index);
+    bool open = true;
+    UNROLL for (int first = 0; first < CHUNK; first += BATCH) {
+      if (RARELY(!(open = take_batch(drawn, first, replication, lanes, changes, marks))))
+        break;
+    }
+    index += CHUNK;
+    if (!open && !failed)
+      close(replication, lanes);
+    const Ticks latest =
+        BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL ? last_exit : servers.earliest();
+    const bool too_long = index >= MOST_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
+    const bool too_large = any(sums.sojourn + sums.number_area >= spread(LARGEST_SUM));
+    if (RARELY(any(latest >= spread(LAST_TIME)) || too_long ||
+               (too_large && (LANES == 1 || !set_aside(replication, lanes)))) &&
+        !failed)
+      return fail(OUT_OF_RANGE);
+    return open;
+  }
+
+  // Empties the sums into the Tally. Returns false if that is not enough.
+  INLINE bool set_aside(i64 replication, int lanes) {
+    for (int l = 0; l < lanes; l++)
+      sums.add_lane(job, job.row(replication + l), l);
+    earlier_wait += wholes(sums.wait);
+    earlier_joined += sums.joined;
+    sums = {};
+    return !any(earlier_wait >= NEVER);
+  }
+
+  // Adds what only some models keep.
+  INLINE void close(i64 replication, int lanes) {
+    for (int l = 0; l < lanes && (HAS_CLOSING || HAS_SHIFTS || HAS_LEVEL); l++) {
+      u64 *row = job.row(replication + l);
+      add_closing(job, row, lane(last_exit, l));
+      if (HAS_LEVEL && job.station(0).queue_level < NEVER)
+        fetch_add(row + job.station_sums(0) + PASSED, lane((Count)passed, l) != 0);
+      if constexpr (HAS_SHIFTS) {
+        const Roster roster = schedules.roster(job, l);
+        roster.catch_up(job, servers.of(l), greater(lane(last_exit, l), h.horizon), false, schedules.allowance());
+        job.add(row + job.station_sums(0) + DUTY, roster.at[Roster::DUTY_AREA]);
+      }
+    }
+  }
+
+  // Leaves `changes` zeroed, as storage starts.
+  INLINE void add_to_tally(i64 replication, int lanes, Changes changes) const {
+    const int points = h.points;
+    for (int l = 0; l < lanes; l++) {
+      u64 *row = job.row(replication + l);
+      sums.add_lane(job, row, l);
+      job.add_run_wait(row + TOTALS, 0, lane(earlier_wait + wholes(sums.wait), l),
+                       lane(earlier_joined + sums.joined, l));
+    }
+    decltype(changes.lanes(0)) present{}, most{};
+    for (int point = 0; point < points; point++) {
+      changes.set_lanes(point * LANES, present += net(changes.lanes(point * LANES)));
+      most = greater(most, present);
+    }
+    for (int l = 0; l < lanes; l++) {
+      const Counter counter(job, 0, replication + l, points);
+      if (counter.fits(lane((Wholes)most, l)))
+        counter.count_rows(points, [&](i64 point) { return changes.from(l)[point * LANES]; });
+    }
+    for (int point = 0; point < points; point++)
+      changes.set_lanes(point * LANES, decltype(present){});
+  }
+};
+
+// A warp waits for its longest replication. So on a GPU a thread runs several short ones in turn, in one loop,
+// and adds them to the tally afterwards: their total length varies less.
+INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
+  const Header &h = *job.h;
+  const Memory parked = memory.from(SAVED_WORDS);
+  const Changes changes = changes_of(job.cells, memory.from(h.changes_at));
+  auto has_turn = [&](int turn) { return TAKES_TURNS ? turn < h.turns && replication < share.end : turn == 0; };
+  auto lanes = [&] { return LANES > 1 ? (int)lesser<i64>(LANES, share.end - replication) : 1; };
+  Fifo<SERVER_SLOTS> fifo(job, memory);
+  fifo.start(replication);
+  Marks marks;
+  marks.clear(h);
+  int turns = 0;
+  while (has_turn(turns) && !fifo.failed) {
+    const u32 warp = active_threads();
+    if (!fifo.advance(replication, lanes(), changes.from(turns * (h.points + 1)), marks)) {
+      replication += share.stride;
+      if (TAKES_TURNS) {
+        save_words(fifo.sums, parked.from(turns * PARKED_WORDS));
+        fifo.start(replication);
+      }
+      turns++;
+    }
+    rejoin(warp);
+  }
+  if (fifo.failed)
+    return false;
+  replication -= turns * share.stride;
+  for (int turn = 0; turn < turns; turn++, replication += share.stride) {
+    if (TAKES_TURNS)
+      load_words(fifo.sums, parked.from(turn * PARKED_WORDS));
+    fifo.add_to_tally(replication, lanes(), changes.from(turn * (h.points + 1)));
+  }
+  return true;
+}
+static_assert(!TAKES_TURNS || sizeof(VisitSums) <= 8 * PARKED_WORDS, "");

@@ -1,0 +1,305 @@
+// FIFO stations that do not block, with any classes, visit by visit. As in fifo.h a whole visit is known on arrival, so
+// arrivals are the only events and nobody is kept in a line. Gives the same bits as the event kernel.
+//
+// The loop does only what the order of visits depends on. Whether a visit is a customer's first or last cannot be
+// predicted, so it does not ask: customers are entered, and visits and journeys counted, several at a time.
+#pragma once
+#include "network/agenda.h"
+#include "network/network_sums.h"
+
+constexpr int STRIDE = 1;
+constexpr i64 MOST_STEPS = 1 << 22;
+
+// TO_NODE is a goal, and once the leaf is free, the next free leaf. ADMITTED is kept only where customers can be lost.
+enum TravelerWord { TO_NODE, ADMITTED, ENTERED_AT, DELAYED, TRAVELER_WORDS };
+
+// A goal is the offset of a node's words, or for one who leaves, the complement of the last node's plus a Parting.
+enum Parting { SERVED_OUT, ABANDONS, TURNED_AWAY, PARTINGS = 4 };
+static_assert(NODE_SIZE % PARTINGS == 0, "");
+
+struct Network : NetworkSums {
+  Agenda<5> agenda;  // each customer's next arrival
+  Agenda<0> sources; // initial customers by node, then outside arrivals by node
+  Index first_free, next_exit;
+
+  INLINE Network(const Job &job, Memory memory, i64 replication)
+      : NetworkSums(job, memory, replication), agenda(memory.from(h.customers_at), h.customer_room),
+        sources(memory.from(h.calendar_at), h.source_room), first_free(agenda.room), next_exit(first_exit()) {}
+
+  // Leaves start at `room`, so the tree, the orders and the exits all fit before the first traveler.
+  INLINE Memory traveler(i64 leaf) const { return agenda.tree.from(leaf * TRAVELER_WORDS); }
+  INLINE Memory orders() const { return agenda.tree.from(agenda.room); } // for each leaf, its place among ties
+  INLINE Index first_exit() const { return 3 * agenda.room; }
+  // The leaf of a node's outside arrivals, less the node.
+  INLINE i64 outside() const { return sources.room + (HAS_INITIAL ? h.nodes : -h.first_source); }
+  INLINE i64 next_source() const { return sources.top < NEVER ? last_key_at(sources.time()) : NEVER; }
+
+  // Sets the source at node `n` to its next arrival after `time`.
+  INLINE void plan_arrival(i64 n, i64 time, bool first) {
+    const Node &node = job.node((int)n);
+    const i64 number = sums_of(n)[GAPS_DRAWN]++;
+    if (RARELY(first || number % PAGE == 0))
+      fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));
+    const i64 drawn = sums_of(n)[GAPS + (number & (PAGE - 1))];
+    if (HAS_RATES && node.rates >= 0) {
+      const Pace pace{sums_of(n).from(PACE)};
+      pace.at[Pace::RESIDUE] = drawn;
+      while (!pace.spend(job, time) && time <= h.doors && allowance().take(time > h.horizon)) {
+      }
+    } else {
+      time += drawn;
+    }
+    sources.set(outside() + n, lesser(time, LAST_TIME), h.doors - time);
+  }
+
+  // Chains the agenda's new leaves together as free ones.
+  INLINE void open_leaves(i64 leaf) const {
+    ROLLED for (const i64 end = memory[LEAVES_END] = agenda.end(); leaf < end; leaf++) {
+      traveler(leaf)[TO_NODE] = leaf + 1;
+    }
+  }
+
+  INLINE void start(bool again) {
+    clear(again);
+    allowance().start(h);
+    while (sources.widen()) {
+    }
+    ROLLED for (int n = 0; n < h.nodes; n++) {
+      const Node &node = job.node(n);
+      sums_of(n)[GAPS_DRAWN] = sums_of(n)[YET_TO_PLACE] = node.initial;
+      if (HAS_INITIAL)
+        sources.set(sources.room + n, 0, node.initial - 1);
+      if (HAS_RATES && node.rates >= 0)
+        Pace{sums_of(n).from(PACE)}.start(job, node, replication);
+      if (node.gap >= 0)
+        plan_arrival(n, 0, true);
+    }
+    open_leaves(agenda.room);
+    memory[SEARCHED] = memory[STEPS] = memory[PAGES] = memory[FOLLOWED] = memory[ENTERED] = memory[LAST_EXIT] = 0;
+    memory[LAST_END] = h.horizon; // no counted visit or journey so far ends later
+  }
+
+  // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
+  // Initial customers come one at a time, or they would all tie. Returns false if there is no room.
+  INLINE bool enter() {
+    const Index most = (Index)(memory[LEAVES_END] - agenda.room) * 3 / 8; // enough to pay for mending the tree
+    ROLLED for (Index i = most; i > 0 && sources.top < NEVER; i--) {
+      const i64 time = sources.time(), source = HAS_SOURCES ? sources.leaf() : 1, leaf = first_free;
+      const bool initial = HAS_INITIAL && source < outside();
+      const i64 n = initial ? source - sources.room : source - outside();
+      if (RARELY(leaf == memory[LEAVES_END])) {
+        if (!agenda.widen())
+          return false;
+        open_leaves(leaf);
+      }
+      const Memory who = traveler(leaf);
+      const bool follow = (!HAS_WARMUP || time >= h.warmup) && time <= h.horizon && job.node((int)n).can_leave;
+      memory[FOLLOWED] += follow;
+      first_free = (Index)who[TO_NODE];
+      who[TO_NODE] = n * NODE_SIZE;
+      if (MAY_LOSE)
+        who[ADMITTED] = 0;
+      who[ENTERED_AT] = follow ? time : -1;
+      who[DELAYED] = 0;
+      orders()[leaf] = (i64)h.stations << 40 | memory[ENTERED]++;
+      if (initial) {
+        agenda.set(leaf, time, 0);
+        sources.set(source, 0, --sums_of(n)[YET_TO_PLACE] - 1);
+        return true;
+      }
+      agenda.put(leaf, time);
+      plan_arrival(n, time, false);
+    }
+    agenda.mend();
+    return true;
+  }
+
+  // Counts the journeys that have ended, and frees their leaves. Returns false if a sum has grown too large.
+  INLINE bool count_exits() {
+    const i64 horizon = h.horizon, opening = HAS_WARMUP && h.warmup ? h.warmup : -1;
+    i64 largest = 0, last_end = 0, followed = 0;
+    ROLLED for (Index i = first_exit(); i < next_exit; i++) {
+      const i64 leaf = agenda.tree[i], time = agenda.time_left_in(leaf);
+      const Memory who = traveler(leaf);
+      const i64 entered = who[ENTERED_AT], parting = MAY_LOSE || HAS_PATIENCE ? ~who[TO_NODE] & (PARTINGS - 1) : 0;
+      const Memory sums = node_at(~who[TO_NODE] - parting).from(JOURNEYS);
+      who[TO_NODE] = first_free;
+      first_free = (Index)leaf;
+      sums[COMPLETED] += parting == SERVED_OUT && time <= horizon && time > opening;
+      if (HAS_CLOSING)
+        memory[LAST_EXIT] = greater(memory[LAST_EXIT], time);
+      if (entered < 0)
+        continue;
+      followed++;
+      last_end = greater(last_end, time);
+      sums[ARRIVALS]++;
+      sums[ENDED] += !MAY_LOSE || who[ADMITTED];
+      sums[WAITED] += who[DELAYED] > 0;
+      sums[WAIT] += who[DELAYED];
+      largest |= sums[SOJOURN] += time - entered;
+      if (HAS_PATIENCE)
+        sums[ABANDONED] += parting == ABANDONS;
+      if (MAY_LOSE)
+        sums[LOST] += parting == TURNED_AWAY;
+    }
+    next_exit = first_exit();
+    memory[FOLLOWED] -= followed;
+    memory[LAST_END] = greater(memory[LAST_END], last_end);
+    return (u64)largest < LARGEST_SUM;
+  }
+
+  // Of the arrivals due now, the first in the event kernel's order.
+  INLINE i64 first_in_order(i64 leaf, i64 now) const {
+    memory[SEARCHED] += memory[LEAVES_END] - agenda.room;
+    ROLLED for (i64 other = leaf + 1; other < memory[LEAVES_END]; other++) {
+      if (time_in(agenda.tree[other]) == now && orders()[other] < orders()[leaf])
+        leaf = other;
+    }
+    return leaf;
+  }
+
+  // Counts the node's full page, if asked, and draws for the next. Returns false if the run is out of range.
+  INLINE bool turn_page(int n, i64 number, bool counts) const {
+    const Node &node = job.node(n);
+    if (++memory[PAGES] > MOST_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n, number)))
+      return false;
+    const Memory sums = sums_of(n);
+    const bool routes = number == 0 || job.stream(node.route).kind != CONSTANT;
+    ROLLED for (int page = SERVICES; page <= (HAS_PATIENCE ? PATIENCES : GOALS); page += PAGE) {
+      const int stream = page == SERVICES ? node.service : page == GOALS ? (routes ? node.route : -1) : node.patience;
+      if (stream >= 0)
+        fill<PAGE>(job, stream, replication, number, sums.from(page));
+    }
+    ROLLED for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
+      sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
+    }
+    if (HAS_PATIENCE && node.patience < 0 && number == 0)
+      ROLLED for (int i = 0; i < PAGE; i++) sums[PATIENCES + i] = LAST_TIME;
+    sums[NEXT_SERVICE] = sums[SERVICES];
+    sums[NEXT_GOAL] = sums[GOALS];
+    return true;
+  }
+  INLINE bool count_last_pages() const {
+    bool fits = true;
+    ROLLED for (int n = 0; n < h.nodes; n++) {
+      if (const i64 seen = sums_of(n)[SEEN])
+        fits &= NetworkSums(*this).count_page(n, seen);
+    }
+    return fits;
+  }
+
+  enum Ending { FINISHED, GAVE_UP, TIED };
+  INLINE Ending give_up(int status) const {
+    raise_to(job.out + status, 1);
+    return GAVE_UP;
+  }
+
+  // Two arrivals at one instant are rare unless times are round numbers, and looking for them is dear.
+  // So the first attempt ends at one, and only a `careful` second attempt puts them in order.
+  INLINE Ending travel(const bool careful) {
+    start(careful);
+    i64 quiet_until = -1; // a key, up to which nothing but visits need doing
+    i64 &moved_at = memory[MOVED_AT] = -1;
+    bool counts = true; // until the horizon
+    while (true) {
+      if (RARELY(agenda.top > quiet_until)) {
+        if (!count_exits() || allowance().overdrawn())
+          return give_up(OUT_OF_RANGE);
+        if (sources.top < NEVER && next_source() < agenda.top) {
+          if (!enter())
+            return give_up(NEED_CUSTOMERS);
+          moved_at = careful ? NEVER : -1;
+        }
+        quiet_until = lesser(next_source(), last_key_at(h.horizon));
+        if (agenda.time() > h.horizon) {
+          if (counts && !count_last_pages())
+            return give_up(OUT_OF_RANGE);
+          counts = false;
+          if (agenda.top >= NEVER ||
+              (!(HAS_CLOSING && h.closing) && !memory[FOLLOWED] && agenda.time() > memory[LAST_END]))
+            break;
+          allowance().take(true);
+        }
+      }
+      const i64 now = agenda.time();
+      i64 leaf = agenda.leaf();
+      if (RARELY(now <= moved_at)) {
+        if (!careful)
+          return TIED;
+        if (agenda.tied())
+          leaf = first_in_order(leaf, now);
+        orders()[leaf] = node_at(traveler(leaf)[TO_NODE])[STATION] << 40 | memory[STEPS]++;
+        if (memory[SEARCHED] > 16 * memory[STEPS] + 65536) // the event kernel is better at this
+          return give_up(OUT_OF_RANGE);
+      } else {
+        moved_at = now;
+      }
+
+      const Memory who = traveler(leaf);
+      const i64 here = who[TO_NODE];
+      const Memory sums = node_at(here);
+      const i64 number = sums[SEEN]++;
+      if (RARELY(number % PAGE == 0) && !turn_page((int)sums[NODE], number, counts))
+        return give_up(OUT_OF_RANGE);
+      const Memory page = sums.from(number & (PAGE - 1));
+      const Station &station = job.station((int)sums[STATION]);
+      const Memory free = HAS_CLASSES ? memory.from(sums[SERVERS_AT]) : sums.from(POOL);
+      auto earliest = [&] { return greater(SERVER_SLOTS == STORED ? servers(station).earliest() : free[0], now); };
+      if (HAS_SHIFTS && RARELY(earliest() >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]))
+        roster(station).catch_up(job, servers(station), now, true, allowance());
+      const i64 offered = earliest(), gives_up = now + page[PATIENCES];
+      const bool joins = !is_limited(station) || places(station).earliest() <= now;
+      const bool served = joins & (!HAS_PATIENCE || offered <= gives_up);
+      const i64 starts = pick(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
+      const i64 leaves = starts + pick(served, sums[NEXT_SERVICE], 0);
+      const i64 goal = pick(served, sums[NEXT_GOAL], ~(here + pick(joins, ABANDONS, TURNED_AWAY)));
+      if (RARELY(leaves >= LAST_TIME))
+        return give_up(OUT_OF_RANGE);
+      agenda.set(leaf, leaves, goal); // first, since the next visit waits on it
+
+      who[TO_NODE] = goal;
+      who[DELAYED] += starts - now;
+      if (MAY_LOSE)
+        who[ADMITTED] |= joins;
+      page[CAME] = now;
+      page[LEFT] = leaves;
+      if (MAY_LOSE || HAS_PATIENCE)
+        page[SERVICES] = pick(served, page[SERVICES], pick(joins, ABANDONED_VISIT, LOST_VISIT));
+      sums[NEXT_SERVICE] = page[SERVICES + 1]; // fetched ahead, since the next visit here will be waiting on them
+      sums[NEXT_GOAL] = page[GOALS + 1];
+      agenda.tree[next_exit] = leaf; // kept only if they leave
+      next_exit += goal < 0;
+
+      const i64 held = pick(served && !(HAS_UNLIMITED && station.most_servers == UNLIMITED), leaves, 0);
+      if constexpr (SERVER_SLOTS != STORED)
+        insert_sorted<SERVER_SLOTS>(free, held);
+      else if (RARELY(offered > now && station.most_servers > slots(station)))
+        return give_up(NEED_TIMERS);
+      else
+        servers(station).hold(held);
+      if (is_limited(station))
+        places(station).hold(leaves);
+      if (has_level(station)) {
+        passed(station) |= joins && offered > now && line(station).earliest() > now && now <= h.horizon;
+        line(station).hold(starts);
+      }
+    }
+    ROLLED for (int s = 0; s < h.stations && HAS_SHIFTS; s++) {
+      if (const Station &station = job.station(s); has_shifts(station))
+        roster(station).catch_up(job, servers(station), greater(memory[LAST_END], memory[LAST_EXIT]), false,
+                                 allowance());
+    }
+    return allowance().overdrawn() ? give_up(OUT_OF_RANGE) : FINISHED;
+  }
+};
+
+INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
+  Network::Ending ending = Network::TIED;
+  ROLLED for (bool careful = false; ending == Network::TIED; careful = true) {
+    ending = Network(job, memory, replication).travel(careful);
+  }
+  if (ending == Network::FINISHED)
+    NetworkSums(job, memory, replication).add_to_tally();
+  replication += share.stride;
+  return ending == Network::FINISHED;
+}

@@ -1,0 +1,99 @@
+// A kernel's view of one Plan and of the output it adds to.
+#pragma once
+#include "plan/layout.h"
+
+struct Job {
+  const Header *__restrict__ h;
+  u64 *out;
+  Cells cells;
+  const void *round_keys; // on the host, Philox's, each spread over a vector
+
+  template <class T> INLINE const T *array(int at) const { return (const T *)((const char *)h + at); }
+  INLINE const Station &station(int i) const { return array<Station>(h->stations_at)[i]; }
+  INLINE const Node &node(int i) const { return array<Node>(h->nodes_at)[i]; }
+  INLINE const Stream &stream(int i) const { return array<Stream>(h->streams_at)[i]; }
+  INLINE const Segment &segment(int i) const { return array<Segment>(h->segments_at)[i]; }
+  INLINE i64 number(i64 i) const { return array<i64>(h->numbers_at)[i]; }
+  INLINE i64 clip(i64 t) const { return lesser(HAS_WARMUP ? greater(t, h->warmup) : t, h->horizon); }
+
+  // A group's row holds the nodes' sums, then the classes', the stations' and the run's.
+  INLINE u64 *row(i64 group) const { return out + h->sums_at + (group & (h->groups - 1)) * h->row; }
+  INLINE int station_sums(int s) const { return (h->nodes + h->system * h->classes) * TOTALS + s * STATION_TOTALS; }
+  INLINE int run_sums() const { return station_sums(h->stations); }
+
+  // Sums are 128 bits wide, so they add exactly and in any order.
+  INLINE void add(u64 *sum, u64 x) const {
+    if (RARELY(fetch_add(sum, x) + x < x))
+      fetch_add(sum + h->carries, 1);
+  }
+  INLINE void add_product(u64 *sum, u64 a, u64 b) const {
+    add(sum, a * b);
+    if (u64 high = high_product(a, b))
+      fetch_add(sum + h->carries, high);
+  }
+
+  // One replication's own mean wait, from its 128-bit total, and the square of it.
+  INLINE void add_run_wait(u64 *sums, u64 high, u64 low, u64 customers) const {
+    if (customers == 0)
+      return;
+    u64 mean = low / customers;
+    if (RARELY(high))
+      for (int bit = 63; bit >= 0; bit--) {
+        high = high << 1 | (low >> bit & 1);
+        mean = mean << 1 | (high >= customers);
+        high -= high >= customers ? customers : 0;
+      }
+    fetch_add(sums + RUNS, 1);
+    add(sums + RUN_WAIT, mean);
+    add_product(sums + RUN_WAIT_SQUARED, mean, mean);
+  }
+};
+
+// One histogram, at the group of one replication. A value past its width asks for a wider one.
+struct Counter {
+  const Job &job;
+  u64 *cells;
+  i64 at, width;
+  int which;
+
+  INLINE Counter(const Job &job, int which, i64 replication, int rows) : job(job), which(which) {
+    const Histogram &g = job.array<Histogram>(job.h->histograms_at)[which];
+    cells = job.out + job.h->cells_at;
+    width = g.width;
+    at = g.at + (replication & (g.groups - 1)) * rows * width;
+  }
+  INLINE bool fits(i64 value) const {
+    if (RARELY(value >= width))
+      raise_to(job.out + STATUSES + job.h->stations + which, value + 1);
+    return value < width;
+  }
+  INLINE void count(int row, i64 value) const {
+    if (fits(value))
+      job.cells.count(cells, at + row * width + value);
+  }
+  // A value in every row. The largest must fit.
+  template <class Values> INLINE void count_rows(i64 rows, Values value) const {
+    for (i64 row = 0, first = at; row < rows; row++, first += width)
+      job.cells.count(cells, first + value(row));
+  }
+};
+
+// The replications that one thread runs, and how much of them one launch may do.
+struct Share {
+  i64 first, end, stride, budget;
+  bool resume;
+};
+
+template <class T> union Worded {
+  T value;
+  i64 words[sizeof(T) / 8];
+};
+template <class T> INLINE void save_words(const T &value, Memory to) {
+  const Worded<T> both{value};
+  UNROLL for (int i = 0; i < (int)sizeof(T) / 8; i++) to[i] = both.words[i];
+}
+template <class T> INLINE void load_words(T &value, Memory from) {
+  Worded<T> both{};
+  UNROLL for (int i = 0; i < (int)sizeof(T) / 8; i++) both.words[i] = from[i];
+  value = both.value;
+}

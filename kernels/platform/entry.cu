@@ -1,0 +1,31 @@
+// The CUDA entry points. blockIdx.y picks the model, so one launch can run many variants.
+#include "platform/device.h"
+#include "random/device_draws.h"
+#include "kernel.h" // stands for fifo.h or network.h and then shortcut.h, or for events.h
+
+extern "C" __global__ void __launch_bounds__(128, SMALL_KERNEL ? 8 : 4)
+    run(const char *plans, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume, int shared_cells,
+        int shared_words) {
+  extern __shared__ u32 shared[];
+  const Slice slice = ((const Slice *)plans)[blockIdx.y];
+  const Job job{(const Header *)(plans + slice.plan),
+                out + slice.out,
+                {shared, shared_cells, shared_words > shared_cells},
+                nullptr};
+  const u32 thread = blockIdx.x * blockDim.x + threadIdx.x, threads = gridDim.x * blockDim.x;
+
+  for (int i = threadIdx.x; i < shared_words; i += blockDim.x)
+    shared[i] = 0;
+  __syncthreads();
+  simulate(job, {work + slice.work + thread, threads}, {first + thread, first + count, threads, budget, resume != 0});
+  __syncthreads();
+  for (int i = threadIdx.x; i < shared_cells; i += blockDim.x)
+    if (shared[i])
+      fetch_add(job.out + job.h->cells_at + i, shared[i]);
+}
+
+extern "C" __global__ void known_answers(const u32 *in, u32 *out, int rows) {
+  const int row = blockIdx.x * blockDim.x + threadIdx.x;
+  if (row < rows)
+    philox_row(in + 6 * row, out + 4 * row);
+}

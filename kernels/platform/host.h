@@ -1,0 +1,55 @@
+// The CPU platform. Each thread owns its output.
+#pragma once
+#include "platform/simd.h"
+
+typedef i64 Index;
+
+INLINE u32 bits_of(float x) { return __builtin_bit_cast(u32, x); }
+INLINE u32 narrow(u64 x) { return (u32)x; }
+INLINE u64 high_product(u64 a, u64 b) { return (u64)((unsigned __int128)a * b >> 64); }
+INLINE int top_bit(u64 x) { return 63 - __builtin_clzll(x); }
+INLINE void multiply(u32 a, u32 b, u32 &high, u32 &low) {
+  high = (u32)((u64)a * b >> 32);
+  low = a * b;
+}
+
+INLINE u64 fetch_add(u64 *to, u64 x) {
+  u64 old = *to;
+  *to = old + x;
+  return old;
+}
+INLINE void raise_to(u64 *to, u64 x) { *to = greater(*to, x); }
+
+struct Cells {
+  INLINE void count(u64 *cells, i64 i) const { cells[i]++; }
+};
+
+struct Memory {
+  typedef i64 Unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
+  i64 *base;
+  INLINE i64 &operator[](i64 i) const { return base[i]; }
+  INLINE Memory from(i64 i) const { return {base + i}; }
+  INLINE Wholes lanes(i64 i) const { return (Wholes) * (Unaligned *)(base + i); }
+  INLINE void set_lanes(i64 i, Wholes x) const { *(Unaligned *)(base + i) = (Unaligned)x; }
+};
+
+typedef Memory Changes;
+INLINE Changes changes_of(const Cells &, Memory own) { return own; }
+// Comings and goings each have half of a word, so that fewer additions wait on one another.
+INLINE void note_coming(i64 &change) { ((int *)&change)[0]++; }
+INLINE void note_going(i64 &change) { ((int *)&change)[1]--; }
+INLINE Wholes net(Wholes changes) {
+  constexpr i64 SIGN = 1LL << 31;
+  return ((changes + (Wholes)((Bits)changes >> 32) + SIGN) & 0xffffffff) - SIGN;
+}
+
+constexpr int MOST_FIFO_STEPS = 1 << 30;
+constexpr bool TAKES_TURNS = false;
+constexpr int MOST_SORTED = 8 * LANES; // a pool in storage is a tree past this size
+
+// Work is done in stages, each finishing a whole batch before the next begins: run together, they would wait on one
+// another's latency and run out of registers. This keeps the compiler from merging them again.
+template <class T> INLINE void end_stage(T &batch) { asm volatile("" : : "r"(&batch) : "memory"); }
+
+INLINE u32 active_threads() { return 1; }
+INLINE void rejoin(u32) {}

@@ -1,0 +1,11 @@
+// The keys of the shortcut kernels' tournament trees. One holds a time above its leaf's place in the tree, so one
+// comparison settles both, and ties go to the lower leaf.
+#pragma once
+#include "plan/layout.h"
+
+constexpr i64 LAST_TIME = (NEVER >> LEAF_BITS) - 1; // past this the event kernel takes over
+
+INLINE i64 key_of(i64 time, i64 leaf) { return (time << LEAF_BITS) + leaf; }
+INLINE i64 time_in(i64 key) { return key >> LEAF_BITS; }
+INLINE Index leaf_in(i64 key) { return key & ((1 << LEAF_BITS) - 1); }
+INLINE i64 last_key_at(i64 time) { return key_of(time + 1, -1); }

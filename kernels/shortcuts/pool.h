@@ -1,0 +1,165 @@
+// The times at which each of several servers, or places, next falls free.
+#pragma once
+#include "plan/job.h"
+#include "shortcuts/keys.h"
+
+constexpr int STORED = -1; // SLOTS for a pool whose size is not fixed when compiling
+
+// Replaces the earliest of a few sorted times with `t`, if that is later, without a branch.
+template <int SLOTS, class Slots, class T> INLINE void insert_sorted(Slots &free, T t) {
+  UNROLL for (int i = 0; i + 1 < SLOTS; i++) free[i] = lesser(greater(free[i], t), free[i + 1]);
+  free[SLOTS - 1] = greater(free[SLOTS - 1], t);
+}
+
+// One pool in storage. A few slots are kept sorted, with one more at the end that is never used; many are the leaves
+// of a tournament tree. An unused slot holds UNUSED, which is also what any later time becomes.
+struct Times {
+  static constexpr i64 UNUSED = LAST_TIME + 1;
+  Memory at;
+  int stride, slots;
+  bool sorted;
+
+  INLINE i64 &operator[](Index i) const { return at[i * stride]; }
+  INLINE Index leaves() const { return (Index)2 << top_bit((slots - 1) | 1); }
+  INLINE i64 earliest() const { return sorted ? at[0] : time_in(at[stride]); }
+  // Leaves `size` slots free from time 0, by `put(place, word)`.
+  template <class Put> INLINE void clear(i64 size, Put put) const {
+    size = lesser<i64>(size, slots);
+    if (sorted) {
+      ROLLED for (int i = 0; i <= slots; i++) put(i, i < size ? 0 : UNUSED);
+      return;
+    }
+    ROLLED for (Index first = leaves(), width = 1; first > 0; first /= 2, width *= 2) {
+      ROLLED for (Index i = 0; i < first; i++)
+          put(first + i, key_of(i * width < size ? 0 : UNUSED, (first + i) * width));
+    }
+  }
+  INLINE void clear(i64 size) const {
+    clear(size, [&](Index i, i64 word) { (*this)[i] = word; });
+  }
+  INLINE void set(Index leaf, i64 key) const {
+    const Times free = *this;
+    ROLLED for (Index i = leaf; i > 1; i >>= 1) {
+      free[i] = key;
+      key = lesser(key, free[i ^= 1]);
+    }
+    free[1] = key;
+  }
+
+  // Replaces the earliest time with `t`, if that is later.
+  INLINE void hold(i64 t) const {
+    const Times free = *this;
+    if (sorted) {
+      ROLLED for (int i = 0; i < slots; i++) free[i] = lesser(greater(free[i], t), free[i + 1]);
+    } else {
+      set(leaf_in(free[1]), greater(free[1], key_of(lesser(t, UNUSED), leaf_in(free[1]))));
+    }
+  }
+
+  // Puts `t` in the first unused slot, looking on from `slot`.
+  INLINE void add(i64 t, int &slot) const {
+    const Times &free = *this;
+    while (slot + 1 < slots && (sorted ? free[slot] : time_in(free[leaves() + slot])) < UNUSED)
+      slot++;
+    if (!sorted)
+      return set(leaves() + slot, key_of(lesser(t, UNUSED), leaves() + slot));
+    int i = slot;
+    for (; i > 0 && free[i - 1] > t; i--)
+      free[i] = free[i - 1];
+    free[i] = t;
+  }
+};
+
+// In registers. The slots past `size` hold NEVER.
+template <int SLOTS> struct Pool {
+  Ticks free[SLOTS];
+
+  INLINE Pool(Memory) {}
+  INLINE void clear(i64 size, int) {
+    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = spread(i < (int)size ? 0 : NEVER);
+  }
+  INLINE Ticks earliest() const { return free[0]; }
+  INLINE bool cramped(Mask) const { return false; }
+  INLINE void hold(Ticks until) { insert_sorted<SLOTS>(free, until); }
+};
+
+// A pool whose times come in rising order needs no sorting, whatever its size. It spares a GPU thread its registers.
+struct Ring {
+  Memory times;
+  Ticks first;
+  int head[LANES], slots;
+  bool partial;
+
+  INLINE Ring(Memory memory) : times(memory) {}
+  INLINE void clear(i64 size, int room) {
+    slots = (int)(PLACE_SLOTS == STORED ? lesser<i64>(size, room) : size);
+    partial = PLACE_SLOTS == STORED && room < size;
+    ROLLED for (int i = 0; i < slots; i++) times.set_lanes(i * LANES, Wholes{});
+    UNROLL for (int l = 0; l < LANES; l++) head[l] = 0;
+    first = spread(0);
+  }
+  INLINE Ticks earliest() const { return first; }
+  INLINE bool cramped(Mask all_held) const { return partial && any(all_held); }
+  INLINE void hold(Ticks until) {
+    if (!any(until > first))
+      return;
+    const Wholes later = wholes(greater(until, first));
+    Wholes next;
+    UNROLL for (int l = 0; l < LANES; l++) {
+      i64 &slot = times[head[l] * LANES + l];
+      head[l] += LANES == 1 || lane(later, l) > slot;
+      slot = lane(later, l);
+      head[l] = head[l] < slots ? head[l] : 0;
+      set_lane(next, l, times[head[l] * LANES + l]);
+    }
+    first = ticks(next);
+  }
+};
+
+// Without limit: always free.
+template <> struct Pool<0> {
+  INLINE Pool(Memory) {}
+  INLINE void clear(i64, int) {}
+  INLINE Ticks earliest() const { return spread(0); }
+  INLINE bool cramped(Mask) const { return false; }
+  INLINE void hold(Ticks) {}
+};
+
+// In storage, with the lanes side by side, and of no more slots than the run has needed so far.
+template <> struct Pool<STORED> {
+  Memory at;
+  int slots;
+  bool partial;
+
+  INLINE Pool(Memory memory) : at(memory) {}
+  INLINE bool sorted() const { return slots <= MOST_SORTED; }
+  INLINE Times of(int l) const { return {at.from(l), LANES, slots, sorted()}; }
+  INLINE void clear(i64 size, int room) {
+    slots = (int)lesser<i64>(size, room);
+    partial = room < size;
+    of(0).clear(size, [to = at](Index i, i64 word) { to.set_lanes(i * LANES, Wholes{} + word); });
+  }
+  INLINE Ticks earliest() const {
+    if (sorted())
+      return ticks(at.lanes(0));
+    Wholes times;
+    UNROLL for (int l = 0; l < LANES; l++) set_lane(times, l, time_in(at[LANES + l]));
+    return ticks(times);
+  }
+  INLINE bool cramped(Mask all_held) const { return partial && any(all_held); }
+  INLINE void hold(Ticks until) {
+    const Wholes t = wholes(until);
+    if (!sorted()) {
+      UNROLL for (int l = 0; l < LANES; l++) of(l).hold(lane(t, l));
+      return;
+    }
+    const Memory free = at;
+    Wholes later = greater(free.lanes(0), t);
+    for (i64 i = 0, end = slots * LANES; i < end; i += LANES) {
+      const Wholes next = free.lanes(i + LANES);
+      const Mask moves = t > next;
+      free.set_lanes(i, moves ? next : later);
+      later = moves ? t : next;
+    }
+  }
+};

@@ -1,0 +1,54 @@
+// A staffing schedule, for the kernels that know a whole visit on arrival. The pool holds the servers on duty; one who
+// goes off duty is the first to fall free, and is the first to come back.
+#pragma once
+#include "shortcuts/pool.h"
+
+// Counts the changes of rate or staff in a replication, which is left to the event kernel if they are too many: that
+// kernel can pause, and past the horizon it might stop following customers.
+struct Allowance {
+  Memory left; // two words
+
+  INLINE void start(const Header &h) const {
+    left[0] = 1 << 16;
+    left[1] = h.follow_limit / 2;
+  }
+  INLINE bool take(bool past_horizon) const { return --left[past_horizon] >= 0; }
+  INLINE bool overdrawn() const { return (left[0] | left[1]) < 0; }
+};
+
+struct Roster {
+  // From OFF_DUTY on, a word for each server: when one who is off duty finishes their last customer.
+  enum Word { CHANGE_AT, SHIFT, ON_DUTY, DUTY_AREA, OFF_DUTY };
+  static_assert((int)OFF_DUTY <= ROSTER_WORDS, "");
+  Memory at;
+
+  // The pool starts with the most servers, and the first change is at time 0.
+  INLINE void start(const Station &station) const {
+    at[CHANGE_AT] = station.schedule >= 0 ? 0 : NEVER;
+    at[SHIFT] = station.schedule;
+    at[ON_DUTY] = station.most_servers;
+    at[DUTY_AREA] = 0;
+  }
+
+  // Makes the changes up to `now`, and for a customer `arriving` then, up to the start of their service. Those who
+  // come later start no sooner, so none of them sees a change too early.
+  APART void catch_up(const Job &job, Times pool, i64 now, bool arriving, Allowance allowance) const {
+    const Header &h = *job.h;
+    for (i64 t; (t = at[CHANGE_AT]) < NEVER && (t <= now || (arriving && t <= pool.earliest()));) {
+      if (!allowance.take(t > h.horizon))
+        return;
+      const Segment &shift = job.segment((int)at[SHIFT]);
+      auto until = [&](i64 end) { return job.clip(greater(end, t)) - job.clip(t); };
+      i64 &servers = at[ON_DUTY];
+      for (; servers > shift.servers; pool.hold(Times::UNUSED))
+        at[DUTY_AREA] += until(at[OFF_DUTY + --servers] = pool.earliest());
+      for (int slot = 0; servers < shift.servers; servers++) {
+        at[DUTY_AREA] -= until(at[OFF_DUTY + servers]);
+        pool.add(greater(at[OFF_DUTY + servers], t), slot);
+      }
+      at[SHIFT] = shift.next;
+      at[CHANGE_AT] = shift.next >= 0 ? lesser(t + shift.length, NEVER) : NEVER;
+      at[DUTY_AREA] += servers * until(at[CHANGE_AT]);
+    }
+  }
+};

@@ -1,0 +1,117 @@
+// Counting visits whose whole course is known, a lane's worth at a time. Both shortcut kernels use it.
+#pragma once
+#include "plan/job.h"
+#include "shortcuts/grid.h"
+
+constexpr bool MAY_LOSE = PLACE_SLOTS || HAS_LIMITS;
+
+// One who is lost, or comes after the horizon, starts and leaves on coming.
+struct Visits {
+  Ticks came, starts, leaves;
+  Mask admitted, patient; // set only where the model can make them false
+};
+
+struct VisitSums {
+  Ticks wait{}, sojourn{}, queue_area{}, number_area{};
+  Count arrivals{}, joined{}, abandoned{}, waited{}, on_time{}, completed{};
+
+  // `INNER` visits need no clipping to the window, and are left out of the areas.
+  template <bool INNER> INLINE void add(const Job &job, const Station &station, const Visits &v, Mask counted) {
+    const Header &h = *job.h;
+    const Ticks horizon = spread(h.horizon), warmup = spread(h.warmup), opening = spread(h.warmup ? h.warmup : -1);
+    const Ticks waits = v.starts - v.came;
+    const Mask arrives = INNER ? EVERY : v.came <= horizon, joins = MAY_LOSE ? v.admitted : arrives;
+    const Mask served = HAS_PATIENCE ? v.patient : joins, done = INNER ? served : served & (v.leaves <= horizon);
+    if (MAY_LOSE)
+      count(arrivals, arrives & counted);
+    count(joined, joins & counted);
+    count(waited, counted & (waits > 0));
+    count(completed, HAS_WARMUP && !INNER ? done & (v.leaves > opening) : done);
+    if (HAS_PATIENCE)
+      count(abandoned, joins & counted & !served);
+    if (HAS_TARGET)
+      count(on_time, served & counted & (waits <= spread(station.wait_target)));
+    wait += only(counted, waits);
+    sojourn += only(counted, v.leaves - v.came);
+    if (!INNER) {
+      auto clip = [&](Ticks t) { return lesser(HAS_WARMUP ? greater(t, warmup) : t, horizon); };
+      queue_area += clip(v.starts) - clip(v.came);
+      number_area += clip(v.leaves) - clip(v.came);
+    }
+  }
+
+  // Calls `counts` or `times` with each Total and its lanes.
+  template <class Counts, class Sums> INLINE void each(Counts counts, Sums times) const {
+    counts(ARRIVALS, MAY_LOSE ? arrivals : joined);
+    counts(ENDED, joined);
+    counts(WAITED, waited);
+    counts(COMPLETED, completed);
+    if (MAY_LOSE)
+      counts(LOST, arrivals - joined);
+    if (HAS_PATIENCE)
+      counts(ABANDONED, abandoned);
+    if (HAS_TARGET)
+      counts(ON_TIME, on_time);
+    times(WAIT, wholes(wait));
+    times(SOJOURN, wholes(sojourn));
+    times(QUEUE_AREA, wholes(queue_area));
+    times(BUSY_AREA, wholes(number_area - queue_area));
+    times(NUMBER_AREA, wholes(number_area));
+  }
+  // Adds the Totals before `end` to the Tally.
+  INLINE void add_lane(const Job &job, u64 *to, int l, Total end = TOTALS) const {
+    each(
+        [&](Total total, Count n) {
+          if (total < end)
+            fetch_add(to + total, lane(n, l));
+        },
+        [&](Total total, Wholes time) {
+          if (total < end)
+            job.add(to + total, lane(time, l));
+        });
+  }
+};
+
+// The observations at which a batch's visits first show and first do not, as places in an array of changes.
+// That holds each lane's change in the number present since the observation before, and a last row for later times.
+struct Marks {
+  Count came[BATCH], left[BATCH];
+
+  INLINE void clear(const Header &h) {
+    UNROLL for (int i = 0; i < BATCH; i++) came[i] = left[i] = Count{} + h.points * LANES;
+  }
+  template <class Array> INLINE void note(int i, Array changes) const {
+    UNROLL for (int l = 0; l < LANES; l++) {
+      note_coming(changes.from(l)[(u32)lane(came[i], l)]);
+      note_going(changes.from(l)[(u32)lane(left[i], l)]);
+    }
+  }
+  template <class Array> INLINE void note_all(Array changes) const {
+    UNROLL for (int i = 0; i < BATCH; i++) note(i, changes);
+  }
+};
+
+// Adds a batch to the sums, and sets its marks. None of it leaves after `last_exit`.
+INLINE void count_batch(const Job &job, const Station &station, const Visits v[BATCH], Ticks last_exit, VisitSums &sums,
+                        Marks &marks) {
+  const Grid grid{*job.h};
+  const Ticks horizon = spread(job.h->horizon);
+  if (BATCH > 1 &&
+      !any(HAS_WARMUP ? (last_exit > horizon) | (v[0].came <= spread(job.h->warmup)) : last_exit > horizon)) {
+    const Ticks wait = sums.wait, sojourn = sums.sojourn;
+    UNROLL for (int i = 0; i < BATCH; i++) {
+      sums.add<true>(job, station, v[i], EVERY);
+      marks.came[i] = grid.place(v[i].came);
+      marks.left[i] = grid.place(v[i].leaves);
+    }
+    sums.queue_area += sums.wait - wait;
+    sums.number_area += sums.sojourn - sojourn;
+  } else {
+    UNROLL for (int i = 0; i < BATCH; i++) {
+      sums.add<false>(job, station, v[i], HAS_WARMUP ? v[i].came >= spread(job.h->warmup) : EVERY);
+      marks.came[i] = grid.place(v[i].came, v[i].came <= horizon);
+      marks.left[i] = grid.place(v[i].leaves, v[i].leaves <= horizon);
+    }
+  }
+  end_stage(marks);
+}
