@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class GpusimError(Exception):
@@ -10,6 +11,21 @@ class GpusimError(Exception):
 
 class InputError(GpusimError, ValueError):
     """A model, a file or an option is wrong."""
+
+
+class RunError(InputError):
+    """A model went wrong as it ran. `log` holds the visits so far, if they were being logged."""
+
+    def __init__(self, problem: str, replication: int, seed: int) -> None:
+        super().__init__(problem, replication, seed)
+        self.problem, self.replication, self.seed = problem, replication, seed
+        self.log: Any = None
+        self.sampling = "independent"
+
+    def __str__(self) -> str:
+        flags = f"--seed {self.seed} --replication {self.replication}"
+        flags += f" --sampling {self.sampling}" * (self.sampling != "independent")
+        return f"{self.problem}\n`gpusim replay MODEL {flags}` shows what led to it."
 
 
 class BackendError(GpusimError, RuntimeError):

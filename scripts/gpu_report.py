@@ -15,9 +15,9 @@ from gpusim.backends.compiled.cuda import BLOCK, CudaBackend, shared_layout
 from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.source import Variant
-from gpusim.planning.layout import K
 from gpusim.planning.plan import Plan
 from gpusim.planning.planner import build_plan
+from gpusim.tally.headers import K
 
 # Threads, blocks and bytes of shared memory on a multiprocessor; each has 65,536 registers.
 LIMITS = {"sm_86": (1536, 16, 100 * 1024), "sm_90": (2048, 32, 228 * 1024)}

@@ -12,9 +12,9 @@ from gpusim.backends.compiled import native
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.source import Variant
 from gpusim.backends.twin.backend import NumpyBackend
-from gpusim.planning.layout import K
 from gpusim.planning.plan import SAMPLINGS, SHORTCUT_FEATURES
 from gpusim.planning.planner import build_plan
+from gpusim.tally.headers import K
 
 ACROSS_2_32 = range(2**32 - 9, 2**32 + 12)
 

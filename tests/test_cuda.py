@@ -14,9 +14,9 @@ from gpusim.analysis.checks.overview import BENCHMARKS
 from gpusim.backends.compiled import cuda
 from gpusim.backends.compiled.source import POOL_SLOTS, STORED, Variant
 from gpusim.examples import example_names
-from gpusim.planning.layout import K
 from gpusim.planning.plan import FEATURES, SHORTCUT_FEATURES
 from gpusim.planning.planner import build_plan
+from gpusim.tally.headers import K
 
 EVERYTHING = [
     Variant("fifo", SHORTCUT_FEATURES, STORED, 8, STORED),

@@ -8,7 +8,7 @@ from scipy import stats
 from support import MM1K, exp, one, simulate
 
 import gpusim
-from gpusim.analysis import hypotheses
+from gpusim.analysis.real_data import hypotheses
 from gpusim.analysis.real_data.observations import Response, simulate_responses
 
 TRIALS, DAYS = 400, 40

@@ -1,26 +1,38 @@
 """What the studies share: choosing responses, and finishing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from gpusim.results.result import Result
+from gpusim.model.model import Model
+from gpusim.results.result import Result, record_of
+from gpusim.results.spread import spread_measures, with_spread
 from gpusim.results.study import Study
-from gpusim.runs.session import Settings
+from gpusim.runs.settings import Settings
 
 STUDY_REPLICATIONS = 10_000
 Names = str | Sequence[str] | None
 
 
 def responses(result: Result, metrics: Names) -> list[str]:
-    """Full paths. By default the mean wait, and the service level and losses where the model has them."""
+    """Full paths. By default the mean wait, the service level and losses where the model has them, and its measures."""
+    known = record_of(result).metrics
     if metrics:
-        return list(dict.fromkeys(map(result._path, [metrics] if isinstance(metrics, str) else metrics)))
-    paths, names = result._metrics.paths, list(result.model.stations)
-    scope = f"stations.{names[0]}" if len(names) == 1 else "system"
+        return list(dict.fromkeys(map(known.catalog.path, listed(metrics))))
+    paths, names = known.catalog.paths, [name for name in result.model.stations if not known.catalog.is_junction(name)]
+    scope, measures = (
+        f"stations.{names[0]}" if len(names) == 1 else "system",
+        [f"measures.{name}" for name in result.model.measures],
+    )
     if f"{scope}.mean_wait" not in paths:
-        return [f"stations.{name}.{metric}" for name in names[:4] for metric in ("throughput", "mean_wait")]
+        return [f"stations.{name}.{metric}" for name in names[:4] for metric in ("throughput", "mean_wait")] + measures[
+            :4
+        ]
     wanted = [f"{scope}.mean_wait", *(f"stations.{name}.service_level" for name in names)]
-    wanted += [f"{scope}.p_loss", f"{scope}.p_balk", f"{scope}.p_abandon"]
-    return [path for i, path in enumerate(wanted) if path in paths and (i == 0 or paths[path]().kind != "exact")]
+    wanted += [f"{scope}.{metric}" for metric in ("p_loss", "p_balk", "p_abandon", "p_timeout")] + measures[:4]
+    return [path for i, path in enumerate(wanted) if path in paths and (i == 0 or known[path].kind != "exact")]
+
+
+def listed(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())
 
 
 def gathered_warnings(results: Sequence[Result], labels: Sequence[str]) -> list[str]:
@@ -32,3 +44,13 @@ def finished(study: Study, settings: Settings) -> Study:
     if settings.output is not None:
         study.save(settings.output)
     return study
+
+
+def measured_for(model: Model, texts: Iterable[str]) -> Model:
+    """The model, with the spread between days if one of these texts names a measure of it."""
+    text = " ".join(texts)
+    return (
+        with_spread(model)
+        if any(name in text and name not in model.measures for name in spread_measures(model))
+        else model
+    )

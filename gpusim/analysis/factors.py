@@ -1,14 +1,15 @@
 """Factors: model values, by dotted path, that an experiment moves."""
 
 import json
+import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model.model import Model
-from gpusim.model.paths import with_values
-from gpusim.runs.session import MOST_VARIANTS
+from gpusim.model.model import Model, files_of, read_from
+from gpusim.model.paths import value_at, with_values
+from gpusim.runs.session import check_size
 
 Point = dict[str, Any]
 
@@ -17,25 +18,18 @@ def is_number(level: Any) -> bool:
     return isinstance(level, numbers.Real) and not isinstance(level, bool) and abs(float(level)) < float("inf")
 
 
-def levels_of(factors: Mapping[str, Iterable[Any]], least: int) -> dict[str, list[Any]]:
+def levels_of(factors: Mapping[str, Iterable[Any]], least: int, *, are_all_run: bool = True) -> dict[str, list[Any]]:
     if not factors:
         raise InputError("give at least one factor, such as --factor stations.NAME.servers=1,2,3")
     levels = {}
     for path, given in factors.items():
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise InputError(f"factor {path}: give a list of values, not {given!r}")
-        check_size(len(given) if isinstance(given, Sequence) else 0)
+        check_size(len(given) if isinstance(given, Sequence) and are_all_run else 0)
         levels[path] = [level.item() if hasattr(level, "item") else level for level in given]
         if not least <= len(levels[path]) == len(set(map(repr, levels[path]))):
             raise InputError(f"factor {path}: give at least {least} value(s), all different, not {levels[path]!r}")
     return levels
-
-
-def check_size(variants: int) -> None:
-    if variants > MOST_VARIANTS:
-        raise InputError(
-            f"that makes {variants:,} variants, and the limit is {MOST_VARIANTS:,}; use fewer levels or a fraction"
-        )
 
 
 def shown(level: Any) -> Any:
@@ -56,7 +50,18 @@ def variants_at(model: Model, points: Sequence[Point]) -> list[Model]:
     base, models = model.to_dict(), []
     for point in points:
         try:
-            models.append(Model.from_dict(with_values(base, point)))
+            models.append(read_from(Model.from_dict(with_values(base, point)), *files_of(model)))
         except InputError as error:
             raise InputError(f"with {label(point)}: {error}") from None
     return models
+
+
+def numeric_levels(point: Point, model: Model) -> dict[str, float]:
+    """Those of a point's levels that are numbers in its model, as "200 per second" is."""
+    data = model.to_dict() if any(isinstance(level, str) for level in point.values()) else {}
+    levels = {path: value_at(data, path) if isinstance(level, str) else level for path, level in point.items()}
+    return {
+        path: math.inf if level == "inf" else level
+        for path, level in levels.items()
+        if is_number(level) or level in ("inf", math.inf)
+    }

@@ -1,15 +1,12 @@
 """What every backend offers, and the limits of memory they share."""
 
-import contextlib
-import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gpusim.backends.machine import host_memory
 from gpusim.errors import InputError
 from gpusim.planning.plan import Plan
 from gpusim.tally.tally import Tally
@@ -49,6 +46,10 @@ class Backend(ABC):
         """The fewest replications in a call that keep the hardware busy."""
         return 4 if plans[0].visits < 1e6 else 1
 
+    def ways_to_launch(self) -> Iterator[None]:
+        """For `doctor`: sets the backend to each in turn, such as with short launches that pause replications."""
+        yield
+
     def run(self, plan: Plan, replications: range) -> Tally:
         return self.run_many([plan], replications)[0]
 
@@ -57,23 +58,24 @@ class Backend(ABC):
             raise Cancelled
 
 
-@cache
-def host_memory() -> int:
-    """Bytes of memory, within the container's limit if there is one."""
-    limits = [8 << 30]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+def explosion(plan: Plan) -> InputError:
+    return InputError(
+        f"a replication explodes: one station had over {plan.header['most_visits']:,} visits, where about "
+        f"{plan.visits:,.0f} were expected in all. Customers come back or multiply faster than they are served; lighten "
+        "the load, cap the retries, or shorten the horizon"
+    )
+
+
+class OutOfMemory(InputError):
+    pass
 
 
 def check_histograms(plan: Plan, widths: Sequence[int]) -> None:
-    size = 8 * sum(groups * rows * width for (groups, rows), width in zip(plan.histogram_shapes, widths, strict=True))
+    shapes = plan.legend.histograms.values()
+    size = 8 * sum(groups * rows * width for (groups, rows), width in zip(shapes, widths, strict=True))
     if size > (limit := min(MOST_HISTOGRAM_BYTES, host_memory() // 8)):
-        raise InputError(
-            f"the histogram of {plan.points:,} time points by {max(widths):,} states needs {size / 2**30:,.1f} GiB "
+        raise OutOfMemory(
+            f"the histogram of {plan.legend.points:,} time points by {max(widths):,} states needs {size / 2**30:,.1f} GiB "
             f"of memory, and the limit is {limit / 2**30:.1f}; raise observe_every, shorten the horizon, or limit "
             "the queue with capacity"
         )
@@ -82,7 +84,7 @@ def check_histograms(plan: Plan, widths: Sequence[int]) -> None:
 def check_storage(customers: int, size: int, available: int) -> None:
     """`size` is the bytes that one replication with room for `customers` takes."""
     if customers > MOST_CUSTOMERS or size > available:
-        raise InputError(
+        raise OutOfMemory(
             f"out of memory: one replication needs room for {customers:,} customers at once ({size / 2**30:.1f} "
             f"GiB; the limits are {MOST_CUSTOMERS:,} and {available / 2**30:.1f} GiB); shorten the horizon, limit "
             "the queues with capacity, or check the offered loads with `gpusim check`"

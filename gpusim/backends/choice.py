@@ -24,10 +24,33 @@ def open_backends(name: str, devices: Sequence[int] | None = None) -> list[Backe
     return [NumpyBackend()]
 
 
+def _ready(
+    name: str, plans: Sequence[Plan], devices: Sequence[int] | None, passed_over: dict[str, str]
+) -> list[Backend]:
+    """A GPU that cannot run is passed over, unless it was asked for or is the last."""
+    if name != "cuda" or devices is not None:
+        backends = open_backends(name, devices)
+        for backend in backends:
+            backend.prepare(plans)
+        return backends
+    from gpusim.backends.compiled.cuda import device_count
+
+    backends, reasons = [], {}
+    for device in range(device_count()):
+        try:
+            backends += _ready(name, plans, [device], {})
+        except BackendError as error:
+            reasons[f"GPU {device}"] = str(error)
+    if not backends:
+        raise BackendError("; ".join(reasons.values()))
+    passed_over |= reasons
+    return backends
+
+
 def choose_backends(
     name: str, plans: Sequence[Plan], devices: Sequence[int] | None = None
 ) -> tuple[list[Backend], dict[str, str]]:
-    """Backends ready for these plans, and why `auto` passed over any better one."""
+    """Backends ready for these plans, and why any better one was passed over."""
     require_choice("backend", name, ("auto", *BACKENDS))
     if devices is not None:
         if name not in ("auto", "cuda"):
@@ -42,10 +65,7 @@ def choose_backends(
                 from gpusim.backends.compiled.cuda import require_driver
 
                 require_driver()
-            backends = open_backends(candidate, devices)
-            for backend in backends:
-                backend.prepare(plans)
-            return backends, passed_over
+            return _ready(candidate, plans, devices, passed_over), passed_over
         except BackendError as error:
             passed_over[candidate] = str(error)
     raise BackendError(f"the {name} backend cannot run: {passed_over[name]}")

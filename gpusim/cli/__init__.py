@@ -1,73 +1,42 @@
-"""The command line: argument parsing only. Heavy imports wait inside the commands, so that help is quick."""
+"""The command line: argument parsing only. Imports wait until Ctrl-C is in hand, and heavy ones until they are needed."""
 
-import atexit
-import gc
-import logging
 import os
 import signal
 import sys
-import threading
 import time
-from typing import Annotated, Any
-
-import typer
-
-from gpusim.cli import accuracy, data, experiments, files, running
-from gpusim.errors import GpusimError
-from gpusim.version import __version__
 
 SECONDS_TO_SAVE = 10
-GROUPS: dict[str, list[Any]] = {
-    "Models": [running.example, running.check, running.schema],
-    "Running": [running.run, running.merge, running.replay],
-    "Results": [files.show, files.plot, files.report, files.export],
-    "Accuracy": [accuracy.plan, accuracy.exact, accuracy.verify, accuracy.steady],
-    "Experiments": [
-        experiments.compare,
-        experiments.sweep,
-        experiments.sensitivity,
-        experiments.design,
-        experiments.risk,
-    ],
-    "Real data": [data.fit, data.validate, data.forecast, data.turing_sheet, data.turing_score],
-    "This machine": [running.doctor, running.bench],
-}
-
-app = typer.Typer(
-    name="gpusim",
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Start with: gpusim example mm1k > mm1k.toml && gpusim run mm1k.toml",
-)
-for group, commands in GROUPS.items():
-    for command in commands:
-        app.command(rich_help_panel=group)(command)
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"gpusim {__version__}")
-        raise typer.Exit
+def invoke(arguments: list[str] | None = None) -> None:
+    """Runs one command, and exits with its status."""
+    import logging
+
+    from gpusim.cli.app import app
+    from gpusim.data.inputs import noting_inputs
+    from gpusim.errors import GpusimError
+
+    log, handler, said = logging.getLogger("gpusim"), logging.StreamHandler(), set[str]()
+    handler.addFilter(lambda entry: entry.getMessage() not in said and not said.add(entry.getMessage()))  # type: ignore[func-returns-value]
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with noting_inputs():
+            app(arguments, prog_name="gpusim")
+    except (GpusimError, MemoryError) as error:
+        problem = (
+            error
+            if isinstance(error, GpusimError)
+            else "out of memory; use fewer threads, fewer time points or a shorter horizon"
+        )
+        print(f"gpusim: error: {problem}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        log.removeHandler(handler)
 
 
-@app.callback()
-def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """Run millions of replications of a queueing model, and know how far to trust each figure."""
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-    logging.getLogger("gpusim").addHandler(logging.StreamHandler())
-    logging.getLogger("gpusim").setLevel(logging.INFO)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than our small products
-    atexit.register(gc.freeze)  # searching every imported object for cycles would only slow the exit
+def _handle_signals() -> list[tuple[int, float]]:
+    """Returns the list of those that will have come, with when."""
     signals: list[tuple[int, float]] = []
 
     def interrupt(number: int, frame: object) -> None:
@@ -76,10 +45,12 @@ def main() -> None:
             signals.append((number, time.monotonic()))
             raise KeyboardInterrupt
 
-    def send_again(lost: Any) -> None:
-        # Python drops an exception raised in a finalizer, and saving a checkpoint runs many of h5py's.
+    def send_again(lost: "sys.UnraisableHookArgs") -> None:
+        # Python drops an exception raised in a finalizer, and importing or saving runs many.
         if not (isinstance(lost.exc_value, KeyboardInterrupt) and signals):
             return sys.__unraisablehook__(lost)
+        import threading
+
         timer = threading.Timer(0.01, signal.raise_signal, [signals.pop()[0]])
         timer.daemon = True
         timer.start()
@@ -87,17 +58,22 @@ def main() -> None:
     sys.unraisablehook = send_again
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interrupt)
+    return signals
+
+
+def main() -> None:
+    signals = _handle_signals()
     try:
-        app()
-    except GpusimError as error:
-        print(f"gpusim: error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except MemoryError:
-        print(
-            "gpusim: error: out of memory; use fewer threads, fewer time points or a shorter horizon", file=sys.stderr
-        )
-        sys.exit(2)
-    except SystemExit:
+        import atexit
+        import gc
+
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace", **({} if stream.isatty() else {"encoding": "utf-8"}))
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than our small products
+        atexit.register(gc.freeze)  # searching every imported object for cycles would only slow the exit
+        invoke()
+    except BaseException:  # an interrupted import may turn it into any other error
         if signals:
             sys.exit(128 + signals[0][0])
         raise

@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 
 import gpusim
 from gpusim.cli import options as o
+from gpusim.cli import parsing
 
 Z = Annotated[float | None, Option("--z", help="A normal quantile, in place of a confidence level.")]
 
@@ -32,9 +33,9 @@ def plan(
 
     Example: gpusim plan mm1k.toml --precision 0.01% --target mean_wait
     """
-    loaded = o.open_model(model, set_, options["output"]) if model else None
-    chance = None if probability is None else o.share(probability, "probability")
-    sizes = o.given(replications=o.count(replications), pilot=o.count(pilot, "pilot"))
+    loaded = o.model_to_run(model, set_, options) if model else None
+    chance = None if probability is None else parsing.share(probability, "probability")
+    sizes = parsing.given(replications=parsing.count(replications), pilot=parsing.count(pilot, "pilot"))
     o.emit(gpusim.plan(loaded, probability=chance, precision=precision, targets=target, z=z, **sizes, **options), json_)
 
 
@@ -61,7 +62,7 @@ def verify(
     Example: gpusim verify mm1k.h5
     """
     o.check_output(output, result)
-    o.emit(study := gpusim.verify(result, state=state, alpha=alpha, **o.given(z=z)), json_, output)
+    o.emit(study := gpusim.verify(result, state=state, alpha=alpha, **parsing.given(z=z)), json_, output)
     raise Exit(0 if study.answer["agrees"] else 1)
 
 
@@ -83,6 +84,6 @@ def steady(
 
     Example: gpusim steady network.toml --method batches --customers 1e8
     """
-    sizes = o.given(customers=o.count(customers, "customers"), replications=o.count(replications))
-    loaded = o.open_model(model, set_, options["output"])
+    sizes = parsing.given(customers=parsing.count(customers, "customers"), replications=parsing.count(replications))
+    loaded = o.model_to_run(model, set_, options)
     o.emit(gpusim.steady(loaded, method=method, warmup=warmup, tolerance=tolerance, **sizes, **options), json_)

@@ -7,11 +7,12 @@ from typer import Argument, Option
 
 import gpusim
 from gpusim.cli import options as o
+from gpusim.cli import parsing
 from gpusim.errors import InputError
 
 
 def _common(replications: str | None, metric: list[str] | None, options: dict[str, Any]) -> dict[str, Any]:
-    return o.given(replications=o.count(replications), metrics=metric) | options
+    return parsing.given(replications=parsing.count(replications), metrics=metric) | options
 
 
 @o.simulates
@@ -35,11 +36,11 @@ def compare(
 
     Example: gpusim compare mm1k.toml --set stations.desk.servers=2 --set stations.desk.service.mean=50
     """
-    changes = [o.split_list(text, ";") for text in set_ or ()]
+    changes = [parsing.split_list(text, ";") for text in set_ or ()]
     if len(set(models)) < len(models):
         raise InputError("a model file is named twice; name each once")
     if len(models) == 1:
-        variants = {"base": o.open_model(models[0], None, options["output"])}
+        variants = {"base": o.model_to_run(models[0], None, options)}
         variants |= {";".join(change): o.open_model(models[0], change) for change in changes}
     else:
         variants = {
@@ -50,32 +51,12 @@ def compare(
 
 
 @o.simulates
-def sweep(
-    model: o.ModelFile,
-    options: dict[str, Any],
-    factor: o.Factor = None,
-    constraint: Annotated[list[str] | None, Option(metavar="TEXT", help='Such as "service_level >= 80%".')] = None,
-    minimize: Annotated[list[str] | None, Option(metavar="PATH", help="The factors whose sum should be least.")] = None,
-    metric: o.Metric = None,
-    replications: o.Count = None,
-    set_: o.Set = None,
-    json_: o.Json = False,
-) -> None:
-    """Run a grid of variants, and find the least that meets a constraint.
-
-    Example: gpusim sweep callcenter.toml --factor stations.agents.servers=8..14 --constraint "p_abandon <= 3%"
-    """
-    loaded, common = o.open_model(model, set_, options["output"]), _common(replications, metric, options)
-    o.emit(gpusim.sweep(loaded, o.factors(factor), constraints=constraint, minimize=minimize, **common), json_)
-
-
-@o.simulates
 def sensitivity(
     model: o.ModelFile,
     options: dict[str, Any],
     factor: Annotated[list[str] | None, Option(metavar="PATH=MIN,MAX", help="A model value and its range.")] = None,
     threshold: Annotated[
-        str | None, Option(metavar="PERCENT", help="For significance. Default: the simulation error.")
+        str | None, Option(metavar="PERCENT", help="For significance. Default: by the paired interval.")
     ] = None,
     metric: o.Metric = None,
     replications: o.Count = None,
@@ -86,9 +67,9 @@ def sensitivity(
 
     Example: gpusim sensitivity mm1k.toml --factor stations.desk.service.mean=90,110 --factor stations.desk.servers=1,3
     """
-    loaded, common = o.open_model(model, set_, options["output"]), _common(replications, metric, options)
-    limit = None if threshold is None else o.share(threshold.removesuffix("%"), "threshold")
-    o.emit(gpusim.sensitivity(loaded, o.factors(factor, ranges=False), threshold=limit, **common), json_)
+    loaded, common = o.model_to_run(model, set_, options), _common(replications, metric, options)
+    limit = None if threshold is None else parsing.share(threshold.removesuffix("%"), "threshold")
+    o.emit(gpusim.sensitivity(loaded, parsing.factors(factor, ranges=False), threshold=limit, **common), json_)
 
 
 @o.simulates
@@ -97,9 +78,9 @@ def design(
     options: dict[str, Any],
     factor: o.Factor = None,
     fraction: Annotated[int, Option(metavar="P", help="Run the 2^(k-P) fraction of a two-level design.")] = 0,
-    interactions: Annotated[bool, Option(help="Fit two-factor interactions.")] = True,
-    quadratic: Annotated[bool, Option("--quadratic", help="Fit squares; needs three levels.")] = False,
-    center: Annotated[bool, Option("--center", help="Add a center point.")] = False,
+    interactions: Annotated[bool, o.switch("--interactions/--no-interactions", "Fit two-factor interactions.")] = True,
+    quadratic: Annotated[bool, o.switch("--quadratic", "Fit squares; needs three levels.")] = False,
+    center: Annotated[bool, o.switch("--center", "Add a center point.")] = False,
     metric: o.Metric = None,
     replications: o.Count = None,
     set_: o.Set = None,
@@ -109,14 +90,14 @@ def design(
 
     Example: gpusim design mm1k.toml --factor stations.desk.servers=1,2 --factor stations.desk.discipline=fifo,lifo
     """
-    loaded, common = o.open_model(model, set_, options["output"]), _common(replications, metric, options)
+    loaded, common = o.model_to_run(model, set_, options), _common(replications, metric, options)
     terms: dict[str, Any] = {
         "fraction": fraction,
         "interactions": interactions,
         "quadratic": quadratic,
         "center": center,
     }
-    o.emit(gpusim.design(loaded, o.factors(factor), **terms, **common), json_)
+    o.emit(gpusim.design(loaded, parsing.factors(factor), **terms, **common), json_)
 
 
 @o.simulates
@@ -128,6 +109,9 @@ def risk(
     uncertain: Annotated[
         list[str] | None, Option(metavar="PATH=DISTRIBUTION", help="A model value that is itself uncertain.")
     ] = None,
+    resample: Annotated[
+        bool, o.switch("--resample", "Carry the error of the model's fits through, by resampling their data.")
+    ] = False,
     scenarios: Annotated[int, Option(help="Draws of the uncertain values.")] = 200,
     metric: o.Metric = None,
     replications: o.Count = None,
@@ -140,6 +124,11 @@ def risk(
 
     Example: gpusim risk callcenter.toml --uncertain 'stations.agents.arrival_rate={dist="uniform",low=2,high=3}'
     """
-    loaded, common = o.open_model(model, set_, options["output"]), _common(replications, metric, options)
-    unknowns = o.assignments(uncertain, "--uncertain")
-    o.emit(gpusim.risk(loaded, level=level, station=station, uncertain=unknowns, scenarios=scenarios, **common), json_)
+    loaded, common = o.model_to_run(model, set_, options), _common(replications, metric, options)
+    unknowns = parsing.assignments(uncertain, "--uncertain")
+    o.emit(
+        gpusim.risk(
+            loaded, level=level, station=station, uncertain=unknowns, resample=resample, scenarios=scenarios, **common
+        ),
+        json_,
+    )

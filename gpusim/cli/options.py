@@ -8,12 +8,12 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from gpusim.cli.parsing import assignments, share
 from gpusim.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,6 +31,11 @@ def choices(*words: str) -> dict[str, Any]:
     }
 
 
+def switch(name: str, help: str, panel: str | None = None) -> Any:
+    """A flag that takes no value."""
+    return Option(name, help=help, metavar="", rich_help_panel=panel)
+
+
 ModelFile = Annotated[
     Path, Argument(metavar="MODEL", help="A TOML or JSON model, or a saved result.", show_default=False)
 ]
@@ -40,8 +45,15 @@ Set = Annotated[
     list[str] | None, Option("--set", metavar="PATH=VALUE", help="Override a model value: stations.desk.servers=2.")
 ]
 Output = Annotated[Path | None, Option("-o", "--output", metavar="OUT.h5", help="Save the result here.")]
-Json = Annotated[bool, Option("--json", help="Print only JSON.")]
-Seed = Annotated[int | None, Option(help="The same seed gives the same bits. Default: a fresh one.")]
+Json = Annotated[bool, switch("--json", "Print only JSON.")]
+Full = Annotated[bool, switch("--full", "Print every table, row and warning.")]
+Constraint = Annotated[
+    list[str] | None, Option(metavar="TEXT", help='Such as "service_level >= 80%" or "sojourn_q99 <= 300 ms".')
+]
+EmptyDays = Annotated[
+    str | None, Option(help="Whether days without a row count as quiet ones.", **choices("count", "closed"))
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same bits. Default: a fresh one.")]
 Confidence = Annotated[str, Option(metavar="LEVEL", help="Of the intervals: 0.95 or 95%.")]
 Backend = Annotated[
     str,
@@ -62,7 +74,10 @@ Target = Annotated[
     ),
 ]
 Station = Annotated[str | None, Option(metavar="NAME", help="Which station.")]
-Column = Annotated[str | None, Option(metavar="NAME|N", help="The column, by header or by number from 1.")]
+Column = Annotated[
+    str | None,
+    Option(metavar="NAME|N|FORMULA", help='The column: a header, a number from 1, or a formula such as "end - start".'),
+]
 Day = Annotated[str | None, Option(metavar="NAME|N", help="The column that says which day a row belongs to.")]
 Unit = Annotated[str | None, Option("--unit", metavar="UNIT", help="Of the times in the file, if not the model's.")]
 Response = Annotated[
@@ -71,74 +86,18 @@ Response = Annotated[
 ]
 
 
-def _run_flags(
-    seed: Seed = None,
-    confidence: Confidence = "0.95",
-    sampling: Annotated[
-        str, Option(help="Variance reduction.", **choices("independent", "antithetic", "stratified"))
-    ] = "independent",
-    output: Output = None,
-    backend: Backend = "auto",
-    threads: Annotated[int | None, Option(help="Native threads. Default: all CPUs.", rich_help_panel=WHERE)] = None,
-    devices: Annotated[str, Option(metavar="0,1|all", help="Which GPUs.", rich_help_panel=WHERE)] = "all",
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=WHERE)
-    ] = None,
-    resume: Annotated[
-        bool, Option("--resume", help="Go on from the output file, if there is one.", rich_help_panel=LONG)
-    ] = False,
-    checkpoint_every: Annotated[
-        float, Option(metavar="SECONDS", help="How often to save to the output file.", rich_help_panel=LONG)
-    ] = 60,
-) -> dict[str, Any]:
-    if devices != "all" and not re.fullmatch(r"\d+(,\d+)*", devices):
-        raise InputError(f"devices: {devices!r} must be all, or GPU numbers such as 0,1")
-    if output is not None:
-        check_output(output)
-    gpus = None if devices == "all" else [int(number) for number in devices.split(",")]
-    return {
-        **{"seed": seed, "confidence": share(confidence), "sampling": sampling, "output": output, "backend": backend},
-        **{
-            "threads": threads,
-            "devices": gpus,
-            "scheduler": scheduler,
-            "resume": resume,
-            "checkpoint_every": checkpoint_every,
-        },
-    }
-
-
-def _format_flags(
-    delimiter: Annotated[str | None, Option(metavar="CHAR", help="Or tab, or space.", rich_help_panel=READING)] = None,
-    decimal: Annotated[
-        str | None, Option(help="The decimal mark.", rich_help_panel=READING, **choices(".", ","))
-    ] = None,
-    date_order: Annotated[
-        str | None, Option(help="Day or month first.", rich_help_panel=READING, **choices("dmy", "mdy"))
-    ] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.", rich_help_panel=READING)] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME|N", help="Of a workbook.", rich_help_panel=READING)] = None,
-    skip: Annotated[int, Option(metavar="ROWS", help="Rows to pass over at the top.", rich_help_panel=READING)] = 0,
-) -> Any:
-    from gpusim.data.table import Format
-
-    return Format(
-        delimiter=delimiter, decimal=decimal, date_order=date_order, encoding=encoding, sheet=sheet, skip=skip
-    )
-
-
-def _with_flags(name: str, flags: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def _with_flags(name: str, flags: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Replaces a command's parameter `name` with the parameters of `flags`, and hands it what `flags` returns."""
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         added = inspect.signature(flags).parameters
         own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
 
         @functools.wraps(command)
-        def wrapper(**given: Any) -> None:
+        def wrapper(**given: Any) -> Any:
             value = flags(**{key: given.pop(key) for key in added})
-            with saying_what_was_saved():
-                command(**given, **{name: value})
+            with saying_what_was_saved() if name == "options" else contextlib.nullcontext():
+                return command(**given, **{name: value})
 
         parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in [*own, *added.values()]]
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -148,6 +107,87 @@ def _with_flags(name: str, flags: Callable[..., Any]) -> Callable[[Callable[...,
     return decorate
 
 
+def _where_flags(
+    backend: Backend = "auto",
+    threads: Annotated[
+        int | None, Option(metavar="N", help="Native threads. Default: all CPUs.", rich_help_panel=WHERE)
+    ] = None,
+    devices: Annotated[str, Option(metavar="0,1|all", help="Which GPUs.", rich_help_panel=WHERE)] = "all",
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.", rich_help_panel=WHERE)
+    ] = None,
+) -> dict[str, Any]:
+    if devices != "all" and not re.fullmatch(r"\d+(,\d+)*", devices):
+        raise InputError(f"devices: {devices!r} must be all, or GPU numbers such as 0,1")
+    gpus = None if devices == "all" else [int(number) for number in devices.split(",")]
+    return {"backend": backend, "threads": threads, "devices": gpus, "scheduler": scheduler}
+
+
+@_with_flags("where", _where_flags)
+def _run_flags(
+    where: dict[str, Any],
+    seed: Seed = None,
+    confidence: Confidence = "0.95",
+    sampling: Annotated[
+        str, Option(help="Variance reduction.", **choices("independent", "antithetic", "stratified"))
+    ] = "independent",
+    output: Output = None,
+    resume: Annotated[bool, switch("--resume", "Go on from the output file, if there is one.", LONG)] = False,
+    checkpoint_every: Annotated[
+        float, Option(metavar="SECONDS", help="How often to save to the output file.", rich_help_panel=LONG)
+    ] = 60,
+) -> dict[str, Any]:
+    check_output(output)
+    saving = {"output": output, "resume": resume, "checkpoint_every": checkpoint_every}
+    return {"seed": seed, "confidence": share(confidence), "sampling": sampling} | saving | where
+
+
+def _format_flags(
+    delimiter: Annotated[str | None, Option(metavar="CHAR", help="Or tab, or space.", rich_help_panel=READING)] = None,
+    decimal: Annotated[
+        str | None, Option(help="The decimal mark.", rich_help_panel=READING, **choices(".", ","))
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(help="Day or month first.", rich_help_panel=READING, **choices("dmy", "mdy", "ymd"))
+    ] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252.", rich_help_panel=READING)] = None,
+    dates: Annotated[
+        str | None,
+        Option(help="Numbers that are dates.", rich_help_panel=READING, **choices("unix", "unix-ms", "serial", "none")),
+    ] = None,
+    where: Annotated[
+        str | None,
+        Option(metavar="FORMULA", help="Keep only these rows: \"kind == 'sales'\".", rich_help_panel=READING),
+    ] = None,
+    skip_empty: Annotated[
+        bool, switch("--skip-empty", "Pass over rows that lack a value, and count them.", READING)
+    ] = False,
+    sheet: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|N|all",
+            help="Of a workbook or a zip archive; all takes each as a day.",
+            rich_help_panel=READING,
+        ),
+    ] = None,
+    skip: Annotated[int, Option(metavar="ROWS", help="Rows to pass over at the top.", rich_help_panel=READING)] = 0,
+) -> Any:
+    from gpusim.data.format import Format
+
+    return Format(
+        delimiter=delimiter,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+        sheet=sheet,
+        skip=skip,
+        dates=dates,
+        where=where,
+        skip_empty=skip_empty,
+    )
+
+
+runs_somewhere = _with_flags("where_to_run", _where_flags)
 simulates = _with_flags("options", _run_flags)
 reads_a_table = _with_flags("format", _format_flags)
 
@@ -169,106 +209,32 @@ def saying_what_was_saved() -> Iterator[None]:
 
 
 def check_output(output: Path | None, *inputs: Path | None) -> None:
-    from gpusim.results.files import check_writable
+    from gpusim.results import files
 
-    if output is None:
-        return
-    check_writable(output)
-    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"the output {output} is also an input, and would be lost; choose another path")
+    files.check_output(output, *inputs)
 
 
-def count(text: str | None, field: str = "replications") -> int | None:
-    if text is None:
-        return None
-    try:
-        number = Decimal(text.replace(",", "") if re.fullmatch(r"\d{1,3}(,\d{3})+", text) else text)
-        if number.adjusted() < 30 and number == int(number):
-            return int(number)
-    except (InvalidOperation, ValueError, OverflowError):
-        pass
-    raise InputError(f"{field}: {text!r} must be a whole number, such as 1000 or 1e6")
-
-
-def given(**values: Any) -> dict[str, Any]:
-    """Leaves out what the user did not set, so that the library's defaults hold."""
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def share(text: str, field: str = "confidence") -> float:
-    try:
-        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        raise InputError(f"{field}: {text!r} must be a share, such as 0.95 or 95%") from None
-
-
-def column(text: str | None) -> Any:
-    return int(text) if text and text.isdecimal() else text
-
-
-def _pairs(texts: Iterable[str] | None, flag: str) -> Iterator[tuple[str, str]]:
-    seen = set()
-    for text in texts or ():
-        path, mark, value = text.partition("=")
-        if not (mark and path.strip() and value.strip()):
-            raise InputError(f"{flag} {text!r} must be PATH=VALUE, such as stations.desk.servers=2")
-        if path in seen:
-            raise InputError(f"{flag} gives {path} twice; keep one")
-        seen.add(path)
-        yield path.strip(), value
-
-
-def assignments(texts: Iterable[str] | None, flag: str = "--set") -> dict[str, Any]:
-    from gpusim.model.paths import parse_value
-
-    return {path: parse_value(value) for path, value in _pairs(texts, flag)}
-
-
-def split_list(text: str, mark: str = ",") -> list[str]:
-    """Splits at each `mark` outside brackets and quotes."""
-    parts, depth = [""], 0
-    for token in re.findall(r'"[^"]*"|.', text):
-        depth += (token in "[{") - (token in "]}")
-        parts[-1:] = [parts[-1], ""] if token == mark and not depth else [parts[-1] + token]
-    return parts
-
-
-def factors(texts: Iterable[str] | None, *, ranges: bool = True) -> dict[str, list[Any]]:
-    """Without `ranges`, 8..14 means its two ends."""
-    from gpusim.data.units import NUMBER
-    from gpusim.model.paths import parse_value
-
-    found: dict[str, list[Any]] = {}
-    for path, text in _pairs(texts, "--factor"):
-        if not (span := re.fullmatch(rf"\s*({NUMBER})\.\.({NUMBER})(?::({NUMBER}))?\s*", text)):
-            found[path] = [parse_value(part) for part in split_list(text)]
-            continue
-        low, high, step = Decimal(span[1]), Decimal(span[2]), Decimal(span[3] or 1)
-        if not (low < high and step > 0) or (
-            (ranges or span[3]) and ((high - low) / step > 10**5 or (high - low) % step)
-        ):
-            raise InputError(
-                f"--factor {path}: {text!r} must rise from LOW to HIGH in whole steps, as in 8..14 or 0.5..2:0.25"
-            )
-        levels = [low + i * step for i in range(int((high - low) / step) + 1)] if ranges or span[3] else [low, high]
-        found[path] = [parse_value(str(level)) for level in levels]
-    return found
-
-
-def open_model(path: Path, settings: Iterable[str] | None = None, output: Path | None = None) -> "Model":
-    """A model file, or the model inside a saved result."""
+def open_model(
+    path: Path, settings: Iterable[str] | None = None, output: Path | None = None, *, resume: bool = False
+) -> "Model":
+    """A model file, or the model inside a saved result. Only a run that is resumed may write the file it came from."""
     from gpusim.model.loading import load_model
     from gpusim.results.files import is_hdf5
 
-    if not is_hdf5(path):
-        check_output(output, path)
-        return load_model(path, values=assignments(settings))
-    from gpusim.results.hdf5 import load_result
+    if is_hdf5(path):
+        from gpusim.results.loading import load_result, read_saved
 
+        if (model := (read_saved if resume else load_result)(path).model) is None:
+            raise InputError(f"{path} holds no model; give a model file")
+        model = model.with_values(assignments(settings))
+    else:
+        model = load_model(path, values=assignments(settings))
     check_output(output)
-    if (model := load_result(path).model) is None:
-        raise InputError(f"{path} holds no model; give a model file")
-    return model.with_values(assignments(settings))
+    return model
+
+
+def model_to_run(path: Path, settings: Iterable[str] | None, options: dict[str, Any]) -> "Model":
+    return open_model(path, settings, options["output"], resume=options["resume"])
 
 
 def emit(thing: "Result | Study", as_json: bool, output: Path | None = None, *, full: bool = False) -> None:
@@ -277,6 +243,9 @@ def emit(thing: "Result | Study", as_json: bool, output: Path | None = None, *, 
     if as_json:
         print(json.dumps(thing.summary(), indent=2, allow_nan=False))
         return
-    from gpusim.report.text import as_text
+    from gpusim.results.display.text import as_text
+    from gpusim.results.display.views import digest_of
+    from gpusim.results.result import Result, record_of
 
-    print(as_text(thing, full=full, styled=sys.stdout.isatty() and not os.environ.get("NO_COLOR")))
+    digest = digest_of(record_of(thing), brief=not full) if isinstance(thing, Result) else thing
+    print(as_text(digest, full=full, styled=sys.stdout.isatty() and not os.environ.get("NO_COLOR")))

@@ -1,6 +1,8 @@
 """Commands for models, runs and this machine."""
 
 import json
+import sys
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +10,8 @@ from typer import Argument, Exit, Option
 
 import gpusim
 from gpusim.cli import options as o
+from gpusim.cli import parsing
+from gpusim.errors import InputError, RunError
 from gpusim.examples import example_names, example_text
 
 
@@ -23,12 +27,25 @@ def example(name: Annotated[str | None, Argument(metavar="[NAME]", autocompletio
         print(f"{known:16} {example_text(known).splitlines()[0].lstrip('# ')}")
 
 
-def check(model: o.ModelFile, set_: o.Set = None, json_: o.Json = False) -> None:
-    """Validate and explain a model without running it.
+def check(
+    model: o.ModelFile,
+    set_: o.Set = None,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="FLOW.svg|png|pdf", help="Draw the model here.")
+    ] = None,
+    full: o.Full = False,
+    json_: o.Json = False,
+) -> None:
+    """Validate, explain and draw a model.
 
-    Example: gpusim check day.toml
+    Example: gpusim check day.toml -o flow.svg
     """
-    o.emit(gpusim.check(o.open_model(model, set_)), json_)
+    study = gpusim.check(o.open_model(model, set_, output))
+    if output:
+        from gpusim.report.plots import blank_axes, save_plot
+
+        save_plot(gpusim.plot(study, ax=blank_axes()), output)
+    o.emit(study, json_, full=full)
 
 
 def schema() -> None:
@@ -41,6 +58,14 @@ def schema() -> None:
     print(json.dumps(model_schema(), indent=2))
 
 
+def _warn_of_overload(model: "gpusim.Model") -> None:
+    """Before the run, which an overload can make very long."""
+    from gpusim.model.notes import about_the_loads
+
+    for warning in islice(about_the_loads(model), 3):
+        print(f"gpusim: warning: {warning}", file=sys.stderr, flush=True)
+
+
 @o.simulates
 def run(
     model: o.ModelFile,
@@ -49,6 +74,10 @@ def run(
     set_: o.Set = None,
     precision: o.Precision = None,
     target: o.Target = None,
+    spread: Annotated[
+        bool, o.switch("--spread", "Also give the good and the bad days: their 5%, 50% and 95% points.")
+    ] = False,
+    full: o.Full = False,
     json_: o.Json = False,
     shard: Annotated[
         str | None, Option(metavar="I/N", help="Run part I (from 0) of N.", rich_help_panel=o.LONG)
@@ -65,23 +94,25 @@ def run(
 
     Example: gpusim run mm1k.toml --precision 0.1% --target stations.desk.mean_wait
     """
-    loaded, first = o.open_model(model, set_, options["output"]), o.count(first_replication, "first_replication") or 0
+    loaded, first = o.model_to_run(model, set_, options), parsing.count(first_replication, "first_replication") or 0
+    _warn_of_overload(loaded)
     result = gpusim.run(
         loaded,
-        o.count(replications),
+        parsing.count(replications),
         precision=precision,
         targets=target,
         shard=shard,
         first_replication=first,
+        spread=spread,
         **options,
     )
-    o.emit(result, json_)
+    o.emit(result, json_, full=full)
 
 
 def merge(
     parts: Annotated[list[Path], Argument(metavar="PART.h5...", show_default=False)],
     output: o.Output = None,
-    allow_missing: Annotated[bool, Option("--allow-missing", help="Merge even if parts are missing.")] = False,
+    allow_missing: Annotated[bool, o.switch("--allow-missing", "Merge even if parts are missing.")] = False,
     json_: o.Json = False,
 ) -> None:
     """Join the shards of a run, in any order.
@@ -90,14 +121,22 @@ def merge(
     """
     from gpusim.results.files import claimed
 
+    o.check_output(output, *parts)
     with claimed(output):
         o.emit(gpusim.merge(parts, allow_missing=allow_missing), json_, output)
 
 
 def replay(
-    result: o.ResultFile,
+    result: Annotated[
+        Path, Argument(metavar="RESULT.h5|MODEL", help="A saved run, or a model with --seed.", show_default=False)
+    ],
     replication: Annotated[str, Option(metavar="K", help="Which one, from 0.", show_default=False)],
     output: Annotated[Path | None, Option("-o", "--output", metavar="OUT.csv|xlsx", help="Write the log here.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Of the run, when replaying a model.")] = None,
+    sampling: Annotated[
+        str, Option(help="Likewise.", **o.choices("independent", "antithetic", "stratified"))
+    ] = "independent",
+    set_: o.Set = None,
     backend: o.Backend = "auto",
     json_: o.Json = False,
 ) -> None:
@@ -108,11 +147,21 @@ def replay(
     from gpusim.report.export import csv_text, write_frames
 
     o.check_output(output, result)
-    log = gpusim.replay(result, o.count(replication, "replication") or 0, backend=backend)
+    if set_ and seed is None:
+        raise InputError("--set is for a model with --seed; a saved run is replayed as it was")
+    source, fault = result if seed is None else o.open_model(result, set_, output), None
+    try:
+        log = gpusim.replay(
+            source, parsing.count(replication, "replication") or 0, backend=backend, seed=seed, sampling=sampling
+        )
+    except RunError as error:
+        log, fault = error.log, InputError(f"the log ends where this happened: {error.problem}")
     if output:
         write_frames({"log": log}, output)
     if json_ or not output:
         print(log.to_json(orient="records", double_precision=15) + "\n" if json_ else csv_text(log), end="")
+    if fault:
+        raise fault
 
 
 def doctor(json_: o.Json = False) -> None:

@@ -67,17 +67,35 @@ def date_readings(text: str) -> dict[str, int]:
         orders = dict.fromkeys(("dmy", "mdy"), (numbers[0], numbers[1], numbers[2]))
     else:
         orders = {"dmy": (numbers[2], numbers[1], numbers[0]), "mdy": (numbers[2], numbers[0], numbers[1])}
+    return _valid(orders)
+
+
+@lru_cache(maxsize=4096)
+def compact_readings(text: str) -> dict[str, int]:
+    """The same for 240506 or 20240506, which may also be in the order "ymd"."""
+    if not (text.isascii() and text.isdecimal() and len(text) in (6, 8)):
+        return {}
+    first, second, year = int(text[:2]), int(text[2:4]), int(text[4:])
+    orders = {
+        "ymd": (int(text[:-4]), int(text[-4:-2]), int(text[-2:])),
+        "dmy": (year, second, first),
+        "mdy": (year, first, second),
+    }
+    return _valid({order: date for order, date in orders.items() if len(text) == 6 or 1900 < date[0] < 2200})
+
+
+def _valid(orders: dict[str, tuple[int, int, int]]) -> dict[str, int]:
     readings = {}
     for order, (year, month, day) in orders.items():
         try:
-            readings[order] = datetime.date(year + 2000 * (year < 100), month, day).toordinal()
+            readings[order] = datetime.date(year + (2000 if year < 70 else 1900) * (year < 100), month, day).toordinal()
         except (ValueError, OverflowError):
             continue
     return readings
 
 
 @lru_cache(maxsize=1 << 17)  # a day's seconds
-def _clock_and_offset(text: str) -> tuple[float | None, int | None]:
+def clock_and_offset(text: str) -> tuple[float | None, int | None]:
     if not (zone := _ZONE.search(text)):
         return clock_seconds(text), None
     digits = re.sub(r"\D", "", zone[1]).ljust(4, "0")
@@ -91,10 +109,15 @@ def split_stamp(cell: str) -> tuple[str, float, int | None] | None:
         date, rest = cell[:10], cell[11:]
     elif found := _CLOCK_START.search(cell):
         date, rest = cell[: found.start()], cell[found.end() :]
+    elif found := re.fullmatch(r"(\d{8})T(\d\d)(\d\d)(\d\d.*)", cell):
+        date, rest = found[1], ":".join(found.groups()[1:])
+    elif cell[-1:].isalpha() and (found := re.fullmatch(r"(?i)(.*?),? ?(noon|midnight)", cell)):
+        date, rest = found[1], found[2]
     else:
         return (cell, 0.0, None) if date_readings(cell) else None
-    clock, offset = _clock_and_offset(rest)
-    return (date, clock, offset) if clock is not None and (date_readings(date) if date else offset is None) else None
+    clock, offset = clock_and_offset(rest)
+    is_dated = date_readings(date) or compact_readings(date)
+    return (date, clock, offset) if clock is not None and (is_dated if date else offset is None) else None
 
 
 def clock_period(cell: str) -> tuple[float, float] | None:
@@ -103,7 +126,11 @@ def clock_period(cell: str) -> tuple[float, float] | None:
     if len(ends) != 2 or (end := clock_seconds(ends[1])) is None:
         return None
     start = clock_seconds(ends[0])
-    if ends[1].rstrip(".").endswith("m") and not ends[0].rstrip(".").endswith("m"):
+    if (
+        ends[1].rstrip(".").endswith(("m", "noon", "night"))
+        and ends[0][-1:].isdigit()
+        and (":" not in ends[0] or ends[1].rstrip(".")[-1] == "m")
+    ):
         halves = [s for half in ("am", "pm") if (s := clock_seconds(ends[0] + half)) is not None]
         start = min(halves, key=lambda s: (end - s - 1) % DAY, default=start)
     if start is None:
@@ -121,7 +148,7 @@ def number_period(cell: str) -> tuple[float, float] | None:
 def is_value(cell: str) -> bool:
     """Whether the cell is data, as opposed to a name or a title."""
     cell = tidy(cell)
-    if len(cell) > 60 or not any(map(str.isdigit, cell)):
+    if len(cell) > 60 or not (any(map(str.isdigit, cell)) or "noon" in cell.lower() or "midnight" in cell.lower()):
         return False
     readers = (numeric, split_stamp, duration_seconds, clock_period, number_period)
-    return any(read(cell) is not None for read in readers)
+    return any(read(cell.removesuffix("%").rstrip()) is not None for read in readers)

@@ -1,126 +1,125 @@
-"""The one table reader: finds the header and the data in a file, and hands out columns."""
+"""The one table reader: hands out a file's columns, and those that formulas make of them."""
 
+import contextlib
+import gc
 import logging
+import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from gpusim.data.cells import decimal_mark, is_value, numeric, tidy
+import numpy as np
+
+from gpusim.data.cells import decimal_mark, numeric, tidy
 from gpusim.data.column import Column
-from gpusim.data.grid import SAMPLE, read_grid
-from gpusim.errors import InputError, require_choice, suggest, whole_number
+from gpusim.data.computed import UNITS, computed, holds
+from gpusim.data.format import Format
+from gpusim.data.layout import Layout, plain_name
+from gpusim.data.opening import open_grids
+from gpusim.data.typed import is_frame, read_frame
+from gpusim.errors import InputError, suggest
+from gpusim.formulas.parse import Formula
 
 log = logging.getLogger("gpusim")
-# A cell that is a bad value, and so must not be taken for a header.
-SPOILED = re.compile(r"^\s*([-+]?(nan|inf|infinity)|n/?a|null|none|-+|\?|#\S+[!?A#])\s*$|\d[.,]\d", re.IGNORECASE)
-SUMMARY_ROW = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+Source = Any  # the path of a file, or a pandas frame
+Key = str | int | None  # a header, a number from 1, a formula, or None for the only column
+SHEET = "sheet"  # the column that names each row's sheet
 
 
-@dataclass(frozen=True, kw_only=True)
-class Format:
-    """What settles a file that could be read in more than one way. All of it is detected by default."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    sheet: str | int | None = None
-    skip: int = 0  # rows to pass over at the top
-
-    def __post_init__(self) -> None:
-        whole_number("skip", self.skip, 0, 10**6)
-        for name, choices in (("decimal", (".", ",")), ("date_order", ("dmy", "mdy"))):
-            if getattr(self, name) is not None:
-                require_choice(name, getattr(self, name), choices)
-        for name in ("encoding", "delimiter"):
-            if not isinstance(getattr(self, name), str | None):
-                raise InputError(f"{name}: must be text, not {getattr(self, name)!r}")
-
-    @classmethod
-    def among(cls, keys: Mapping[str, Any]) -> "Format":
-        return cls(**{key: keys[key] for key in FORMAT_KEYS if key in keys})
+def is_table(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) or is_frame(source)
 
 
-FORMAT_KEYS = tuple(field.name for field in fields(Format))
-
-
-def plain_name(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", tidy(name).casefold()).strip()
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Searching a million new rows for cycles would take longer than reading them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class Table:
-    def __init__(self, path: Path, wanted: Sequence[str | int | None] = (), format: Format | None = None) -> None:
-        """`wanted` are the columns that will be asked for; they help to find the header."""
-        self.path, self.format = path, format or Format()
-        columns = [column for column in wanted if column is not None]
-        for column in columns:
-            if isinstance(column, bool) or not isinstance(column, str | int):
-                raise InputError(f"a column is a header name or a number from 1, not {column!r}")
-        grid = read_grid(path, columns, self.format.encoding, self.format.delimiter, self.format.sheet)
-        self.delimiter = grid.delimiter
-        kept = [i for i, row in enumerate(grid.rows) if grid.numbers[i] > self.format.skip and "".join(row).strip()]
-        top = self._header_row([grid.rows[i] for i in kept[:SAMPLE]], [c for c in columns if isinstance(c, str)])
-        self.header = [tidy(cell) for cell in grid.rows[kept[top]]] if top >= 0 else []
-        body = [i for i in kept[top + 1 :] if not self._is_comment(grid.rows[i])]
-        self.rows, self.numbers = [grid.rows[i] for i in body], [grid.numbers[i] for i in body]
-        if not self.rows:
-            raise InputError(f"{path} holds no rows of data")
-        if passed := len(kept) - len(body) - (top >= 0):
-            log.info(
-                "%s: passed over %d title or comment line(s); the data starts in row %d", path, passed, self.numbers[0]
-            )
-        self._check_rows()
-        if self.width == 1 and (empty := body[-1] + 1 - body[0] - len(body)):  # there, an empty cell looks the same
-            log.info("%s: passed over %d row(s) without a value", path, empty)
+    def __init__(self, source: Source, wanted: Sequence[Key] = (), format: Format | None = None) -> None:
+        """`wanted` are the columns that will be asked for: they help to find the header, and `skip_empty` is for them."""
+        self.path, self.format = Path("the frame" if is_frame(source) else source), format or Format()
+        keys = [key for key in wanted if key is not None]
+        for key in keys:
+            if isinstance(key, bool) or not isinstance(key, str | int):
+                raise InputError(f"a column is a header name, a number from 1 or a formula, not {key!r}")
+        with _without_collection():
+            self._read(source, keys)
+        if self.format.where is not None:
+            self._keep(self._where(self.format.where), "`where` leaves out")
+        if self.format.skip_empty:
+            self._keep(np.all([self.column(key).is_filled for key in keys or [None]], axis=0), "an empty cell is in")
 
-    @staticmethod
-    def _is_comment(row: Sequence[str]) -> bool:
-        alone = row[0].startswith("#") and not SPOILED.match(row[0]) and not "".join(row[1:]).strip()
-        return alone or row[0].startswith("# ")
-
-    def _header_row(self, rows: list[Sequence[str]], names: list[str]) -> int:
-        """The row with the wanted names, or else the last row of plain text above the data; -1 for none."""
-        for i, row in enumerate(rows):
-            if names and {plain_name(name) for name in names} <= {plain_name(cell.lstrip("# ")) for cell in row}:
-                return i
-        values = [sum(map(is_value, row)) for row in rows]
-        usual = sorted(count for count in values if count)
-        if not usual:
-            return 0 if len(rows) > 1 else -1
-        first = next(i for i, count in enumerate(values) if count >= usual[len(usual) // 2])
-        return next((i for i in reversed(range(first)) if not values[i] and not all(map(SPOILED.search, rows[i]))), -1)
-
-    def _check_rows(self) -> None:
-        filled = [[i for i, cell in enumerate(row) if cell.strip()] for row in self.rows[:SAMPLE]]
-        widths = sorted(places[-1] + 1 for places in filled)
-        usual = widths[len(widths) // 2]
-        if self.header and len(self.header) < usual and len(self.header) > 1 and self.delimiter == ",":
+    def _read(self, source: Source, keys: list[str | int]) -> None:
+        grids = {"": read_frame(source)} if is_frame(source) else open_grids(self.path, keys, self.format)
+        names = [key for key in keys if isinstance(key, str)]
+        parts = {
+            sheet: Layout(grid, f"{self.path}{f', sheet {sheet!r}' * bool(sheet)}", names, self.format.skip)
+            for sheet, grid in grids.items()
+        }
+        first, self.unit = next(iter(parts.values())), next(iter(grids.values())).unit
+        if odd := [
+            sheet
+            for sheet, part in parts.items()
+            if list(map(plain_name, part.header[: part.width])) != list(map(plain_name, first.header[: first.width]))
+        ]:
             raise InputError(
-                f"{self.path}: the header has {len(self.header)} cells but the rows have {usual}; if numbers have "
-                "commas in them, save the file with semicolons or with quotes"
+                f"{self.path}: the sheet {odd[0]!r} has other columns than the first; make them agree, or choose one"
             )
-        self.width = max(len(self.header), usual, 0 if self.header or self.delimiter == " " else widths[-1])
-        self.margin = min(places[0] for places in [*filled, [i for i, c in enumerate(self.header) if c] or [usual]])
-        for number, row in zip(self.numbers, self.rows, strict=True):
-            ragged = len(row) != usual if self.delimiter == " " else len(row) > self.width and any(row[self.width :])
-            if ragged and (self.delimiter == " " or "".join(row[self.width :]).strip()):
-                raise InputError(
-                    f"{self.path}, row {number}: has {len(row)} cells where the others have {usual}; mend the row, "
-                    "or pass over a title with `skip`"
-                )
-        for number, row in zip(self.numbers[-5:], self.rows[-5:], strict=True):
-            if SUMMARY_ROW.fullmatch(label := next(tidy(c) for c in row if c.strip()).rstrip(":")):
-                raise InputError(
-                    f"{self.path}, row {number}: {label!r} looks like a summary of the data; delete the row"
-                )
+        self.delimiter, self.margin, width = first.delimiter, first.margin, max(part.width for part in parts.values())
+        self.header = [*first.header, *[""] * width][:width]
+        self.numbers = np.concatenate([part.numbers for part in parts.values()])
+        self.columns = [list(chain.from_iterable(part.cells(i) for part in parts.values())) for i in range(width)]
+        self.sheets = [sheet for sheet, part in parts.items() for _ in part.rows] if "" not in parts else None
+
+    def _where(self, where: str | Mapping[str, Any]) -> np.ndarray:
+        try:
+            if isinstance(where, str):
+                return holds(Formula(where), self._named, len(self.numbers))
+            allowed = {
+                key: list(map(str, value if isinstance(value, list | tuple) else [value]))
+                for key, value in where.items()
+            }
+            return np.all(
+                [np.isin(self.column(key).texts(), values) for key, values in allowed.items()], axis=0
+            ) | np.zeros(len(self.numbers), bool)
+        except InputError as error:
+            raise InputError(f"where: {error}") from None
+
+    def _keep(self, is_kept: np.ndarray, why: str) -> None:
+        if not is_kept.any():
+            raise InputError(f"{self.path}: {why} all {len(is_kept):,} rows, so none is left; check it")
+        if not is_kept.all():
+            log.info(
+                "%s: %s %s of %s rows, which are passed over",
+                self.path,
+                why,
+                f"{(~is_kept).sum():,}",
+                f"{len(is_kept):,}",
+            )
+            places, self.numbers = np.flatnonzero(is_kept).tolist(), self.numbers[is_kept]
+            self.columns = [[cells[i] for i in places] for cells in self.columns]
+            self.sheets = self.sheets and [self.sheets[i] for i in places]
 
     @cached_property
     def decimal_hint(self) -> str | None:
         """The decimal mark, if the top of the table shows only one."""
-        numbers = (numeric(tidy(cell)) for row in self.rows[:5000] for cell in row if "e" not in cell)
+        numbers = (
+            numeric(tidy(cell))
+            for cells in self.columns
+            for cell in set(cells[:5000])
+            if "e" not in cell and ":" not in cell
+        )
         marks = {decimal_mark(number) for number in numbers if number} - {None}
         return marks.pop() if len(marks) == 1 else None
 
@@ -128,31 +127,59 @@ class Table:
     def names(self) -> list[str]:
         return [name for name in self.header if name]
 
-    def index(self, column: str | int | None) -> int:
-        count = max(i + 1 for row in [self.header, *self.rows[:SAMPLE]] for i, c in enumerate(row) if c.strip())
-        count -= self.margin
-        if column is None:
-            if count > 1:
-                raise InputError(f"{self.path} has {count} columns; say which with `column` ({', '.join(self.names)})")
-            return self.margin
-        if isinstance(column, str):
-            header = [plain_name(name.lstrip("# ")) for name in self.header]
-            matches = [i for i, name in enumerate(self.header) if name == column]
-            matches = matches or [i for i, name in enumerate(header) if name == plain_name(column)]
-            if len(matches) > 1:
-                raise InputError(f"{self.path} has {len(matches)} columns named {column!r}; give the column's number")
-            if matches:
-                return matches[0]
-            if not column.isdecimal():
-                remedy = suggest(column, self.names) if self.names else "it has no header, so give a number from 1"
-                raise InputError(f"{self.path} has no column {column!r}; {remedy}")
-        if not 1 <= int(column) <= count + self.margin:
-            raise InputError(f"{self.path} has no column {column}; columns count from 1 to {count + self.margin}")
-        return int(column) - 1
+    def _at(self, i: int) -> Column:
+        name = self.header[i]
+        return Column(self, name, f"column {name!r}" if name else f"column {i + 1}", self.columns[i], self.numbers)
 
-    def column(self, column: str | int | None) -> Column:
-        """A column by header name or by number from 1; None for the only one."""
-        i = self.index(column)
-        cells = [row[i] if i < len(row) else "" for row in self.rows]
-        name = self.header[i] if i < len(self.header) else ""
-        return Column(self, name, f"column {name!r}" if name else f"column {i + 1}", cells)
+    def all_columns(self) -> dict[str | int, Column]:
+        """By header, or else by number."""
+        return {
+            self.header[i] or i + 1: self._at(i) for i in range(self.margin, len(self.columns)) if any(self.columns[i])
+        }
+
+    def sheet_column(self) -> Column | None:
+        return Column(self, SHEET, "the sheet's name", self.sheets, self.numbers) if self.sheets else None
+
+    def _found(self, name: str) -> Column | None:
+        matches = [i for i, header in enumerate(self.header) if header == name]
+        matches = matches or [
+            i for i, header in enumerate(self.header) if header and plain_name(header.lstrip("# ")) == plain_name(name)
+        ]
+        if len(matches) > 1:
+            raise InputError(f"{self.path} has {len(matches)} columns named {name!r}; give the column's number")
+        return self._at(matches[0]) if matches else self.sheet_column() if name == SHEET else None
+
+    def _named(self, name: str) -> Column | None:
+        """In a formula. None for a unit of time."""
+        if column := self._found(name):
+            return column
+        if name.isdecimal():
+            return self._numbered(int(name))
+        if name in UNITS:
+            return None
+        remedy = suggest(name, self.names) if self.names else "it has no header, so give a number from 1"
+        raise InputError(f"{self.path} has no column {name!r}; {remedy}")
+
+    def _numbered(self, number: int) -> Column:
+        if not 1 <= number <= len(self.columns):
+            raise InputError(f"{self.path} has no column {number}; columns count from 1 to {len(self.columns)}")
+        return self._at(number - 1)
+
+    def column(self, key: Key) -> Column:
+        """A header that matches wins over a formula."""
+        if key is None:
+            if (count := len(self.columns) - self.margin) > 1:
+                raise InputError(f"{self.path} has {count} columns; say which with `column` ({', '.join(self.names)})")
+            return self._at(self.margin)
+        if isinstance(key, int):
+            return self._numbered(key)
+        is_formula = re.search(r"[-+*/<>=(`]| if ", key) and not self._found(key)
+        if column := None if is_formula else self._named(key):
+            return column
+        try:
+            formula = Formula(key)
+        except InputError as error:
+            raise InputError(
+                f"{self.path} has no column {key!r}; {suggest(key, self.names)} As a formula (put names with spaces in `backticks`): {error}"
+            ) from None
+        return computed(formula, self._named, self, self.numbers)

@@ -3,6 +3,7 @@
 import codecs
 from pathlib import Path
 
+from gpusim.data.inputs import note_input
 from gpusim.errors import InputError
 
 MOST_BYTES = 2**31
@@ -16,6 +17,7 @@ MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    note_input(path)
     try:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"{path} is larger than the limit of 2 GiB; split it, or keep fewer columns")

@@ -5,15 +5,29 @@ from typing import Any
 
 from gpusim.errors import InputError, suggest
 
-SECONDS = {"milliseconds": 0.001, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+SECONDS = {
+    "microseconds": 1e-6,
+    "milliseconds": 0.001,
+    "seconds": 1,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86400,
+    "weeks": 604800,
+}
 SHORT = {"ms": "milliseconds", "s": "seconds", "sec": "seconds", "secs": "seconds", "m": "minutes"}
 SHORT |= {"min": "minutes", "mins": "minutes", "h": "hours", "hr": "hours", "hrs": "hours", "d": "days", "w": "weeks"}
+SHORT |= dict.fromkeys(("us", "µs", "μs"), "microseconds")
 DAY = 86400
 NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_TERM = re.compile(rf"({NUMBER})\s*([a-z]+)[\s,]*")
+_TERM = re.compile(rf"({NUMBER})\s*([a-zµμ]+)[\s,]*")
 _DURATION = re.compile(rf"(?:{_TERM.pattern})+")
 _CLOCK = re.compile(r"(\d+)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?\s?m\.?)?")
-_RATE = re.compile(rf"({NUMBER})?\s*(?:per\s|/)\s*({NUMBER})?\s*([a-z]+)")
+_NAMED_CLOCKS = {
+    f"{twelve}{name}": clock
+    for twelve in ("", "12 ")
+    for name, clock in (("noon", "12:00"), ("midday", "12:00"), ("midnight", "0:00"))
+}
+_RATE = re.compile(rf"({NUMBER})?\s*(?:per\s|/)\s*({NUMBER})?\s*([a-zµμ]+)")
 
 
 def _known(word: str) -> str | None:
@@ -33,8 +47,9 @@ def seconds_in(unit: str) -> float:
 
 
 def clock_seconds(text: str) -> float | None:
-    """Seconds since midnight of "8:30", "08:30:15" or "6PM". Hours may pass 24."""
-    found = _CLOCK.fullmatch(text.strip().lower())
+    """Seconds since midnight of "8:30", "08:30:15", "6PM" or "Noon". Hours may pass 24."""
+    text = text.strip().lower()
+    found = _CLOCK.fullmatch(_NAMED_CLOCKS.get(text, text))
     if not found or not (found[2] or found[4]):
         return None
     hours, minutes, seconds = int(found[1]), int(found[2] or 0), float((found[3] or "0").replace(",", "."))

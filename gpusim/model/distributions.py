@@ -1,7 +1,6 @@
 """The distributions a model may name."""
 
 import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -12,20 +11,35 @@ from pydantic import BeforeValidator, ConfigDict, Field, SerializeAsAny, model_v
 
 from gpusim.errors import suggest
 from gpusim.model.shapes import Component, Law, Shape
-from gpusim.model.spec import NonNegative, Positive, Probabilities, Spec, Times, Whole, check_probabilities
+from gpusim.model.spec import (
+    NonNegative,
+    Positive,
+    Probabilities,
+    Real,
+    Reals,
+    Spec,
+    Whole,
+    check_probabilities,
+    is_number,
+)
 
 MOST_SCIPY_ATOMS = 1_000_000
 
 
 class Distribution(Spec):
-    """A random time or count. Wherever one is wanted, a number or a frozen SciPy distribution will do."""
+    """A random time or count. Wherever one is wanted, a number or a frozen SciPy distribution will do.
+
+    `shift` is added to every draw.
+    """
+
+    shift: Real = 0.0
 
     def _law(self) -> Law:
         raise ValueError("name a distribution, such as Exponential(mean=1)")
 
     @cached_property
     def law(self) -> Law:
-        return self._law()
+        return self._law().shifted(self.shift)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -35,16 +49,14 @@ class Distribution(Spec):
             raise ValueError("these parameters are too extreme to compute with; use milder ones") from None
         return self
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Distribution) and self.model_dump() == other.model_dump()
 
-
-def as_distribution(value: Any) -> Any:
+def as_signed_distribution(value: Any) -> Distribution:
+    """A distribution that may take negative values, as an assigned one may."""
     if isinstance(value, Distribution):
         return value
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if not 0 <= float(value) < math.inf:
-            raise ValueError(f"must be a finite number, 0 or more, not {value!r}")
+    if is_number(value):
+        if not math.isfinite(value):
+            raise ValueError(f"must be a finite number, not {value!r}")
         return Constant.model_validate({"value": float(value)})
     if isinstance(value, Mapping):
         name = value.get("dist")
@@ -58,14 +70,31 @@ def as_distribution(value: Any) -> Any:
     raise ValueError(f'must be a number or a distribution such as {{ dist = "exponential", mean = 1 }}, not {value!r}')
 
 
+def as_distribution(value: Any) -> Distribution:
+    """The distribution of a time or a count."""
+    if is_number(value) and not 0 <= float(value) < math.inf:
+        raise ValueError(f"must be a finite number, 0 or more, not {value!r}")
+    if isinstance(value, str):
+        raise ValueError(
+            f"{value!r} is not understood; give a number, a time, a distribution, or a formula of parameters alone"
+        )
+    distribution = as_signed_distribution(value)
+    if (low := distribution.law.span.low) < -1e-12:
+        raise ValueError(
+            f"can be as low as {low:g}, and a time cannot be negative; raise its lowest value, or shift it"
+        )
+    return distribution
+
+
 AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(as_distribution)]
+SignedDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(as_signed_distribution)]
 
 
 class Constant(Distribution):
     """Always `value`; the same as a bare number."""
 
     dist: Literal["constant"] = "constant"
-    value: NonNegative
+    value: Real
 
     def _law(self) -> Law:
         return Law.atoms([self.value], [1])
@@ -86,22 +115,24 @@ class Exponential(Distribution):
 
 class Uniform(Distribution):
     dist: Literal["uniform"] = "uniform"
-    low: NonNegative
-    high: NonNegative
+    low: Real
+    high: Real
 
     def _law(self) -> Law:
         if self.low > self.high:
             raise ValueError(f"low ({self.low:g}) is above high ({self.high:g}); swap them")
         if self.low == self.high:
             return Law.atoms([self.low], [1])
-        return Law.continuous("uniform", self.low / self.high, scale=self.high, mean=(self.low + self.high) / 2)
+        origin = min(self.low, 0)
+        low, high = self.low - origin, self.high - origin
+        return Law.continuous("uniform", low / high, scale=high, mean=(low + high) / 2).shifted(origin)
 
 
 class Triangular(Distribution):
     dist: Literal["triangular"] = "triangular"
-    low: NonNegative
-    mode: NonNegative
-    high: NonNegative
+    low: Real
+    mode: Real
+    high: Real
 
     def _law(self) -> Law:
         low, mode, high = self.low, self.mode, self.high
@@ -109,7 +140,10 @@ class Triangular(Distribution):
             raise ValueError(f"low, mode and high ({low:g}, {mode:g}, {high:g}) must be in rising order")
         if low == high:
             return Law.atoms([low], [1])
-        return Law.continuous("triangular", low / high, mode / high, scale=high, mean=(low + mode + high) / 3)
+        origin = min(low, 0)
+        low, mode, high = low - origin, mode - origin, high - origin
+        law = Law.continuous("triangular", low / high, mode / high, scale=high, mean=(low + mode + high) / 3)
+        return law.shifted(origin)
 
 
 class Erlang(Distribution):
@@ -223,7 +257,7 @@ class Hyperexponential(Distribution):
 
 class Discrete(Distribution):
     dist: Literal["discrete"] = "discrete"
-    values: Times
+    values: Reals
     probabilities: Probabilities
 
     def _law(self) -> Law:
@@ -235,7 +269,7 @@ class Empirical(Distribution):
     """Draws one of `values`, each as likely as the others."""
 
     dist: Literal["empirical"] = "empirical"
-    values: Times
+    values: Reals
 
     def _law(self) -> Law:
         return Law.atoms(self.values, np.ones(len(self.values)))
@@ -243,7 +277,7 @@ class Empirical(Distribution):
 
 class Mixture(Distribution):
     dist: Literal["mixture"] = "mixture"
-    components: Annotated[tuple[AnyDistribution, ...], Field(min_length=1, max_length=1000)]
+    components: Annotated[tuple[SignedDistribution, ...], Field(min_length=1, max_length=1000)]
     probabilities: Probabilities
 
     def _law(self) -> Law:
@@ -284,17 +318,16 @@ class Scipy(Distribution):
         low = frozen.support()[0]
         if math.isnan(low):
             raise ValueError(f"{given} are not valid parameters of {self.name}; see SciPy's page on it")
-        if low < -1e-12:
-            raise ValueError(f"{self.name} can be as low as {low:g}, and a time cannot be negative; shift it with loc")
         if isinstance(family, stats.rv_discrete):
-            size = 64
+            low, size = low if low > -math.inf else frozen.ppf(2.0**-40), 64
             while frozen.sf(low + size - 1) > 2.0**-40:
                 if (size := size * 2) > 2 * MOST_SCIPY_ATOMS:
                     raise ValueError(f"{self.name} has over {MOST_SCIPY_ATOMS:,} likely values; use a continuous one")
             return Law.atoms(low + np.arange(size), frozen.pmf(low + np.arange(size)))
-        unit, mean = float(f"{frozen.isf(0.25):.3g}"), float(frozen.mean())
+        unit = float(f"{frozen.isf(0.25) - (frozen.ppf(0.25) if low < -1e-12 else 0):.3g}")
+        mean = float(frozen.mean())
         parameters = tuple(sorted(given.items()))
-        return Law.continuous("scipy", self.name, parameters, unit, scale=unit, mean=mean if mean >= 0 else math.inf)
+        return Law.continuous("scipy", self.name, parameters, unit, scale=unit, mean=mean if mean >= low else math.inf)
 
 
 def _parameter_names(family: Any) -> tuple[list[str], list[str]]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from gpusim.data.text import read_text
 from gpusim.errors import InputError
-from gpusim.model.model import Model
+from gpusim.model.model import Model, read_from
 from gpusim.model.paths import with_values
 
 ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
@@ -50,6 +50,6 @@ def load_model(source: ModelLike, *, values: Mapping[str, Any] | None = None) ->
     path = Path(source)
     data = with_values(read_document(path), values or {})
     try:
-        return Model.from_dict(data, folder=path.parent)
+        return read_from(Model.from_dict(data, folder=path.parent), path.absolute())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,44 +1,49 @@
 """The whole model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import PrivateAttr, ValidationInfo, model_validator
 
-from gpusim.data.units import unit_name
-from gpusim.model.network import Node, build_nodes, offered_work, visit_rates
-from gpusim.model.parts import CustomerClass, Station, Trace
+from gpusim.formulas.parse import Formula
+from gpusim.model.distributions import Distribution
+from gpusim.model.folding import Texts, with_text, without_texts
+from gpusim.model.keys import Keys
+from gpusim.model.loads import Traffic, mean_servers
+from gpusim.model.names import assignments_of, check_names, formulas_of
+from gpusim.model.network import Node, build_nodes
+from gpusim.model.parts import MOST_STATIONS, Trace
 from gpusim.model.paths import with_values
 from gpusim.model.resolve import resolve
-from gpusim.model.spec import Count, Listed, Name, NonNegative, Positive, Spec, Whole, plain_errors
+from gpusim.model.schedules import Schedule, as_schedule
+from gpusim.model.shapes import Law
+from gpusim.model.spec import plain, plain_errors
 
 MOST_POINTS = 100_000
 MOST_INTERVALS = 10_000
 
 
-class Model(Spec):
+class Model(Keys):
     """A queueing system, and how long and how closely to watch it. docs/model.md describes every key."""
 
-    horizon: Positive
-    stations: Annotated[dict[Name, Station], Field(min_length=1, max_length=1000)]
-    classes: Annotated[dict[Name, CustomerClass], Field(max_length=100)] = Field(default_factory=dict)
-    observe_every: Positive | None = None
-    warmup: NonNegative = 0.0
-    time_unit: Annotated[str, BeforeValidator(unit_name)] | None = None
-    starts_at: str | None = None
-    drain: Annotated[bool, Field(strict=True)] = False
-    stop_after: Annotated[int, Field(strict=True, ge=1, le=10**10), Whole] | None = None
-    follow_limit: Count = 20_000
-    report_every: Positive | None = None
-    wait_quantiles: Annotated[tuple[Annotated[float, Field(strict=True, gt=0, lt=1)], ...], Listed] = ()
+    _texts: Texts = PrivateAttr(default_factory=dict)  # formulas of parameters, where the keys hold their values
+    _files: tuple[Path, ...] = PrivateAttr(default=())  # that it was read from
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _read_files_and_units(cls, data: Any, info: ValidationInfo) -> Any:
-        return resolve(data, (info.context or {}).get("folder", Path())) if isinstance(data, Mapping) else data
+    def _read_files_and_units(cls, data: Any, validate: Callable[[Any], Self], info: ValidationInfo) -> Self:
+        if not isinstance(data, Mapping):
+            return validate(data)
+        texts: Texts = {}
+        resolved, files = resolve(
+            plain(dict(data)) if data.get("parameters") else data, (info.context or {}).get("folder", Path())
+        )
+        model = validate(without_texts(resolved, texts))
+        model._texts, model._files = texts, files
+        return model
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:
@@ -50,10 +55,14 @@ class Model(Spec):
                     f"{key}: {step:g} gives {self.horizon / step:,.0f} time points, too large a histogram; "
                     f"the limit is {most:,}, so use at least {self.horizon / most:g}"
                 )
+        if (count := sum(station.copies for station in self.stations.values())) > MOST_STATIONS:
+            raise ValueError(f"copies: that makes {count:,} stations, and the limit is {MOST_STATIONS:,}; use fewer")
+        check_names(self)
+        ends = {"drain": self.drain, "stop_after": self.stop_after, "counting": self.counting == "journeys"}
         for node in self.nodes:
-            if self.closes and not node.can_leave:
+            if not node.can_leave and (key := next((key for key, given in ends.items() if given), None)):
                 raise ValueError(
-                    f"{'drain' if self.drain else 'stop_after'}: customers at {node.path} can never leave, so the "
+                    f"{key}: customers at {node.path} can never leave, so the "
                     "system would never empty; remove it, or give them a way out"
                 )
         if len(days := {(trace.day_count, trace.dates) for trace in self.traces}) > 1:
@@ -73,68 +82,119 @@ class Model(Spec):
         return self.drain or self.stop_after is not None
 
     @cached_property
+    def traffic(self) -> Traffic:
+        return Traffic(self.nodes, self.stations, self.horizon)
+
+    @cached_property
     def visit_rates(self) -> list[float]:
-        return visit_rates(self.nodes, self.horizon).tolist()
+        return [self.traffic.rates[node.key] for node in self.nodes]
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        """Those that are worked out during a run, by their paths."""
+        return {path: formula for path, formula, _ in formulas_of(self)}
+
+    @cached_property
+    def hides_its_pace(self) -> bool:
+        """Whether only a pilot can tell how many visits there are and how long they take."""
+        paces = ("service", "patience", "timeout", "arrival_rate", "arrival_factor", "speed", "servers")
+        keys = [path.rpartition(".")[2] for path in self.formulas if path.startswith("stations.")]
+        return bool(self.traffic.hidden) or any(key in paces for key in keys)
 
     def offered_loads(self) -> dict[str, float | None]:
         """Work offered to each station over the server time on duty, up to the horizon.
 
-        None where it is not defined: in a closed network, or with nobody ever on duty.
+        None where it is not defined, as in a closed network or with nobody ever on duty, and where formulas or rules
+        hide it. `gpusim.check` estimates those from a pilot.
         """
+        return dict(self._offered_loads)
+
+    @cached_property
+    def _offered_loads(self) -> dict[str, float | None]:
         loads: dict[str, float | None] = {}
         for name, station in self.stations.items():
-            here = [pair for pair in zip(self.nodes, self.visit_rates, strict=True) if pair[0].station == name]
-            servers = station.staffing.total(self.horizon) / self.horizon
-            load = offered_work(station, here) / servers if servers else math.nan
+            servers = mean_servers(station, self.horizon)
+            load = self.traffic.work(name) / servers if servers else math.nan
             loads[name] = load if math.isfinite(load) else None
         return loads
 
     def expected_visits(self) -> float:
-        """Roughly how many station visits one replication has."""
-        visits = 0.0
+        """Roughly how many station visits one replication has. Those that formulas or rules hide are a guess."""
+        copies = [self.stations[node.station].copies for node in self.nodes]
+        initial = sum(n * node.flow.initial for n, node in zip(copies, self.nodes, strict=True))
+        rates = [n * node.outside_rate(self.horizon) for n, node in zip(copies, self.nodes, strict=True)]
+        outside, visits = sum(rate for rate in rates if rate > 0) * self.horizon, float(initial)
         for node, rate in zip(self.nodes, self.visit_rates, strict=True):
-            if math.isnan(rate):
-                servers = self.stations[node.station].staffing.total(self.horizon) / self.horizon
-                present = sum(n.flow.initial + n.outside_rate(self.horizon) * self.horizon for n in self.nodes)
-                rate = min(servers, present) / node.mean_service if node.mean_service else 0.0
-            visits += rate * self.horizon + node.flow.initial
-        outside = sum(node.outside_rate(self.horizon) for node in self.nodes) * self.horizon
+            if node.key in self.traffic.hidden:
+                rate = outside / self.horizon / len(self.traffic.hidden)
+            elif math.isnan(rate):
+                busy = min(initial + outside, mean_servers(self.stations[node.station], self.horizon))
+                rate = busy / node.mean_service if node.mean_service > 0 else 0.0
+            visits += rate * self.horizon
         return visits * min(1, self.stop_after / outside) if self.stop_after and outside else visits
+
+    @cached_property
+    def schedules(self) -> dict[str, Schedule]:
+        """Those that do change, by their paths."""
+        levels = {f"stations.{name}.servers": station.servers for name, station in self.stations.items()}
+        levels |= {f"{node.path}.arrival_rate": node.flow.arrival_rate for node in self.nodes}
+        levels |= {f"pools.{name}.size": pool.size for name, pool in self.pools.items()}
+        levels |= {f"parameters.{name}": level for name, level in self.parameters.items()}
+        return {path: s for path, s in levels.items() if isinstance(s, Schedule) and len(as_schedule(s).values) > 1}
+
+    @cached_property
+    def changes_classes(self) -> bool:
+        return any("class" in assignment for _, assignment in assignments_of(self))
+
+    def timed_laws(self) -> Iterator[tuple[str, Law]]:
+        """Every distribution of a time, with its path."""
+        for node in self.nodes:
+            found = {key: getattr(node.flow, key) for key in ("interarrival", "service", "patience", "timeout")}
+            found["retrial.delay"] = node.flow.retrial.delay if node.flow.retrial else None
+            yield from ((f"{node.path}.{key}", d.law) for key, d in found.items() if isinstance(d, Distribution))
+        for name, station in self.stations.items():
+            for key in ("uptime", "repair") if station.breakdowns else ():
+                yield f"stations.{name}.breakdowns.{key}", getattr(station.breakdowns, key).law
+
+    def why_time_varying(self) -> str | None:
+        for path in self.schedules:
+            return f"{path} changes with time"
+        for node in self.nodes:
+            factor = node.flow.arrival_factor
+            if node.flow.trace:
+                return f"the arrivals at {node.station} change with time"
+            if factor and node.flow.arrival_rate and (isinstance(factor, Formula) or not factor.law.is_constant):
+                return f"arrival_factor gives each replication of {node.station} a level of its own"
+        return None
 
     def to_dict(self) -> dict[str, Any]:
         """The model in the shape of a JSON model file, with the data it read from files in place."""
-        return _plain(self)
+        data = plain(self)
+        for path, text in self._texts.items():
+            with_text(data, path, text)
+        return data
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any], *, folder: Path = Path()) -> "Model":
-        """The model that a model file with this content describes. Its files are found from `folder`."""
+    def from_dict(cls, data: Mapping[str, Any], *, folder: Path | None = Path()) -> "Model":
+        """The model that a model file with this content describes. Its files are found from `folder`, if any."""
         with plain_errors():
             return cls.model_validate(data, context={"folder": folder})
 
     def with_values(self, values: Mapping[str, Any]) -> "Model":
         """A copy with other values at these dotted paths, such as {"stations.desk.servers": 2}."""
-        return Model.from_dict(with_values(self.to_dict(), values)) if values else self
+        if not values:
+            return self
+        return read_from(Model.from_dict(with_values(self.to_dict(), values)), *self._files)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.to_dict() == other.to_dict()
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, Spec):
-        fields = type(value).model_fields
-        items = {key: getattr(value, key) for key in fields} | (value.model_extra or {})
-        if items.get("dist") == "constant":
-            return items["value"]
-        given = {
-            key: item
-            for key, item in items.items()
-            if key == "dist" or key not in fields or (item != fields[key].default and item != {})
-        }
-        if getattr(value, "routing", None) == {}:  # overrides the station's routing
-            given["routing"] = {}
-        return _plain(dict(sorted(given.items(), key=lambda pair: pair[0] != "dist")))
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [item if type(item) is float and item < math.inf else _plain(item) for item in value]
-    return "inf" if value == math.inf else value
+def files_of(model: Model) -> tuple[Path, ...]:
+    """The files that a model was read from, which no output may replace."""
+    return model._files
+
+
+def read_from(model: Model, *files: Path) -> Model:
+    model._files += files
+    return model

@@ -1,108 +1,29 @@
-"""Stations, classes, schedules and traces."""
+"""Stations, classes and traces."""
 
 import math
-import numbers
-from bisect import bisect_right
-from collections.abc import Iterator, Mapping
-from itertools import count, pairwise
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from gpusim.errors import suggest
+from gpusim.formulas.parse import Formula
+from gpusim.model.assignments import AnyAssignment, AnyFormula, DrawnOrFormula, Identifier
 from gpusim.model.distributions import AnyDistribution
-from gpusim.model.spec import (
-    SUM_TOLERANCE,
-    Count,
-    Listed,
-    Name,
-    NonNegative,
-    Positive,
-    Probabilities,
-    Probability,
-    Spec,
-    Times,
-    Whole,
-)
+from gpusim.model.exits import AnyWay
+from gpusim.model.pools import Needs, alternatives_of
+from gpusim.model.schedules import Rate, Schedule, Staff, staffing_of
+from gpusim.model.spec import Count, Listed, Name, NonNegative, Probabilities, Probability, Reals, Spec, Times, Whole
 
-MOST_SERVERS = 10**9
 MOST_INITIAL = 10**7
+MOST_STATIONS = 10_000  # with all their copies
 Discipline = Literal["fifo", "lifo", "random", "priority", "preemptive", "processor_sharing"]
-
-
-def _level(value: Any) -> float:
-    """A number from 0 to infinity. JSON has no infinity, so the text "inf" is accepted."""
-    if isinstance(value, str) and value.strip().lower() in ("inf", "infinity"):
-        return math.inf
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) >= 0:
-        raise ValueError(f"must be a number, 0 or more, not {value!r}")
-    return int(float(value)) if isinstance(value, numbers.Integral) else float(value)
-
-
-class Schedule(Spec):
-    """`values[i]` holds from `at[i]`. The last one holds on, unless the whole repeats every `repeat`."""
-
-    at: Times
-    values: Annotated[tuple[Annotated[Any, PlainValidator(_level)], ...], Field(max_length=10**6), Listed]
-    repeat: Positive | None = None
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if len(self.at) != len(self.values):
-            raise ValueError(f"at has {len(self.at)} times but values has {len(self.values)}; give one for each")
-        if self.at[0] != 0:
-            raise ValueError(f"at begins with {self.at[0]:g}; begin with 0, so that every time has a value")
-        for earlier, later in pairwise(self.at):
-            if later <= earlier:
-                raise ValueError(f"at has {later:g} after {earlier:g}; the times must rise")
-        if self.repeat is not None and self.repeat <= self.at[-1]:
-            raise ValueError(f"repeat ({self.repeat:g}) must be later than the last time ({self.at[-1]:g})")
-        return self
-
-    def value_at(self, time: float) -> float:
-        return self.values[bisect_right(self.at, time % self.repeat if self.repeat else time) - 1]
-
-    def periods(self, until: float) -> Iterator[tuple[float, float, float]]:
-        """(start, end, value) of each period up to `until`."""
-        ends = (*self.at[1:], self.repeat or math.inf)
-        for base in count(0, self.repeat) if self.repeat else [0]:
-            for start, end, value in zip(self.at, ends, self.values, strict=True):
-                if base + start >= until:
-                    return
-                yield base + start, min(base + end, until), value
-
-    def total(self, until: float) -> float:
-        """The integral from 0 to `until`."""
-        if self.repeat and until > self.repeat:
-            cycles, rest = divmod(until, self.repeat)
-            return cycles * self.total(self.repeat) + self.total(rest)
-        return sum((end - start) * value for start, end, value in self.periods(until))
-
-
-def as_schedule(level: float | Schedule) -> Schedule:
-    """Any level as a schedule; one that never changes has a single period."""
-    if isinstance(level, Schedule) and len(set(level.values)) > 1:
-        return level
-    return Schedule.model_construct(at=(0.0,), values=(level.values[0] if isinstance(level, Schedule) else level,))
-
-
-def _level_or_schedule(value: Any) -> float | Schedule:
-    return Schedule.model_validate(value) if isinstance(value, Mapping | Schedule) else _level(value)
-
-
-def _rate(value: Any) -> float | Schedule:
-    rate = _level_or_schedule(value)
-    if max(as_schedule(rate).values) > 1e30:
-        raise ValueError("a rate must be finite; use initial or batch for customers who come at once")
-    return rate
-
-
-def _servers(value: Any) -> float | Schedule:
-    servers = _level_or_schedule(value)
-    for n in as_schedule(servers).values:
-        if n != math.inf and (n != int(n) or n > MOST_SERVERS):
-            raise ValueError(f"must be a whole number up to {MOST_SERVERS:,}, or inf, not {n!r}")
-    return servers
+JUNCTION_KEYS = (
+    *("interarrival", "arrival_rate", "arrival_factor", "batch", "trace", "initial"),
+    *("on_arrival", "routing", "join", "release", "classes"),
+)
+NOT_WHEN_SHARING = ("patience", "balking", "breakdowns", "queue_level", "needs", "start_when", "order_by")
 
 
 def _discipline(value: Any) -> Any:
@@ -111,56 +32,59 @@ def _discipline(value: Any) -> Any:
     return value
 
 
-class Shortest(Spec):
-    """Go to whichever of these stations has the fewest present."""
-
-    shortest: Annotated[tuple[Name, ...], Field(min_length=1)]
+def _balking(value: Any) -> tuple[float, ...] | Formula:
+    return Formula(value) if isinstance(value, str) else TypeAdapter(Probabilities).validate_python(value)
 
 
-def _routing(value: Any) -> dict[str, float] | Shortest:
-    if isinstance(value, Shortest) or (isinstance(value, Mapping) and isinstance(value.get("shortest"), list | tuple)):
-        return Shortest.model_validate(value)
-    if not isinstance(value, Mapping):
-        raise ValueError(f'must be {{ STATION = probability }} or {{ shortest = ["a", "b"] }}, not {value!r}')
-    for name, p in value.items():
-        if isinstance(p, bool) or not isinstance(p, numbers.Real) or not 0 <= float(p) <= 1:
-            raise ValueError(f"the probability for {name!r} must be from 0 to 1, not {p!r}")
-    if sum(value.values()) > 1 + SUM_TOLERANCE:
-        raise ValueError(f"probabilities sum to {sum(value.values()):.8g}; they may sum to 1 at most")
-    return {name: float(p) for name, p in value.items()}
+def _join(value: Any) -> bool | int:
+    if not isinstance(value, bool) and value not in range(1, MOST_INITIAL + 1):
+        raise ValueError(f"must be true, or how many copies are enough, not {value!r}")
+    return value if isinstance(value, bool) else int(value)
 
 
 class Trace(Spec):
     """Recorded arrival times, and service times if known.
 
     With `days` (a day's number for each arrival, from 0), times count from the start of each day, and
-    replication r replays day r modulo the number of days. `dates` names the days.
+    replication r replays day r modulo the number of days. `dates` names the days. `attributes` holds a recorded
+    value of some of the model's attributes for each arrival.
     """
 
     arrivals: Times
     services: Times | None = None
     days: Annotated[tuple[Annotated[int, Field(ge=0, le=10**6)], ...], Listed] | None = None
     dates: tuple[str, ...] | None = None
+    attributes: dict[Identifier, Reals] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        for key in ("services", "days"):
-            if (column := getattr(self, key)) is not None and len(column) != len(self.arrivals):
+        for key, column in {"services": self.services, "days": self.days, **self.attributes}.items():
+            if column is not None and len(column) != len(self.arrivals):
                 raise ValueError(f"there are {len(self.arrivals)} arrivals but {len(column)} {key}")
-        if self.dates is not None and len(self.dates) != self.day_count:
-            raise ValueError(f"there are {self.day_count} days but {len(self.dates)} dates")
+        if self.dates is not None and len(self.dates) < (count := max(self.days or [0]) + 1):
+            raise ValueError(f"there are {count} days but {len(self.dates)} dates")
         return self
 
     @property
     def day_count(self) -> int:
-        return max(self.days) + 1 if self.days else 1
+        return len(self.dates) if self.dates else max(self.days) + 1 if self.days else 1
 
 
 class Breakdowns(Spec):
-    """Each server fails after `uptime` of work; its customer waits out the `repair` and goes on."""
+    """Each server fails after `uptime` of work; its customer waits out the `repair` and goes on.
+
+    With `needs`, the repair first waits for a crew.
+    """
 
     uptime: AnyDistribution
     repair: AnyDistribution
+    needs: Needs | None = None
+
+    @model_validator(mode="after")
+    def _fixed_crew(self) -> Self:
+        if any(isinstance(n, Formula) for crew in alternatives_of(self.needs) for n in crew.values()):
+            raise ValueError("needs: the size of a crew cannot change during a run; give a number")
+        return self
 
 
 class Retrial(Spec):
@@ -180,15 +104,23 @@ class Flow(Spec):
     """What one class does at one station. What it leaves out comes from the station."""
 
     interarrival: AnyDistribution | None = None
-    arrival_rate: Annotated[SerializeAsAny[float | Schedule], PlainValidator(_rate)] | None = None
-    arrival_factor: AnyDistribution | None = None
+    arrival_rate: Rate | None = None
+    arrival_factor: DrawnOrFormula | None = None
     batch: AnyDistribution | None = None
     trace: Trace | None = None
     initial: Annotated[int, Field(strict=True, ge=0, le=MOST_INITIAL), Whole] = 0
-    service: AnyDistribution | None = None
-    patience: AnyDistribution | None = None
-    routing: Annotated[SerializeAsAny[dict[str, float] | Shortest], PlainValidator(_routing)] | None = None
+    service: DrawnOrFormula | None = None
+    patience: DrawnOrFormula | None = None
+    routing: AnyWay | None = None
     retrial: Retrial | None = None
+    timeout: DrawnOrFormula | None = None
+    if_full: AnyWay | None = None
+    if_abandoned: AnyWay | None = None
+    if_timed_out: AnyWay | None = None
+    needs: Needs | None = None
+    keep: tuple[Name, ...] | None = None
+    release: tuple[Name, ...] | None = None
+    on_start: AnyAssignment | None = None
 
     @model_validator(mode="after")
     def _sensible_arrivals(self) -> Self:
@@ -214,29 +146,38 @@ class Flow(Spec):
 class Station(Flow):
     """Servers with a waiting line. docs/model.md describes every key."""
 
-    servers: Annotated[SerializeAsAny[float | Schedule], PlainValidator(_servers)] = 1
+    servers: Staff = 1
     waiting_room: Count | None = None
     capacity: Count | None = None
-    balking: Probabilities | None = None
+    balking: Annotated[Any, PlainValidator(_balking)] | None = None
     discipline: Annotated[Discipline, BeforeValidator(_discipline)] = "fifo"
     when_full: Literal["block", "lose"] = "block"
     breakdowns: Breakdowns | None = None
     wait_target: NonNegative | None = None
     queue_level: Count | None = None
     classes: dict[Name, Flow] = Field(default_factory=dict)
+    on_arrival: AnyAssignment | None = None
+    speed: AnyFormula | None = None
+    start_when: AnyFormula | None = None
+    order_by: AnyFormula | None = None
+    join: Annotated[Any, PlainValidator(_join)] = False
+    copies: Annotated[int, Field(strict=True, ge=1, le=MOST_STATIONS), Whole] = 1
 
     @model_validator(mode="before")
     @classmethod
-    def _infinite_room_is_unlimited(cls, data: Any) -> Any:
+    def _unlimited(cls, data: Any) -> Any:
+        """Infinite room is no limit, and with `needs` neither are the servers unless they are given."""
         if not isinstance(data, Mapping):
             return data
+        flows = [data, *(data["classes"].values() if isinstance(data.get("classes"), Mapping) else ())]
+        if any(flow.get("needs") if isinstance(flow, Mapping) else getattr(flow, "needs", None) for flow in flows):
+            data = {"servers": math.inf, **data}
         return {k: v for k, v in data.items() if k not in ("waiting_room", "capacity") or v not in (math.inf, "inf")}
 
     @model_validator(mode="after")
     def _sensible_station(self) -> Self:
         self._one_of("waiting_room", "capacity")
-        flows: list[Flow] = [self, *self.classes.values()]
-        staffing = self.staffing.values
+        flows, staffing = self.flows, self.staffing.values
         if self.capacity is not None and len(staffing) == 1 and self.capacity < staffing[0] < math.inf:
             raise ValueError(
                 f"capacity ({self.capacity}) counts those in service too, so it cannot be below servers "
@@ -247,17 +188,52 @@ class Station(Flow):
         if self.breakdowns and self.breakdowns.uptime.law.mean == 0:
             raise ValueError("breakdowns.uptime is always 0, so no work would be done; give it a positive mean")
         if self.discipline == "processor_sharing":
-            for key in ("patience", "balking", "breakdowns", "queue_level"):
+            for key in NOT_WHEN_SHARING:
                 if any(getattr(flow, key, None) is not None for flow in flows):
                     raise ValueError(
                         f"{key} has no meaning under processor_sharing, where nobody waits or has a server "
                         "of their own; remove one of the two"
                     )
+        if self.discipline == "preemptive" and self.has_needs:
+            raise ValueError('needs cannot go with the discipline "preemptive"; use "priority"')
         return self
 
+    def _is_default(self, key: str) -> bool:
+        return super()._is_default(key) and not (key == "servers" and self.has_needs)
+
     @property
+    def flows(self) -> list[Flow]:
+        return [self, *self.classes.values()]
+
+    @property
+    def has_needs(self) -> bool:
+        return any(flow.needs for flow in self.flows)
+
+    @cached_property
+    def is_junction(self) -> bool:
+        """Whether it has no service at all, and no key that only a service would give a meaning."""
+        return all(
+            (key in JUNCTION_KEYS or flow._is_default(key)) and not (flow.trace and flow.trace.services)
+            for flow in self.flows
+            for key in flow.model_fields_set
+        )
+
+    @property
+    def is_limited(self) -> bool:
+        return self.capacity is not None or self.waiting_room is not None
+
+    @property
+    def may_balk(self) -> bool:
+        return any(self.balking or ())
+
+    @property
+    def is_gated(self) -> bool:
+        """Whether a free server may not be enough to start."""
+        return self.has_needs or self.start_when is not None
+
+    @cached_property
     def staffing(self) -> Schedule:
-        return as_schedule(self.servers)
+        return staffing_of(self.servers)
 
     def places(self, servers: float) -> float:
         """How many may be present with this many servers on duty."""

@@ -9,6 +9,19 @@ from gpusim.errors import InputError, suggest
 
 # Setting one of a group replaces the others, which would contradict it.
 ALTERNATIVES = ({"waiting_room", "capacity"}, {"interarrival", "arrival_rate", "trace"}, {"mean", "rate"})
+IN_ORDER = ("stations", "variables", "attributes", "on_arrival", "on_start", "set", "pools", "measures", "all")
+NAMED = (
+    *IN_ORDER,
+    "classes",
+    "class",
+    "parameters",
+    "needs",
+    "to",
+    "routing",
+    "if_full",
+    "if_abandoned",
+    "if_timed_out",
+)
 
 
 def _split(tree: Any, path: str) -> tuple[Any, str]:
@@ -35,7 +48,14 @@ def _assign(tree: Any, path: str, value: Any, whole: str, parent: str = "") -> A
         raise InputError(f"{whole}: {parent} is {tree!r}, which has no {key!r}; set {parent} itself")
     if parent == "stations" and rest and key not in tree:
         raise InputError(f"{whole}: no station {key!r}; {suggest(key, tree)}")
-    named = parent in ("stations", "classes", "routing") or tree.get("dist") == "scipy"
+    if (
+        whole == f"{parent}.{path}"
+        and key not in tree
+        and tree
+        and (parent == "parameters" or (parent == "pools" and rest))
+    ):
+        raise InputError(f"{whole}: no {parent[:-1]} {key!r}; {suggest(key, tree)}")
+    named = parent in NAMED or tree.get("dist") == "scipy"
     replaced = set() if named else next((group for group in ALTERNATIVES if key in group), set()) - {key}
     kept = {k: v for k, v in tree.items() if k not in replaced}
     return kept | {key: _assign(tree.get(key, {}), rest, value, whole, key)}
@@ -67,10 +87,18 @@ def parse_value(text: str) -> Any:
 def differences(a: Any, b: Any, path: str = "") -> Iterator[str]:
     """Where two models, as dicts, differ."""
     if isinstance(a, Mapping) and isinstance(b, Mapping):
-        if path == "stations" and set(a) == set(b) and list(a) != list(b):
-            yield "the order of the stations"
+        if path.rpartition(".")[2] in IN_ORDER and set(a) == set(b) and list(a) != list(b):
+            yield f"the order of the {path}"
         for key in {**a, **b}:
             yield from differences(a.get(key), b.get(key), f"{path}.{key}" if path else key)
     elif a != b:
         left, right = ("not set" if x is None else repr(x)[:60] for x in (a, b))
         yield f"{path} ({left} against {right})"
+
+
+def value_at(tree: Any, path: str) -> Any:
+    """None if the path leads nowhere."""
+    while path and isinstance(tree, Mapping | list):
+        key, path = _split(tree, path)
+        tree = tree.get(key) if isinstance(tree, Mapping) else tree[_index(tree, key, path)]
+    return None if path else tree

@@ -2,10 +2,13 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from gpusim.formulas.spans import Span
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,18 @@ class Shape:
     @property
     def key(self) -> str:
         return json.dumps([self.family, *self.parameters])
+
+    @property
+    def support(self) -> tuple[float, float]:
+        if self.family == "scipy":
+            from scipy import stats
+
+            name, parameters, unit = self.parameters
+            low, high = getattr(stats, name)(**dict(parameters)).support()
+            return float(low / unit), float(high / unit)
+        if self.family in ("uniform", "triangular"):
+            return self.parameters[0], 1.0
+        return float(self.family == "pareto"), math.inf
 
     def quantile(self, tail: np.ndarray, *, upper: bool) -> np.ndarray:
         """The point with probability `tail` above it (or below it), accurate far into either tail."""
@@ -54,12 +69,18 @@ class Shape:
 
 @dataclass(frozen=True)
 class Component:
-    """With chance `probability`: `scale` times a draw from `shape`, whose mean is then `mean`."""
+    """With chance `probability`: `shift` plus `scale` times a draw from `shape`, whose mean is then `mean`."""
 
     probability: float
     shape: Shape
     scale: float
     mean: float
+    shift: float = 0.0
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = self.shape.support
+        return self.shift + self.scale * low, self.shift + self.scale * high
 
 
 @dataclass(frozen=True)
@@ -84,6 +105,16 @@ class Law:
     def mean(self) -> float:
         return float(self.values @ self.probabilities) + math.fsum(c.probability * c.mean for c in self.components)
 
+    @cached_property
+    def span(self) -> Span:
+        ends = [end for component in self.components for end in component.support]
+        ends += [float(self.values.min()), float(self.values.max())] if len(self.values) else []
+        return Span(min(ends), max(ends), not self.components and not (self.values % 1).any())
+
+    def shifted(self, shift: float) -> "Law":
+        moved = tuple(replace(c, mean=c.mean + shift, shift=c.shift + shift) for c in self.components)
+        return Law(self.values + shift, self.probabilities, moved) if shift else self
+
     @property
     def is_constant(self) -> bool:
         return len(self.values) == 1 and not self.components
@@ -95,4 +126,4 @@ class Law:
             return None
         only = self.components[0]
         memoryless = only.shape in (Shape("exponential"), Shape("gamma", (1,)), Shape("weibull", (1,)))
-        return 1 / only.mean if memoryless else None
+        return 1 / only.mean if memoryless and not only.shift else None

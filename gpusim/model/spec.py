@@ -1,7 +1,9 @@
 """The base of every part of a model: immutable, strict about keys, and clear about what is wrong."""
 
+import math
+import numbers
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,7 +27,10 @@ def plain_errors() -> Iterator[None]:
     except ValidationError as report:
         lines = []
         for error in report.errors()[:10]:
-            if error["type"] == "value_error":
+            if error["type"] == "too_long" and isinstance(error["input"], Sized):
+                most = error["ctx"]["max_length"]
+                message = f"has {len(error['input']):,} entries, and the limit is {most:,}; use fewer"
+            elif error["type"] == "value_error":
                 message = str(error["ctx"]["error"])
             elif error["type"] == "missing":
                 message = "is missing; add it"
@@ -33,8 +38,25 @@ def plain_errors() -> Iterator[None]:
                 message = error["msg"].replace("Input should", "must").replace("a valid tuple", "a list")
                 message = f"{message.replace('a valid dictionary', 'a table')}, not {reprlib.repr(error['input'])}"
             field = ".".join(str(part) for part in error["loc"])
-            lines.append(f"{field}: {message}" if field else message)
+            joint = "" if message.startswith(".") or not field else ": "
+            lines.append(f"{field}{joint}{message}".removeprefix("."))
         raise InputError("\n".join(lines)) from None
+
+
+@contextmanager
+def inside(key: object) -> Iterator[None]:
+    """Adds `key` to the path of any error, for a validator that goes through a table or a list by itself."""
+    try:
+        yield
+    except ValidationError:
+        try:
+            with plain_errors():
+                raise
+        except InputError as error:
+            path, colon, _ = str(error).partition(": ")
+            raise ValueError(f".{key}{'.' if colon and ' ' not in path else ': '}{error}") from None
+    except ValueError as error:
+        raise ValueError(f".{key}{'' if str(error).startswith('.') else ': '}{error}") from None
 
 
 class _PlainErrors(ModelMetaclass):
@@ -55,6 +77,16 @@ class Spec(BaseModel, metaclass=_PlainErrors):
                 if key not in cls.model_fields:
                     raise ValueError(f"unknown key {key!r}; {suggest(key, cls.model_fields)}")
         return data
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and plain(self) == plain(other)  # what is cached does not count
+
+    def __hash__(self) -> int:
+        return hash(repr(plain(self)))
+
+    def _is_default(self, key: str) -> bool:
+        field = type(self).model_fields.get(key)
+        return field is not None and getattr(self, key) == field.get_default(call_default_factory=True)
 
     def _one_of(self, *keys: str, required: bool = False) -> None:
         given = [key for key in keys if getattr(self, key) is not None]
@@ -80,6 +112,10 @@ def _name(name: str) -> str:
     return name
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def check_probabilities(probabilities: Sequence[float], count: int, of: str) -> None:
     if len(probabilities) != count:
         raise ValueError(f"there are {count} {of} but {len(probabilities)} probabilities; give one for each")
@@ -95,5 +131,22 @@ Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e3
 Probability = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1)]
 Count = Annotated[int, Field(strict=True, ge=0, le=10**15), Whole]
 Times = Annotated[tuple[NonNegative, ...], Field(min_length=1), Listed]
+Reals = Annotated[tuple[Real, ...], Field(min_length=1), Listed]
+Levels = Annotated[tuple[Annotated[float, Field(strict=True, gt=0, lt=1)], ...], Listed]
 Probabilities = Annotated[tuple[Probability, ...], Field(min_length=1), Listed]
 Name = Annotated[str, AfterValidator(_name)]
+
+
+def plain(value: Any) -> Any:
+    """A part of a model in the shape of a JSON model file, without what has its default."""
+    if isinstance(value, Spec):
+        items = {key: getattr(value, key) for key in type(value).model_fields} | (value.model_extra or {})
+        given = {key: item for key, item in items.items() if key == "dist" or not value._is_default(key)}
+        if given.keys() == {"dist", "value"} and given["dist"] == "constant":
+            return given["value"]
+        return plain(dict(sorted(given.items(), key=lambda pair: pair[0] != "dist")))
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [item if type(item) is float and item < math.inf else plain(item) for item in value]
+    return str(value) if isinstance(value, str) else "inf" if isinstance(value, float) and value == math.inf else value

@@ -1,13 +1,20 @@
 """Placing clock times, dates and period labels on the model's own time axis."""
 
+import logging
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gpusim.data.column import Column, in_model_units, iso_dates
+from gpusim.data.column import Column, in_model_units, rises
+from gpusim.data.days import Days, days_in, opening_time
+from gpusim.data.stamps import Instants, looks_like_dates
 from gpusim.data.units import DAY, clock_seconds, clock_text, seconds_in, unit_name
 from gpusim.errors import InputError
+
+log = logging.getLogger("gpusim")
+DATE_UNITS = {"unix": "seconds", "unix-ms": "milliseconds", "serial": "days"}
+Placed = tuple[np.ndarray, Days | None]
 
 
 @dataclass
@@ -15,15 +22,16 @@ class Timeline:
     time_unit: str | None
     origin: float | None  # the clock time of time 0, in seconds; None while it is being looked for
     horizon: float = np.inf
+    splits_dates: bool = False  # into days, whatever the horizon
     earliest: list[float] = field(default_factory=list)  # each source's proposal for the origin
 
     @classmethod
-    def of(cls, time_unit: Any, starts_at: Any) -> "Timeline":
+    def of(cls, time_unit: Any, starts_at: Any, *, splits_dates: bool = False) -> "Timeline":
         origin = None if starts_at is None else clock_seconds(str(starts_at))
         if starts_at is not None and origin is None:
             raise InputError(f'starts_at: {starts_at!r} is not a clock time; write one such as "08:00"')
         try:
-            return cls(None if time_unit is None else unit_name(time_unit), origin)
+            return cls(None if time_unit is None else unit_name(time_unit), origin, splits_dates=splits_dates)
         except InputError as error:
             raise InputError(f"time_unit: {error}") from None
 
@@ -53,58 +61,97 @@ class Timeline:
                 at, values = np.r_[0, at], np.r_[values[-1] if repeats or (starts < origin).any() else 0, values]
         return self.convert(at, "a clock time").tolist(), values.tolist()
 
+    def _instants(self, arrival: Column, unit: str | None, has_days: bool) -> Instants | None:
+        """None for elapsed times. Numbers are dates if they look like them, and could not be elapsed times."""
+        if arrival.has_stamps:
+            return arrival.instants()
+        if periods := arrival.clock_periods():
+            return Instants(periods[0])
+        if (kind := arrival.table.format.dates) == "none" or not arrival.is_numeric:
+            return None
+        if kind is None and (kind := looks_like_dates(arrival.numbers())):
+            if arrival.elapsed(self.time_unit, unit).min() <= self.horizon < np.inf or (has_days and kind == "serial"):
+                return None
+            if unit_name(unit or ("weeks" if kind == "serial" else DATE_UNITS[kind])) != DATE_UNITS[kind]:
+                arrival.refuse(
+                    0, f'looks like a date; set `dates` to "{kind}", or to "none" if these are elapsed times'
+                )
+            log.info("%s: read as dates (%s%s)", arrival.where(), kind, ", UTC" * (kind != "serial"))
+        return arrival.as_dates(kind) if kind else None
+
+    def _elapsed_times(
+        self, arrival: Column, day: Column | None, unit: str | None, split: bool | None, empty_days: str | None
+    ) -> Placed:
+        times = arrival.elapsed(self.time_unit, unit)
+        days = days_in(day, 0, empty_days=empty_days) if day else None
+        if days is None and split:
+            whole, times = np.divmod(times, self.convert(DAY, "split"))
+            days = Days.dated(whole.astype(int) + 1, empty_days)
+            days = Days(days.numbers, [str(number) for number in np.asarray(days.ordinals).tolist()], None, days.note)
+        if times.min() > self.horizon:
+            arrival.refuse(
+                int(times.argmin()),
+                f"is the first arrival, and comes after the horizon ({self.horizon:g}); check `unit` or `dates`",
+            )
+        return times, days
+
+    def _check_one_day(self, arrival: Column, seconds: np.ndarray) -> None:
+        """Bare clock times, with nothing to tell the days by."""
+        steps = np.diff(seconds if self.origin is None else (seconds - self.origin) % DAY)
+        drops = np.flatnonzero(steps < 0)
+        if self.origin is None and len(drops) and (steps[drops] < -DAY / 2).all():
+            arrival.refuse(
+                drops[0] + 1,
+                "may be past midnight or out of order; set starts_at to when the day begins, or name a column of days with `day`",
+            )
+        if rises(seconds) and len(far := np.flatnonzero(steps < -np.ptp(np.r_[0, steps.cumsum()]) / 2)):
+            arrival.refuse(
+                far[0] + 1,
+                "takes the clock back, as a new day would; name a column of days with `day`, or sort the rows",
+            )
+
+    def _continuous(self, arrival: Column, found: Instants, runs: Days | None) -> Placed:
+        """From the opening on the first date, or on each run's first date."""
+        assert found.days is not None
+        firsts, which = (
+            np.full(len(runs.names) if runs else 1, found.days.max()),
+            runs.numbers if runs else np.zeros(len(found.days), int),
+        )
+        np.minimum.at(firsts, which, found.days)
+        origin = self.origin_or(float(found.seconds[found.days == firsts[which]].min() // 3600 * 3600))
+        offset = np.broadcast_to(found.offsets, len(which))[found.elapsed().argmin()]
+        seconds = found.elapsed(firsts.min()) + offset - (firsts[which] - firsts.min()) * DAY - origin
+        if (seconds < 0).any():
+            arrival.refuse(int(np.argmax(seconds < 0)), f"is before starts_at ({clock_text(origin)}); start earlier")
+        return self.convert(seconds, ""), runs
+
     def trace_times(
-        self, arrival: Column, date: Column | None, unit: str | None, split: bool | None
-    ) -> tuple[np.ndarray, np.ndarray | None, list[str] | None]:
-        """Arrival times, and if they are split into days, each one's day and the days' names."""
-        labels = date.labels() if date else None
-        if not arrival.has_stamps:
-            times = arrival.durations(self.time_unit, unit)
-            if labels is None and split:
-                whole, times = np.divmod(times, self.convert(DAY, "split"))
-                labels = [str(int(day) + 1) for day in whole]
-            if times.min() > self.horizon:
-                arrival.refuse(
-                    int(times.argmin()),
-                    f"is the first arrival, and comes after the horizon ({self.horizon:g}); check `unit`, or if these "
-                    "are a spreadsheet's or Unix's numbers for dates, save them as dates",
-                )
-            return times, *(_numbered(labels) if labels else (None, None))
-
-        found = arrival.instants()
-        seconds, days = found.seconds, found.days
-        if date and days is None and date.has_stamps:
-            days, labels = date.instants().days, None
+        self, arrival: Column, day: Column | None, unit: str | None, split: bool | None, empty_days: str | None = None
+    ) -> Placed:
+        """Arrival times, and their days if they are split. By default they are, unless the horizon is over a day."""
+        if (found := self._instants(arrival, unit, day is not None)) is None:
+            return self._elapsed_times(arrival, day, unit, split, empty_days)
         self.convert(0, arrival.where())
-        if split is None:
-            split = self.horizon * seconds_in(self.time_unit or "") <= DAY
-        first = seconds if split or days is None else seconds[days == days.min()]
-        if self.origin is None and days is None and not labels:
-            drops = np.flatnonzero(np.diff(seconds) < 0)
-            if len(drops) and (np.diff(seconds)[drops] < -DAY / 2).all():
-                arrival.refuse(
-                    drops[0] + 1, "may be past midnight or out of order; set starts_at to when the day begins"
-                )
-        origin = self.origin_or(float(first.min() // 3600 * 3600))
-        early = seconds < origin
-        if days is not None and not split:
-            days = days - days.min()
-            seconds, early = seconds + days * DAY, early & (days == 0)
-            late, days = early, None
-        else:
-            seconds = seconds + early * DAY
-            late = early & (self.convert(seconds - origin, "") > self.horizon)
-        if late.any():
-            arrival.refuse(int(np.argmax(late)), f"is before starts_at ({clock_text(origin)}); start earlier")
-        if days is not None and not labels:
-            labels = iso_dates(days - early)
-        return self.convert(seconds - origin, ""), *(_numbered(labels) if labels else (None, None))
-
-
-def _numbered(labels: list[str]) -> tuple[np.ndarray, list[str]]:
-    names = sorted(set(labels), key=lambda name: (len(name) if name.isdecimal() else 0, name))
-    number = {name: i for i, name in enumerate(names)}
-    return np.array([number[label] for label in labels]), names
+        dates = day.dated() if day else None
+        if split is False and day and not dates:
+            raise InputError("split = false contradicts a column of days that are no dates; remove one of the two")
+        if not (
+            self.splits_dates or self.horizon * seconds_in(self.time_unit or "") <= DAY if split is None else split
+        ) and (dates or found.days is not None):
+            runs = days_in(day, 0) if day and not dates else None
+            return self._continuous(
+                arrival, found if found.days is not None or not dates else Instants(found.seconds, dates.days), runs
+            )
+        if found.days is None and not day and split is not False:
+            self._check_one_day(arrival, found.seconds)
+        origin = self.origin_or(opening_time(found.seconds))
+        is_early = found.seconds < origin
+        times = self.convert(found.seconds + is_early * DAY - origin, "")
+        if (is_lost := is_early & (times > self.horizon)).any():
+            arrival.refuse(int(is_lost.argmax()), f"is before starts_at ({clock_text(origin)}); start earlier")
+        if day and (found.days is None or not dates or not np.array_equal(dates.days, found.days)):
+            return times, days_in(day, origin, found.seconds if found.days is None else None, empty_days)
+        return times, None if found.days is None else Days.dated(found.days - is_early, empty_days)
 
 
 def fill_gaps(

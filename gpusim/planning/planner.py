@@ -1,33 +1,37 @@
 """From a Model to a Plan."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from gpusim.errors import InputError, require_choice
-from gpusim.model.distributions import Distribution
+from gpusim.model.keys import Counting
 from gpusim.model.model import Model
-from gpusim.model.network import Node, blocks, offered_work
-from gpusim.model.parts import Schedule, Shortest, Station, Trace, as_schedule
-from gpusim.model.shapes import Law
-from gpusim.planning.clock import choose_clock, timed_laws
-from gpusim.planning.layout import NEVER, K, records
-from gpusim.planning.plan import FEW_GROUPS, SAMPLINGS, UNLIMITED_SERVERS, Plan, Room
-from gpusim.planning.streams import Streams
-from gpusim.planning.tables import Table, build_table
+from gpusim.model.schedules import as_schedule
+from gpusim.planning.clock import Sighting, choose_clock
+from gpusim.planning.draft import Draft
+from gpusim.planning.laws import tables_of
+from gpusim.planning.nodes import add_nodes
+from gpusim.planning.plan import Plan
+from gpusim.planning.room import first_room, power_of_two
+from gpusim.planning.stations import add_stations
+from gpusim.planning.streams import Name
+from gpusim.tally.catalog import Catalog
+from gpusim.tally.headers import NEVER, K, Row, records
+from gpusim.tally.legend import FEW_GROUPS, SAMPLINGS, Legend
+from gpusim.tally.tables import Table
 
 MOST_VISITS = 1e10
-MOST_GROUPS = 1024
+EXPLOSION, LEAST_EXPLOSION = 1000, 20_000_000  # times the visits expected, and visits
+MOST_GROUPS, MOST_INTERVAL_GROUPS = 1024, 256
 MOST_SCHEDULE_INTERVALS = 400
-EXPONENTIAL = Law.continuous("exponential", scale=1, mean=1)
-NO_STREAMS = ("trace", "gap", "rates", "factor", "batch", "service", "patience", "balk", "retry", "retry_delay")
-
-
-def power_of_two(at_least: float) -> int:
-    return 1 << max(math.ceil(at_least) - 1, 0).bit_length()
+MEASURE_ROLES = {"time": K.OVER_TIME, "replication": K.AT_END}
+WATCHING = (K.RATE, K.STAFF, K.POOL_SIZE, K.SPEED, K.START_WHEN)
+COUNTED = {"stations": "Station", "sites": "Site", "nodes": "Node", "lines": "Line", "sources": "Source"}
+COUNTED |= {"watched": "Watched", "pools": "SharedPool", "dials": "Dial", "measures": "Measure", "streams": "Stream"}
 
 
 def _groups(sums: int, most: int) -> int:
@@ -35,193 +39,134 @@ def _groups(sums: int, most: int) -> int:
     return min(most, max(FEW_GROUPS, power_of_two(2**18 / max(sums, 1))))
 
 
-def class_names(model: Model) -> list[str]:
-    return list(dict.fromkeys(node.kind for node in model.nodes))
+def _interval_edges(draft: Draft, horizon: int) -> tuple[int, ...]:
+    """Every `report_every`, or else wherever a schedule changes."""
+    model = draft.model
+    if model.report_every:
+        return (*range(0, horizon, draft.clock.step(model.report_every)), horizon)
+    starts = {
+        draft.clock.ticks(float(f"{start:.14g}"))
+        for schedule in model.schedules.values()
+        for start, _, _ in islice(schedule.periods(model.horizon), MOST_SCHEDULE_INTERVALS + 1)
+    } - {horizon}
+    return (*sorted(starts), horizon) if 1 < len(starts) <= MOST_SCHEDULE_INTERVALS else ()
 
 
-def _tables(model: Model, stored: Mapping[str, Table]) -> tuple[dict[str, Table], dict[str, float]]:
-    laws = list(timed_laws(model))
-    laws += [(f"{n.path}.arrival_factor", n.flow.arrival_factor.law) for n in model.nodes if n.flow.arrival_factor]
-    if any(node.flow.arrival_rate is not None for node in model.nodes):
-        laws.append(("arrival_rate", EXPONENTIAL))
-    tables: dict[str, Table] = {}
-    heavy_tails = {}
-    for path, law in laws:
-        drawn = float(law.values @ law.probabilities)
-        for part in law.components:
-            try:
-                table = tables[part.shape.key] = stored.get(part.shape.key) or build_table(part.shape)
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
-            drawn += part.probability * part.scale * table.mean
-        if law.components and (lost := 1 - drawn / law.mean) > 1e-6:
-            heavy_tails[path] = lost
-        if path.endswith("arrival_factor"):
-            largest = [c.scale * tables[c.shape.key].largest for c in law.components]
-            if max(law.values.max(initial=0), *largest, 0) > 1e9 or 0 < law.mean < 1e-3:
-                raise InputError(f"{path}: must be a multiplier near 1 (mean over 0.001, never above 1e9); rescale it")
-    return dict(sorted(tables.items())), heavy_tails
+def _moves(model: Model) -> bool:
+    return any(node.flow.retrial or any(branch.goals for branch in node.branches) for node in model.nodes)
 
 
-class _Planner:
-    def __init__(self, model: Model, tables: dict[str, Table]) -> None:
-        self.model = model
-        self.clock = choose_clock(model, tables)
-        self.streams = Streams(tables)
-        self.segments: list[dict[str, int | float]] = []
-        self.numbers = [np.zeros(0, np.int64)]
-        self.number_count = 0
-        self.node_index = {(node.station, node.kind): i for i, node in enumerate(model.nodes)}
-        self.station_index = {name: i for i, name in enumerate(model.stations)}
-        self.classes = class_names(model)
-        self.priorities = sorted({node.priority for node in model.nodes})
-        self.fed = {to for node in model.nodes for to in node.routes}
-
-    def store(self, values: Any) -> int:
-        self.numbers.append(np.asarray(values, np.int64).ravel())
-        self.number_count += len(self.numbers[-1])
-        return self.number_count - len(self.numbers[-1])
-
-    def times(self, station: str, kind: str, purpose: str, what: Distribution | Law | None) -> int:
-        if what is None:
-            return -1
-        law = what if isinstance(what, Law) else what.law
-        return self.streams.add((station, kind, purpose), law, self.clock.per_unit, self.clock.many)
-
-    def schedule(self, schedule: Schedule, *, of_servers: bool) -> int:
-        first = len(self.segments)
-        edges = [self.clock.ticks(t) for t in (*schedule.at, schedule.repeat or 0)]
-        for i, value in enumerate(schedule.values):
-            last = i == len(schedule.values) - 1
-            holds_on = last and not schedule.repeat
-            row: dict[str, int | float] = {"length": NEVER if holds_on else edges[i + 1] - edges[i]}
-            row["next"] = -1 if holds_on else first if last else first + i + 1
-            if of_servers:
-                row["servers"] = int(min(value, UNLIMITED_SERVERS))
-            elif (rate := value / self.clock.per_unit) > 1e-30:  # else not one arrival in 1e12 replications
-                row |= {"rate": rate, "mean": 1 / rate}
-            self.segments.append(row)
-        return first
-
-    def station(self, name: str, station: Station) -> dict[str, int | float]:
-        staffing = station.staffing
-        limit = station.capacity if station.capacity is not None else station.waiting_room
-        target = station.wait_target
-        row: dict[str, int | float] = {
-            "servers": int(min(staffing.values[0], UNLIMITED_SERVERS)),
-            "most_servers": int(min(max(staffing.values), UNLIMITED_SERVERS)),
-            "schedule": self.schedule(staffing, of_servers=True) if len(staffing.values) > 1 else -1,
-            "places": NEVER if limit is None else limit,
-            "most_present": int(min(station.places(max(staffing.values)), NEVER)),
-            "places_in_all": station.capacity is not None,
-            "blocks": blocks(station) and name in self.fed,
-            "discipline": getattr(K, station.discipline.upper()),
-            "wait_target": -1 if target is None else min(self.clock.ticks(target), NEVER),
-            "queue_level": NEVER if station.queue_level is None else station.queue_level,
-            "pick": self.streams.uniform((name, "", "pick")) if station.discipline == "random" else -1,
-            "uptime": self.times(name, "", "uptime", station.breakdowns.uptime if station.breakdowns else None),
-            "repair": self.times(name, "", "repair", station.breakdowns.repair if station.breakdowns else None),
-        }
-        if station.balking:
-            row["balking"] = self.store(np.rint(np.array(station.balking) * 2**32))
-            row["balking_count"] = len(station.balking)
-        return row
-
-    def trace(self, trace: Trace) -> int:
-        days = np.array(trace.days or np.zeros(len(trace.arrivals), int))
-        arrivals = self.clock.many(np.array(trace.arrivals))
-        services = self.clock.many(np.array(trace.services)) if trace.services else np.full(len(days), -1)
-        order = np.lexsort((arrivals, days))
-        first = self.store(np.column_stack([arrivals, services])[order])
-        return self.store(first + 2 * np.searchsorted(days[order], np.arange(trace.day_count + 1)))
-
-    def source(self, node: Node) -> dict[str, int | float]:
-        flow, at = node.flow, (node.station, node.kind)
-        if flow.trace:
-            return {"trace": self.trace(flow.trace)}
-        if not flow.has_source:
-            return {}
-        row: dict[str, int | float] = {}
-        if flow.batch:
-            row["batch"] = self.streams.integers((*at, "batch"), flow.batch.law)
-        if flow.arrival_rate is None:
-            return row | {"gap": self.times(*at, "gap", flow.interarrival)}
-        rates = as_schedule(flow.arrival_rate)
-        if not max(rates.values):
-            return {}
-        if len(rates.values) == 1 and not flow.arrival_factor:
-            mean = 1 / rates.values[0]
-            return row | {"gap": self.times(*at, "gap", Law.continuous("exponential", scale=mean, mean=mean))}
-        factor = flow.arrival_factor.law if flow.arrival_factor else Law.atoms([1], [1])
-        return row | {
-            "gap": self.streams.units((*at, "gap"), EXPONENTIAL),
-            "rates": self.schedule(rates, of_servers=False),
-            "factor": self.streams.units((node.station, node.kind if node.own_factor else "", "factor"), factor),
-        }
-
-    def node(self, node: Node) -> dict[str, int | float]:
-        flow, at, streams = node.flow, (node.station, node.kind), self.streams
-        row = self.source(node) | {
-            "station": self.station_index[node.station],
-            "kind": self.classes.index(node.kind),
-            "rank": self.priorities.index(node.priority),
-            "can_leave": node.can_leave,
-            "initial": flow.initial,
-            "service": self.times(*at, "service", flow.service),
-            "patience": self.times(*at, "patience", flow.patience),
-        }
-        goals = [self.node_index[to, node.kind] for to in node.routes]
-        if isinstance(flow.routing, Shortest):
-            row |= {
-                "route": streams.uniform((*at, "route")),
-                "shortest": self.store(goals),
-                "shortest_count": len(goals),
-            }
-        else:
-            row["route"] = streams.integers(
-                (*at, "route"), Law.atoms([*goals, -1], [*node.routes.values(), node.exit_chance])
-            )
-        if self.model.stations[node.station].balking:
-            row["balk"] = streams.uniform((*at, "balk"))
-        if retrial := flow.retrial:
-            chances = [1 - retrial.probability, retrial.probability]
-            row["retry"] = streams.integers((*at, "retry"), Law.atoms([0, 1], chances))
-            row["retry_delay"] = self.times(*at, "retry_delay", retrial.delay)
-        return row
-
-    def interval_edges(self, horizon: int) -> list[int]:
-        """Every `report_every`, or else wherever a schedule changes."""
-        model = self.model
-        if model.report_every:
-            return [*range(0, horizon, self.clock.step(model.report_every)), horizon]
-        schedules = [station.servers for station in model.stations.values()]
-        schedules += [node.flow.arrival_rate or 0 for node in model.nodes]
-        starts = {
-            self.clock.ticks(float(f"{start:.14g}"))
-            for schedule in map(as_schedule, schedules)
-            for start, _, _ in islice(schedule.periods(model.horizon), MOST_SCHEDULE_INTERVALS + 1)
-        } - {horizon}
-        return [*sorted(starts), horizon] if 1 < len(starts) <= MOST_SCHEDULE_INTERVALS else []
-
-
-def _first_room(model: Model, system: bool, quantiles: bool) -> Room:
-    """A guess at the most present at each station."""
-    most = []
-    for name, station in model.stations.items():
-        here = [(n, rate) for n, rate in zip(model.nodes, model.visit_rates, strict=True) if n.station == name]
-        work, servers = offered_work(station, here), max(station.staffing.values)
-        busy = min(work, servers, model.expected_visits()) if math.isfinite(work) else 0
-        guess = sum(n.flow.initial for n, _ in here) + busy + 6 * math.sqrt(busy) + 24
-        if 0 < work < servers < math.inf and not any(n.flow.patience for n, _ in here):
-            guess += min(12 * work / (servers - work), model.expected_visits() / 8)  # the queue's geometric tail
-        most.append(int(min(guess, station.places(servers))))
-    timers = sum(min(n, max(s.staffing.values)) for n, s in zip(most, model.stations.values(), strict=True))
-    return Room(
-        customers=power_of_two(sum(most) + 2),
-        timers=power_of_two(max(timers, 1) + sum(node.flow.has_source for node in model.nodes)),
-        lines=[power_of_two(n + 2) for n in most],
-        widths=[n + 1 for n in most] + [sum(most) + 1] * system + [2048] * (len(model.nodes) * quantiles),
+def _legend(
+    draft: Draft, seed: int, sampling: str, cut: int, groups: int | None, times: Sequence[float] | None
+) -> Legend:
+    model, clock, classes = draft.model, draft.clock, tuple(draft.numbering.tallied_classes)
+    horizon = clock.ticks(model.horizon)
+    edges = _interval_edges(draft, horizon) if times is None or model.report_every else tuple(map(clock.ticks, times))
+    stations = len(model.stations)
+    at_exit = any(measure.per == "customer" and measure.at is None for measure in model.measures.values())
+    system = _moves(model) or stations > 1 or at_exit or model.changes_classes or model.counting == "journeys"
+    # A seed's intervals depend on the number of groups, so these sizes stay as they are when slots are added.
+    sums = (len(model.nodes) + system * len(classes)) * 17 + stations * 6 + 5
+    return Legend(
+        seed=seed,
+        sampling=sampling,
+        tick_digits=clock.digits,
+        horizon=horizon,
+        warmup=clock.ticks(model.warmup),
+        observe_every=min(clock.step(model.observe_every) if model.observe_every else -(-horizon // 100), horizon),
+        edges=edges,
+        stations=tuple(model.stations),
+        nodes=tuple(node.key for node in model.nodes),
+        classes=classes,
+        system=system,
+        groups=groups or (MOST_GROUPS if cut else _groups(sums, MOST_GROUPS)),
+        interval_groups=_groups(stations * max(len(edges) - 1, 0) * 10, MOST_INTERVAL_GROUPS),
+        closing=model.closes,
+        days=max((trace.day_count for trace in model.traces), default=1),
+        is_deterministic=False,
+        has_waits=bool(model.wait_quantiles),
+        has_sojourns=bool(model.sojourn_quantiles),
+        pools=tuple(model.pools),
+        measures=tuple(model.measures),
+        binned_measures=tuple(name for name, measure in model.measures.items() if measure.quantiles),
+        cut=cut,
     )
+
+
+def _add_state(draft: Draft, legend: Legend) -> Row:
+    """Scheduled parameters, variables and measures. Returns their fields of the header."""
+    model, expressions = draft.model, draft.expressions
+    for name in expressions.scheduled:
+        schedule = draft.schedule(as_schedule(model.parameters[name]), "level")
+        draft.add("Dial", [{"variable": expressions.variables.index(name), "schedule": schedule}])
+    at_start = expressions.assignment(K.AT_START, model.variables, "variables", Name("", "", "variables"))
+    roles = {expression.role for expression in expressions.all}
+    catalog = Catalog(model, legend) if model.measures else None
+    for name, measure in model.measures.items():
+        role = MEASURE_ROLES.get(measure.per, K.AT_STATION if measure.at else K.AT_EXIT)
+        row: Row = {"role": role, "site": legend.stations.index(measure.at) if measure.at else -1}
+        for key in ("when", "value"):
+            formula, path = getattr(measure, key), f"measures.{name}.{key}"
+            assert catalog
+            row[key] = (
+                expressions.add_final(catalog, formula, path)
+                if role == K.AT_END
+                else expressions.add(role, formula, path)
+            )
+        draft.add("Measure", [row | {"histogram": legend.histogram_index.get(("measure", name, "value"), -1)}])
+    return {
+        "at_start": at_start,
+        "at_horizon": expressions.final_steps(),
+        "variables": len(expressions.variables) + len(expressions.finals),
+        "attributes": len(model.attributes),
+        "defers": bool(roles or draft.rows["Need"]),  # measures only watch, and must change nothing
+        "watches": not roles.isdisjoint(WATCHING),
+    }
+
+
+def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
+    model, rules = draft.model, draft.rows["Rule"]
+    overtakes = _moves(model) or state["defers"] or any(s.discipline != "fifo" for s in model.stations.values())
+    loops = bool(state["defers"]) or any(
+        node.flow.if_full or node.flow.if_abandoned or node.flow.if_timed_out for node in model.nodes
+    )
+    return state | {
+        "seed": legend.seed,
+        "horizon": legend.horizon,
+        "warmup": legend.warmup,
+        "observe_every": legend.observe_every,
+        "points": legend.points,
+        "per_unit": draft.clock.per_unit,
+        # Later arrivals are left out where they cannot affect a counted customer.
+        "doors": NEVER - 1 if overtakes and not model.closes else legend.horizon,
+        "closing": int(model.closes),
+        "stop_after": model.stop_after or NEVER,
+        "follow_limit": model.follow_limit,
+        "counting": get_args(Counting).index(model.counting),
+        "cut": legend.cut,
+        "batch_length": -(-(legend.horizon - legend.warmup) // legend.groups),
+        "rows": len(legend.nodes),
+        "classes": len(legend.classes),
+        "system": int(legend.system),
+        "loops": loops or bool(rules) or model.changes_classes,
+        "sampling": SAMPLINGS.index(legend.sampling),
+        "days": legend.days,
+        "intervals": legend.intervals,
+        "interval_edges": draft.store(legend.edges),
+        "node_table": draft.store(draft.numbering.node_table() if rules or model.changes_classes else []),
+        "quantiles": int(legend.has_waits),
+        "sojourn_quantiles": int(legend.has_sojourns),
+        "groups": legend.groups,
+        "interval_groups": legend.interval_groups,
+        "row": legend.row,
+    }
+
+
+def _arrays(draft: Draft) -> dict[str, np.ndarray]:
+    draft.rows["Step"] = draft.expressions.steps
+    arrays = {name: records(name, draft.rows[name]) for name in ("Station", "Segment", "SharedPool")}
+    others = ("Site", "Node", "Line", "Source", "Watched", "Dial", "Measure", "Need", "Rule", "Target", "Step")
+    return arrays | {name: records(name, draft.rows[name], -1) for name in others} | draft.streams.arrays()
 
 
 def build_plan(
@@ -233,66 +178,32 @@ def build_plan(
     cut: int = K.UNCUT,
     logs: bool = False,
     groups: int | None = None,
+    edges: Sequence[float] | None = None,
+    sighting: Sighting | None = None,
 ) -> Plan:
-    """`tables` and `groups` may be those of an earlier run. `cut` splits one long run into batches or cycles."""
+    """`tables` and `groups` may be those of an earlier run. `cut` splits one long run into batches or cycles.
+
+    `edges` fix the arrival intervals, whatever the schedules are. `sighting` is what a pilot saw of a model that hides its pace.
+    """
     require_choice("sampling", sampling, SAMPLINGS)
-    tables, heavy_tails = _tables(model, tables or {})
-    if (visits := model.expected_visits()) > MOST_VISITS:
+    tables, heavy_tails = tables_of(model, tables or {})
+    if (visits := sighting.visits if sighting else model.expected_visits()) > MOST_VISITS:
         raise InputError(
             f"horizon: {model.horizon:g} means about {visits:.3g} visits in one replication, and the limit is "
             f"{MOST_VISITS:.0e}; shorten it, or check the units of the arrival rates"
         )
-    planner = _Planner(model, tables)
-    clock = planner.clock
-    stations = records("Station", [planner.station(*item) for item in model.stations.items()])
-    nodes = records("Node", [planner.node(node) for node in model.nodes], **dict.fromkeys(NO_STREAMS, -1))
+    draft = Draft(model, choose_clock(model, tables, sighting), tables)
+    add_nodes(draft, add_stations(draft))
+    legend = _legend(draft, seed, sampling, cut, groups, edges)
+    header = _header(draft, legend, _add_state(draft, legend)) | {"log": logs}
+    may_explode = header["loops"] or any(node.flow.retrial for node in model.nodes)
+    header["most_visits"] = max(int(EXPLOSION * visits), LEAST_EXPLOSION) if may_explode else NEVER
     if sampling == "stratified":
-        planner.streams.stratify()
-
-    horizon, warmup = clock.ticks(model.horizon), clock.ticks(model.warmup)
-    step = min(clock.step(model.observe_every) if model.observe_every else -(-horizon // 100), horizon)
-    edges = planner.interval_edges(horizon)
-    intervals = max(len(edges) - 1, 0)
-    moves = any(node.routes or node.flow.retrial for node in model.nodes)
-    overtakes = moves or any(station.discipline != "fifo" for station in model.stations.values())
-    system = moves or len(stations) > 1
-    row = (len(nodes) + system * len(planner.classes)) * K.TOTALS + len(stations) * K.STATION_TOTALS + K.RUN_TOTALS
-    groups = groups or (MOST_GROUPS if cut else _groups(row, MOST_GROUPS))
-    header = {
-        "seed": seed,
-        "horizon": horizon,
-        "warmup": warmup,
-        "observe_every": step,
-        "points": -(-horizon // step) + 1,
-        # Later arrivals are left out where they cannot affect a counted customer.
-        "doors": NEVER - 1 if overtakes and not model.closes else horizon,
-        "closing": int(model.closes),
-        "stop_after": model.stop_after or NEVER,
-        "follow_limit": model.follow_limit,
-        "cut": cut,
-        "batch_length": -(-(horizon - warmup) // groups),
-        "classes": len(planner.classes),
-        "system": int(system),
-        "sampling": SAMPLINGS.index(sampling),
-        "days": max((trace.day_count for trace in model.traces), default=1),
-        "intervals": intervals,
-        "interval_edges": planner.store(edges),
-        "interval_groups": _groups(len(stations) * intervals * K.COMPLETED, 256),
-        "quantiles": int(bool(model.wait_quantiles)),
-        "groups": groups,
-        "row": row,
-    }
-    return Plan(
-        header,
-        stations,
-        nodes,
-        *planner.streams.arrays(),
-        segments=records("Segment", planner.segments),
-        numbers=np.concatenate(planner.numbers),
-        tables=tables,
-        clock=clock,
-        visits=visits,
-        room=_first_room(model, system, bool(model.wait_quantiles)),
-        logs=logs,
-        heavy_tails=heavy_tails,
+        draft.streams.stratify()
+    arrays = _arrays(draft)
+    header |= {key: len(arrays[record]) for key, record in COUNTED.items()}
+    legend = replace(
+        legend, is_deterministic=bool((arrays["Stream"]["kind"] == K.CONSTANT).all()), heavy_tails=heavy_tails
     )
+    room = first_room(model, legend, visits)
+    return Plan(legend, header, arrays, np.concatenate(draft.numbers), draft.expressions.all, tables, visits, room)

@@ -2,27 +2,45 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusim.errors import InputError
 from gpusim.model.shapes import Law
-from gpusim.planning.layout import RECORDS, K, records
-from gpusim.planning.tables import Table
+from gpusim.tally.headers import RECORDS, K, Row, records
+from gpusim.tally.tables import Table
 
 UNIT = 1 << 30  # factors and unit exponentials are drawn in these units
 STRATUM_BITS = 4
-Name = tuple[str, str, str]
+
+
+class Name(NamedTuple):
+    station: str
+    kind: str
+    purpose: str
+    copy: int = 0
+
+    def then(self, key: str) -> "Name":
+        return self._replace(purpose=f"{self.purpose}.{key}")
+
+    @property
+    def number(self) -> int:
+        """It comes from the name alone, so variants of a model share it. The first copy's is the station's own."""
+        text = json.dumps(self if self.copy else self[:3])
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4], "little")
 
 
 class Streams:
     def __init__(self, tables: dict[str, Table]) -> None:
         self.tables = {key: i for i, key in enumerate(tables)}
-        self.rows: list[dict[str, int | float]] = []
+        self.rows: list[Row] = []
         self.names: dict[Name, int] = {}
-        self.parts = [np.zeros(0, RECORDS["Part"])]
-        self.part_count = 0
+        self.parts = {record: [np.zeros(0, RECORDS[record])] for record in ("Part", "RealPart")}
+        self.counts = dict.fromkeys(self.parts, 0)
+        self.reals: dict[int, tuple[int, int]] = {}
 
     def _add(self, name: Name, **fields: int | float) -> int:
         self.names[name] = len(self.rows)
@@ -39,23 +57,43 @@ class Streams:
         values, components = to_integers(law.values), law.components
         if law.is_constant:
             return self._add(name, kind=K.CONSTANT, value=int(values[0]))
-        tables = [self.tables[c.shape.key] for c in components]
-        if len(components) == 1 and not len(values):
-            return self._add(name, kind=K.TABLE, first=tables[0], scale=components[0].scale * per_unit)
-        chances = np.concatenate([law.probabilities, [c.probability for c in components]])
-        edges = np.rint(np.concatenate([[0], np.cumsum(chances)]) / chances.sum() * 2**32).astype(np.uint64)
-        parts = np.zeros(len(chances), RECORDS["Part"])
-        parts["value"][: len(values)] = values
-        parts["table"] = [-1] * len(values) + tables
+        if len(components) == 1 and not len(values) and not components[0].shift:
+            table = self.tables[components[0].shape.key]
+            return self._add(name, kind=K.TABLE, first=table, scale=components[0].scale * per_unit)
+        parts = self._parts("Part", name, law)
+        parts["value"] = np.concatenate([values, to_integers(np.array([c.shift for c in components]))])
         parts["scale"][len(values) :] = [c.scale * per_unit for c in components]
-        parts["from"] = edges[:-1].astype(np.uint32)
-        parts["stretch"] = np.uint64(2**64 - 1) // np.maximum(np.diff(edges), 1)
-        if (rare := chances[np.diff(edges) == 0]).sum() > 2.0**-28:
-            raise InputError(f"stations.{name[0]}: {name[2]} has outcomes as rare as {rare.max():.1g}; merge them")
-        self.parts.append(parts[np.diff(edges) > 0])
-        first, self.part_count = self.part_count, self.part_count + len(self.parts[-1])
-        count = len(self.parts[-1])
+        first, count = self._keep("Part", parts)
         return self._add(name, kind=K.PARTS, first=first, parts=count, few_atoms=count <= 6 and not components)
+
+    def _parts(self, record: str, name: Name, law: Law) -> np.ndarray:
+        """Each atom and then each component, with the uniforms that it owns. One that owns none has no stretch."""
+        chances = np.concatenate([law.probabilities, [c.probability for c in law.components]])
+        edges = np.rint(np.concatenate([[0], np.cumsum(chances)]) / chances.sum() * 2**32).astype(np.uint64)
+        if (rare := chances[np.diff(edges) == 0]).sum() > 2.0**-28:
+            place = f"stations.{name.station}: " if name.station else ""
+            raise InputError(f"{place}{name.purpose} has outcomes as rare as {rare.max():.1g}; merge them")
+        parts = np.zeros(len(chances), RECORDS[record])
+        parts["table"] = [-1] * len(law.values) + [self.tables[c.shape.key] for c in law.components]
+        parts["from"] = edges[:-1].astype(np.uint32)
+        parts["stretch"] = np.uint64(2**64 - 1) // np.maximum(np.diff(edges), 1) * (np.diff(edges) > 0)
+        return parts
+
+    def _keep(self, record: str, parts: np.ndarray) -> tuple[int, int]:
+        self.parts[record].append(kept := parts[parts["stretch"] > 0])
+        self.counts[record] += len(kept)
+        return self.counts[record] - len(kept), len(kept)
+
+    def real_parts(self, name: Name, law: Law) -> tuple[int, int]:
+        """The first and the number of the parts of an assigned draw. It never reaches the top of a bounded range."""
+        if id(law) not in self.reals:
+            parts, atoms = self._parts("RealPart", name, law), len(law.values)
+            parts["value"] = [*law.values, *(c.shift for c in law.components)]
+            parts["scale"][atoms:] = [c.scale for c in law.components]
+            parts["least"][atoms:] = [c.support[0] for c in law.components]
+            parts["most"][atoms:] = [math.nextafter(c.support[1], -math.inf) for c in law.components]
+            self.reals[id(law)] = self._keep("RealPart", parts)
+        return self.reals[id(law)]
 
     def integers(self, name: Name, law: Law) -> int:
         return self.add(name, law, 1, lambda values: values.astype(np.int64))
@@ -64,23 +102,25 @@ class Streams:
         return self.add(name, law, UNIT, lambda values: np.rint(values * UNIT).astype(np.int64))
 
     def stratify(self) -> None:
-        """Shares the stratum's bits among the arrival factors, or else the first gaps and services."""
+        """Shares the stratum's bits among the draws made once a replication, or else the first gaps and services."""
         random = [name for name in sorted(self.names) if self.rows[self.names[name]]["kind"] != K.CONSTANT]
-        chosen = [n for n in random if n[2] == "factor"] or [n for n in random if n[2] in ("gap", "service")]
+        chosen = [name for name in random if name.purpose == "factor" or name.purpose.startswith("variables.")]
+        chosen = chosen or [name for name in random if name.purpose in ("gap", "service")]
+        chosen = chosen or [name for name in random if name.purpose.startswith("attributes.")]
         shift = 0
         for i, name in enumerate(chosen := chosen[:STRATUM_BITS]):
             bits = (STRATUM_BITS + i) // len(chosen)
             self.rows[self.names[name]] |= {"stratum_shift": shift, "stratum_bits": bits}
             shift += bits
 
-    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """The Stream and Part records. An id comes from the name alone, so variants of a model share it."""
+    def arrays(self) -> dict[str, np.ndarray]:
         taken: set[int] = set()
         for name in sorted(self.names):
-            number = int.from_bytes(hashlib.sha256(json.dumps(name).encode()).digest()[:4], "little")
+            number = name.number
             while number in taken:
                 number = (number + 1) % 2**32
             taken.add(number)
             self.rows[self.names[name]]["id"] = number
         # concatenate would otherwise be free to repack the fields
-        return records("Stream", self.rows), np.concatenate(self.parts, dtype=RECORDS["Part"])
+        parts = {record: np.concatenate(pieces, dtype=RECORDS[record]) for record, pieces in self.parts.items()}
+        return {"Stream": records("Stream", self.rows), **parts}

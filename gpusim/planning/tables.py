@@ -1,39 +1,21 @@
-"""Quantile tables: 16 cubic pieces to each octave of each tail, in float32."""
+"""Fitting a quantile table to a distribution."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from gpusim.errors import InputError
 from gpusim.model.shapes import Shape
+from gpusim.tally.tables import EDGES, HALF, Table
 
-HALF = 32 * 16 + 1
-FIRST_PIECE = 126 << 4
 MOST_CDF_ERROR = 1e-4
 
-_EDGES = ((np.arange(HALF + 1, dtype=np.uint32) + FIRST_PIECE) << 19).view(np.float32).astype(float) / 2**32
 _NODES = (1 - np.cos((2 * np.arange(4) + 1) * math.pi / 8)) / 2  # Chebyshev's, on [0, 1]
 
 
-@dataclass(frozen=True)
-class Table:
-    coefficients: np.ndarray  # [lower and upper tail, piece, power]
-
-    @property
-    def largest(self) -> float:
-        return float(np.abs(self.coefficients).sum(axis=2).max())
-
-    @property
-    def mean(self) -> float:
-        """The mean of what is drawn, which lacks the tail beyond the last 32-bit uniform."""
-        pieces = self.coefficients[:, :-1].astype(float) @ (1 / np.arange(1, 5))
-        return float((pieces @ np.diff(_EDGES)[:-1]).sum() + self.coefficients[:, 0, 0].sum() * _EDGES[0])
-
-
 def _tails(places: np.ndarray) -> np.ndarray:
-    return _EDGES[:-1, None] + np.diff(_EDGES)[:, None] * places
+    return EDGES[:-1, None] + np.diff(EDGES)[:, None] * places
 
 
 @lru_cache(maxsize=256)

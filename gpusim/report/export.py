@@ -1,6 +1,7 @@
 """Tidy CSV and xlsx."""
 
 import io
+import math
 import os
 import re
 from functools import partial
@@ -10,11 +11,16 @@ from typing import Any
 from pandas import DataFrame, concat
 
 from gpusim.errors import InputError, require_choice
-from gpusim.results.files import check_writable, write_atomically
-from gpusim.results.result import Result
-from gpusim.results.study import Study, as_saved
+from gpusim.model.model import Model
+from gpusim.model.writing import toml_text
+from gpusim.results.display.views import digest_of
+from gpusim.results.display.words import Words
+from gpusim.results.files import check_output, write_atomically
+from gpusim.results.loading import as_saved, paths_behind
+from gpusim.results.result import Result, record_of
+from gpusim.results.study import Study
 
-XLSX_ROWS = 1_048_575
+XLSX_ROWS, MOST_IN_A_CELL = 1_048_575, 32_000
 
 
 def _frames(thing: Result | Study, simultaneous: bool) -> dict[str, Any]:
@@ -24,16 +30,15 @@ def _frames(thing: Result | Study, simultaneous: bool) -> dict[str, Any]:
             raise InputError("simultaneous: only a run has bands over time, and this is a study; leave it out")
         return {name: lambda name=name: thing.table(name) for name in thing.tables}
 
+    record = record_of(thing)
+
     def metrics() -> DataFrame:
         return DataFrame(
-            {
-                "station": scope[1] if scope[0] == "stations" else "",
-                "class": scope[-1] if len(scope) > 2 else "",
-                "metric": name,
-            }
-            | thing._entry(make(), thing.confidence)
-            for scope, recipes in thing._metrics.scopes.items()
-            for name, make in recipes.items()
+            {"station": scope[1] if scope[0] == "stations" else "", "class": scope[-1] if len(scope) > 2 else ""}
+            | {"metric": name if scope[0] in ("stations", "system") else ".".join((*scope, name))}
+            | record.entry(record.metrics.of(recipe), thing.confidence)
+            for scope, recipes in record.metrics.catalog.scopes.items()
+            for name, recipe in recipes.items()
         )
 
     def by_station(make: Any) -> Any:
@@ -46,7 +51,7 @@ def _frames(thing: Result | Study, simultaneous: bool) -> dict[str, Any]:
         "states": by_station(partial(thing.states, simultaneous=simultaneous)),
         "mean_number": by_station(partial(thing.mean_number, simultaneous=simultaneous)),
     }
-    return frames | ({"by_interval": by_station(thing.by_interval)} if thing._plan.intervals else {})
+    return frames | ({"by_interval": by_station(thing.by_interval)} if record_of(thing).legend.intervals else {})
 
 
 def _as_text(cell: Any) -> Any:
@@ -58,30 +63,85 @@ def csv_text(frame: DataFrame) -> str:
     return frame.map(_as_text).rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
 
 
-def _workbook(frames: dict[str, DataFrame]) -> bytes:
-    from openpyxl import Workbook
+def _by_interval_rows(frame: DataFrame) -> DataFrame:
+    """A row for each interval, with each metric and its bounds as columns."""
+    rows: dict[tuple[str, float], dict[str, Any]] = {}
+    for station, start, end, metric, estimate, low, high in frame.itertuples(index=False):
+        row = rows.setdefault((station, start), {"station": station, "start": start, "end": end})
+        row |= {metric: estimate, f"{metric}_low": low, f"{metric}_high": high}
+    return DataFrame(rows.values())
+
+
+def _for_reading(frame: DataFrame, words: Words) -> DataFrame:
+    """With clock times and units beside the numbers."""
+    frame = frame.copy()
+    for name in (name for name in ("time", "start", "end") if name in frame and words.has_clock):
+        frame[f"{name} (clock)"] = frame[name].map({time: words.clock(time) for time in frame[name].unique()})
+    if "metric" in frame:
+        frame["unit"] = ["share" if words.is_share(metric) else words.unit(metric) for metric in frame["metric"]]
+    return frame
+
+
+def _about(thing: Result | Study, words: Words) -> DataFrame:
+    digest = thing if isinstance(thing, Study) else digest_of(record_of(thing), brief=True)
+    rows = [*(("finding", text) for text in digest.findings), *(("warning", text) for text in digest.warnings)]
+    rows += [(key, str(value)) for key, value in digest.settings.items() if key != "passed_over"]
+    rows += [
+        ("time unit", words.time_unit or "the model's own"),
+        ("shares", "from 0 to 1"),
+        ("gpusim", digest.provenance.get("gpusim")),
+    ]
+    lines = toml_text(digest.model.to_dict()).splitlines() if digest.model else []
+    rows += [
+        ("model", line if len(line) < MOST_IN_A_CELL else f"{line[:200]}… (the whole is in the saved file)")
+        for line in lines
+        if line
+    ]
+    return DataFrame(rows, columns=["about", "value"])
+
+
+def _fill(sheet: Any, frame: DataFrame, words: Words) -> None:
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    sheet.freeze_panes, names = "A2", [str(name) for name in frame.columns]
+    shares = [words.is_share(re.sub("_(low|high)$", "", name)) for name in names]
+    for i, name in enumerate(names):
+        sheet.column_dimensions[get_column_letter(i + 1)].width = (
+            100 if name == "value" else 26 if name == "metric" else max(len(name), 10) + 2
+        )
+    for number, row in enumerate(
+        [names, *frame.astype(object).where(frame.notna() & (frame != math.inf), None).itertuples(index=False)]
+    ):
+        cells = [WriteOnlyCell(sheet, value) for value in row]
+        for cell, value, name, is_share in zip(cells, row, names, shares, strict=True):
+            if isinstance(value, str):
+                cell.data_type = "s"
+            elif is_share or (name in ("estimate", "low", "high") and row[-1] == "share"):
+                cell.number_format = "0.00%"
+            if not number:
+                cell.font = Font(bold=True)
+        sheet.append(cells)
+
+
+def _workbook(frames: dict[str, DataFrame], words: Words) -> bytes:
+    from openpyxl import Workbook
 
     for name, frame in frames.items():
         if len(frame) > XLSX_ROWS:
             raise InputError(f"the table {name} has {len(frame):,} rows, more than a sheet holds; export it as CSV")
     book = Workbook(write_only=True)
     for name, frame in frames.items():
-        sheet = book.create_sheet(re.sub(r"[\[\]:*?/\\]", " ", name)[:31])
-        for row in [frame.columns, *frame.astype(object).where(frame.notna(), None).itertuples(index=False)]:
-            cells = [WriteOnlyCell(sheet, value) for value in row]
-            for cell, value in zip(cells, row, strict=True):
-                if isinstance(value, str):
-                    cell.data_type = "s"
-            sheet.append(cells)
+        _fill(book.create_sheet(re.sub(r"[\[\]:*?/\\]", " ", name)[:31]), _for_reading(frame, words), words)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
 
-def write_frames(frames: dict[str, DataFrame], path: Path) -> None:
+def write_frames(frames: dict[str, DataFrame], path: Path, model: Model | None = None) -> None:
     require_choice("the output's ending", path.suffix.lower(), (".csv", ".xlsx"))
     if path.suffix.lower() == ".xlsx":
-        write_atomically(path, _workbook(frames))
+        write_atomically(path, _workbook(frames, Words(model)))
     else:
         text = csv_text(next(iter(frames.values())))
         write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
@@ -98,12 +158,16 @@ def export(
 
     With `simultaneous`, bands over time hold for a whole curve at once. Returns the names of the tables left out.
     """
-    check_writable(path := Path(path))
-    makers = _frames(as_saved(source), simultaneous)
+    check_output(path := Path(path), *paths_behind(source))
+    makers = _frames(thing := as_saved(source), simultaneous)
     if not makers:
         raise InputError("this study has no tables to export; `gpusim show --json` prints what it holds")
     if table is not None:
         require_choice("table", table, makers)
     names = [table] if table else list(makers)[: None if path.suffix.lower() == ".xlsx" else 1]
-    write_frames({name: makers[name]() for name in names}, path)
+    frames = {name: makers[name]() for name in names}
+    if path.suffix.lower() == ".xlsx":
+        frames |= {"by_interval": _by_interval_rows(frames["by_interval"])} if "by_interval" in frames else {}
+        frames["about"] = _about(thing, Words(thing.model))
+    write_frames(frames, path, thing.model)
     return [name for name in makers if name not in names]

@@ -1,24 +1,30 @@
-"""Results and studies as HTML: a fragment for notebooks, and a self-contained page."""
+"""A self-contained page for someone who must decide: the question, the answer and a picture, and then the details."""
 
 import base64
 import json
 import os
 import shlex
+from dataclasses import replace
 from html import escape
-from pathlib import Path
 from typing import Any
 
-from gpusim.report.tables import TextTable, text_tables
-from gpusim.report.views import as_study, byline
-from gpusim.results.files import check_writable, write_atomically
-from gpusim.results.result import Result
-from gpusim.results.study import Study, as_saved
+from gpusim.results.digest import Digest
+from gpusim.results.display.html import findings_html, tables_html, warnings_html
+from gpusim.results.display.tables import metrics_in
+from gpusim.results.display.text import byline
+from gpusim.results.display.views import digest_of
+from gpusim.results.display.words import Words
+from gpusim.results.files import check_output, write_atomically
+from gpusim.results.loading import Saved, as_saved, paths_behind
+from gpusim.results.result import Result, record_of
+from gpusim.results.study import Study
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2127; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { margin-bottom: 0; } h2 { border-bottom: 1px solid #ccd; margin-top: 2rem; } h2, h3 { break-after: avoid; }
 p, li, h1, h3 { overflow-wrap: anywhere; } .byline { color: #556; margin-top: 0; }
-.findings li:first-child { font-weight: 600; }
+.question { font-size: 1.1rem; color: #445; margin: 1rem 0 .3rem; } dt { font-weight: 600; } dd { margin: 0 0 .4rem; }
+.answer { font-size: 1.25rem; font-weight: 600; line-height: 1.35; margin-top: 0; }
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .5rem .8rem; }
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
 img { width: 100%; max-width: 44rem; break-inside: avoid; } .scroll { overflow-x: auto; }
@@ -32,32 +38,7 @@ pre { background: #f5f6f8; padding: .8rem; font-size: 12px; white-space: pre-wra
 }
 """
 MOST_LISTED = 200  # values of one list that the page spells out
-
-
-def _table(table: TextTable) -> str:
-    def line(tag: str, cells: list[str]) -> str:
-        kinds = [' class="n"' * numeric for numeric in table.numeric]
-        return "<tr>" + "".join(f"<{tag}{k}>{escape(c)}</{tag}>" for k, c in zip(kinds, cells, strict=True)) + "</tr>"
-
-    body = "\n".join(line("td", row) for row in table.rows)
-    return (
-        f"<h3>{escape(table.title)}</h3><div "
-        f'class="scroll"><table><thead>{line("th", table.columns)}</thead><tbody>{body}</tbody></table></div>'
-    )
-
-
-def _findings(study: Study) -> str:
-    items = "".join(f"<li>{escape(text)}</li>" for text in study.findings)
-    warnings = "".join(f'<p class="warning"><b>Warning.</b> {escape(text)}</p>' for text in study.warnings)
-    paste = f"<pre>{escape(study.answer['paste'])}</pre>" if "paste" in study.answer else ""
-    return f'<p class="byline">{escape(byline(study))}</p><ul class="findings">{items}</ul>{warnings}{paste}'
-
-
-def as_fragment(thing: Result | Study) -> str:
-    study = as_study(thing)
-    # MathJax would otherwise read a name with dollar signs as a formula.
-    body = _findings(study) + "".join(map(_table, text_tables(study, full=False)))
-    return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(study.title)}</b>{body}</div>'
+MOST_TABLES = 30
 
 
 def _model_text(value: Any, depth: int = 0) -> str:
@@ -73,10 +54,10 @@ def _model_text(value: Any, depth: int = 0) -> str:
     return "{" + ",".join(f"{indent}  {item}" for item in items) + indent + "}"
 
 
-def _reproduce(study: Study) -> str:
+def _reproduce(study: Digest) -> str:
     command, settings = study.provenance.get("command"), study.settings
     if study.kind == "run":
-        first = study.results[0]._tally.ranges[0][0]
+        first = record_of(study.results[0]).tally.ranges[0][0]
         words = ["gpusim", "run", "model.json", "-n", str(settings["replications"]), "--seed", str(settings["seed"])]
         words += ["--sampling", settings["sampling"]] * (settings["sampling"] != "independent")
         command = shlex.join(words + ["--first-replication", str(first)] * bool(first))
@@ -102,27 +83,54 @@ def _reproduce(study: Study) -> str:
     )
 
 
-def write_report(source: Result | Study | str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
-    """Writes one HTML page that needs no network: findings, plots, tables, and how to reproduce them."""
+def _images(thing: Result | Study) -> list[str]:
     from gpusim.report.plots import figure_bytes, gallery
 
-    check_writable(Path(path))
-    study = as_study(thing := as_saved(source))
-    images = [
-        f'<img alt="{escape(ax.get_title(loc="left"))}" '
-        f'src="data:image/svg+xml;base64,{base64.b64encode(figure_bytes(ax, "svg")).decode()}">'
+    return [
+        f'<img alt="{escape(ax.get_title(loc="left"))}" src="data:image/svg+xml;base64,{base64.b64encode(figure_bytes(ax, "svg")).decode()}">'
         for ax in gallery(thing)
     ]
+
+
+def _glossary(digest: Digest, words: Words) -> str:
+    terms = [
+        f"<dt>{escape(words.name(path) or words.short(path))}</dt><dd>{escape(words.sentence(words.meaning(path)))}.</dd>"
+        for path in metrics_in(digest)
+    ]
+    interval = "<dt>±</dt><dd>How far the figure may be off through simulating only so many days. It does not cover errors in the model.</dd>"
+    return f"<dl>{''.join(terms)}{interval}</dl>" * bool(terms)
+
+
+def _opening(digest: Digest, words: Words) -> tuple[str, str]:
+    """The question with its answer, and the other findings."""
+    question = digest.answer.get("question") or ("How does this system perform?" if digest.kind == "run" else "")
+    answer, *others = [words.sentence(words.without_paths(text)) for text in digest.findings] or [""]
+    asked = f'<p class="question">{escape(words.without_paths(question))}</p>' * bool(question)
+    return f'{asked}<p class="answer">{escape(answer)}</p>{warnings_html(digest)}', findings_html(others, digest)
+
+
+def write_report(source: Saved, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+    """Writes one HTML page that needs no network: the answer, plots, tables, and how to reproduce them."""
+    check_output(path, *paths_behind(source))
+    thing = as_saved(source)
+    digest = thing if isinstance(thing, Study) else replace(digest_of(record_of(thing)), results=[thing])
+    words, images, heading = Words(digest.model), _images(thing), escape(title or digest.title)
+    opening, findings = _opening(digest, words)
+    shown = Digest(digest.kind, "", [], tables=dict(list(digest.tables.items())[:MOST_TABLES]), model=digest.model)
+    more = f"<p>{len(digest.tables) - MOST_TABLES:,} more tables are in the saved file.</p>" * (
+        len(digest.tables) > MOST_TABLES
+    )
     sections = {
-        "Plots": f'<div class="plots">{"".join(images)}</div>' * bool(images),
-        "Figures": "".join(map(_table, text_tables(study, full=False))),
-        "Reproduce it": _reproduce(study),
+        "More plots": f'<div class="plots">{"".join(images[1:])}</div>' * bool(images[1:]),
+        "Figures": tables_html(shown) + more,
+        "What the figures mean": _glossary(shown, words),
+        "Reproduce it": f"<p>{escape(byline(digest))}</p>{_reproduce(digest)}",
     }
-    body = "".join(f"\n<h2>{title}</h2>{content}" for title, content in sections.items() if content)
+    body = "".join(f"\n<h2>{name}</h2>{content}" for name, content in sections.items() if content)
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{escape(study.title)}</title><style>{STYLE}</style></head>
-<body><h1>{escape(study.title)}</h1>{_findings(study)}{body}</body></html>
+<title>{heading}</title><style>{STYLE}</style></head>
+<body><h1>{heading}</h1>{opening}{"".join(images[:1])}{findings}{body}</body></html>
 """
     write_atomically(path, page.encode())

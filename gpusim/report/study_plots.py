@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import PercentFormatter
 
 from gpusim.errors import InputError, suggest
 from gpusim.report.run_plots import telling_states
-from gpusim.report.style import COLORS, MARKERS, band, finish, literal, metric_label, short, time_label, triples
+from gpusim.report.style import COLORS, band, finish, literal, metric_label, short, time_axis, triples
 from gpusim.results.digits import percent
 from gpusim.results.study import Study
 
@@ -19,11 +18,14 @@ def metrics_of(study: Study) -> list[str]:
     if study.kind == "compare":
         return list(study.tables["variants"][0])[1:]
     return list(
-        study.answer.get({"sweep": "metrics", "design": "coefficients", "risk": "responses"}.get(study.kind, ""), ())
+        study.answer.get(
+            {"sweep": "metrics", "staff": "bounds", "design": "coefficients", "risk": "responses"}.get(study.kind, ""),
+            (),
+        )
     )
 
 
-def _chosen(study: Study, metric: str | None) -> str:
+def chosen(study: Study, metric: str | None) -> str:
     paths = metrics_of(study)
     for path in paths:
         if metric in (None, path) or path.endswith(f".{metric}"):
@@ -49,8 +51,9 @@ def exact(ax: Axes, study: Study, metric: str | None) -> Axes:
     p = np.array(study.answer["probabilities"])
     for color, i in zip(COLORS, shown := telling_states(p), strict=False):
         ax.plot(study.answer["time"], p[:, i], color=color, label=f"{i} present")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_ylim(0, min(1.3 * p[1:, shown].max(), 1.02))
-    return finish(ax, "Exact state probabilities", time_label(study.model), "Probability")
+    return finish(ax, "Exact state probabilities", time_axis(ax, study.model), "Probability")
 
 
 def deviation(ax: Axes, study: Study, metric: str | None) -> Axes:
@@ -68,7 +71,7 @@ def deviation(ax: Axes, study: Study, metric: str | None) -> Axes:
         f"Deviation of p{study.answer['state']}(t) from the exact value, "
         f"{study.settings['replications']:,} replications"
     )
-    return finish(ax, title, time_label(study.model), "Relative deviation (%)")
+    return finish(ax, title, time_axis(ax, study.model), "Relative deviation (%)")
 
 
 def welch(ax: Axes, study: Study, metric: str | None) -> Axes:
@@ -86,56 +89,27 @@ def welch(ax: Axes, study: Study, metric: str | None) -> Axes:
             study.answer["warmup"], color=COLORS[1], linestyle="--", label=f"warm-up ({study.answer['warmup']:g})"
         )
     ax.set_xlim(0, None)
-    return finish(ax, "Welch plot", time_label(study.model), "Mean number present (customers)")
+    return finish(ax, "Welch plot", time_axis(ax, study.model), "Mean number present (customers)")
 
 
 def comparison(ax: Axes, study: Study, metric: str | None) -> Axes:
-    path = _chosen(study, metric)
+    path = chosen(study, metric)
     rows = [row for row in study.tables["differences"] if row["metric"] == path]
     if len(rows) > 15:
         rows = [row for row in rows if study.answer["candidates"][0] in (row["variant"], row["against"])]
     labels = [f"{short(row['variant'], study.model)}\n− {short(row['against'], study.model)}" for row in rows]
     _whiskers(ax, labels, [row["difference"] for row in rows])
+    best = (
+        f"; the best is {short(study.answer['best'], study.model)}"
+        if study.answer["best"] and path == study.answer["metric"]
+        else ""
+    )
     return finish(
         ax,
-        f"Paired differences, {percent(study.settings['confidence'])} together",
-        f"Difference in {metric_label(path, study.model)}",
+        f"Paired differences, {percent(study.settings['confidence'])} together{best}",
+        f"Difference in {metric_label(path, study.model, ax.xaxis)}",
         "Variants",
     )
-
-
-def sweep(ax: Axes, study: Study, metric: str | None) -> Axes:
-    path, rows = _chosen(study, metric), study.tables["variants"]
-    across, *others = sorted(study.answer["factors"], key=lambda name: -len({str(row[name]) for row in rows}))
-    numeric = not any(isinstance(row[across], str) for row in rows)
-    curves: dict[str, list[Any]] = {}
-    for row in sorted(rows, key=lambda row: row[across]) if numeric else rows:
-        curves.setdefault(
-            ", ".join(f"{short(name, study.model)} = {literal(row[name], 20)}" for name in others), []
-        ).append(row)
-    for i, (label, members) in enumerate(curves.items()):
-        x = [row[across] if numeric else literal(row[across], 16) for row in members]
-        few = len(curves) <= len(COLORS)
-        color = COLORS[i] if few else colormaps["viridis"](i / len(curves))
-        named = label if label and (few or i in (0, len(curves) - 1)) else None
-        value, low, high = triples([row[path] for row in members])
-        band(
-            ax,
-            x,
-            value,
-            low,
-            high,
-            color,
-            named,
-            marker=MARKERS[i % len(MARKERS)],
-            markersize=4,
-        )
-    if (bound := study.answer.get("bounds", {}).get(path)) is not None:
-        ax.axhline(bound, color="black", linestyle="--", linewidth=1, label=f"constraint ({bound:g})")
-    if all(isinstance(row[across], int) for row in rows):
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    title = f"{short(path, study.model)} over the sweep, {percent(study.settings['confidence'])} bands"
-    return finish(ax, title, short(across, study.model), metric_label(path, study.model))
 
 
 def sensitivity(ax: Axes, study: Study, metric: str | None) -> Axes:
@@ -143,7 +117,8 @@ def sensitivity(ax: Axes, study: Study, metric: str | None) -> Axes:
     deltas = np.array(answer["delta"], float)
     image = ax.imshow(deltas, cmap="Blues", vmin=0, aspect="auto")
     for (i, j), delta in np.ndenumerate(deltas):
-        text = f"{delta:.3g}" if answer["significant"][i][j] else f"({delta:.2g})"
+        sign = ("−" if (answer["change"][i][j] or 0) < 0 else "+") if "change" in answer and delta else ""
+        text = f"{sign}{delta:.3g}" if answer["significant"][i][j] else f"({sign}{delta:.2g})"
         ax.text(
             j, i, text, ha="center", va="center", color="white" if delta > 0.6 * deltas.max() else "black", fontsize=9
         )
@@ -154,7 +129,7 @@ def sensitivity(ax: Axes, study: Study, metric: str | None) -> Axes:
 
 
 def effects(ax: Axes, study: Study, metric: str | None) -> Axes:
-    terms = list(study.answer["coefficients"][path := _chosen(study, metric)].items())[1:]
+    terms = list(study.answer["coefficients"][path := chosen(study, metric)].items())[1:]
     terms = sorted(terms, key=lambda item: -abs(item[1]["estimate"]))[:25]
     factors = study.answer["factors"]
     _whiskers(
@@ -169,11 +144,13 @@ def spread(ax: Axes, study: Study, metric: str | None) -> Axes:
     if study.kind == "forecast":
         path, values, unit = study.answer["response"], np.array(study.answer["values"]), "days"
     else:
-        values, unit = _column(study, "scenarios", path := _chosen(study, metric)), "scenarios"
+        values, unit = _column(study, "scenarios", path := chosen(study, metric)), "scenarios"
     ax.hist(values[np.isfinite(values)], bins=30, color=COLORS[0], alpha=0.8)
     for i, x in enumerate(np.nanquantile(values, [0.05, 0.95])):
         ax.axvline(x, color=COLORS[1], linestyle="--", label=None if i else "5% and 95%")
-    return finish(ax, f"Spread over {len(values):,} {unit}", metric_label(path, study.model), f"Number of {unit}")
+    return finish(
+        ax, f"Spread over {len(values):,} {unit}", metric_label(path, study.model, ax.xaxis), f"Number of {unit}"
+    )
 
 
 def validation(ax: Axes, study: Study, metric: str | None) -> Axes:
@@ -194,7 +171,14 @@ def validation(ax: Axes, study: Study, metric: str | None) -> Axes:
 
 def fit(ax: Axes, study: Study, metric: str | None) -> Axes:
     curve = study.answer["curve"]
-    ax.step(curve["value"], curve["data"], where="post", color=COLORS[1], label="data")
+    ax.step(
+        curve["value"],
+        curve["data"],
+        where="post",
+        color=COLORS[1],
+        label="Kaplan–Meier" if study.answer.get("is_censored") else "data",
+    )
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.plot(
         curve["value"],
         curve["fitted"],
@@ -211,9 +195,14 @@ def fit(ax: Axes, study: Study, metric: str | None) -> Axes:
 
 
 def rates(ax: Axes, study: Study, metric: str | None) -> Axes:
+    starts = [float(f"{row['start']:.12g}") for row in study.tables["rates"]]
     edges, (rate, low, high) = (
-        study.answer["arrival_rate"]["at"],
+        [float(f"{time:.12g}") for time in study.answer["arrival_rate"]["at"]],
         triples([row["rate"] for row in study.tables["rates"]]),
+    )
+    rate, low, high = (
+        np.r_[own, 0][np.where(np.isin(edges[:-1], starts), np.searchsorted(starts, edges[:-1]), -1)]
+        for own in (rate, low, high)
     )
     ax.stairs(high, edges, baseline=low, fill=True, color=COLORS[0], alpha=0.25)
     ax.stairs(rate, edges, baseline=None, color=COLORS[0], linewidth=2)

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MultipleLocator, PercentFormatter
 
+from gpusim.data.units import SECONDS, clock_seconds
 from gpusim.model.model import Model
+from gpusim.results.display.words import Words
 
 # Okabe and Ito's colors, which people with any common color blindness can tell apart.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999", "#882255")
 MARKERS = "os^Dv<>Ph"
-TIMED = ("wait", "sojourn", "mean_finish")
+CLOCK_STEPS = (1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800, 604800)  # seconds
 
 
 def literal(text: Any, most: int = 70) -> str:
@@ -19,25 +22,39 @@ def literal(text: Any, most: int = 70) -> str:
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
-def time_label(model: Model | None, what: str = "Time") -> str:
-    unit = model.time_unit if model and model.time_unit else "model units"
-    return f"{what} ({unit}{f' from {model.starts_at}' if model and model.starts_at else ''})"
+def time_axis(ax: Axes, model: Model | None, what: str = "Time") -> str:
+    """Marks the x axis by the clock, where the model has one. Returns its label."""
+    words = Words(model)
+    if model and words.has_clock:
+        unit, most = SECONDS[words.time_unit], 8 if model.horizon * SECONDS[words.time_unit] <= 86400 else 7
+        if step := next((step for step in CLOCK_STEPS if model.horizon * unit / step <= most), None):
+            ax.xaxis.set_major_locator(
+                MultipleLocator(step / unit, -(clock_seconds(model.starts_at or "") or 0) % min(step, 3600) / unit)
+            )
+            ax.xaxis.set_major_formatter(
+                FuncFormatter(lambda time, _: words.clock(time).replace(" ", "\n", 2).replace("day\n", "day "))
+            )
+            return f"{what} of day" if what == "Time" else what
+    return f"{what} ({words.time_unit or 'model units'})"
+
+
+def mark_warmup(ax: Axes, model: Model) -> None:
+    if model.warmup:
+        ax.axvspan(
+            0, model.warmup, facecolor="none", edgecolor=COLORS[7], hatch="//", alpha=0.5, linewidth=0, label="warm-up"
+        )
 
 
 def short(path: str, model: Model | None) -> str:
-    single = f"stations.{next(iter(model.stations))}." if model and len(model.stations) == 1 else "stations."
-    return literal(path.replace(single, ""), 48)
+    return literal(Words(model).short(path), 48)
 
 
-def metric_label(path: str, model: Model | None) -> str:
-    name, unit = path.rpartition(".")[2], model.time_unit if model and model.time_unit else "model time units"
-    if name.startswith("p_") or name in ("service_level", "utilization") or name.endswith("_share"):
-        unit = "share"
-    elif name == "throughput":
-        unit = f"per {unit.removesuffix('s')}"
-    elif not any(word in name for word in TIMED):
-        unit = "customers"
-    return f"{short(path, model)} ({unit}{'²' * name.endswith('variance')})"
+def metric_label(path: str, model: Model | None, axis: Any = None) -> str:
+    """An axis of shares is marked in percent."""
+    words = Words(model)
+    if axis is not None and words.is_share(path):
+        axis.set_major_formatter(PercentFormatter(1))
+    return literal(words.label(path), 60)
 
 
 def triples(cells: list[Any]) -> np.ndarray:

@@ -1,42 +1,30 @@
 """The warnings that go with a result."""
 
-import math
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
+from gpusim.model.network import leading_to
+from gpusim.model.notes import about_the_loads, about_the_traces, idle_keys
+from gpusim.results.doubts import MOST_WATCHED, doubts
+from gpusim.results.record import Record
+from gpusim.results.spread import spread_names
+from gpusim.tally.headers import K
 
-from gpusim.model.model import Model
-from gpusim.model.network import why_time_varying
-from gpusim.planning.layout import K
-from gpusim.planning.plan import SAMPLING_BLOCK, SAMPLINGS
-from gpusim.results.metrics import Metrics
-from gpusim.results.occupancy import Occupancy
-
-
-def shard_range(planned: list[int], shard: list[int] | None, sampling: str) -> range:
-    """The replications of one shard. Antithetic pairs and sets of strata stay together."""
-    first, end = planned
-    if shard is None:
-        return range(first, end)
-    block = SAMPLING_BLOCK[sampling]
-    start, stop = (first + (end - first) // block * i // shard[1] * block for i in (shard[0], shard[0] + 1))
-    return range(start, stop)
+NOTICEABLE = 0.01  # share of visits or replications that are left out
+CAUSES = {
+    K.IN_DEADLOCK: "deadlocked, holding what one another need",
+    K.STRANDED: "stranded, with nobody ever on duty again to serve them",
+    K.STARVED: "starved, with others always going first; drain = true lets them finish",
+}
 
 
-def _about_the_job(metrics: Metrics, job: dict[str, Any]) -> Iterator[str]:
-    held = metrics.tally.replications
-    wanted = len(shard_range(job["planned"], job["shard"], SAMPLINGS[metrics.plan.sampling]))
+def _about_the_job(record: Record) -> Iterator[str]:
+    held, job = record.tally.replications, record.job
     precision = job.get("precision") or {}
     if precision.get("stopped") == "cap":
-        yield (
-            f"The run stopped at its cap of {held:,} replications, short of the precision asked for: "
-            f"{precision['holding_back']}."
-        )
-    elif precision.get("stopped") == "interrupted" or held < wanted:
-        yield (
-            f"This run is unfinished, at {held:,}{'' if precision else f' of {wanted:,}'} replications; --resume "
-            "goes on from here."
+        yield f"The run stopped at its cap of {held:,} replications, short of the precision asked for: {precision['holding_back']}."
+    elif record.is_unfinished:
+        yield f"This run is unfinished, at {held:,}{'' if precision else f' of {record.wanted:,}'} replications" + (
+            "." if job.get("unsaved") else "; --resume goes on from here."
         )
     if job.get("mixed_tables"):
         yield (
@@ -45,101 +33,75 @@ def _about_the_job(metrics: Metrics, job: dict[str, Any]) -> Iterator[str]:
         )
     if job["shard"]:
         yield f"This is shard {job['shard'][0]}/{job['shard'][1]} of a larger run; `gpusim merge` joins the shards."
+    if job.get("corrected"):
+        yield f"This result is from before a correction: {job['corrected']}. Run it again."
 
 
-def about_the_traces(model: Model) -> Iterator[str]:
-    for trace in model.traces:
-        if late := int((np.array(trace.arrivals) > model.horizon).sum()):
-            yield (
-                f"{late:,} of {len(trace.arrivals):,} recorded arrivals come after the horizon and are not counted; "
-                f"a horizon of {math.ceil(max(trace.arrivals)):g} takes them all."
-            )
-
-
-def _about_the_customers(metrics: Metrics) -> Iterator[str]:
-    model, n = metrics.model, metrics.tally.replications
-    stranded = False
-    for name in model.stations:
-        sums = metrics.rows([i for i, node in enumerate(model.nodes) if node.station == name]).sum(axis=1)
-        if sums[K.UNFINISHED]:
-            stranded = True
-            yield (
-                f"At {name}, {sums[K.UNFINISHED] / n:.3g} customers a replication never finished (no server, starved "
-                "or deadlocked). Waits and sojourns leave them out, so the true ones are longer. If they are only "
-                "slow, raise follow_limit or set drain = true."
-            )
-        if not any(node.station == name for node in model.nodes):
-            yield f"No customer can reach {name}."
-    if not stranded and "unfinished" in (system := metrics.scopes["system",]) and system["unfinished"]().value > 0:
-        yield (
-            "Some customers never left the system; its mean_sojourn leaves them out. If they are only slow, "
-            "raise follow_limit."
+def _about_the_unfinished(record: Record) -> Iterator[str]:
+    metrics, n = record.metrics, record.tally.replications
+    unfinished = {name: count for name in record.legend.stations if (count := metrics.total_at(K.UNFINISHED, name))}
+    for name, count in unfinished.items():
+        causes = {words: metrics.total(slot, "station", name) for slot, words in CAUSES.items()}
+        causes["slow, in a queue that outlasted follow_limit; raise it, or set drain = true"] = count - sum(
+            causes.values()
         )
-    if deadlocks := metrics.run[K.DEADLOCKED].sum():
-        yield f"Deadlock in {int(deadlocks):,} of {n:,} replications: full stations were blocked only by one another."
-    if short := metrics.run[K.CUT_SHORT].sum():
+        parts = [
+            f"{f'{part / count:.0%}' if part < count else 'They'} were {words}"
+            for words, part in causes.items()
+            if part
+        ]
         yield (
-            f"In {int(short):,} of {n:,} replications the horizon came before customer "
-            f"{model.stop_after:,}; lengthen it."
+            f"At {name}, {count / n:.3g} customers a replication never finished. "
+            + ("" if record.job.get("format") == 1 else f"{'. '.join(parts)}. ")
+            + "Waits and sojourns leave them out, so the true ones are longer."
         )
-    yield from about_the_traces(model)
-    if metrics.plan.days > 1 and n % metrics.plan.days and n < 100 * metrics.plan.days:
-        yield f"{n:,} replications do not cover the {metrics.plan.days} recorded days equally; use a multiple of that."
+    if not unfinished and "system.unfinished" in metrics.catalog.paths and metrics["system.unfinished"].value > 0:
+        yield "Some customers never left the system; its mean_sojourn leaves them out. If they are only slow, raise follow_limit."
+    if deadlocks := metrics.total(K.DEADLOCKED, "run"):
+        yield f"Deadlock in {int(deadlocks):,} of {n:,} replications: customers held the places or units that one another needed."
 
 
-def about_the_loads(model: Model) -> Iterator[str]:
-    for name, load in model.offered_loads().items():
-        station, nodes = model.stations[name], [node for node in model.nodes if node.station == name]
-        relieved = station.places(0) < math.inf or any(station.balking or ()) or any(n.flow.patience for n in nodes)
-        if load is not None and load >= 1 - 1e-12 and not relieved and not model.traces:
+def _about_the_late_visits(record: Record) -> Iterator[str]:
+    """After the doors close, those still inside make visits that are not counted."""
+    model, metrics = record.model, record.metrics
+    if not model.drain or model.counting != "arrivals" or not record.legend.system:
+        return
+    inside = {name: record.occupancy(name).probabilities[-1] for name in model.stations}
+    edges = [(node.key, goal) for node in model.nodes for branch in node.branches for goal in branch.goals]
+    for name in record.busiest_first()[:MOST_WATCHED]:
+        feeders = {station for station, _ in leading_to([origin for origin, goal in edges if goal[0] == name], edges)}
+        coming = sum(float(inside[feeder] @ range(len(inside[feeder]))) for feeder in feeders)
+        counted = metrics.total_at(K.ARRIVALS, name) / record.tally.replications
+        if coming > NOTICEABLE * counted:
             yield (
-                f"{name} is offered {load:.3g} times what it can serve, so it has no steady state: these figures "
-                "hold for this horizon only."
+                f"At the horizon {coming:.3g} customers may still be on their way to {name}, beside the {counted:.3g} "
+                'visits counted there. Their visits, the last of the day, are not counted; counting = "journeys" counts them.'
             )
+            return
 
 
-def start_up_bias(metrics: Metrics) -> str | None:
-    """A warning if the mean number present is still moving when the warm-up ends, by enough to matter."""
-    model, plan, n = metrics.model, metrics.plan, metrics.tally.replications
-    after = np.flatnonzero(plan.times >= plan.warmup)
-    if not plan.warmup or len(after) < 6 or n < 30 or model.closes or why_time_varying(model.nodes, model.stations):
-        return None
-    for name, counts in zip(model.stations, metrics.tally.histograms, strict=False):
-        curve = Occupancy(counts[:, after], metrics.groups_of(len(counts))).mean(0.95)
-        mean, late = curve["estimate"], curve["estimate"][len(after) // 2 :].mean()
-        if abs(mean[0] - late) > 4 * math.sqrt(curve["variance"].max() / n) > 0:
-            bias = np.trapezoid(mean) / (len(mean) - 1) - late
-            if abs(bias) > metrics.paths[f"stations.{name}.mean_number"]().spread()[0] / 2:
-                return (
-                    f"The warm-up is too short for this precision: {name} has not settled by then, which shifts its "
-                    f"mean_number by about {bias:+.2g}. `gpusim steady` finds a longer one."
-                )
-    return None
+def _about_the_counts(record: Record) -> Iterator[str]:
+    model, metrics, n, days = record.model, record.metrics, record.tally.replications, record.legend.days
+    yield from (f"No customer can reach {name}." for name in model.stations if not model.traffic.at[name])
+    if short := metrics.total(K.CUT_SHORT, "run"):
+        yield f"In {int(short):,} of {n:,} replications the horizon came before customer {model.stop_after:,}; lengthen it."
+    for name in record.legend.measures:
+        if (left_out := metrics.total(K.LEFT_OUT, "measure", name)) > (
+            NOTICEABLE * n if name in spread_names(model) else 0
+        ):
+            yield f"measures.{name} is undefined in {left_out:,.0f} of {n:,} replications, which it leaves out."
+    if days > 1 and n % days and n < 100 * days:
+        yield f"{n:,} replications do not cover the {days} recorded days equally; use a multiple of that."
 
 
-def _about_the_tails(metrics: Metrics) -> Iterator[str]:
-    if metrics.plan.heavy_tails:
-        errors = [recipes["mean_sojourn"]() for recipes in metrics.scopes.values() if "mean_sojourn" in recipes]
-        finest = min((float(s.spread()[0] / s.value) for s in errors if s.value > 0), default=0)
-        for path, lost in metrics.plan.heavy_tails.items():
-            if lost >= 1:
-                yield (
-                    f"{path} has no finite mean, so means that depend on it do not settle, whatever "
-                    "their intervals say."
-                )
-            elif not lost < finest / 10:
-                yield (
-                    f"{path} is so heavy-tailed that draws, which end at a chance of 1e-10, lack "
-                    f"{lost:.1g} of its mean; "
-                    "that matters beside these intervals."
-                )
-
-
-def cautions(metrics: Metrics, job: dict[str, Any]) -> Iterator[str]:
-    yield from _about_the_job(metrics, job)
-    yield from _about_the_customers(metrics)
-    yield from about_the_loads(metrics.model)
-    yield from _about_the_tails(metrics)
-    yield from filter(None, [start_up_bias(metrics)])
-    if metrics.tally.replications < 30 and not metrics.groups.deterministic and not metrics.plan.cut:
-        yield "With fewer than 30 replications the intervals are rough, and with one there are none."
+def cautions(record: Record) -> list[str]:
+    found = list(_about_the_job(record))
+    if record.tally.replications:
+        found += [*_about_the_unfinished(record), *_about_the_counts(record), *_about_the_late_visits(record)]
+        found += [
+            *about_the_traces(record.model),
+            *about_the_loads(record.model),
+            *idle_keys(record.model),
+            *doubts(record),
+        ]
+    return found

@@ -1,17 +1,21 @@
 """Estimates and their intervals, from sums over independent groups of replications."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from gpusim.errors import require_choice, require_share
-from gpusim.planning.plan import SAMPLING_BLOCK
+from gpusim.tally.legend import SAMPLING_BLOCK
 
 Array = np.ndarray
 METHODS = ("wilson", "clopper-pearson")
+FEW_EVENTS = 30  # replications with an event, below which their spread says little about those not yet seen
+SKEWED, MOST_SKEW = 0.15, 0.4  # skewness of an estimate: from which its interval allows for it, and up to which
+FEW_FREEDOMS = 30
 
 
 class Estimate(NamedTuple):
@@ -26,6 +30,7 @@ class Estimate(NamedTuple):
         return (self.high - self.low) / 2
 
 
+@lru_cache(maxsize=1024)
 def t_quantile(confidence: float, freedom: float) -> float:
     """The two-sided quantile of Student's t; the normal one for infinite `freedom`."""
     require_share("confidence", confidence)
@@ -57,8 +62,7 @@ def proportion_bounds(
 
 def divide(a: Any, b: Any) -> Array:
     """NaN where `b` is 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(b == 0, np.nan, np.divide(a, b))
+    return np.divide(a, np.where(b == 0, np.nan, b))
 
 
 @dataclass(frozen=True)
@@ -68,20 +72,34 @@ class Groups:
     sizes: Array
     sampling: str = "independent"
     deterministic: bool = False  # nothing is random, so there is no sampling error
+    days: int = 1  # of a trace, where something else is random too
+
+    @property
+    def strata(self) -> int:
+        """Group g lies wholly in stratum g modulo this: by the sampling, or by the recorded days that it replays."""
+        by_day = (
+            min(math.gcd(self.days, len(self.sizes)), len(self.sizes) // 4) if self.sizes.sum() >= 4 * self.days else 1
+        )
+        if self.sampling == "antithetic":
+            return max(by_day // 2, 1)
+        return max(by_day, SAMPLING_BLOCK[self.sampling])
 
     def scores(self, influence: Array) -> tuple[Array, int]:
         """Terms whose squares sum to the estimate's variance (and products to a covariance), and their freedom."""
-        sizes, strata = self.sizes, 1
+        sizes, strata = self.sizes, self.strata
         if self.sampling == "antithetic":  # neighboring groups hold the two halves of the same pairs
             sizes, influence = sizes[::2] + sizes[1::2], influence[..., ::2] + influence[..., 1::2]
-        elif self.sampling == "stratified":  # group g lies wholly in stratum g % 16
-            strata = SAMPLING_BLOCK["stratified"]
         sizes = sizes.reshape(-1, strata)
         influence = influence.reshape(*influence.shape[:-1], -1, strata)
         share = sizes / np.maximum(sizes.sum(axis=0), 1)
         centered = influence - share * influence.sum(axis=-2, keepdims=True)
         scores = centered / np.sqrt(np.where(share < 1, 1 - share, 1))
-        return scores.reshape(*scores.shape[:-2], -1), int(np.count_nonzero(sizes)) - strata
+        freedom = int(np.count_nonzero(sizes)) - strata
+        if strata > 1 and scores.ndim == 2 and freedom > 0 and (parts := (scores**2).sum(axis=0)).any():
+            # Satterthwaite's: one stratum may hold most of the variance.
+            effective = 1 / ((parts / parts.sum()) ** 2 / np.maximum(np.count_nonzero(sizes, axis=0) - 1, 1)).sum()
+            freedom = min(freedom, round(effective)) if effective < FEW_FREEDOMS else freedom
+        return scores.reshape(*scores.shape[:-2], -1), freedom
 
     def folded(self, count: int) -> "Groups":
         return replace(self, sizes=self.sizes.reshape(-1, count).sum(axis=0))
@@ -91,14 +109,16 @@ class Groups:
 class Statistic:
     """An estimate (or an array of them), and each group's part in its error along the last axis.
 
-    `kind` picks the interval: "mean" (at least 0), "signed", "fraction" (a mean from 0 to 1), "share" (of
-    customers), "chance" (of a replication), "variance", or "exact" (follows from the model's structure).
+    `kind` picks the interval: "mean" (at least 0), "scarce" (one whose being 0 so far sets no bound), "signed",
+    "fraction" (a mean from 0 to 1), "share" (of customers), "chance" (of a replication), "variance", or "exact"
+    (follows from the model's structure).
     """
 
     value: Array
     influence: Array
     groups: Groups
     kind: str = "mean"
+    terms: tuple[Array, Array] | None = field(default=None, kw_only=True)  # of a ratio, by group
 
     @classmethod
     def ratio(cls, top: Array, bottom: Array, groups: Groups, kind: str = "mean") -> "Statistic":
@@ -106,7 +126,12 @@ class Statistic:
         value = divide(top.sum(axis=-1), total)
         residual = top - value[..., None] * bottom
         residual = np.where(np.abs(residual) <= 1e-14 * np.abs(top), 0, residual)  # rounding, not sampling
-        return cls(value, divide(residual, total[..., None]), groups, kind)
+        return cls(value, divide(residual, total[..., None]), groups, kind, terms=(top, bottom))
+
+    def part(self, i: int) -> "Statistic":
+        """One of an array."""
+        terms = self.terms and (self.terms[0][i], self.terms[1][i] if self.terms[1].ndim > 1 else self.terms[1])
+        return replace(self, value=np.array(self.value[i]), influence=self.influence[i], terms=terms)
 
     def scaled(self, factor: float) -> "Statistic":
         return replace(self, value=self.value * factor, influence=self.influence * factor)
@@ -115,12 +140,31 @@ class Statistic:
         influence = self.influence.reshape(*self.influence.shape[:-1], -1, count).sum(axis=-2)
         return Statistic(self.value, influence, self.groups.folded(count), self.kind)
 
+    @cached_property
+    def _scores(self) -> tuple[Array, int]:
+        return self.groups.scores(self.influence)
+
     def spread(self) -> tuple[Array, float]:
         """The standard error and its degrees of freedom."""
         if self.groups.deterministic or self.kind == "exact":
             return self.value * 0, math.inf
-        scores, freedom = self.groups.scores(self.influence)
+        scores, freedom = self._scores
         return np.sqrt((scores**2).sum(axis=-1)) if freedom > 0 else self.value * math.nan, freedom
+
+    def skewness(self) -> Array:
+        """Of the estimate itself: that of one replication, over the root of their number."""
+        scores = self._scores[0]
+        squares = scores * scores
+        variance = squares.sum(axis=-1)
+        return (squares * scores).sum(axis=-1) / np.maximum(variance * np.sqrt(variance), 1e-300)
+
+    def events(self, *, of_the_rest: bool = False) -> Array:
+        """How many replications added anything to a ratio, or to what a share leaves; inf unless they are few."""
+        if self.terms is None or self.groups.deterministic or self.kind == "exact":
+            return np.array(math.inf)
+        top, bottom = self.terms
+        seen = (top != (bottom if of_the_rest else 0)).sum(axis=-1)
+        return np.where(seen < min(FEW_EVENTS, np.count_nonzero(self.groups.sizes) / 2), seen, math.inf)
 
     def variance_ratio(self) -> float:
         """The variance that independent replications would have had, over the variance achieved."""
@@ -130,25 +174,54 @@ class Statistic:
         plain = replace(self, groups=replace(self.groups, sampling="independent"))
         return float(divide(plain.spread()[0] ** 2, self.spread()[0] ** 2))
 
+    def _share_bounds(self, confidence: float, method: str) -> tuple[Array, Array]:
+        """Customers of one replication are not independent, so this uses the number of trials that they are worth.
+
+        Until many replications have had an event, one not yet seen may be full of them: only the replications
+        themselves can then be counted on. That margin fades as the events pass a third of FEW_EVENTS.
+        """
+        value, (error, freedom), n = self.value, self.spread(), self.groups.sizes.sum()
+        extreme = (value == 0) | (value == 1)
+        worth = np.where(error > 0, divide(value * (1 - value), error**2), n)
+        low, high = proportion_bounds(value, np.where(extreme, n, worth), confidence, method, freedom)
+        fixed = (error == 0) & ~extreme
+        low, high = np.where(fixed, value, low), np.where(fixed, value, high)
+        events = np.array([self.events(of_the_rest=True), self.events()])
+        if np.isinf(events).all():
+            return low, high
+        below, above = proportion_bounds(0, n, confidence, method, freedom)[1] * np.clip(
+            1.5 * (1 - events / FEW_EVENTS), 0, 1
+        )
+        return np.minimum(low, np.maximum(value - below, 0)), np.maximum(high, np.minimum(value + above, 1))
+
+    def _mean_bounds(self, confidence: float) -> tuple[Array, Array]:
+        """Student's, stretched on its long side by Hall's transformation where the estimate is skewed."""
+        value, (error, freedom), skew = self.value, self.spread(), self.skewness()
+        below = above = t = t_quantile(confidence, freedom)
+        if (size := np.abs(skew)).max() > SKEWED:
+            size = np.clip(size, SKEWED, MOST_SKEW)
+            stretched = np.maximum(3 / size * (1 - np.cbrt(1 - size * (t + size / 6))), t)
+            below, above = np.where(skew < -SKEWED, stretched, t), np.where(skew > SKEWED, stretched, t)
+        low, high = np.maximum(value - below * error, 0), value + above * error
+        if self.kind == "fraction":
+            unseen = proportion_bounds(0, self.groups.sizes.sum(), confidence)[1] if (value == 0).any() else 0
+            return low, np.where(value == 0, unseen, np.minimum(high, 1))
+        return low, np.where(value == 0, math.inf, high) if self.kind == "scarce" else high
+
     def bounds(self, confidence: float, method: str = "wilson") -> tuple[Array, Array]:
         value, (error, freedom) = self.value, self.spread()
-        half, n = t_quantile(confidence, freedom) * error, self.groups.sizes.sum()
         if freedom == math.inf or self.kind == "signed":
+            half = t_quantile(confidence, freedom) * error
             return value - half, value + half
         if self.kind == "chance" and self.groups.sampling == "independent":
-            return proportion_bounds(value, n, confidence, method)
+            return proportion_bounds(value, self.groups.sizes.sum(), confidence, method)
         if self.kind in ("share", "chance"):
-            # Customers of one replication are not independent: use the number of trials that they are worth.
-            # With none or all seen, only the replications themselves can be counted on.
-            extreme = (value == 0) | (value == 1)
-            worth = np.where(error > 0, divide(value * (1 - value), error**2), n)
-            low, high = proportion_bounds(value, np.where(extreme, n, worth), confidence, method, freedom)
-            fixed = (error == 0) & ~extreme
-            return np.where(fixed, value, low), np.where(fixed, value, high)
+            return self._share_bounds(confidence, method)
         if self.kind == "variance":
+            half = t_quantile(confidence, freedom) * error
             factor = np.exp(np.minimum(np.where(value > 0, divide(half, value), half), 50))
             return value / factor, value * factor
-        return np.maximum(value - half, 0), np.minimum(value + half, 1 if self.kind == "fraction" else math.inf)
+        return self._mean_bounds(confidence)
 
     def estimate(self, confidence: float) -> Estimate:
         return Estimate(float(self.value), *map(float, self.bounds(confidence)))

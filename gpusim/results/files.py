@@ -1,12 +1,21 @@
 """Writing a file so that nothing is ever lost: whole or not at all, and by one job at a time."""
 
 import contextlib
+import logging
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterator
+from itertools import count
 from pathlib import Path
+from typing import IO
 
+from gpusim.data.inputs import noted_inputs
 from gpusim.errors import InputError
+
+log = logging.getLogger("gpusim")
+RETRY_SECONDS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)  # on Windows a rename fails while anyone reads the file
 
 
 def is_hdf5(path: Path) -> bool:
@@ -25,9 +34,14 @@ def _scratch(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
 
 
-def check_writable(path: Path) -> None:
-    """Finds a bad output path before any work is done."""
+def check_output(output: str | os.PathLike[str] | None, *inputs: object) -> None:
+    """Finds a bad output path before any work is done. Those `inputs` that are paths must not be replaced."""
+    if output is None:
+        return
+    path, paths = Path(output), [Path(given) for given in inputs if isinstance(given, str | os.PathLike)]
     try:
+        if path.exists() and any(given.exists() and path.samefile(given) for given in [*paths, *noted_inputs()]):
+            raise InputError(f"the output {path} is also an input, and would be lost; choose another path")
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder; name a file")
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
@@ -38,8 +52,32 @@ def check_writable(path: Path) -> None:
         raise _unwritable(path, error) from None
 
 
-def write_atomically(path: str | os.PathLike[str], data: bytes | memoryview) -> None:
-    check_writable(Path(path))
+def unused_name(path: Path, word: str) -> Path:
+    names = (path.with_name(f"{path.stem[:200]}.{word}-{i}{path.suffix}") for i in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def rename(source: Path, target: Path) -> None:
+    for pause in RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            os.replace(source, target)
+            return
+        time.sleep(pause)
+    os.replace(source, target)
+
+
+def _sync_folder(folder: Path) -> None:
+    with contextlib.suppress(OSError):  # not every file system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes | memoryview, *, is_final: bool = True) -> Path:
+    """Returns where it lies. What is final and cannot take its name is kept under another."""
+    check_output(path)
     target = Path(path).resolve()
     scratch = _scratch(target)
     try:
@@ -47,17 +85,40 @@ def write_atomically(path: str | os.PathLike[str], data: bytes | memoryview) -> 
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(target)
+        try:
+            rename(scratch, target)
+        except OSError as error:
+            if not is_final:
+                raise
+            os.rename(scratch, target := unused_name(target, "new"))
+            log.warning("gpusim: cannot replace %s (%s), so the result is in %s", path, error.strerror or error, target)
     except OSError as error:
         raise _unwritable(Path(path), error) from None
     finally:
         scratch.unlink(missing_ok=True)
-    with contextlib.suppress(OSError):  # not every file system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    _sync_folder(target.parent)
+    return target
+
+
+def _lock(file: IO[str]) -> bool:
+    """Whether it was free. Raises OSError where the file system has no locks."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):  # Windows removes no file that is open
+        path.unlink()
 
 
 @contextlib.contextmanager
@@ -66,30 +127,24 @@ def claimed(path: str | os.PathLike[str] | None) -> Iterator[None]:
     if path is None:
         yield
         return
-    check_writable(path := Path(path))
-    try:
-        import fcntl
-    except ImportError:  # Windows: writes are still atomic
-        yield
-        return
-    target = path.resolve()
+    check_output(path)
+    target = Path(path).resolve()
     name = target.with_name(f".{target.name[:200]}.lock")
-    while True:
-        with name.open("a") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"another job is writing {path}; give each job its own output path") from None
-            except OSError:  # some cluster file systems have no locks; writes are still atomic
-                pass
-            else:
+    with contextlib.ExitStack() as stack:
+        while True:
+            lock = stack.enter_context(name.open("a"))
+            with contextlib.suppress(OSError):  # without locks, writes are still atomic
+                if not _lock(lock):
+                    raise InputError(f"another job is writing {path}; give each job its own output path")
                 if not os.fstat(lock.fileno()).st_nlink:
                     continue  # its holder removed it as we opened it
                 for left in target.parent.iterdir():  # by a job that was killed as it wrote
                     if left.name[:-13] == f".{target.name}." and left.suffix == ".part":
-                        left.unlink(missing_ok=True)
-            try:
-                yield
-            finally:
-                name.unlink(missing_ok=True)
-            return
+                        _remove(left)
+            break
+        try:
+            yield
+        finally:
+            if sys.platform == "win32":
+                lock.close()
+            _remove(name)

@@ -21,6 +21,9 @@ class Occupancy:
     def probabilities(self) -> Array:
         return self.counts / self.groups.sizes.sum()
 
+    def since(self, point: int) -> "Occupancy":
+        return Occupancy(self.by_group[:, point:], self.groups)
+
     def _level(self, confidence: float, simultaneous: bool) -> float:
         """Bonferroni's level for each time, so that a curve is inside its band at all times at once."""
         t_quantile(confidence, math.inf)

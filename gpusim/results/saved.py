@@ -1,4 +1,4 @@
-"""What results and studies have in common: provenance, strict JSON, and showing themselves."""
+"""What results and studies have in common: provenance and strict JSON."""
 
 import math
 import platform
@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import scipy
@@ -31,7 +31,9 @@ def provenance(**facts: Any) -> dict[str, Any]:
 
 def strict_json(value: Any) -> Any:
     """Plain Python values, with None for NaN and "inf" never written as a number."""
-    if isinstance(value, Mapping):
+    if type(value) is float:
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict | Mapping):
         return {str(key): strict_json(item) for key, item in value.items()}
     if hasattr(value, "_asdict"):
         return strict_json(value._asdict())
@@ -40,17 +42,3 @@ def strict_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [strict_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-class Shown:
-    """Prints as tables, in a terminal and in a notebook."""
-
-    def __str__(self) -> str:
-        from gpusim.report.text import as_text
-
-        return as_text(cast(Any, self))
-
-    def _repr_html_(self) -> str:
-        from gpusim.report.page import as_fragment
-
-        return as_fragment(cast(Any, self))

@@ -5,18 +5,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from gpusim.errors import InputError, suggest
-from gpusim.model.model import Model
-from gpusim.results.result import Result, frame
-from gpusim.results.saved import Shown, provenance, strict_json
+from gpusim.results.digest import Digest, Row, is_interval
+from gpusim.results.result import Result, frame, record_of
+from gpusim.results.saved import strict_json
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-Row = dict[str, Any]
-
-
-def is_interval(cell: Any) -> bool:
-    return isinstance(cell, dict) and "estimate" in cell
 
 
 def flattened(row: Row) -> Row:
@@ -32,22 +26,13 @@ def flattened(row: Row) -> Row:
 
 
 @dataclass(eq=False, repr=False)
-class Study(Shown):
+class Study(Digest):
     """`findings` say the answer in words, `answer` in figures, and `tables` hold the details.
 
     `results` are the runs behind it, where it keeps them.
     """
 
-    kind: str
-    title: str
-    findings: list[str]
-    answer: dict[str, Any] = field(default_factory=dict)
-    tables: dict[str, list[Row]] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    model: Model | None = None
     results: list[Result] = field(default_factory=list)
-    settings: dict[str, Any] = field(default_factory=dict)  # seed, replications, backend, confidence
-    provenance: dict[str, Any] = field(default_factory=provenance)
 
     def __post_init__(self) -> None:
         self.answer, self.tables, self.settings = map(strict_json, (self.answer, self.tables, self.settings))
@@ -58,6 +43,16 @@ class Study(Shown):
 
     def __repr__(self) -> str:
         return f"<gpusim.Study: {self.title}>"
+
+    def __str__(self) -> str:
+        from gpusim.results.display.text import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from gpusim.results.display.html import as_fragment
+
+        return as_fragment(self)
 
     def table(self, name: str | None = None) -> "DataFrame":
         """One of `tables` as a data frame; the first by default."""
@@ -73,12 +68,6 @@ class Study(Shown):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes an HDF5 file that `gpusim.load_result` reads."""
-        from gpusim.results.hdf5 import save
+        from gpusim.results.storage.writing import save_study
 
-        save(self, path)
-
-
-def as_saved(source: Result | Study | str | os.PathLike[str]) -> Result | Study:
-    from gpusim.results.hdf5 import load_result
-
-    return source if isinstance(source, Result | Study) else load_result(source)
+        save_study(self, list(map(record_of, self.results)), path)

@@ -12,12 +12,11 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from gpusim import version
-from gpusim.backends.backend import Backend
 from gpusim.backends.choice import BACKENDS, choose_backends
-from gpusim.errors import BackendError, require_choice
-from gpusim.planning import layout
+from gpusim.errors import BackendError, InputError, require_choice
 from gpusim.planning.plan import Plan
 from gpusim.runs.workers import Done, run_task
+from gpusim.tally import headers
 
 log = logging.getLogger("gpusim")
 CONNECT_SECONDS = 5
@@ -26,7 +25,7 @@ _worker = threading.local()
 
 
 def _versions() -> str:
-    return f"stream version {layout.STREAM_VERSION} (gpusim {version.__version__})"
+    return f"stream version {headers.STREAM_VERSION} (gpusim {version.__version__})"
 
 
 def _hold(payload: bytes) -> bytes:
@@ -44,9 +43,9 @@ def _run_on_worker(versions: str, key: str, payload: bytes, backend: str, start:
         )
     if getattr(_worker, "key", None) != key:
         plans = pickle.loads(payload)
-        chosen: Backend = choose_backends(backend, plans)[0][0]
-        _worker.key, _worker.plans, _worker.backend = key, plans, chosen
-    return run_task(_worker.backend, _worker.plans, range(start, stop))
+        (_worker.backend, *_), _worker.passed_over = choose_backends(backend, plans)
+        _worker.key, _worker.plans = key, plans
+    return run_task(_worker.backend, _worker.plans, range(start, stop))._replace(passed_over=_worker.passed_over)
 
 
 class DaskWorkers:
@@ -62,7 +61,9 @@ class DaskWorkers:
             raise BackendError(
                 'scheduler: Dask is not installed; install the extra with pip install ".[dask]"'
             ) from None
-        self.backend, self.owned = backend, isinstance(scheduler, str)
+        if not isinstance(scheduler, str | distributed.Client) and not hasattr(scheduler, "scheduler_address"):
+            raise InputError(f"scheduler: {scheduler!r} must be an address, a Dask Client or a Dask cluster")
+        self.backend, self.owned = backend, not isinstance(scheduler, distributed.Client)
         try:
             self.client = (
                 distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -74,9 +75,9 @@ class DaskWorkers:
                 f"scheduler: cannot reach {scheduler} ({error}); check the address, and that `dask "
                 "scheduler` runs there"
             ) from None
-        self.address = scheduler if self.owned else scheduler.scheduler.address
+        self.address = scheduler if isinstance(scheduler, str) else self.client.scheduler.address
         self.payload = self.client.submit(_hold, pickle.dumps(list(plans)), pure=False)
-        self.facts: dict[str, Any] = {"backend": backend, "device": "Dask workers", "threads": 0}
+        self.facts: dict[str, Any] = {"backend": backend, "device": "Dask workers", "threads": 0, "passed_over": {}}
         self.threads, self.counted = -1, -1.0
 
     def _lost(self, error: BaseException) -> BackendError:
@@ -108,11 +109,16 @@ class DaskWorkers:
         from distributed import KilledWorker
 
         try:
-            return future.result()
+            done: Done = future.result()
         except (CancelledError, KilledWorker, OSError, ImportError) as error:
             raise self._lost(error) from None
         finally:
             future.release()
+        passed_over = done.passed_over or {}
+        if "native" in passed_over and "native" not in self.facts["passed_over"]:
+            log.warning("gpusim: a worker falls back to NumPy, which is much slower: %s", passed_over["native"])
+        self.facts["passed_over"] |= passed_over
+        return done
 
     def close(self, unfinished: set[Any]) -> None:
         for future in [*unfinished, self.payload]:

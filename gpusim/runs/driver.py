@@ -16,16 +16,17 @@ VISITS_PER_WORD = 2  # of a tally, at least, or a task would be mostly making an
 class Driver:
     def __init__(self, plans: Sequence[Plan], workers: Workers, tallies: list[Tally]) -> None:
         self.workers, self.tallies = workers, tallies
-        self.block = BLOCK if plans[0].sampling else 1
-        visits = sum(plan.visits + plan.points for plan in plans)
+        self.block = 1 if plans[0].legend.sampling == "independent" else BLOCK
+        visits = sum(plan.visits + plan.legend.points for plan in plans)
         self.size, self.small = (
             FIRST_VISITS / visits,
-            VISITS_PER_WORD * sum(plan.tally_words for plan in plans) / visits,
+            VISITS_PER_WORD * sum(plan.legend.words(plan.room.widths) for plan in plans) / visits,
         )
         self.least = workers.least
         self.running: set[Any] = set()
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.backends: set[str] = set()
+        self.rate = 0.0  # replications a second, by the last task
 
     def _next_size(self, left: int, slots: int) -> int:
         """Tasks shrink toward the end, so that all workers finish together."""
@@ -53,6 +54,7 @@ class Driver:
             self.tallies = [a + b for a, b in zip(self.tallies, done.tallies, strict=True)]
             self.backends.add(done.backend)
             count, self.least = done.tallies[0].replications, done.least
+            self.rate = slots * count / max(done.seconds, 1e-6)
             pace = self.workers.task_seconds / max(done.seconds, 1e-6)
             self.size = max(count * min(pace, 8), self.size if pace > 1 else 0)
             on_progress()

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusim.errors import InputError
-from gpusim.results.estimates import divide
-from gpusim.results.result import Result
+from gpusim.results.doubts import doubt_about
+from gpusim.results.estimates import FEW_EVENTS, divide
+from gpusim.results.result import Result, record_of
 
 FIRST_LOOK = 256
 DEFAULT_CAP = 10**8
+DOUBTED = 1.2  # the least shortfall of an interval that may not hold
 Targets = str | Sequence[str] | Mapping[str, str | float]
 _STATES = re.compile(r"(?:(system)\.|stations\.(.+)\.)?(?:probabilities|p(\d+))")
 
@@ -43,14 +45,22 @@ class Standing:
     target: str
     tolerance: Tolerance
     achieved: float  # inf if there is nothing yet to judge by
+    doubt: str | None = None  # why the interval may not hold
+    is_unseen: bool = False  # the width then falls in proportion to the replications, and not to their root
 
     @property
     def shortfall(self) -> float:
-        return self.achieved / self.tolerance.amount
+        return max(self.achieved / self.tolerance.amount, DOUBTED if self.doubt else 0)
+
+    def need(self, done: int) -> float:
+        """The replications that should reach the tolerance."""
+        return done * self.shortfall ** (1 if self.is_unseen else 2)
 
     def __str__(self) -> str:
         if self.achieved == math.inf:
             return f"{self.target} was never seen"
+        if self.doubt:
+            return f"{self.target} {self.doubt}"
         show = self.tolerance.show
         return f"{self.target} is at {show(self.achieved)} against {show(self.tolerance.amount)}"
 
@@ -76,15 +86,15 @@ def parse_targets(precision: str | float | None, targets: Targets | None) -> dic
 def check_target(result: Result, target: str) -> None:
     if found := _STATES.fullmatch(target):
         if found[2]:
-            result._station_index(found[2])
+            record_of(result).require_station(found[2])
     else:
-        result._path(target)
+        record_of(result).metrics.catalog.path(target)
 
 
 def standing(result: Result, target: str, tolerance: Tolerance) -> Standing:
     """How wide the target's interval is; for state probabilities, the widest after time 0."""
     if found := _STATES.fullmatch(target):
-        occupancy = result._occupancy(found[2])
+        occupancy = record_of(result).occupancy(found[2])
         p, low, high = (x[1:] for x in (occupancy.probabilities, *occupancy.probability_bounds(result.confidence)))
         first = int(found[3] or 0)
         if first >= p.shape[1]:
@@ -94,14 +104,16 @@ def standing(result: Result, target: str, tolerance: Tolerance) -> Standing:
         time, state = np.unravel_index(np.argmax(widths), widths.shape)
         where = f"{target} (state {first + state} at time {result.times[time + 1]:g})"
         return Standing(where, tolerance, float(widths[time, state]))
-    statistic = result._statistic(target)
+    statistic = record_of(result).metrics[target]
     value, _, _ = estimate = statistic.estimate(result.confidence)
     if statistic.kind == "exact" or statistic.groups.deterministic:
         return Standing(target, tolerance, 0.0)
-    # A mean of zeros has an interval of no width, which proves nothing. A share's interval is sound even then.
+    # A mean of zeros proves nothing. A share's interval is sound even then.
     if math.isnan(estimate.half_width) or (value == 0 and (tolerance.relative or not estimate.half_width)):
         return Standing(target, tolerance, math.inf)
-    return Standing(target, tolerance, estimate.half_width / (abs(value) if tolerance.relative else 1))
+    is_unseen = statistic.kind in ("share", "chance") and not tolerance.relative and statistic.events() < FEW_EVENTS / 3
+    width = estimate.half_width / (abs(value) if tolerance.relative else 1)
+    return Standing(target, tolerance, width, doubt_about(statistic), bool(is_unseen))
 
 
 def next_look(done: int, shortfall: float = 1.0) -> int:

@@ -1,10 +1,13 @@
-"""A progress bar with the rate and the time left, on a terminal only."""
+"""Saying how long a run will take: once wherever the output goes, and with a bar on a terminal."""
 
+import logging
 import sys
 import time
 from typing import Any
 
-DELAY = 0.5  # seconds before a run is worth a bar
+log = logging.getLogger("gpusim")
+DELAY, PATIENCE = 0.5, 1.5  # seconds before a run is worth a bar, and before it speaks though nothing has finished
+WORTH_SAYING, LONG = 3, 60  # seconds left
 
 
 class Progress:
@@ -12,6 +15,27 @@ class Progress:
         self.shown = sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted
         self.started, self.first = time.monotonic(), done
         self.bar: Any = None
+        self.is_announced = wanted is False
+        self.has_waited = False
+
+    def announce(self, left: int, rate: float, advice: str) -> None:
+        """`rate` is in replications a second, and 0 until one has finished."""
+        elapsed = time.monotonic() - self.started
+        if self.is_announced or elapsed < DELAY:
+            return
+        if rate and left / rate > WORTH_SAYING:
+            self.is_announced = True
+            log.warning(
+                "gpusim: this should take about %s.%s", duration_text(left / rate), advice * (left / rate > LONG)
+            )
+        elif not rate and elapsed > PATIENCE and not self.has_waited:
+            self.has_waited = True
+            log.warning(
+                "gpusim: no replication has finished in %s, so these %s will take long.%s",
+                duration_text(elapsed),
+                f"{left:,}",
+                advice,
+            )
 
     def update(self, done: int, total: int, note: str) -> None:
         elapsed = time.monotonic() - self.started

@@ -6,11 +6,13 @@ from typing import Unpack
 
 from gpusim.errors import InputError, whole_number
 from gpusim.model.loading import ModelLike, load_model
-from gpusim.results.cautions import shard_range
+from gpusim.results.record import shard_range
 from gpusim.results.result import Result
 from gpusim.results.saved import strict_json
+from gpusim.results.spread import with_spread
 from gpusim.runs.precision import DEFAULT_CAP, Targets, Tolerance, check_target, next_look, parse_targets, standing
-from gpusim.runs.session import Options, Session, Settings, session
+from gpusim.runs.session import Session, session
+from gpusim.runs.settings import Options, Settings
 
 DEFAULT_REPLICATIONS = 10**6
 
@@ -26,10 +28,10 @@ def _default_count(current: Session, targets: dict[str, Tolerance]) -> int:
     if targets:
         return DEFAULT_CAP
     if current.earlier:
-        first, end = current.earlier[0]._job["planned"]
+        first, end = current.earlier[0].job["planned"]
         return end - first
-    plan = current.plans[0]
-    return plan.days if plan.is_deterministic and not plan.sampling else DEFAULT_REPLICATIONS
+    legend = current.plans[0].legend
+    return legend.days if legend.is_deterministic and legend.sampling == "independent" else DEFAULT_REPLICATIONS
 
 
 def _until_precise(current: Session, targets: dict[str, Tolerance], first: int, cap: int) -> None:
@@ -38,8 +40,8 @@ def _until_precise(current: Session, targets: dict[str, Tolerance], first: int, 
         check_target(current.results()[0], target)
     ranges = current.tallies[0].ranges
     look = next_look(ranges[-1][1] - first - 1 if ranges else 0)
-    if current.earlier and (current.earlier[0]._job["precision"] or {}).get("stopped") == "interrupted":
-        look = max(look, current.earlier[0]._job["planned"][1] - first)
+    if current.earlier and (current.earlier[0].job["precision"] or {}).get("stopped") == "interrupted":
+        look = max(look, current.earlier[0].job["planned"][1] - first)
     while True:
         look = min(look, cap)
         current.job |= {"planned": [first, first + look], "precision": {"stopped": "interrupted", "cap": cap}}
@@ -50,7 +52,7 @@ def _until_precise(current: Session, targets: dict[str, Tolerance], first: int, 
         if worst.shortfall <= 1 or look == cap:
             break
         current.note = str(worst)
-        current.projected = int(min(look * worst.shortfall**2, cap))
+        current.projected = int(min(worst.need(look), cap))
         look = next_look(look, worst.shortfall)
     rows = [
         {"target": s.target, "relative": s.tolerance.relative, "wanted": s.tolerance.amount, "achieved": s.achieved}
@@ -71,18 +73,21 @@ def run(
     targets: Targets | None = None,
     shard: str | tuple[int, int] | None = None,
     first_replication: int = 0,
+    spread: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Runs independent replications of a model: a million by default, or one a day if nothing in it is random.
 
     With `precision` ("1%" is relative, 0.01 absolute) it runs until every one of `targets` is that precise, and
-    `replications` is the cap. `shard=(i, n)` runs the i-th of n parts, for `merge` to join.
+    `replications` is the cap. `shard=(i, n)` runs the i-th of n parts, for `merge` to join. `spread` adds
+    measures of how the main metrics differ between days.
 
     Options: `seed`, `backend` ("auto", "cuda", "native" or "numpy"), `threads`, `devices`, `scheduler` (a Dask
-    address or Client), `sampling` ("independent", "antithetic" or "stratified"), `confidence`, `output` (a file for
+    address, Client or cluster), `sampling` ("independent", "antithetic" or "stratified"), `confidence`, `output` (a file for
     checkpoints and the result), `resume`, `checkpoint_every` (seconds) and `progress`.
     """
     settings, model, wanted = Settings.of(options), load_model(model), parse_targets(precision, targets)
+    model = with_spread(model) if spread else model
     first = whole_number("first_replication", first_replication, 0, 2**62)
     settings.count("first_replication", first % 1024, least=0)
     if replications is not None:
@@ -105,8 +110,10 @@ def run(
             _until_precise(current, wanted, first, count)
         else:
             current.job = {"planned": [first, first + count], "shard": part, "precision": None}
+            current.advice = " With --precision 1% --target METRIC it would stop once that is reached."
             current.fill(own)
         result = current.results()[0]
         if current.path:
             result.save(current.path)
+            current.saved_count = result.replications
     return result

@@ -1,163 +1,94 @@
 """Running one or several models over the same replications, with checkpoints."""
 
 import contextlib
-import os
-import secrets
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
-from gpusim.errors import BackendError, InputError, require_choice, require_share, suggest, whole_number
-from gpusim.model.model import Model
-from gpusim.model.paths import differences
-from gpusim.planning.plan import SAMPLING_BLOCK, SAMPLINGS
-from gpusim.planning.planner import build_plan
-from gpusim.results.files import claimed
-from gpusim.results.result import Result
+from gpusim.backends.backend import OutOfMemory
+from gpusim.backends.pilot import plan_for
+from gpusim.errors import InputError
+from gpusim.model.model import Model, files_of
+from gpusim.model.notes import about_the_loads
+from gpusim.planning.plan import Plan
+from gpusim.results.files import check_output, claimed, write_atomically
+from gpusim.results.record import Record
+from gpusim.results.result import Result, record_of
 from gpusim.results.saved import provenance
 from gpusim.results.study import Study
 from gpusim.runs.driver import Driver
+from gpusim.runs.earlier import plan_of, set_aside_checkpoint, stored_runs
+from gpusim.runs.interrupts import Interrupted, remembering_interrupts
 from gpusim.runs.progress import Progress
+from gpusim.runs.settings import Settings, seed_or_fresh
 from gpusim.runs.workers import LocalWorkers, Workers
+from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally, gaps
 
-MOST_REPLICATIONS = 10**15
+log = logging.getLogger("gpusim")
 MOST_VARIANTS = 4096
+MANY_VARIANTS, THEIR_GROUPS = 64, 256  # more would take much memory
 
 
-class Options(TypedDict, total=False):
-    """The keyword options that `run` and every study that simulates accept. See `Settings`."""
-
-    seed: int | None
-    backend: str
-    threads: int | None
-    devices: Sequence[int] | None
-    scheduler: Any
-    sampling: str
-    confidence: float
-    output: str | os.PathLike[str] | None
-    resume: bool
-    checkpoint_every: float
-    progress: bool | None
-
-
-@dataclass(kw_only=True)
-class Settings:
-    seed: int | None = None  # None draws a fresh one, or keeps that of the run being resumed
-    backend: str = "auto"
-    threads: int | None = None  # all usable CPUs
-    devices: Sequence[int] | None = None  # all GPUs
-    scheduler: Any = None  # a Dask address or Client
-    sampling: str = "independent"
-    confidence: float = 0.95
-    output: str | os.PathLike[str] | None = None  # where checkpoints and the result go
-    resume: bool = False
-    checkpoint_every: float = 60.0
-    progress: bool | None = None  # on a terminal
-
-    @classmethod
-    def of(cls, options: Options) -> "Settings":
-        for key in options:
-            if key not in Options.__annotations__:
-                raise TypeError(f"unexpected option {key!r}; {suggest(key, Options.__annotations__)}")
-        return cls(**options)
-
-    def __post_init__(self) -> None:
-        require_choice("sampling", self.sampling, SAMPLINGS)
-        require_share("confidence", self.confidence)
-        if self.seed is not None:
-            self.seed = whole_number("seed", self.seed, 0, 2**64 - 1)
-        if self.threads is not None:
-            self.threads = whole_number("threads", self.threads, 1, 1024)
-        if not self.checkpoint_every > 0:
-            raise InputError(f"checkpoint_every: {self.checkpoint_every!r} must be a positive number of seconds")
-        if self.resume and self.output is None:
-            raise InputError("resume needs the file to go on from; give it with -o")
-        if self.scheduler is not None and (self.threads or self.devices):
-            raise InputError("threads and devices are for this machine; with a scheduler, set them on its workers")
-
-    def count(self, field: str, value: object, least: int = 1) -> int:
-        """A number of replications that keeps antithetic pairs and sets of strata whole."""
-        number, block = whole_number(field, value, least, MOST_REPLICATIONS), SAMPLING_BLOCK[self.sampling]
-        if number % block:
-            raise InputError(
-                f"{field}: {self.sampling} sampling needs a multiple of {block}; use {number + -number % block:,}"
-            )
-        return number
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run. `saved` is its checkpoint, if any; `results` hold what had been counted."""
-
-    def __init__(self, results: list[Result], saved: Path | None) -> None:
-        super().__init__()
-        self.results, self.saved = results, saved
-
-
-def seed_or_fresh(seed: int | None) -> int:
-    return seed if seed is not None else secrets.randbits(48)  # small enough for any JSON reader
-
-
-def mismatches(a: Result, model: Model, seed: int | None, sampling: str) -> list[str]:
-    found = list(differences(a.model.to_dict(), model.to_dict()))[:5]
-    found += [f"the seed ({a.seed} against {seed})"] * (seed not in (None, a.seed))
-    return found + [f"the sampling ({a.sampling} against {sampling})"] * (a.sampling != sampling)
-
-
-def stored_runs(settings: Settings) -> list[Result]:
-    """The runs to go on from: none unless resuming from a file that is there."""
-    if not (settings.resume and settings.output and Path(settings.output).exists()):
-        return []
-    from gpusim.results.hdf5 import load_result
-
-    stored = load_result(settings.output)
-    if not (runs := stored.results if isinstance(stored, Study) else [stored]):
-        raise InputError(f"cannot resume from {settings.output}: it holds no runs; use another output path")
-    return runs
+def check_size(variants: int) -> None:
+    if variants > MOST_VARIANTS:
+        raise InputError(
+            f"that makes {variants:,} variants, and the limit is {MOST_VARIANTS:,}; use fewer levels or a fraction"
+        )
 
 
 class Session:
-    def __init__(self, models: Sequence[Model], settings: Settings) -> None:
-        if len(models) > MOST_VARIANTS:
-            raise InputError(f"that makes {len(models):,} variants, and the limit is {MOST_VARIANTS:,}; use fewer")
-        self.models, self.settings = models, settings
+    def __init__(
+        self, models: Sequence[Model], settings: Settings, planning: dict[str, Any], raise_if_lost: Callable[[], None]
+    ) -> None:
+        check_size(len(models))
+        self.models, self.settings, self.raise_if_lost = models, settings, raise_if_lost
         self.path = None if settings.output is None else Path(settings.output)
-        self.earlier = stored_runs(settings)
-        if self.earlier and len(self.earlier) != len(models):
-            raise InputError(
-                f"cannot resume from {self.path}: it holds {len(self.earlier)} model(s), not {len(models)}"
-            )
-        for run, model in zip(self.earlier, models, strict=False):
-            if found := mismatches(run, model, settings.seed, settings.sampling):
-                raise InputError(
-                    f"cannot resume from {self.path}: it differs in {'; '.join(found)}; use another output path"
-                )
-        seed = seed_or_fresh(settings.seed)
-        groups = 256 if len(models) > 64 else None  # many variants would otherwise take much memory
-        self.plans = [run._plan for run in self.earlier] or [
-            build_plan(model, seed, sampling=settings.sampling, groups=groups) for model in models
-        ]
-        self.tallies = [run._tally for run in self.earlier] or [Tally.empty(plan) for plan in self.plans]
+        self.earlier = stored_runs(models, settings)
+        self.plans = self._plans(planning)
+        self.tallies = [run.tally for run in self.earlier] or [Tally.empty(plan.legend) for plan in self.plans]
         self.job: dict[str, Any] = {}
-        self.note, self.projected = "", 0
-        self.facts = (
-            {k: v for k, v in self.earlier[0].provenance.items() if k in ("backend", "device")} if self.earlier else {}
-        )
+        self.note, self.advice, self.projected = "", " A smaller -n is quicker.", 0
+        self.facts = {
+            key: value
+            for run in self.earlier[:1]
+            for key, value in run.provenance.items()
+            if key in ("backend", "device")
+        }
         self.driver: Driver | None = None
         self.started = self.saved_at = time.monotonic()
         self.first = self.saved_count = self.tallies[0].replications
         self.progress = Progress(settings.progress, self.first)
+
+    def _plans(self, planning: dict[str, Any]) -> list[Plan]:
+        if not self.earlier:
+            seed, groups = seed_or_fresh(self.settings.seed), THEIR_GROUPS if len(self.models) > MANY_VARIANTS else None
+            return [
+                plan_for(model, seed, sampling=self.settings.sampling, **{"groups": groups} | planning)
+                for model in self.models
+            ]
+        plans, cut = list(map(plan_of, self.earlier)), planning.get("cut", K.UNCUT)
+        if any(
+            plan.legend != run.legend or run.legend.cut != cut for plan, run in zip(plans, self.earlier, strict=True)
+        ):
+            raise InputError(
+                f"cannot resume from {self.path}: it was counted with another clock or method; use another output path"
+            )
+        return plans
 
     def results(self) -> list[Result]:
         facts, tallies = self.facts, self.tallies
         if driver := self.driver:
             facts, tallies = facts | driver.workers.facts, driver.tallies
             facts["backend"] = "+".join(sorted(driver.backends)) or facts["backend"]
-        record = provenance(**facts, seconds=time.monotonic() - self.started, resumed_at=self.first)
-        runs = zip(self.models, self.plans, tallies, strict=True)
-        return [Result(*run, dict(self.job), record, self.settings.confidence) for run in runs]
+        made = provenance(**facts, seconds=time.monotonic() - self.started, resumed_at=self.first)
+        job = self.job | ({"format": 1} if any(run.job.get("format") == 1 for run in self.earlier) else {})
+        return [
+            Result(Record(model, plan.legend, plan.tables, tally, dict(job), made, self.settings.confidence))
+            for model, plan, tally in zip(self.models, self.plans, tallies, strict=True)
+        ]
 
     def _open_workers(self) -> Workers:
         settings = self.settings
@@ -166,6 +97,11 @@ class Session:
         from gpusim.runs.cluster import DaskWorkers
 
         return DaskWorkers(self.plans, settings.backend, settings.scheduler)
+
+    def intend(self, planned: range) -> None:
+        """For a run that is neither a shard nor led by its precision."""
+        self.check_holds_only(planned)
+        self.job = {"planned": [planned.start, planned.stop], "shard": None, "precision": None}
 
     def check_holds_only(self, wanted: range) -> None:
         ranges = self.tallies[0].ranges
@@ -178,39 +114,71 @@ class Session:
     def fill(self, wanted: range) -> None:
         if self.driver is None:
             self.driver = Driver(self.plans, self._open_workers(), self.tallies)
-            self.started = self.saved_at = time.monotonic()
+            if self.path and not self.settings.resume:
+                set_aside_checkpoint(self.path)
+            self.started = self.saved_at = self.progress.started = time.monotonic()
         driver = self.driver
 
         def on_progress() -> None:
-            self.progress.update(driver.tallies[0].replications, max(len(wanted), self.projected), self.note)
+            self.raise_if_lost()
+            done, total = driver.tallies[0].replications, max(len(wanted), self.projected)
+            self.progress.announce(total - done, driver.rate, self.advice)
+            self.progress.update(done, total, self.note)
             if time.monotonic() - self.saved_at >= self.settings.checkpoint_every:
-                self.checkpoint()
+                self.checkpoint(is_final=False)
 
         driver.fill(wanted, on_progress)
 
-    def checkpoint(self) -> None:
-        if self.path and self.driver and self.driver.tallies[0].replications > self.saved_count:
-            results = self.results()
-            unfinished = ["This study is unfinished; the same command with --resume goes on from here."]
-            (results[0] if len(results) == 1 else Study("checkpoint", "Checkpoint", unfinished, results=results)).save(
-                self.path
-            )
-            self.saved_at, self.saved_count = time.monotonic(), results[0].replications
+    def apart(self, wanted: range) -> list[Record]:
+        """These replications by themselves, forgetting any before them."""
+        if self.driver:
+            self.driver.tallies = [Tally.empty(plan.legend) for plan in self.plans]
+        self.job = {"planned": [wanted.start, wanted.stop], "shard": None, "precision": None}
+        self.fill(wanted)
+        return list(map(record_of, self.results()))
+
+    def checkpoint(self, *, is_final: bool) -> None:
+        """A run goes on after one that fails."""
+        if not (self.path and self.driver and self.driver.tallies[0].replications > self.saved_count):
+            return
+        from gpusim.results.storage.writing import file_bytes
+
+        results, unfinished = (
+            self.results(),
+            ["This study is unfinished; the same command with --resume goes on from here."],
+        )
+        study = Study("checkpoint", "Checkpoint", unfinished, results=results) if len(results) > 1 else None
+        try:
+            where = write_atomically(self.path, file_bytes(study, list(map(record_of, results))), is_final=is_final)
+            self.path, self.saved_count = self.path if where == self.path.resolve() else where, results[0].replications
+        except InputError as error:
+            log.warning("gpusim: no checkpoint was saved%s: %s", "" if is_final else ", and the run goes on", error)
+        self.saved_at = time.monotonic()
 
 
 @contextlib.contextmanager
-def session(models: Sequence[Model], settings: Settings) -> Iterator[Session]:
-    """Holds the output path, and saves what has been counted if the run is interrupted or its workers fail."""
-    with claimed(settings.output):
-        current = Session(models, settings)
+def session(models: Sequence[Model], settings: Settings, **planning: Any) -> Iterator[Session]:
+    """Holds the output path, and saves what has been counted if the run is interrupted or its workers fail.
+
+    `planning` are options of `build_plan`.
+    """
+    check_output(settings.output, *{path for model in models for path in files_of(model)})
+    with claimed(settings.output), remembering_interrupts() as raise_if_lost:
+        current = Session(models, settings, planning, raise_if_lost)
         try:
             yield current
-        except (KeyboardInterrupt, BackendError) as error:
-            current.checkpoint()
-            if isinstance(error, BackendError) or not current.driver:
+        except KeyboardInterrupt:
+            if not current.driver:
                 raise
+            current.checkpoint(is_final=True)
+            current.job |= {} if current.saved_count else {"unsaved": True}
             results = [result for result in current.results() if result.replications]
             raise Interrupted(results, current.path if current.saved_count else None) from None
+        except Exception as error:
+            current.checkpoint(is_final=True)
+            if isinstance(error, OutOfMemory | MemoryError) and (overload := next(about_the_loads(models[0]), None)):
+                raise InputError(f"{str(error) or 'out of memory'}. The likely cause: {overload}") from None
+            raise
         finally:
             current.progress.close()
             if current.driver:
@@ -227,9 +195,8 @@ def variant_runs(
     """
     count = settings.count("replications", replications)
     with session(models, settings) as current:
-        current.check_holds_only(range(count))
-        current.job = {"planned": [0, count], "shard": None, "precision": None}
-        for result in current.results()[:64]:
+        current.intend(range(count))
+        for result in current.results()[:MANY_VARIANTS]:
             check(result)
         current.fill(range(count))
         yield current.results()

@@ -1,17 +1,18 @@
 """Where ranges of replications run: threads or GPUs of this machine."""
 
-import os
 import queue
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, Protocol
 
 from gpusim.backends.backend import Backend
 from gpusim.backends.choice import choose_backends
+from gpusim.backends.machine import usable_cpus
 from gpusim.planning.plan import Plan
 from gpusim.tally.tally import Tally
+
+BRIEF_VISITS = 100_000  # a task that is done before a thread would have woken
 
 
 class Done(NamedTuple):
@@ -19,6 +20,7 @@ class Done(NamedTuple):
     seconds: float
     backend: str
     least: int  # replications that this backend needs in a task to run well
+    passed_over: dict[str, str] | None = None  # why a Dask worker did not use a better backend
 
 
 class Workers(Protocol):
@@ -41,16 +43,6 @@ def run_task(backend: Backend, plans: Sequence[Plan], replications: range) -> Do
     started = time.perf_counter()
     tallies = backend.run_many(plans, replications)
     return Done(tallies, time.perf_counter() - started, backend.name, backend.least(plans))
-
-
-def usable_cpus() -> int:
-    """The CPUs that this process may use, within its container's quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return count
-    return min(count, -(-quota // period))
 
 
 class LocalWorkers:
@@ -80,7 +72,12 @@ class LocalWorkers:
             self.idle.put(backend)
 
     def submit(self, replications: range) -> Any:
-        return self.pool.submit(self._run, replications)
+        is_brief = len(replications) * sum(plan.visits for plan in self.plans) < BRIEF_VISITS
+        if not is_brief or self.idle.qsize() < self.count or any("RETRIALS" in plan.features for plan in self.plans):
+            return self.pool.submit(self._run, replications)
+        future = Future[Done]()
+        future.set_result(self._run(replications))
+        return future
 
     def collect(self, future: Any) -> Done:
         return future.result()

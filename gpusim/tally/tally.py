@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusim.planning.layout import K
-from gpusim.planning.plan import Plan
+from gpusim.tally.headers import K
+from gpusim.tally.legend import Legend
 
 Ranges = tuple[tuple[int, int], ...]  # sorted, disjoint, half-open
 
@@ -52,7 +52,7 @@ def trimmed(counts: np.ndarray) -> np.ndarray:
 
 
 def as_floats(wide: np.ndarray) -> np.ndarray:
-    return wide[0] + wide[1] * 2.0**64
+    return wide[0] + wide[1] * 2.0**64 if wide[1].any() else wide[0].astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,12 @@ class Tally:
     log: np.ndarray  # int64 [visit, field], sorted; empty unless the Plan logs
 
     @classmethod
-    def empty(cls, plan: Plan) -> "Tally":
+    def empty(cls, legend: Legend) -> "Tally":
         return cls(
             (),
-            np.zeros((2, plan.groups, plan.row), np.uint64),
-            np.zeros((2, *plan.interval_shape), np.uint64),
-            tuple(np.zeros((*shape, 1), np.uint64) for shape in plan.histogram_shapes),
+            np.zeros((2, legend.groups, legend.row), np.uint64),
+            np.zeros((2, *legend.interval_shape), np.uint64),
+            tuple(np.zeros((*shape, 1), np.uint64) for shape in legend.histograms.values()),
             np.zeros((0, K.LOG_FIELDS), np.int64),
         )
 
@@ -85,12 +85,16 @@ class Tally:
         return sizes
 
     def __add__(self, other: "Tally") -> "Tally":
+        if not self.ranges:
+            return other
         return Tally(
             joined(self.ranges + other.ranges),
             _add_wide(self.sums, other.sums),
             _add_wide(self.intervals, other.intervals),
             tuple(_add_padded(a, b) for a, b in zip(self.histograms, other.histograms, strict=True)),
-            sorted_log(np.concatenate([self.log, other.log])),
+            sorted_log(np.concatenate([self.log, other.log]))
+            if len(self.log) and len(other.log)
+            else max(self.log, other.log, key=len),
         )
 
     def __eq__(self, other: object) -> bool:
@@ -102,4 +106,4 @@ class Tally:
 
 def sorted_log(log: np.ndarray) -> np.ndarray:
     order = (K.LOG_VISIT, K.LOG_NODE, K.LOG_LEFT, K.LOG_ARRIVED, K.LOG_CUSTOMER, K.LOG_REPLICATION)
-    return log[np.lexsort(log.T[list(order)])] if len(log) else log
+    return log[np.lexsort(log.T[list(order)])] if len(log) else np.zeros((0, K.LOG_FIELDS), np.int64)

@@ -1,126 +1,244 @@
-// What the event kernel adds to the Tally. Time averages are summed customer by customer.
+// What a replication counts as it goes. Time averages are summed customer by customer.
+//
+// The sums stay in the Books, 64 bits wide; one that overflows carries into the Ledger.
 #pragma once
-#include "events/state.h"
-#include "tally/bins.h"
+#include "events/measures.h"
 
-struct Accounts : State {
-  using State::State;
+INLINE int node_slot(int row, Total total) { return row * TOTALS + total; }
+INLINE int site_slot(const Replication &r, int site, StationTotal total) {
+  return (r.h.rows() + r.h.system() * r.h.classes()) * TOTALS + site * STATION_TOTALS + total;
+}
+INLINE int run_slot(const Replication &r, RunTotal total) { return site_slot(r, r.h.sites(), RUNS) + total; }
+INLINE int pool_slot(const Replication &r, int pool, PoolTotal total) {
+  return run_slot(r, RUN_TOTALS) + pool * POOL_TOTALS + total;
+}
+INLINE int measure_slot(const Replication &r, int m) {
+  return pool_slot(r, r.h.pools(), POOL_BUSY) + m * MEASURE_TOTALS;
+}
 
-  INLINE bool has_system() const { return HAS_SYSTEM && h.system; }
-  INLINE u64 *sums_of(int c) const { return row + at(c, NODE) * TOTALS; }
-  INLINE bool past_warmup() const { return now <= h.horizon && (!HAS_WARMUP || now > h.warmup || h.warmup == 0); }
+INLINE void accumulate(Replication &r, u64 &sum, u64 x, int slot) {
+  if (RARELY((sum += x) < x))
+    r.ledger.high[slot]++;
+}
+INLINE void accumulate(Replication &, Absent<u64> &, u64, int) {}
+template <class Sum> INLINE void accumulate_product(Replication &r, Sum &sum, u64 count, u64 span, int slot) {
+  accumulate(r, sum, count * span, slot);
+  if (const u64 high = high_product(count, span); RARELY(high))
+    r.ledger.high[slot] += high;
+}
+INLINE void enter_in_ledger(Replication &r, int slot, u64 x) { accumulate(r, r.ledger.low[slot], x, slot); }
 
-  INLINE void begin(int c, Activity activity) const {
-    at(c, ACTIVITY) = activity;
-    at(c, SINCE) = clipped;
+// Ends the customer's activity `from`, and begins another.
+INLINE void change(Replication &r, Customer &c, Activity from, Activity to) {
+  const int row = r.node(c.node).row();
+  const i64 span = r.clipped - r.clip(c.since);
+  NodeSums &sums = r.books.nodes[row];
+  if (from == WAITING)
+    accumulate(r, sums.queue_area, span, node_slot(row, QUEUE_AREA));
+  else if (from == IN_SERVICE)
+    accumulate(r, sums.busy_area, span, node_slot(row, BUSY_AREA));
+  else if (HAS_BLOCKING && from == BLOCKED)
+    accumulate(r, sums.blocked_area, span, node_slot(row, BLOCKED_AREA));
+  else if (HAS_BREAKDOWNS && from >= DOWN)
+    accumulate(r, sums.down_area, span, node_slot(row, DOWN_AREA));
+  else if (HAS_RETRIALS && from == IN_ORBIT)
+    accumulate(r, sums.orbit_area, span, node_slot(row, ORBIT_AREA));
+  c.activity = to;
+  c.since = r.now;
+}
+
+// Call before the servers, the number busy or (when sharing) the number present changes.
+INLINE void account_duty(Replication &r, int s) {
+  if (!HAS_DUTY || (!r.station(s).varies() && !r.is_sharing(s)))
+    return;
+  StationState &state = r.core.stations[s];
+  const int site = r.station(s).site();
+  const i64 span = r.clipped - r.clip(state.duty_since);
+  state.duty_since = r.now;
+  SiteSums &sums = r.books.sites[site];
+  if (r.station(s).varies())
+    accumulate_product(r, sums.duty, greater(state.servers, state.busy), span, site_slot(r, site, DUTY));
+  if (r.is_sharing(s))
+    accumulate_product(r, sums.shared_busy, lesser(state.servers, state.present), span,
+                       site_slot(r, site, SHARED_BUSY));
+}
+
+// The same for a pool.
+INLINE void account_pool(Replication &r, int p) {
+  PoolState &pool = r.core.pools[p];
+  const i64 span = r.clipped - r.clip(pool.since);
+  pool.since = r.now;
+  accumulate_product(r, r.books.pools[p].busy, pool.busy, span, pool_slot(r, p, POOL_BUSY));
+  if (r.pool(p).varies())
+    accumulate_product(r, r.books.pools[p].duty, greater(pool.size, pool.busy), span, pool_slot(r, p, POOL_DUTY));
+}
+
+// How one visit or journey ended.
+struct Ending {
+  Outcome outcome;
+  bool joined, on_time;
+  u64 wait, sojourn;
+
+  // `carry` takes a Total that has overflowed.
+  template <class Carry> INLINE void add_to(Outcomes &sums, Carry carry) const {
+    if (HAS_REFUSALS && RARELY(outcome == WAS_LOST || outcome == HAS_BALKED)) {
+      sums.lost += outcome == WAS_LOST;
+      sums.balked += outcome == HAS_BALKED;
+      sums.refused += !joined;
+      if (!joined)
+        return;
+    }
+    sums.ended++;
+    sums.waited += wait > 0;
+    sums.on_time += on_time;
+    sums.abandoned += outcome == HAS_ABANDONED;
+    sums.timed_out += outcome == HAS_TIMED_OUT;
+    if (RARELY((sums.wait += wait) < wait))
+      carry(WAIT);
+    if (RARELY((sums.sojourn += sojourn) < sojourn))
+      carry(SOJOURN);
   }
-  INLINE void change(int c, Activity from, Activity to) const {
-    if (from >= WAITING)
-      job.add(sums_of(c) + from, clipped - at(c, SINCE));
-    begin(c, to);
-  }
-
-  // Call before the servers, the number busy or (when sharing) the number present changes.
-  INLINE void account_duty(int s) const {
-    const Station &station = job.station(s);
-    const bool scheduled = HAS_SHIFTS && station.schedule >= 0;
-    const bool sharing = HAS_SHARING && station.discipline == PROCESSOR_SHARING;
-    if (!scheduled && !sharing)
-      return;
-    const i64 span = clipped - at(s, DUTY_SINCE);
-    at(s, DUTY_SINCE) = clipped;
-    if (scheduled)
-      job.add_product(row + job.station_sums(s) + DUTY, greater(at(s, SERVERS), at(s, BUSY)), span);
-    if (sharing)
-      job.add_product(row + job.station_sums(s) + SHARED_BUSY, lesser(at(s, SERVERS), at(s, PRESENT)), span);
-  }
-
-  INLINE void add_outcome(u64 *sums, Outcome outcome, bool joined, i64 wait, i64 sojourn, bool on_time) const {
-    fetch_add(sums + ARRIVALS, 1);
+  // The same, straight to the Totals.
+  template <class Add> INLINE void each_total(Add add) const {
+    add(ARRIVALS, 1);
     if (outcome != WAS_SERVED)
-      fetch_add(sums + ARRIVALS + (int)outcome, 1);
+      add((Total)(ARRIVALS + (int)outcome), 1);
     if (!joined)
       return;
-    fetch_add(sums + WAITED, wait > 0);
-    if (HAS_TARGET)
-      fetch_add(sums + ON_TIME, on_time);
+    add(WAITED, wait > 0);
+    add(ON_TIME, on_time);
     if (outcome != NEVER_FINISHED) {
-      fetch_add(sums + ENDED, 1);
-      job.add(sums + WAIT, wait);
-      job.add(sums + SOJOURN, sojourn);
+      add(ENDED, 1);
+      add(WAIT, wait);
+      add(SOJOURN, sojourn);
     }
-  }
-
-  INLINE void log(int c, Outcome outcome) const {
-    const u64 i = fetch_add(job.out + LOGGED, 1);
-    if (i >= (u64)h.log_room)
-      return;
-    const i64 record[LOG_FIELDS] = {replication,    at(c, NAME), at(c, NODE),  at(c, VISIT), at(c, ARRIVED),
-                                    at(c, STARTED), now,         at(c, DELAY), outcome};
-    UNROLL for (int f = 0; f < LOG_FIELDS; f++) job.out[h.log_at + i * LOG_FIELDS + f] = record[f];
-  }
-
-  LARGE void end_visit(int c, int s, Outcome outcome) {
-    u64 *sums = sums_of(c);
-    const i64 arrived = at(c, ARRIVED), wait = at(c, DELAY);
-    const bool joined = outcome != WAS_LOST && outcome != HAS_BALKED;
-    job.add(sums + NUMBER_AREA, clipped - job.clip(arrived));
-    if (outcome == WAS_SERVED)
-      fetch_add(sums + COMPLETED, past_warmup());
-    if (HAS_SYSTEM)
-      at(c, TOTAL_DELAY) += wait;
-    if (HAS_LOG && arrived <= h.horizon)
-      log(c, outcome);
-    if (!in_window(arrived))
-      return;
-    outstanding--;
-    const bool on_time = HAS_TARGET && at(c, STARTED) >= 0 && wait <= job.station(s).wait_target;
-    add_outcome(sums, outcome, joined, wait, now - arrived, on_time);
-    if (HAS_INTERVALS && h.intervals)
-      add_outcome(interval_sums(job, s, replication, at(c, INTERVAL)), outcome, joined, wait, now - arrived, on_time);
-    if (!joined || outcome == NEVER_FINISHED)
-      return;
-    at(s, RUN_ENDED)++;
-    const u64 low = (u64)at(s, RUN_LOW) + wait;
-    at(s, RUN_LOW) = (i64)low;
-    if (RARELY(low < (u64)wait))
-      at(s, RUN_HIGH)++;
-    if (HAS_QUANTILES && h.quantiles)
-      wait_counter(job, (int)at(c, NODE), replication).count(0, wait_bin(wait));
-  }
-
-  // The customer leaves the system, or the replication ends with them in it.
-  LARGE void end_journey(int c, Outcome outcome) {
-    if (has_system()) {
-      u64 *sums = row + (h.nodes + node_of(c).kind) * TOTALS;
-      job.add(sums + NUMBER_AREA, clipped - job.clip(at(c, ENTERED)));
-      if (outcome == WAS_SERVED)
-        fetch_add(sums + COMPLETED, past_warmup());
-      if (at(c, JOURNEY) & FOLLOWED) {
-        outstanding--;
-        add_outcome(sums, outcome, at(c, JOURNEY) & ADMITTED, at(c, TOTAL_DELAY), now - at(c, ENTERED), false);
-      }
-    }
-    in_system--;
-    last_exit = now;
-    free_up(c);
-  }
-
-  INLINE void observe_before(i64 time) {
-    while (RARELY(observe_at < time)) {
-      for (int s = 0; s < h.stations; s++)
-        Counter(job, s, replication, h.points).count(point, at(s, PRESENT));
-      if (has_system())
-        Counter(job, h.stations, replication, h.points).count(point, in_system);
-      observe_at = ++point < h.points ? lesser(observe_at + h.observe_every, h.horizon) : NEVER;
-    }
-  }
-
-  // In one long run, a batch or a regeneration cycle ends and the next group takes the sums.
-  INLINE void cut(i64 time) {
-    job.add(row + job.run_sums() + DURATION, time - cut_at);
-    fetch_add(row + job.run_sums() + CUTS, 1);
-    cut_at = time;
-    row = job.row(++group);
   }
 };
+
+template <class Add> INLINE void each_total(const Outcomes &sums, Add add) {
+  add(ARRIVALS, (u64)sums.ended + sums.refused);
+  add(LOST, sums.lost);
+  add(BALKED, sums.balked);
+  add(ABANDONED, sums.abandoned);
+  add(TIMED_OUT, sums.timed_out);
+  add(ENDED, sums.ended);
+  add(WAITED, sums.waited);
+  add(ON_TIME, sums.on_time);
+  add(WAIT, sums.wait);
+  add(SOJOURN, sums.sojourn);
+}
+
+// Those who never finish are known only at the end, and have no place in the Books.
+template <bool AT_THE_END> INLINE void count_ending(Replication &r, Outcomes &sums, int row, const Ending &ending) {
+  if (AT_THE_END)
+    ending.each_total([&](Total total, u64 x) { enter_in_ledger(r, node_slot(row, total), x); });
+  else
+    ending.add_to(sums, [&](Total total) { r.ledger.high[node_slot(row, total)]++; });
+}
+
+INLINE auto interval_adder(const Replication &r, int site, int interval) {
+  return [&job = r.job, sums = interval_sums(r.job, site, r.replication, interval)](Total total, u64 x) {
+    if (x)
+      job.add(sums + total, x);
+  };
+}
+
+// Only the present interval's sums are in the Books. A visit from an earlier one goes straight to the Tally.
+template <bool AT_THE_END> INLINE void count_in_interval(Replication &r, int site, int interval, const Ending &ending) {
+  if (AT_THE_END || interval != r.interval)
+    return ending.each_total(interval_adder(r, site, interval));
+  ending.add_to(unwrapped(r.books.sites[site].interval), [&](Total total) {
+    fetch_add(interval_sums(r.job, site, r.replication, interval) + total + r.h.carries(), 1);
+  });
+}
+
+INLINE void close_interval(Replication &r) {
+  ROLLED for (int site = 0; HAS_INTERVALS && r.h.intervals() && site < r.h.sites(); site++) {
+    Outcomes &sums = unwrapped(r.books.sites[site].interval);
+    each_total(sums, interval_adder(r, site, r.interval));
+    sums = {};
+  }
+}
+
+INLINE bool is_counted(const Replication &r, const Customer &c, Flag flag, Outcome outcome) {
+  return c.flags & flag && !(r.counts(WHEN_FINISHED) && (r.now > r.horizon || outcome == NEVER_FINISHED));
+}
+
+// `has_units` says whether the customer holds those of its alternative.
+INLINE void log_visit(Replication &r, int id, const Customer &c, Outcome outcome, bool has_units) {
+  const u64 i = fetch_add(r.job.out + LOGGED, 1);
+  if (i >= (u64)r.h.log_room())
+    return;
+  const int family = HAS_FORKS ? (int)r.belongings(id).family : NOBODY;
+  const i64 fields[LOG_FIELDS] = {r.replication,
+                                  (i64)c.name,
+                                  c.node,
+                                  (i64)c.visit,
+                                  c.arrived,
+                                  c.flags & STARTED ? (i64)c.started : -1,
+                                  r.now,
+                                  c.wait,
+                                  outcome,
+                                  is_counted(r, c, COUNTED, outcome),
+                                  HAS_FORKS ? (i64)r.belongings(id).copy : 0,
+                                  family != NOBODY ? (i64)r.belongings(family).copy : -1};
+  u64 *const row = r.job.out + r.h.log_at() + i * (LOG_FIELDS + r.h.attributes() + r.h.pools());
+  u64 *const units = row + LOG_FIELDS + r.h.attributes();
+  UNROLL for (int field = 0; field < LOG_FIELDS; field++) row[field] = fields[field];
+  ROLLED for (int a = 0; HAS_ATTRIBUTES && a < r.h.attributes(); a++) row[LOG_FIELDS + a] =
+      bits_of(r.belongings(id).attributes[a]);
+  ROLLED for (int p = 0; HAS_KEEPING && p < r.h.pools(); p++) units[p] = r.belongings(id).kept[p];
+  if (const LineView line = r.line(r.node(c.node).line()); HAS_POOLS && has_units)
+    each_need(r, line, c.alternative, [&](int need) { units[r.need(need).pool()] += amount_of(r, id, line, need); });
+}
+
+template <bool AT_THE_END> INLINE void end_visit(Replication &r, int id, Customer &c, int s, Outcome outcome) {
+  const int row = r.node(c.node).row();
+  NodeSums &sums = r.books.nodes[row];
+  accumulate(r, sums.number_area, r.clipped - r.clip(c.arrived), node_slot(row, NUMBER_AREA));
+  sums.completed += outcome == WAS_SERVED && r.past_warmup();
+  c.total_wait += c.wait;
+  if (HAS_LOG && (c.arrived <= r.horizon || c.flags & COUNTED))
+    log_visit(r, id, c, outcome, c.flags & STARTED);
+  const bool counted = is_counted(r, c, COUNTED, outcome);
+  r.outstanding -= (c.flags & COUNTED) != 0;
+  c.flags &= ~COUNTED;
+  if (!counted)
+    return;
+  const bool joined = outcome != WAS_LOST && outcome != HAS_BALKED;
+  const bool on_time = HAS_TARGET && c.flags & STARTED && c.wait <= r.station(s).wait_target();
+  const Ending ending{outcome, joined, on_time, (u64)c.wait, (u64)(r.now - c.arrived)};
+  count_ending<AT_THE_END>(r, sums.outcomes, row, ending);
+  if (HAS_INTERVALS && r.h.intervals())
+    count_in_interval<AT_THE_END>(r, r.station(s).site(), c.interval, ending);
+  if (AT_THE_END || !joined || r.is_junction(s))
+    return;
+  if (HAS_QUANTILES && r.h.quantiles())
+    wait_counter(r.job, row, r.replication).count(0, time_bin(ending.wait));
+  if (HAS_SOJOURN_QUANTILES && r.h.sojourn_quantiles())
+    sojourn_counter(r.job, row, r.replication).count(0, time_bin(ending.sojourn));
+}
+
+// The customer leaves the system, or the replication ends with it there.
+template <bool AT_THE_END> INLINE void end_journey(Replication &r, int id, const Customer &c, Outcome outcome) {
+  r.in_system--;
+  r.last_exit = r.now;
+  if (!r.has_system())
+    return;
+  const int kind = HAS_CLASS_CHANGES ? (int)r.belongings(id).first_kind : r.node(c.node).kind();
+  const int row = r.h.rows() + kind;
+  JourneySums &sums = r.books.journeys[kind];
+  accumulate(r, sums.number_area, r.clipped - r.clip(c.entered), node_slot(row, NUMBER_AREA));
+  sums.completed += outcome == WAS_SERVED && r.past_warmup();
+  r.outstanding -= c.flags & FOLLOWED;
+  if (!is_counted(r, c, FOLLOWED, outcome))
+    return;
+  const bool joined = !HAS_REFUSALS || c.flags & ADMITTED || outcome == WAS_SERVED;
+  const Ending ending{outcome, AT_THE_END ? (c.flags & ADMITTED) != 0 : joined, false, (u64)c.total_wait,
+                      (u64)(r.now - c.entered)};
+  count_ending<AT_THE_END>(r, sums.outcomes, row, ending);
+  if (HAS_SOJOURN_QUANTILES && !AT_THE_END && joined && r.h.sojourn_quantiles())
+    sojourn_counter(r.job, row, r.replication).count(0, time_bin(ending.sojourn));
+  if (HAS_EXIT_MEASURES && !AT_THE_END)
+    take_measures<AT_EXIT>(Sight(r, -1, id, c), -1, 1);
+}

@@ -1,179 +1,145 @@
-// Outside arrivals, and a customer's admission to a station.
+// A customer's arrival at a station.
 #pragma once
-#include "events/departures.h"
-#include "random/pace.h"
+#include "events/families.h"
+#include "events/starts.h"
 
-struct Arrivals : Departures {
-  using Departures::Departures;
+// What comes of a transfer before the arrival itself. Returns whether the customer goes on to arrive.
+INLINE bool end_transfer(Replication &r, int id, Customer &c, int s) {
+  r.core.stations[s].incoming--;
+  r.core.stations[s].reserved -= (c.flags & RESERVED) != 0;
+  c.work = -1;
+  if (HAS_LOOPS && RARELY(r.moves++ > MOST_MOVES + 16LL * r.in_system))
+    r.fail(FAULT);
+  return !HAS_FORKS || r.station(s).join() == 0 || passes_join(r, id, c, s);
+}
 
-  INLINE static bool is_traced(const Node &node) { return HAS_TRACE && node.trace >= 0; }
-  INLINE static bool is_timed(const Node &node) { return HAS_RATES && node.rates >= 0; }
-  INLINE bool stopped() const { return HAS_CLOSING && entered >= h.stop_after; }
+// Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival. Returns that number.
+INLINE Serial begin_visit(Replication &r, int id, Customer &c, int s) {
+  const bool counted = r.counts(BY_JOURNEY) ? c.flags & FOLLOWED : r.in_window();
+  r.outstanding += counted;
+  c.flags = (c.flags & (FOLLOWED | ADMITTED | RESERVED)) | (counted ? COUNTED : 0);
+  c.arrived = c.since = r.now;
+  c.wait = 0;
+  c.activity = MOVING;
+  c.visit = r.next(r.core.stations[s].visits);
+  if ((HAS_RETRIALS || HAS_LOOPS) && RARELY(c.visit >= (u64)r.h.most_visits()))
+    r.fail(EXPLODED);
+  if (!r.counts(BY_JOURNEY))
+    c.interval = (short)r.interval;
+  Sight x(r, s, id, c);
+  if (HAS_STATION_MEASURES && counted && r.station(s).measured())
+    take_measures<AT_STATION>(x, r.station(s).site(), 1);
+  c.node = c.goal;
+  Serial number = r.core.arrivals[c.node]++;
+  if (HAS_ON_ARRIVAL && r.node(c.node).on_arrival() >= 0) {
+    assign<ON_ARRIVAL>(x, r.node(c.node).on_arrival(), number);
+    if (HAS_CLASS_CHANGES && r.belongings(id).kind != r.node(c.node).kind()) {
+      c.node = (NodeIndex)r.node_at(s, r.belongings(id).kind);
+      number = r.core.arrivals[c.node]++;
+    }
+    refresh_staff(r);
+  }
+  c.number = number;
+  return number;
+}
 
-  INLINE Pace pace(int n) const { return {memory.from(words_of(n) + PACE)}; }
+INLINE void work_out_amounts(Sight &x, LineView line) {
+  for (int i = 0; HAS_AMOUNTS && i < line.needs(); i++)
+    if (const int formula = x.r.need(line.first_need() + i).formula(); formula >= 0)
+      x.r.belongings(x.id).amounts[i] = count_of<AMOUNT>(x, formula, 1e9);
+}
 
-  // A period's end is a timer of its own (CROSSING), so one event is always a bounded step.
-  INLINE i64 next_timed_arrival(int n, const Node &node) {
-    if (!at(n, CROSSING))
-      pace(n).at[Pace::RESIDUE] = draw(node.gap, at(n, GAPS)++);
-    i64 time = now;
-    at(n, CROSSING) = !pace(n).spend(job, time);
-    return time;
+// For one who cannot start at once.
+INLINE bool balks(Sight &x, NodeView node, Serial number) {
+  Replication &r = x.r;
+  if (!HAS_BALKING || node.balk() < 0)
+    return false;
+  const StationView station = r.station(x.here);
+  const int last = station.balking_count() - 1;
+  const i64 chance = HAS_FORMULAS && station.balking_formula() >= 0
+                         ? round_even(value_of<BALKING>(x, station.balking_formula(), 0, 1) * 4294967296.0)
+                         : r.job.number(station.balking() + lesser(r.core.stations[x.here].queued, last));
+  return r.draw(node.balk(), number) < chance;
+}
+
+// When a patience or a timeout runs out.
+INLINE i64 limit_of(Sight &x, int stream, int formula, Serial number) {
+  if (stream >= 0)
+    return x.r.now + x.r.draw(stream, number);
+  const i64 span = HAS_FORMULAS && formula >= 0 ? ticks_of<LIMIT>(x, formula) : FOREVER;
+  return span == FOREVER ? FOREVER : x.r.now + span;
+}
+
+// Doubles as whole numbers in the same order.
+INLINE i64 ranking_of(double value) {
+  const i64 bits = (i64)bits_of(value + 0.0);
+  return bits ^ (bits >> 63 & FOREVER);
+}
+
+INLINE void wait_in_line(Replication &r, int id, Customer &c, int s, Serial number) {
+  const NodeView node = r.node(c.node);
+  Sight x(r, s, id, c);
+  u64 tie = c.visit;
+  if (HAS_RANKING && r.station(s).order_by() >= 0) {
+    c.ranking = ranking_of(value_of<RANKING>(x, r.station(s).order_by()));
+    tie = node.tie() >= 0 ? r.draw(node.tie(), number) : r.station(s).discipline() == LIFO ? ~tie : tie;
+  }
+  const i64 gives_up = HAS_PATIENCE ? limit_of(x, node.patience(), node.patience_formula(), number) : FOREVER;
+  if (HAS_LEAVERS)
+    set_alarm<false>(r, id, c, gives_up, ABANDON);
+  c.activity = WAITING;
+  r.core.stations[s].present++;
+  r.core.stations[s].queued++;
+  join_line(r, node.line(), id, c, tie);
+}
+
+// Returns the phase in which the event goes on, if it does.
+INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
+  const int s = r.node(c.goal).station();
+  if (HAS_RETRIALS && phase == RETRY)
+    change(r, c, IN_ORBIT, MOVING);
+  if (HAS_ROUTING && phase == TRANSFER && !end_transfer(r, id, c, s)) {
+    c.goal = LEAVES;
+    return PART;
+  }
+  const Serial number = begin_visit(r, id, c, s);
+  const NodeView node = r.node(c.node);
+  const bool has_place = HAS_BLOCKING && c.flags & RESERVED;
+  c.flags &= ~RESERVED;
+  c.goal = (NodeIndex)(node.goal() == DRAWN ? r.draw(node.route(), number) : node.goal());
+  if (r.is_junction(s))
+    return PASS;
+
+  Sight x(r, s, id, c);
+  work_out_amounts(x, r.line(node.line()));
+  const bool at_once = r.is_sharing(s) || starts_at_once(r, c.node, id, true);
+  const bool is_lost = HAS_LIMITS && !has_place && is_full(r, s, 0, at_once);
+  if (RARELY(is_lost) || (!at_once && phase != INITIAL && balks(x, node, number))) {
+    c.outcome = is_lost ? WAS_LOST : HAS_BALKED;
+    return PASS;
   }
 
-  LARGE void plan_arrival(int n) {
-    const Node &node = job.node(n);
-    i64 time;
-    if (is_traced(node))
-      time = at(n, RECORD) < at(n, RECORDS_END) ? job.number(at(n, RECORD)) : NEVER;
-    else if (is_timed(node))
-      time = next_timed_arrival(n, node);
-    else
-      time = now + draw(node.gap, at(n, GAPS)++);
-    if (time <= h.doors)
-      set_timer(time, OUTSIDE, n, 0, n);
+  c.flags |= ADMITTED;
+  if (node.service() >= 0 && (!HAS_TRACE || c.work < 0))
+    c.work = r.draw(node.service(), number);
+  if (HAS_TIMEOUTS)
+    c.deadline = limit_of(x, node.timeout(), node.timeout_formula(), number);
+  // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
+  if (at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s))) {
+    if (r.is_sharing(s))
+      advance_clock(r, s);
+    r.core.stations[s].present++;
+    c.activity = r.is_sharing(s) ? SHARING : IN_SERVICE;
+    begin_service(r, id, c, s, first_free(r, r.line(node.line()), id));
+  } else {
+    wait_in_line(r, id, c, s, number);
+    if (r.is_preemptive(s) || r.is_managed(s)) {
+      note_opening(r, s);
+      return SETTLE;
+    }
+    note_level(r, s);
   }
-
-  INLINE void open_source(int n) {
-    const Node &node = job.node(n);
-    for (int w = 0; w < NODE_END; w++)
-      at(n, (NodeWord)w) = 0;
-    if ((at(n, GAPS) = at(n, TO_PLACE) = node.initial))
-      set_timer(0, INITIAL, n, 0, n);
-    if (is_traced(node)) {
-      const i64 day = node.trace + replication % h.days;
-      at(n, RECORD) = job.number(day);
-      at(n, RECORDS_END) = job.number(day + 1);
-    } else if (is_timed(node)) {
-      pace(n).start(job, node, replication);
-    }
-    if (is_traced(node) || node.gap >= 0)
-      plan_arrival(n);
-  }
-
-  INLINE int enter(int n, i64 recorded_service) {
-    const int c = new_customer();
-    if (c < 0)
-      return c;
-    in_system++;
-    at(c, NODE) = n;
-    if (HAS_TRACE)
-      at(c, WORK) = recorded_service;
-    if (HAS_LOG)
-      at(c, NAME) = entered;
-    if (HAS_LOG || HAS_CLOSING)
-      entered++;
-    if (has_system()) {
-      at(c, ENTERED) = now;
-      at(c, TOTAL_DELAY) = 0;
-      outstanding += at(c, JOURNEY) = in_window(now) && job.node(n).can_leave ? FOLLOWED : 0;
-    }
-    return c;
-  }
-
-  // A source's timer fired. Returns the customer who arrives, if any; a batch comes one by one.
-  INLINE int on_source(int n, Phase phase) {
-    const Node &node = job.node(n);
-    if (stopped())
-      return -1;
-    if (HAS_INITIAL && phase == INITIAL) {
-      if (--at(n, TO_PLACE))
-        set_timer(0, INITIAL, n, 0, n);
-      return enter(n, -1);
-    }
-    i64 coming = 1, service = -1;
-    if (HAS_BATCHES && at(n, TO_COME))
-      coming = at(n, TO_COME);
-    else if (is_timed(node) && at(n, CROSSING))
-      coming = 0;
-    else {
-      if (HAS_BATCHES && node.batch >= 0)
-        coming = draw(node.batch, at(n, GAPS) - 1);
-      if (HAS_CUTS && h.cut == CYCLES && coming && in_system == 0 && now <= h.horizon)
-        cut(now);
-    }
-    if (is_traced(node))
-      service = job.number((at(n, RECORD) += 2) - 1);
-    if (HAS_BATCHES && (at(n, TO_COME) = greater(coming - 1, 0LL)))
-      set_timer(now, OUTSIDE, n, 0, n);
-    else
-      plan_arrival(n);
-    return coming ? enter(n, service) : -1;
-  }
-
-  LARGE void turn_away(int c, int s, i64 number, Outcome outcome) {
-    const Node &node = node_of(c);
-    end_visit(c, s, outcome);
-    if (HAS_RETRIALS && node.retry >= 0 && draw(node.retry, number)) {
-      begin(c, IN_ORBIT);
-      set_timer(now + draw(node.retry_delay, number), RETRY, s, at(c, VISIT), c);
-    } else {
-      end_journey(c, outcome);
-    }
-    wake(s);
-  }
-
-  // Every draw is indexed by the arrival's number at this node, whatever becomes of the arrival.
-  INLINE void admit(int c, Phase phase) {
-    const int n = (int)at(c, NODE);
-    const Node &node = job.node(n);
-    const int s = node.station;
-    const Station &station = job.station(s);
-    const i64 number = at(n, NUMBER)++;
-    if (RARELY((at(c, VISIT) = at(s, VISITS)++) >> 34))
-      return fail(OUT_OF_RANGE);
-    at(c, ARRIVED) = now;
-    at(c, DELAY) = 0;
-    if (HAS_TARGET || HAS_LOG)
-      at(c, STARTED) = -1;
-    if (HAS_INTERVALS)
-      at(c, INTERVAL) = interval;
-    if (HAS_RETRIALS && phase == RETRY)
-      change(c, IN_ORBIT, MOVING);
-    if (HAS_TRACE && phase == TRANSFER)
-      at(c, WORK) = -1;
-    outstanding += in_window(now);
-
-    if ((HAS_BLOCKING || HAS_SHORTEST) && phase == TRANSFER)
-      at(s, INCOMING)--;
-    const bool reserved = HAS_BLOCKING && phase == TRANSFER && station.blocks;
-    const bool all_busy = at(s, BUSY) >= at(s, SERVERS);
-    const bool lost = HAS_LIMITS && !reserved && is_full(s, 0);
-    if (lost ||
-        (HAS_BALKING && all_busy && station.balking_count && phase != INITIAL &&
-         draw(node.balk, number) < job.number(station.balking + lesser<i64>(at(s, QUEUED), station.balking_count - 1))))
-      return turn_away(c, s, number, lost ? WAS_LOST : HAS_BALKED);
-
-    if ((HAS_RANKS || HAS_RANDOM || HAS_BREAKDOWNS) && station.line_room && at(s, PRESENT) + 1 >= station.line_room)
-      return fail(STATUSES + s);
-    if (has_system())
-      at(c, JOURNEY) |= ADMITTED;
-    if (!HAS_TRACE || at(c, WORK) < 0)
-      at(c, WORK) = draw(node.service, number);
-    if (HAS_ROUTING)
-      at(c, GOAL) = draw(node.route, number);
-    if (is_sharing(station)) {
-      advance_sharing(s);
-      at(s, PRESENT)++;
-      at(c, STARTED) = now;
-      begin(c, SHARING);
-      if (RARELY(at(s, VIRTUAL) + at(c, WORK) >= NEVER))
-        return fail(OUT_OF_RANGE);
-      at(c, PLACE) = ranked(station).add(at(s, VIRTUAL) + at(c, WORK), at(c, VISIT), c);
-      return time_sharing(s);
-    }
-    at(s, PRESENT)++;
-    if (!all_busy) {
-      begin(c, IN_SERVICE);
-      return take_server(c, s);
-    }
-    begin(c, WAITING);
-    enqueue(c, s);
-    if (HAS_PATIENCE)
-      at(c, TIMER) = node.patience < 0 ? -1 : set_timer(now + draw(node.patience, number), ABANDON, s, at(c, VISIT), c);
-    if (is_preemptive(station))
-      start_from_line(s);
-    if (HAS_LEVEL && at(s, QUEUED) > station.queue_level && now <= h.horizon)
-      at(s, HAS_PASSED) = 1;
-  }
-};
+  if (has_place && r.is_gated(s)) // the next who is blocked on it may fit too
+    note_opening(r, s);
+  return r.watches() || r.is_unsettled ? SETTLE : NO_PHASE;
+}

@@ -1,128 +1,187 @@
-// Leaving a station: completions, routing, blocking, abandonment; and staffing changes.
+// Every way out of a station: served, refused, abandoned or timed out; and being blocked on the way.
 #pragma once
-#include "events/servers.h"
+#include "events/families.h"
+#include "events/room.h"
+#include "events/routes.h"
 
-struct Departures : Servers {
-  using Servers::Servers;
+// What became of the customer in hand.
+enum Fate { STAYS, MOVES, IS_GONE };
 
-  // A place may have come free at s: let the first customer blocked on it try again.
-  INLINE void wake(int s) {
-    if (HAS_BLOCKING && at(s, BLOCKED_HEAD) >= 0 && !at(s, WAKING)) {
-      at(s, WAKING) = 1;
-      set_timer(now, UNBLOCK, s, 0, s);
-    }
-  }
-
-  // The node with the fewest present or on their way; the uniform `u` breaks ties.
-  INLINE int shortest(const Node &node, i64 u) const {
-    auto load = [&](int i) {
-      const int s = job.node((int)job.number(node.shortest + i)).station;
-      return at(s, PRESENT) + at(s, INCOMING);
-    };
-    i64 fewest_seen = NEVER, ties = 0;
-    for (int i = 0; i < node.shortest_count; i++) {
-      ties = load(i) < fewest_seen ? 1 : ties + (load(i) == fewest_seen);
-      fewest_seen = lesser(fewest_seen, load(i));
-    }
-    int i = 0;
-    for (i64 skip = u * ties >> 32; load(i) != fewest_seen || skip-- > 0;)
-      i++;
-    return (int)job.number(node.shortest + i);
-  }
-
-  // Takes a served customer out of s. Returns them if they arrive somewhere with no event between.
-  INLINE int depart(int c, int s, Activity from) {
-    if (!is_sharing(job.station(s)))
-      free_server(c, s);
-    at(s, PRESENT)--;
-    change(c, from, MOVING);
-    end_visit(c, s, WAS_SERVED);
-    if (is_sharing(job.station(s)))
-      time_sharing(s);
-    wake(s);
-    start_from_line(s);
-    if (!HAS_ROUTING || at(c, GOAL) < 0) {
-      end_journey(c, WAS_SERVED);
-      return -1;
-    }
-    at(c, NODE) = at(c, GOAL);
-    if (HAS_BLOCKING || HAS_SHORTEST)
-      at(node_of(c).station, INCOMING)++;
-    tidy();
-    if (calendar.top_key() > now)
-      return c;
-    set_timer(now, TRANSFER, s, at(c, VISIT), c);
-    return -1;
-  }
-
-  // A service timer fired. Returns whether the customer departs now.
-  INLINE bool on_service(int c, int s) {
-    const Station &station = job.station(s);
-    if (is_sharing(station)) {
-      at(s, SHARED_TIMER) = -1;
-      advance_sharing(s);
-      ranked(station).remove((int)at(c, PLACE));
-    } else if (breaks(station) && at(c, ACTIVITY) == DOWN) {
-      change(c, DOWN, IN_SERVICE);
-      at(c, LIFE) = draw(station.uptime, at(s, UPTIMES)++);
-      run(c, s);
-      return false;
-    } else {
-      pause(c, station);
-      if (breaks(station) && at(c, WORK) > 0) {
-        change(c, IN_SERVICE, DOWN);
-        set_timer(now + draw(station.repair, at(s, REPAIRS)++), SERVICE, s, at(c, VISIT), c);
-        return false;
-      }
-    }
-    if (HAS_SHORTEST && node_of(c).shortest_count)
-      at(c, GOAL) = shortest(node_of(c), at(c, GOAL));
-    if (!HAS_BLOCKING || at(c, GOAL) < 0)
-      return true;
-    const int to = job.node((int)at(c, GOAL)).station;
-    const bool others = at(to, BLOCKED_HEAD) >= 0;
-    if (!job.station(to).blocks || (!is_full(to, to == s) && (to == s || !others)))
-      return true;
-    change(c, IN_SERVICE, BLOCKED);
-    at(s, HOLDING)++;
-    at(c, NEXT) = -1;
-    (others ? at((int)at(to, BLOCKED_TAIL), NEXT) : at(to, BLOCKED_HEAD)) = c;
-    at(to, BLOCKED_TAIL) = c;
+// A service timer fired. Returns whether the service is over; if not, the server failed or has been repaired.
+INLINE bool finish_service(Replication &r, int id, Customer &c, int s, Fate &fate) {
+  if (r.breaks(s) && c.activity == DOWN) {
+    fate = end_repair(r, id, c, s) ? STAYS : IS_GONE;
     return false;
   }
-
-  // Returns the blocked customer who may now move to s, if any.
-  INLINE int on_unblock(int s) {
-    at(s, WAKING) = 0;
-    const int c = (int)at(s, BLOCKED_HEAD);
-    if (c < 0 || is_full(s, node_of(c).station == s))
-      return -1;
-    at(s, BLOCKED_HEAD) = at(c, NEXT);
-    at(node_of(c).station, HOLDING)--;
-    wake(s);
-    return c;
+  pause(r, id, c, s);
+  if (r.breaks(s) && c.work > 0) {
+    break_down(r, id, c, s);
+    return false;
   }
+  return true;
+}
 
-  INLINE void on_abandon(int c, int s) {
-    dequeue(c, s);
-    at(s, PRESENT)--;
-    change(c, WAITING, MOVING);
-    end_visit(c, s, HAS_ABANDONED);
-    end_journey(c, HAS_ABANDONED);
-    wake(s);
-  }
+// Holds the customer on its server if it has to wait for a place. Those blocked on a station go there in turn.
+INLINE bool is_held_back(Replication &r, int id, Customer &c, int s) {
+  if (!HAS_BLOCKING || c.goal < 0)
+    return false;
+  const int to = r.node(c.goal).station();
+  StationState &state = r.core.stations[to];
+  const bool others = state.first_blocked != NOBODY;
+  if (!r.station(to).blocks() || !RARELY(must_wait_for_room(r, id, c.goal, s) || (to != s && others)))
+    return false;
+  change(r, c, IN_SERVICE, BLOCKED);
+  r.core.stations[s].holding++;
+  r.records[id].next = NOBODY;
+  if (others)
+    r.records[state.last_blocked].next = id;
+  else
+    state.first_blocked = id;
+  state.last_blocked = id;
+  if (r.is_paced(s))
+    retime(r, s);
+  return true;
+}
 
-  INLINE void on_staffing(int s) {
-    const bool sharing = is_sharing(job.station(s));
-    if (sharing)
-      advance_sharing(s);
-    account_duty(s);
-    const Segment &shift = job.segment((int)at(s, SHIFT));
-    at(s, SERVERS) = shift.servers;
-    if ((at(s, SHIFT) = shift.next) >= 0)
-      set_timer(now + shift.length, STAFFING, s, 0, s);
-    if (sharing)
-      time_sharing(s);
-    wake(s);
+// Returns the blocked customer who may now move to s, or NOBODY.
+INLINE int on_unblock(Replication &r, int s) {
+  StationState &state = r.core.stations[s];
+  state.is_waking = false;
+  const int id = state.first_blocked;
+  if (id == NOBODY)
+    return NOBODY;
+  const int from = r.station_of(r.records[id].customer);
+  if (must_wait_for_room(r, id, r.records[id].customer.goal, from))
+    return NOBODY;
+  state.first_blocked = r.records[id].next;
+  r.core.stations[from].holding--;
+  wake(r, s);
+  return id;
+}
+
+// Takes the customer out of the line, or off its server.
+INLINE void vacate(Replication &r, int id, Customer &c, int s, Activity from, Phase phase) {
+  StationState &state = r.core.stations[s];
+  if (HAS_LEAVERS && from == WAITING) {
+    leave_line<false>(r, r.node(c.node).line(), id);
+    state.queued--;
+    c.wait += r.now - c.since;
+  } else if (HAS_GHOSTS && from >= DOWN) {
+    leave_ghost(r, id, c, s);
+    from = MOVING;
+  } else {
+    if (HAS_TIMEOUTS && phase == TIMEOUT)
+      pause(r, id, c, s);
+    if (!r.is_sharing(s))
+      free_server(r, c, s);
   }
-};
+  const bool retimes = r.is_paced(s) && (from == IN_SERVICE || from == SHARING);
+  state.present--;
+  change(r, c, from, MOVING);
+  if (retimes)
+    retime(r, s);
+}
+
+// Gives back the units of this visit, and those that the station releases.
+INLINE void leave_units(Replication &r, int id, const Customer &c) {
+  const NodeView node = r.node(c.node);
+  if (c.flags & STARTED)
+    put_down_units(r, r.line(node.line()), id, c.alternative);
+  for (int i = 0; HAS_KEEPING && i < node.release_count(); i++)
+    release(r, r.belongings(id).kept, (int)r.job.number(node.releases() + i));
+}
+
+// `is_there` says that it still holds its server.
+INLINE void choose_goal(Replication &r, int id, Customer &c, int s, Outcome outcome, bool is_there) {
+  const NodeView node = r.node(c.node);
+  const int rules = outcome == WAS_SERVED      ? node.routing()
+                    : outcome == HAS_ABANDONED ? node.if_abandoned()
+                    : outcome == HAS_TIMED_OUT ? node.if_timed_out()
+                                               : node.if_full();
+  if (HAS_RULES && rules >= 0) {
+    Sight x(r, s, id, c);
+    x.leaving_line = is_there ? node.line() : -1;
+    x.alternative = c.alternative;
+    c.goal = (NodeIndex)follow_rules(x, rules, c.number);
+  } else if (outcome != WAS_SERVED) {
+    c.goal = LEAVES;
+  }
+}
+
+INLINE bool tries_again(Replication &r, int id, Customer &c) {
+  const NodeView node = r.node(c.node);
+  if (!HAS_RETRIALS || node.retry() < 0 || !r.draw(node.retry(), c.number))
+    return false;
+  c.activity = IN_ORBIT;
+  c.goal = c.node;
+  c.flags |= TIMED;
+  set_heap_timer(r, {r.now + r.draw(node.retry_delay(), c.number), RETRY, id}, place_of(r, c));
+  return true;
+}
+
+// Sends the customer to its goal. `has_place` says that it would have waited for one there.
+INLINE Fate send_on(Replication &r, int id, Customer &c, Outcome outcome, bool has_place, bool at_join) {
+  if (HAS_ROUTING && c.goal >= 0) {
+    const int to = r.node(c.goal).station();
+    const bool reserves = HAS_BLOCKING && has_place && r.station(to).blocks();
+    r.core.stations[to].incoming++;
+    r.core.stations[to].reserved += reserves;
+    c.flags |= reserves ? RESERVED : 0;
+    return MOVES;
+  }
+  if (HAS_FORKS && c.goal < LEAVES && fork(r, id, c, r.rule(rule_of_fork(c.goal))))
+    return STAYS;
+  if (HAS_KEEPING)
+    release_all(r, r.belongings(id).kept);
+  if (ends_journey(r, id, c, outcome, at_join))
+    end_journey<false>(r, id, c, outcome);
+  r.drop_customer(id);
+  return IS_GONE;
+}
+
+// Ends the visit, and returns whether the customer has gone into orbit.
+INLINE bool leave_station(Replication &r, int id, Customer &c, int s, Outcome outcome, Phase phase) {
+  const bool is_refused = HAS_REFUSALS && (outcome == WAS_LOST || outcome == HAS_BALKED);
+  const bool is_plain = !HAS_LEAVERS && !HAS_BLOCKING && !HAS_SHARING;
+  if (!is_refused && !r.is_junction(s))
+    vacate(r, id, c, s, is_plain ? IN_SERVICE : (Activity)c.activity, phase);
+  end_visit<false>(r, id, c, s, outcome);
+  if (HAS_POOLS && !is_refused)
+    leave_units(r, id, c);
+  if (!r.is_junction(s))
+    c.outcome = outcome;
+  wake(r, s);
+  return is_refused && tries_again(r, id, c);
+}
+
+INLINE Outcome outcome_of(const Replication &r, const Customer &c, int s, Phase phase) {
+  if (HAS_REFUSALS && phase == PASS && !r.is_junction(s))
+    return (Outcome)(u8)c.outcome;
+  if (HAS_TIMEOUTS && phase == TIMEOUT)
+    return HAS_TIMED_OUT;
+  return HAS_PATIENCE && phase == ABANDON ? HAS_ABANDONED : WAS_SERVED;
+}
+
+// The customer's visit ends, or at least its service is interrupted.
+INLINE Fate depart(Replication &r, int id, Customer &c, Phase phase) {
+  const int s = r.station_of(c);
+  const bool parts = HAS_FORKS && phase == PART, is_served = (!HAS_OTHER_EXITS && !HAS_BLOCKING) || phase == SERVICE;
+  const Outcome outcome = outcome_of(r, c, s, phase);
+  if (!HAS_CARRYING || phase < PASS)
+    note_opening(r, s);
+  if (Fate fate = STAYS; is_served && !finish_service(r, id, c, s, fate))
+    return fate;
+  // One who was served is routed from its server, which it may have to keep. Anyone else has left by then.
+  if (is_served) {
+    choose_goal(r, id, c, s, WAS_SERVED, true);
+    if (is_held_back(r, id, c, s))
+      return STAYS;
+  }
+  if (!parts && leave_station(r, id, c, s, outcome, phase))
+    return STAYS;
+  const bool has_place = is_served || phase == UNBLOCK;
+  if (HAS_OTHER_EXITS && !has_place && !parts)
+    choose_goal(r, id, c, s, outcome, false);
+  const Outcome last = HAS_JUNCTIONS || HAS_FORKS ? (Outcome)(u8)c.outcome : outcome;
+  return send_on(r, id, c, last, has_place, parts);
+}

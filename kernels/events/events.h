@@ -1,163 +1,252 @@
-// The general event kernel. The HAS_ constants, generated from a model's structure, remove the
-// features it does not use. A replication can stop after any event and go on in the next launch.
+// The event kernel: the general engine, compiled for a model's structure. The HAS_ constants remove the features that
+// it does not use. A replication can stop after any step and go on in the next launch.
 #pragma once
-#include "events/stalls.h"
+#include "events/arrivals.h"
+#include "events/departures.h"
+#include "events/following.h"
 
-struct Events : Stalls {
-  using Stalls::Stalls;
-
-  INLINE void start() {
-    now = observe_at = outstanding = in_system = entered = last_exit = 0;
-    point = interval = customers_used = 0;
-    free_customer = stale = -1;
-    fewest = NEVER;
-    cut_at = clipped = h.warmup;
-    row = job.row(group = replication);
-    running = 1;
-    draws.reset(job);
-    calendar.clear();
-    for (int s = 0; s < h.stations; s++) {
-      const Station &station = job.station(s);
-      for (int w = 0; w < STATION_END; w++)
-        at(s, (StationWord)w) = 0;
-      at(s, SERVERS) = station.servers;
-      at(s, DUTY_SINCE) = clipped;
-      at(s, BLOCKED_HEAD) = -1;
-      if ((at(s, SHIFT) = station.schedule) >= 0 && HAS_SHIFTS)
-        set_timer(0, STAFFING, s, 0, s);
-      if (is_ranked(station))
-        ranked(station).clear();
-      if (is_preemptive(station))
-        victims(station).clear();
-      if (is_sharing(station))
-        at(s, SHARED_TIMER) = -1;
-    }
-    for (int n = 0; n < h.nodes; n++)
-      open_source(n);
+INLINE void open_stations(Replication &r) {
+  ROLLED for (int s = 0; s < r.h.stations(); s++) {
+    r.core.stations[s].servers = (int)r.station(s).servers();
+    r.core.stations[s].shift = r.station(s).schedule();
+    if (HAS_SHIFTS && r.station(s).schedule() >= 0)
+      set_heap_timer(r, {0, STAFFING, STAFFERS + s}, STAFFERS + s);
   }
-
-  // Past the horizon: whether to go on following customers. The replication gives up on them
-  // after a long run of events in which none of them ended, or after a short one if none can.
-  INLINE bool follows(i64 time) {
-    const i64 left = HAS_CLOSING && h.closing ? in_system : outstanding;
-    if (fewest == NEVER)
-      allowance = h.follow_limit + 100 * in_system;
-    if (left < fewest) {
-      fewest = left;
-      events_left = allowance;
-    }
-    if (HAS_STALLS && allowance - events_left == 32 + (allowance - h.follow_limit) / 128 && hopeless())
-      return false;
-    return left > 0 && time < NEVER && events_left-- > 0;
+  ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) {
+    r.core.pools[p].size = (int)r.pool(p).size();
+    r.core.pools[p].shift = r.pool(p).schedule();
+    if (HAS_POOL_SHIFTS && r.pool(p).schedule() >= 0)
+      set_heap_timer(r, {0, STAFFING, POOL_STAFFERS + p}, POOL_STAFFERS + p);
   }
+  ROLLED for (int d = 0; HAS_DIALS && d < r.h.dials(); d++) {
+    r.core.dials[d] = r.dial(d).schedule();
+    r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], {0, DIAL, DIALERS + d}).level;
+  }
+}
 
-  // Handles the next event. Returns false when the replication is over.
-  INLINE bool step() {
-    tidy();
-    const i64 time = HAS_CLOSING && stopped() && in_system == 0 ? NEVER : calendar.top_key();
-    observe_before(lesser(time, NEVER));
-    if (HAS_CUTS && h.cut == BATCHES)
-      while (cut_at + h.batch_length < lesser(time, h.horizon))
-        cut(cut_at + h.batch_length);
-    // A transfer is not asked: it is usually part of the event before it, and must not differ when it is not.
-    if (RARELY(time > h.horizon) && (time >= NEVER || calendar.tie(calendar.top()) >> 58 != TRANSFER) && !follows(time))
-      return false;
-    now = time;
-    clipped = job.clip(now);
-    if (HAS_INTERVALS)
-      interval = interval_at(job, now, interval);
+// The Books and the Ledger's sums are empty, as storage starts and as a replication leaves them.
+INLINE void start(Replication &r) {
+  const i64 replication = r.replication;
+  (Progress &)r = {};
+  r.replication = r.ledger.group = replication;
+  r.clipped = r.ledger.cut_at = r.warmup;
+  r.quiet_until = r.pending = -1;
+  r.records_used = FIRST_CUSTOMER;
+  r.is_running = true;
+  r.ledger.observe_at = r.ledger.point = r.ledger.is_extended = 0;
+  r.ledger.copies = 0;
+  r.ledger.fewest = NEVER;
+  clear(r.core);
+  clear_calendar(r);
+  ROLLED for (int stream = 0; HAS_PAGES && stream < r.h.streams(); stream++) r.storage.pages[stream].number = -1;
+  open_stations(r);
+  if (Sight x(r); HAS_VARIABLES)
+    assign<AT_START>(x, r.h.at_start(), 0);
+  ROLLED for (int source = 0; source < r.h.sources(); source++) open_source(r, source);
+  if (r.watches())
+    defer_starts(r);
+}
 
-    stale = calendar.top();
-    const i64 tie = calendar.tie(stale);
-    int item = (int)calendar.item(stale), s = (int)(tie >> 40) & 0x3ffff;
-    calendar.release(stale);
-    Phase phase = (Phase)(tie >> 58);
-    if (phase >= INITIAL) {
-      item = on_source(item, phase);
-    } else if (HAS_PATIENCE && phase == ABANDON) {
-      on_abandon(item, s);
-      return true;
-    } else if (phase < ABANDON) {
-      Activity from = is_sharing(job.station(s)) ? SHARING : IN_SERVICE;
-      if (HAS_BLOCKING && phase == UNBLOCK) {
-        if ((item = on_unblock(s)) < 0)
-          return true;
-        s = node_of(item).station;
-        from = BLOCKED;
-      } else if (HAS_SHIFTS && phase == STAFFING ? (on_staffing(s), true) : !on_service(item, s)) {
-        start_from_line(s);
-        return true;
-      }
-      item = depart(item, s, from);
-      phase = TRANSFER;
+INLINE void move_clock(Replication &r, i64 time) {
+  const i64 clipped = r.clip(time);
+  if (HAS_TIME_MEASURES && clipped > r.clipped)
+    take_measures<OVER_TIME>(Sight(r), -1, clipped - r.clipped);
+  if (HAS_LOOPS && time > r.now)
+    r.moves = 0;
+  r.now = time;
+  r.clipped = clipped;
+}
+
+// What the measures of a whole replication read of its state is kept as it stands now.
+INLINE void keep_final_state(Replication &r) {
+  if (Sight x(r); HAS_END_MEASURES)
+    assign<AT_HORIZON>(x, r.h.at_horizon(), 0);
+}
+
+INLINE void observe_before(Replication &r, i64 time) {
+  Ledger &ledger = r.ledger;
+  ROLLED while (ledger.observe_at < time) {
+    ROLLED for (int site = 0; site < r.h.sites() + r.has_system(); site++) {
+      int present = site < r.h.sites() ? 0 : r.in_system;
+      for (int copy = 0; site < r.h.sites() && copy < r.site(site).copies(); copy++)
+        present += r.core.stations[r.site(site).first() + copy].present;
+      Counter(r.job, site, r.replication, r.h.points()).count(ledger.point, present);
     }
-    if (item >= 0 && !failed)
-      admit(item, phase);
+    const bool more = ++ledger.point < r.h.points();
+    ledger.observe_at = more ? lesser(ledger.observe_at + r.h.observe_every(), r.horizon) : NEVER;
+  }
+}
+
+// Whatever lies between the last event and this one. Returns whether the replication goes on.
+INLINE bool catch_up(Replication &r, Timer timer) {
+  observe_before(r, timer.time);
+  r.quiet_until = lesser(r.ledger.observe_at, r.horizon);
+  if (HAS_CUTS && r.h.cut() == BATCHES) {
+    const i64 length = r.h.batch_length();
+    ROLLED while (r.ledger.cut_at + length < lesser(timer.time, r.horizon)) cut(r, r.ledger.cut_at + length);
+    r.quiet_until = lesser(r.quiet_until, r.ledger.cut_at + length);
+  }
+  if (HAS_INTERVALS && r.interval + 1 < r.h.intervals()) {
+    if (const int interval = interval_at(r.job, timer.time, r.interval); interval != r.interval) {
+      close_interval(r);
+      r.interval = interval;
+    }
+    r.quiet_until = lesser(r.quiet_until, r.job.number(r.h.interval_edges() + r.interval + 1) - 1);
+  }
+  // A transfer or a start is not asked: it is usually part of the event before it, and must not differ when it is not.
+  if (timer.time <= r.horizon || timer.phase == TRANSFER || timer.phase == START)
     return true;
+  if (HAS_END_MEASURES && r.ledger.fewest == NEVER && !r.closes()) {
+    move_clock(r, r.horizon);
+    keep_final_state(r);
+  }
+  return follows(r, timer.time);
+}
+
+// A timer that is not a customer's own. Returns the customer whose turn it makes it, if any.
+INLINE int on_timer(Replication &r, Timer timer) {
+  if (HAS_PACING && timer.phase == SERVICE)
+    return first_to_finish(r, timer.owner - PACERS);
+  if (HAS_BLOCKING && timer.phase == UNBLOCK)
+    return on_unblock(r, timer.owner - WAKERS);
+  if (HAS_DEFERRING && timer.phase == START) {
+    resume_starts(r);
+  } else if (const int d = timer.owner - DIALERS; HAS_DIALS && timer.phase == DIAL) {
+    r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], timer).level;
+  } else if (const int p = timer.owner - POOL_STAFFERS; HAS_POOL_SHIFTS && p >= 0) {
+    resize_pool(r, p, (int)next_period(r, r.core.pools[p].shift, timer).servers);
+  } else if (const int s = timer.owner - STAFFERS; HAS_SHIFTS) {
+    set_servers(r, s, (int)next_period(r, r.core.stations[s].shift, timer).servers);
+    note_opening(r, s);
+  }
+  return NOBODY;
+}
+
+// One flat step, so that a GPU's threads meet again at each stage: whose turn it is, their departure, the starts that
+// it allows, and their arrival. Returns false when the replication is over.
+INLINE bool step(Replication &r) {
+  Timer timer{r.now, (Phase)(u8)r.carried_phase, r.carried};
+  if (timer.phase == NO_PHASE) {
+    timer = RARELY(r.is_stopped() && r.population() == 0) ? Timer{NEVER, NO_PHASE, NOBODY} : take_timer(r);
+    if (RARELY(timer.time > r.quiet_until) && !catch_up(r, timer))
+      return false;
+    move_clock(r, timer.time);
+  }
+  r.carried_phase = NO_PHASE;
+
+  Phase phase = timer.phase;
+  const bool only_arrives = phase >= TRANSFER && (!HAS_CARRYING || phase <= OUTSIDE),
+             is_new = only_arrives && phase >= INITIAL;
+  const bool is_own = !HAS_OTHER_TIMERS || timer.owner >= FIRST_CUSTOMER;
+  Newcomer newcomer{};
+  int id = timer.owner;
+  if (is_new)
+    id = on_source(r, timer, newcomer) ? r.new_customer() : NOBODY;
+  else if (RARELY(!is_own) && phase != SETTLE)
+    id = on_timer(r, timer);
+
+  InHand<Customer> hand(r.records[id].customer, id != NOBODY && !is_new);
+  Customer &c = *hand;
+  Fate fate = id == NOBODY ? IS_GONE : MOVES;
+  if (is_new && id != NOBODY)
+    enter(r, id, c, newcomer);
+  else if (is_own)
+    c.flags &= ~TIMED;
+
+  if (!only_arrives) {
+    if (id != NOBODY && (fate = depart(r, id, c, phase)) == STAYS)
+      hand.put_back();
+    make_starts(r, phase);
+    phase = TRANSFER;
+    if (fate == MOVES && RARELY(r.is_crowded)) {
+      set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
+      hand.put_back();
+      fate = STAYS;
+    }
   }
 
-  LARGE void finish() {
-    u64 *run = row + job.run_sums();
-    const bool early = stopped() && in_system == 0;
-    now = early ? last_exit : greater(now, h.horizon);
-    clipped = job.clip(now);
-    if (HAS_BLOCKING)
-      fetch_add(run + DEADLOCKED, deadlocked());
-    if (HAS_CLOSING && h.closing) {
-      job.add(run + FINISH, in_system ? now : last_exit);
-      job.add(run + DURATION, clipped - h.warmup);
-      fetch_add(run + CUT_SHORT, h.stop_after < NEVER && !stopped());
-    }
-    for (int c = 0; c < customers_used; c++) {
-      const Activity activity = (Activity)at(c, ACTIVITY);
-      if (activity == ABSENT)
-        continue;
-      if (activity == WAITING)
-        at(c, DELAY) += greater(now - at(c, MARK), 1LL);
-      change(c, activity, MOVING);
-      if (activity != MOVING && activity != IN_ORBIT)
-        end_visit(c, node_of(c).station, NEVER_FINISHED);
-      end_journey(c, NEVER_FINISHED);
-    }
-    for (int s = 0; s < h.stations; s++) {
-      u64 *sums = row + job.station_sums(s);
-      account_duty(s);
-      job.add_run_wait(sums, at(s, RUN_HIGH), at(s, RUN_LOW), at(s, RUN_ENDED));
-      if (HAS_LEVEL)
-        fetch_add(sums + PASSED, at(s, HAS_PASSED));
-    }
-    if (HAS_CUTS && h.cut != UNCUT)
-      cut(h.horizon);
-    running = 0;
+  if (fate == MOVES && !r.failed) {
+    phase = arrive(r, id, c, phase);
+    hand.put_back();
+    r.carried_phase = phase;
+    r.carried = phase == SETTLE ? NOBODY : id;
   }
-};
+  return true;
+}
+
+// Those who are left have their time counted, and are unfinished.
+INLINE void close_out(Replication &r, int id, Customer &c) {
+  const Activity activity = (Activity)c.activity;
+  if (activity == WAITING)
+    c.wait += greater(r.now - c.since, 1LL);
+  change(r, c, activity, activity);
+  if (HAS_GHOSTS && c.flags & GHOST)
+    return;
+  if (activity >= WAITING)
+    end_visit<true>(r, id, c, r.station_of(c), NEVER_FINISHED);
+  if (HAS_FORKS && (r.belongings(id).family != NOBODY || has_joined(r, id, c)))
+    return;
+  c.flags |= activity == FORKED ? ADMITTED : 0;
+  end_journey<true>(r, id, c, NEVER_FINISHED);
+}
+
+INLINE void finish(Replication &r) {
+  const bool is_early = r.is_stopped() && r.population() == 0;
+  move_clock(r, is_early ? r.now : greater(r.now, r.horizon));
+  if (r.closes()) {
+    keep_final_state(r);
+    enter_in_ledger(r, run_slot(r, FINISH), r.in_system ? r.now : (i64)r.last_exit);
+    enter_in_ledger(r, run_slot(r, DURATION), r.clipped - r.warmup);
+    enter_in_ledger(r, run_slot(r, CUT_SHORT), r.h.stop_after() < NEVER && !r.is_stopped());
+  }
+  enter_in_ledger(r, run_slot(r, EXTENDED), r.ledger.is_extended);
+  explain_the_unfinished(r);
+  each_customer(r, [&](int id, Customer &c) { close_out(r, id, c); });
+  ROLLED for (int s = 0; (HAS_DUTY || HAS_LEVEL) && s < r.h.stations(); s++) {
+    account_duty(r, s);
+    r.ledger.low[site_slot(r, r.station(s).site(), PASSED)] |= r.core.stations[s].has_passed;
+  }
+  ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) account_pool(r, p);
+  if (HAS_CUTS && r.h.cut() != UNCUT)
+    end_batch(r, r.horizon);
+  post_to_tally(r, true);
+  if (const u64 peak = r.records_used - FIRST_CUSTOMER; peak > r.job.out[PEAK])
+    raise_to(r.job.out + PEAK, peak);
+  r.is_running = false;
+}
 
 constexpr int STRIDE = 1;
 
-INLINE void simulate(const Job &job, Memory memory, const Share &share) {
-  static_assert(sizeof(Registers) <= 8 * SAVED_WORDS, "");
-  Events e(job, memory);
-  e.replication = share.first;
-  if (share.resume) {
-    load_words<Registers>(e, memory);
-    e.row = job.row(e.group);
-  }
-  for (i64 budget = share.budget; e.replication < share.end && budget > 0 && !e.failed;) {
-    if (!e.running) {
-      e.start();
+INLINE void simulate(const Job &job, Work work, const Share &share) {
+  const i64 records = FIRST_CUSTOMER + job.h->customer_room;
+  Storage &storage = *(Storage *)work.own(sizeof(Storage) + records * sizeof(Record));
+  const Nearby<Core, IS_CORE_NEARBY> core(storage.core, work, NEARBY_BYTES, 0);
+  const Nearby<Books, ARE_BOOKS_NEARBY> books(storage.books, work, NEARBY_BYTES, sizeof(Core));
+  Replication r(job, storage, *core, *books);
+  r.replication = share.first;
+  if (share.resume)
+    (Progress &)r = storage.progress;
+  for (i64 budget = share.budget; r.replication < share.end && budget > 0 && !r.failed;) {
+    if (!r.is_running) {
+      start(r);
       budget -= job.h->points;
     }
     bool more = true;
-    while (!e.failed && budget-- > 0 && (more = e.step())) {
+    while (more && !r.failed && budget-- > 0) {
+      const u32 warp = active_threads();
+      more = step(r);
+      rejoin(warp);
     }
     if (!more) {
-      e.finish();
-      e.replication += share.stride;
+      finish(r);
+      r.replication += share.stride;
     }
   }
-  if (e.failed) // other threads may need another launch, and this one's storage is spoiled
-    e.replication = share.end;
-  save_words<Registers>(e, memory);
-  if (e.replication < share.end)
+  if (r.failed) // other threads may need another launch, and this one's storage is spoiled
+    r.replication = share.end;
+  storage.progress = r;
+  core.put_back();
+  books.put_back();
+  if (r.replication < share.end)
     raise_to(job.out + PENDING, 1);
 }

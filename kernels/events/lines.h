@@ -1,74 +1,87 @@
-// A station's waiting line, under each discipline.
+// Waiting lines, in each order. A station has one line, or one for each priority, or with needs one for each class.
 #pragma once
-#include "events/accounts.h"
+#include "events/heap.h"
 
-struct Lines : Accounts {
-  using Accounts::Accounts;
+INLINE bool has_order(LineView line, Order order) {
+  const bool possible = order == NEWEST_FIRST ? HAS_LIFO : order == AT_RANDOM ? HAS_RANDOM : HAS_RANKING;
+  return possible && line.order() == order;
+}
+INLINE int &shelf(const Replication &r, LineView line, int place) { return r.records[place].shelves[line.shelf()]; }
 
-  // A station's own storage: the ranked line (or the array drawn from at random), those who may be
-  // displaced, and the time to failure left in each idle server.
-  INLINE Tournament ranked(const Station &s) const { return {memory.from(s.line_at), s.line_room}; }
-  INLINE Tournament victims(const Station &s) const {
-    return {memory.from(s.line_at + 6LL * s.line_room), s.line_room};
+INLINE bool is_empty(const Replication &r, int l) { return r.core.lines[l].first == NOBODY; }
+
+// Links a record in after `before`, or at the front if that is NOBODY.
+INLINE void link(Replication &r, LineState &state, int id, int before, int after) {
+  r.records[id].next = after;
+  r.records[id].previous = before;
+  (before != NOBODY ? r.records[before].next : state.first) = id;
+  if (after != NOBODY)
+    r.records[after].previous = id;
+  else
+    state.last = id;
+}
+
+INLINE void join_line(Replication &r, int l, int id, const Customer &c, u64 tie) {
+  const LineView line = r.line(l);
+  LineState &state = r.core.lines[l];
+  if (has_order(line, BY_FORMULA)) {
+    state.first = heap_insert(ranks(r), state.first, id, c.ranking, tie, (u32)c.visit);
+  } else if (has_order(line, AT_RANDOM)) {
+    r.records[id].previous = state.length;
+    shelf(r, line, state.length++) = state.first = id;
+  } else if (has_order(line, NEWEST_FIRST)) {
+    link(r, state, id, NOBODY, state.first);
+  } else {
+    link(r, state, id, state.first != NOBODY ? state.last : NOBODY, NOBODY);
   }
-  INLINE Memory lives(const Station &s) const { return memory.from(s.line_at + 12LL * s.line_room); }
+}
 
-  INLINE static bool is_ranked(const Station &s) { return HAS_RANKS && s.discipline >= PRIORITY; }
-  INLINE static bool is_random(const Station &s) { return HAS_RANDOM && s.discipline == RANDOM; }
-  INLINE static bool is_preemptive(const Station &s) { return HAS_PREEMPTION && s.discipline == PREEMPTIVE; }
-  INLINE static bool is_sharing(const Station &s) { return HAS_SHARING && s.discipline == PROCESSOR_SHARING; }
-  INLINE static bool breaks(const Station &s) { return HAS_BREAKDOWNS && s.uptime >= 0; }
+// One who is displaced goes back among those of its priority, by when it came.
+INLINE void rejoin_line(Replication &r, int l, int id, const Customer &c) {
+  if (has_order(r.line(l), BY_FORMULA))
+    return join_line(r, l, id, c, c.visit);
+  int before = NOBODY, after = r.core.lines[l].first;
+  ROLLED for (; after != NOBODY && r.records[after].customer.visit < c.visit; after = r.records[after].next) before =
+      after;
+  link(r, r.core.lines[l], id, before, after);
+}
 
-  INLINE void enqueue(int c, int s) {
-    const Station &station = job.station(s);
-    const i64 length = at(s, QUEUED)++;
-    at(c, MARK) = now;
-    if (is_ranked(station)) {
-      at(c, PLACE) = ranked(station).add(node_of(c).rank, at(c, VISIT), c);
-    } else if (is_random(station)) {
-      at(c, PLACE) = length;
-      memory[station.line_at + length] = c;
-    } else {
-      const int tail = (int)at(s, TAIL);
-      at(c, NEXT) = -1;
-      if (HAS_PATIENCE || HAS_LIFO)
-        at(c, PREVIOUS) = length ? tail : -1;
-      (length ? at(tail, NEXT) : at(s, HEAD)) = c;
-      at(s, TAIL) = c;
-    }
+// `IS_FIRST` spares a look at who is before it.
+template <bool IS_FIRST> INLINE void leave_line(Replication &r, int l, int id) {
+  const LineView line = r.line(l);
+  LineState &state = r.core.lines[l];
+  if (has_order(line, BY_FORMULA)) {
+    state.first = heap_remove(ranks(r), state.first, id);
+  } else if (has_order(line, AT_RANDOM)) {
+    const int last = shelf(r, line, --state.length), place = r.records[id].previous;
+    r.records[last].previous = place;
+    shelf(r, line, place) = last;
+    state.first = state.length > 0 ? last : NOBODY;
+    state.picks += IS_FIRST;
+  } else {
+    const int before = IS_FIRST ? NOBODY : (int)r.records[id].previous, after = r.records[id].next;
+    (before != NOBODY ? r.records[before].next : state.first) = after;
+    if (after != NOBODY)
+      r.records[after].previous = before;
+    else if (!IS_FIRST)
+      state.last = before;
   }
+}
 
-  INLINE void dequeue(int c, int s) {
-    const Station &station = job.station(s);
-    const i64 length = --at(s, QUEUED);
-    at(c, DELAY) += now - at(c, MARK);
-    if (is_ranked(station)) {
-      ranked(station).remove((int)at(c, PLACE));
-    } else if (is_random(station)) {
-      const int last = (int)memory[station.line_at + length];
-      memory[station.line_at + (at(last, PLACE) = at(c, PLACE))] = last;
-    } else if (HAS_PATIENCE || HAS_LIFO) {
-      const int previous = (int)at(c, PREVIOUS), next = (int)at(c, NEXT);
-      (previous >= 0 ? at(previous, NEXT) : at(s, HEAD)) = next;
-      (next >= 0 ? at(next, PREVIOUS) : at(s, TAIL)) = previous;
-    } else {
-      at(s, HEAD) = at(c, NEXT);
-    }
-  }
+INLINE int first_in(const Replication &r, int l) {
+  const LineView line = r.line(l);
+  const LineState &state = r.core.lines[l];
+  return has_order(line, AT_RANDOM) ? shelf(r, line, (int)(r.draw(line.pick(), state.picks) * state.length >> 32))
+                                    : state.first;
+}
 
-  INLINE int next_in_line(int s) {
-    const Station &station = job.station(s);
-    if (is_ranked(station))
-      return (int)ranked(station).item(ranked(station).top());
-    if (is_random(station))
-      return (int)memory[station.line_at + (draw(station.pick, at(s, PICKS)++) * at(s, QUEUED) >> 32)];
-    return (int)at(s, HAS_LIFO && station.discipline == LIFO ? TAIL : HEAD);
+// Of a station where someone waits: its first line that is not empty.
+INLINE int leading_line(const Replication &r, int s) {
+  int l = r.station(s).first_line();
+  if constexpr (MOST_LINES <= 4) { // which it is cannot be predicted, so this has no branch
+    UNROLL for (int i = 1; i < MOST_LINES; i++) l += is_empty(r, l);
+  } else {
+    ROLLED while (is_empty(r, l)) l++;
   }
-
-  // `leaving` is 1 for a customer who would give up a server here in order to come back.
-  INLINE bool is_full(int s, int leaving) const {
-    const Station &station = job.station(s);
-    const i64 taken = at(s, PRESENT) - leaving + (HAS_BLOCKING && station.blocks ? at(s, INCOMING) : 0);
-    return taken - (station.places_in_all ? 0 : greater(at(s, SERVERS), at(s, BUSY) - leaving)) >= station.places;
-  }
-};
+  return l;
+}

@@ -1,100 +1,210 @@
-// Starting, interrupting and sharing service.
+// Starting, interrupting and ending a service; breakdowns; and how many servers there are.
 #pragma once
 #include "events/lines.h"
+#include "events/pacing.h"
+#include "events/pools.h"
+#include "formulas/assignments.h"
 
-struct Servers : Lines {
-  using Lines::Lines;
+INLINE i64 clock_of(const Replication &r, int s) { return r.is_paced(s) ? (i64)r.core.stations[s].clock : r.now; }
+// The work until the service ends or the server fails. Ties go to the service.
+INLINE i64 stint_of(const Replication &r, const Customer &c, int s) {
+  return r.breaks(s) ? lesser<i64>(c.work, c.life) : c.work;
+}
 
-  // Runs the service until it ends or the server fails. Ties go to the service.
-  INLINE void run(int c, int s) {
-    const Station &station = job.station(s);
-    const i64 span = breaks(station) ? lesser(at(c, WORK), at(c, LIFE)) : at(c, WORK);
-    const int timer = set_timer(now + span, SERVICE, s, at(c, VISIT), c);
-    if (HAS_PREEMPTION || HAS_BREAKDOWNS)
-      at(c, MARK) = now;
-    if (is_preemptive(station)) {
-      at(c, TIMER) = timer;
-      at(c, PLACE) = victims(station).add(-node_of(c).rank, -at(c, VISIT), c);
-    }
+// A place may have come free at s: let the first customer blocked on it try again.
+INLINE void wake(Replication &r, int s) {
+  StationState &state = r.core.stations[s];
+  if (HAS_BLOCKING && RARELY(state.first_blocked != NOBODY) && !state.is_waking) {
+    state.is_waking = true;
+    set_heap_timer(r, {r.now, UNBLOCK, WAKERS + s}, s);
   }
-  INLINE void pause(int c, const Station &station) const {
-    if (HAS_PREEMPTION || HAS_BREAKDOWNS)
-      at(c, WORK) -= now - at(c, MARK);
-    if (breaks(station))
-      at(c, LIFE) -= now - at(c, MARK);
-    if (is_preemptive(station))
-      victims(station).remove((int)at(c, PLACE));
-  }
+}
 
-  LARGE void take_server(int c, int s) {
-    const Station &station = job.station(s);
-    account_duty(s);
-    at(s, BUSY)++;
-    if ((HAS_TARGET || HAS_LOG) && at(c, STARTED) < 0)
-      at(c, STARTED) = now;
-    if (breaks(station))
-      at(c, LIFE) = at(s, SPARE) ? lives(station)[--at(s, SPARE)] : draw(station.uptime, at(s, UPTIMES)++);
-    run(c, s);
+// Someone in line at s may now be able to start.
+INLINE void note_opening(Replication &r, int s) {
+  if (r.is_managed(s)) {
+    r.is_unsettled = true;
+  } else {
+    r.pending = s;
+    r.pending_end = s + 1;
   }
-  INLINE void free_server(int c, int s) const {
-    account_duty(s);
-    at(s, BUSY)--;
-    if (breaks(job.station(s)))
-      lives(job.station(s))[at(s, SPARE)++] = at(c, LIFE);
-  }
+}
 
-  // Nobody is displaced in overtime, where nothing may start, nor at the instant they finish.
-  INLINE bool displace(int s) {
-    const Station &station = job.station(s);
-    if (!is_preemptive(station) || at(s, BUSY) != at(s, SERVERS))
-      return false;
-    const Tournament serving = victims(station);
-    if (ranked(station).top_key() >= -serving.top_key())
-      return false;
-    const int c = (int)serving.item(serving.top());
-    if (calendar.key((int)at(c, TIMER)) == now)
-      return false;
-    cancel(at(c, TIMER));
-    pause(c, station);
-    free_server(c, s);
-    change(c, IN_SERVICE, WAITING);
-    enqueue(c, s);
-    return true;
+// At a paced station, call with its clock advanced.
+INLINE void run(Replication &r, int id, Customer &c, int s) {
+  StationState &state = r.core.stations[s];
+  const i64 clock = clock_of(r, s), until = clock + stint_of(r, c, s);
+  c.mark = clock;
+  if (r.is_paced(s)) {
+    if (RARELY(until >= NEVER))
+      return r.fail(OUT_OF_RANGE);
+    state.finishing = heap_insert(finishes(r), state.finishing, id, until, c.visit, 0);
+    retime(r, s);
   }
+  set_alarm<true>(r, id, c, r.is_paced(s) ? FOREVER : until, SERVICE);
+  if (r.is_preemptive(s))
+    state.victims = heap_insert(ranks(r), state.victims, id, -r.node(c.node).rank(), ~(u64)c.visit, 0);
+}
 
-  LARGE void start_from_line(int s) {
-    while (at(s, QUEUED) > 0 && !failed && (at(s, BUSY) < at(s, SERVERS) || displace(s))) {
-      const int c = next_in_line(s);
-      dequeue(c, s);
-      if (HAS_PATIENCE)
-        cancel(at(c, TIMER));
-      change(c, WAITING, IN_SERVICE);
-      take_server(c, s);
-    }
+// Stops the service. At a paced station the caller retimes the rest.
+INLINE void pause(Replication &r, int id, Customer &c, int s) {
+  StationState &state = r.core.stations[s];
+  if (r.is_paced(s)) {
+    advance_clock(r, s);
+    state.finishing = heap_remove(finishes(r), state.finishing, id);
   }
+  if (HAS_PREEMPTION || (HAS_PACING && HAS_TIMEOUTS))
+    cancel_alarm<true>(r, id, c);
+  if (HAS_INTERRUPTIONS) {
+    const i64 done = lesser(clock_of(r, s) - c.mark, stint_of(r, c, s));
+    c.work -= done;
+    c.life -= done;
+  }
+  if (r.is_preemptive(s))
+    state.victims = heap_remove(ranks(r), state.victims, id);
+}
 
-  // Processor sharing runs on virtual time: the service each customer present has had. SPARE holds
-  // the remainder of the division, so no work is lost. Call before anything changes the rate.
-  INLINE void advance_sharing(int s) const {
-    account_duty(s);
-    const i64 present = at(s, PRESENT);
-    const i64 work = (now - at(s, SHARED_SINCE)) * lesser(at(s, SERVERS), present) + at(s, SPARE);
-    at(s, SHARED_SINCE) = now;
-    at(s, VIRTUAL) += present ? work / present : 0;
-    at(s, SPARE) = present ? work % present : 0;
+// An idle server keeps the life it had left.
+INLINE i64 life_of_next_server(Replication &r, int s) {
+  StationState &state = r.core.stations[s];
+  const int spare = state.spare;
+  if (spare == NOBODY)
+    return r.draw(r.station(s).uptime(), r.next(state.uptimes));
+  state.spare = r.records[spare].next;
+  r.drop_record(spare);
+  return r.records[spare].customer.life;
+}
+
+INLINE void free_server(Replication &r, const Customer &c, int s) {
+  StationState &state = r.core.stations[s];
+  account_duty(r, s);
+  state.busy--;
+  if (r.breaks(s)) {
+    const int spare = r.new_record();
+    r.records[spare].customer.activity = ABSENT;
+    r.records[spare].customer.life = (i64)c.life;
+    r.records[spare].next = state.spare;
+    state.spare = spare;
   }
-  LARGE void time_sharing(int s) {
-    cancel(at(s, SHARED_TIMER));
-    const i64 present = at(s, PRESENT), rate = lesser(at(s, SERVERS), present);
-    if (present == 0)
-      return;
-    const Tournament line = ranked(job.station(s));
-    const i64 left = greater(line.top_key() - at(s, VIRTUAL), 0LL);
-    if (RARELY(left > NEVER / 2 / present))
-      return fail(OUT_OF_RANGE);
-    const i64 work = left * present - at(s, SPARE);
-    if (work <= 0 || rate > 0)
-      at(s, SHARED_TIMER) = set_timer(now + (work > 0 ? (work + rate - 1) / rate : 0), SERVICE, s, line.tie(line.top()),
-                                      (int)line.item(line.top()));
+}
+
+// The customer takes a server, or under processor sharing a share of them, and the units of one alternative.
+INLINE void begin_service(Replication &r, int id, Customer &c, int s, int alternative) {
+  const NodeView node = r.node(c.node);
+  if (r.is_paced(s))
+    advance_clock(r, s);
+  account_duty(r, s);
+  r.core.stations[s].busy += !r.is_sharing(s);
+  if (HAS_POOLS) {
+    c.alternative = (short)alternative;
+    take_units(r, r.line(node.line()), id, alternative);
   }
-};
+  if (!HAS_PREEMPTION || !(c.flags & STARTED)) {
+    c.flags |= STARTED;
+    c.started = r.now;
+    Sight x(r, s, id, c);
+    if (HAS_ON_START)
+      assign<ON_START>(x, node.on_start(), c.number);
+    if (HAS_SERVICE_FORMULAS && c.work < 0)
+      c.work = lesser(ticks_of<WORK>(x, node.service_formula()), NEVER);
+  }
+  if (r.breaks(s))
+    c.life = life_of_next_server(r, s);
+  run(r, id, c, s);
+}
+
+// Who must make way for the first in line, or NOBODY. Nobody is displaced in overtime, where nothing may start, nor at
+// the instant they finish.
+INLINE int victim_at(Replication &r, int s) {
+  const StationState &state = r.core.stations[s];
+  if (!r.is_preemptive(s) || state.busy != state.servers || state.victims == NOBODY)
+    return NOBODY;
+  const Customer &victim = r.records[state.victims].customer,
+                 &first = r.records[first_in(r, leading_line(r, s))].customer;
+  const bool finishes_now = victim.mark + stint_of(r, victim, s) <= clock_of(r, s);
+  return r.node(first.node).rank() < r.node(victim.node).rank() && !finishes_now ? (int)state.victims : NOBODY;
+}
+
+INLINE void displace(Replication &r, int id, int s) {
+  Customer &c = r.records[id].customer;
+  pause(r, id, c, s);
+  free_server(r, c, s);
+  change(r, c, IN_SERVICE, WAITING);
+  r.core.stations[s].queued++;
+  rejoin_line(r, r.node(c.node).line(), id, c);
+  if (HAS_TIMEOUTS)
+    set_alarm<false>(r, id, c, FOREVER, TIMEOUT);
+}
+
+INLINE void begin_repair(Replication &r, int id, Customer &c, int s) {
+  const i64 repaired = r.now + r.draw(r.station(s).repair(), r.next(r.core.stations[s].repairs));
+  c.activity = DOWN;
+  c.mark = repaired;
+  set_alarm<true>(r, id, c, repaired, SERVICE);
+}
+
+INLINE void break_down(Replication &r, int id, Customer &c, int s) {
+  change(r, c, IN_SERVICE, AWAITING_CREW);
+  r.core.stations[s].broken++;
+  if (r.is_paced(s))
+    retime(r, s);
+  if (!HAS_CREWS || r.station(s).crew_line() < 0)
+    return begin_repair(r, id, c, s);
+  join_line(r, r.station(s).crew_line(), id, c, 0);
+  set_alarm<false>(r, id, c, FOREVER, TIMEOUT);
+}
+
+// Returns whether the customer is still there to go on.
+INLINE bool end_repair(Replication &r, int id, Customer &c, int s) {
+  StationState &state = r.core.stations[s];
+  change(r, c, DOWN, IN_SERVICE);
+  state.broken--;
+  if (HAS_CREWS && r.station(s).crew_line() >= 0)
+    put_down_units(r, r.line(r.station(s).crew_line()), id, r.belongings(id).crew);
+  c.life = r.draw(r.station(s).uptime(), r.next(state.uptimes));
+  if (HAS_GHOSTS && c.flags & GHOST) {
+    free_server(r, c, s);
+    r.drop_customer(id);
+    wake(r, s);
+    return false;
+  }
+  if (r.is_paced(s))
+    advance_clock(r, s);
+  run(r, id, c, s);
+  return true;
+}
+
+// The customer times out during a repair, which goes on without it in a record of its own.
+INLINE void leave_ghost(Replication &r, int id, const Customer &c, int s) {
+  const int ghost_id = r.new_customer();
+  Customer &ghost = r.records[ghost_id].customer = c;
+  ghost.flags = GHOST;
+  ghost.deadline = FOREVER;
+  if (HAS_BELONGINGS) {
+    r.belongings(ghost_id) = {};
+    r.belongings(ghost_id).crew = (short)r.belongings(id).crew;
+  }
+  if (c.activity == DOWN)
+    set_alarm<true>(r, ghost_id, ghost, c.mark, SERVICE);
+  else
+    link(r, r.core.lines[r.station(s).crew_line()], ghost_id, r.records[id].previous, r.records[id].next);
+}
+
+INLINE void set_servers(Replication &r, int s, int servers) {
+  if (r.is_sharing(s))
+    advance_clock(r, s);
+  account_duty(r, s);
+  r.core.stations[s].servers = servers;
+  if (r.is_sharing(s))
+    retime(r, s);
+  wake(r, s);
+}
+
+// Moves on to a schedule's next period, and returns it.
+template <class Shift> INLINE const Segment &next_period(Replication &r, Shift &shift, Timer timer) {
+  const Segment &period = r.job.segment(shift);
+  shift = period.next;
+  if (period.next >= 0)
+    set_timer(r, {r.now + period.length, timer.phase, timer.owner}, timer.owner);
+  return period;
+}

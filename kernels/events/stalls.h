@@ -1,57 +1,117 @@
-// Finding stations at which nobody will ever be served again.
+// Finding the customers who can never move again.
 #pragma once
-#include "events/arrivals.h"
+#include "events/families.h"
+#include "events/room.h"
 
-struct Stalls : Arrivals {
-  using Arrivals::Arrivals;
+template <class Use> INLINE void each_customer(const Replication &r, Use use) {
+  ROLLED for (int id = FIRST_CUSTOMER; id < r.records_used; id++) {
+    if (Customer &c = r.records[id].customer; c.activity != ABSENT)
+      use(id, c);
+  }
+}
 
-  // DEAD: every server it will ever have is blocked for good, or it has none. SEALED: dead, and full for good.
-  enum Stall { ALIVE, DEAD, SEALED };
+// Supposes that everyone with no timer is stuck, and then takes back what does not hold, until nothing changes.
+// `by_holding` leaves out want of staff, so that those who remain are in a deadlock.
+struct Stalls {
+  const Replication &r;
+  const bool by_holding;
 
-  INLINE bool will_abandon(int c) const { return HAS_PATIENCE && at(c, ACTIVITY) == WAITING && at(c, TIMER) >= 0; }
-  INLINE bool held_for_good(int c) const { return at(job.node((int)at(c, GOAL)).station, STALL) == SEALED; }
+  INLINE i64 most_units(int p) const {
+    const bool is_final = HAS_POOL_SHIFTS && r.pool(p).schedule() >= 0 && r.core.pools[p].shift < 0;
+    return is_final ? r.core.pools[p].size : r.pool(p).most();
+  }
+  INLINE bool could_have_units(int l, int id, bool has_arrived) const {
+    auto fits = [&](bool beside_stuck) {
+      auto has = [&](int p, int amount) { return amount <= most_units(p) - beside_stuck * r.ledger.stuck_units[p]; };
+      return first_fit(r, r.line(l), id, has_arrived, has) != NO_FIT;
+    };
+    return !HAS_POOLS || fits(true) || (by_holding && !fits(false));
+  }
 
-  // Supposes the worst of each station, then takes back what does not hold. `by_blocking` leaves out want of staff.
-  LARGE void find_stalls(bool by_blocking) const {
-    for (int s = 0; s < h.stations; s++) {
-      const Station &station = job.station(s);
-      const i64 servers = at(s, SHIFT) >= 0 ? station.most_servers : at(s, SERVERS), holding = at(s, HOLDING);
-      const bool full = is_full(s, 0), shut = holding && full && station.places_in_all && at(s, QUEUED) == 0;
-      const bool dead = holding == at(s, BUSY) && (holding >= servers || shut) && (holding || !by_blocking);
-      at(s, STALL) = !dead ? ALIVE : full ? SEALED : DEAD;
+  INLINE bool could_find_room(int id, int goal) const {
+    const int to = r.node(goal).station();
+    const Stall &stall = r.ledger.stalls[to];
+    if (!is_full(r, to, 0, false) || stall.has_movers)
+      return true;
+    const bool is_behind_others = r.is_gated(to) && r.core.stations[to].queued > 0;
+    return !stall.is_dead && !is_behind_others && could_have_units(r.node(goal).line(), id, false);
+  }
+
+  INLINE bool could_move(int id, const Customer &c) const {
+    const int s = r.station_of(c), l = r.node(c.node).line();
+    if (c.activity == BLOCKED)
+      return could_find_room(id, c.goal);
+    if (HAS_CREWS && c.activity == AWAITING_CREW)
+      return could_have_units(r.station(s).crew_line(), id, true);
+    if (c.activity == FORKED || r.ledger.stalls[s].is_dead)
+      return false;
+    const bool in_turn = HAS_POOLS && c.activity == WAITING && r.line(l).order() == OLDEST_FIRST;
+    const int first = in_turn ? r.core.lines[l].first : id;
+    return could_have_units(l, id, true) &&
+           (r.records[first].customer.flags & TIMED || could_have_units(l, first, true));
+  }
+
+  INLINE void add_holdings(int id, const Customer &c) const {
+    const bool holds_server = c.activity == BLOCKED || c.activity == AWAITING_CREW;
+    r.ledger.stalls[r.station_of(c)].held += holds_server;
+    ROLLED for (int p = 0; HAS_KEEPING && p < r.h.pools(); p++) {
+      const int passed = HAS_FORKS && c.activity == FORKED ? r.family(id).passed[p] : 0;
+      r.ledger.stuck_units[p] += r.belongings(id).kept[p] + passed;
     }
-    for (bool changed = true; changed;) {
-      changed = false;
-      for (int c = 0; c < customers_used; c++) {
-        const i64 most = at(c, ACTIVITY) == BLOCKED && !held_for_good(c) ? ALIVE : will_abandon(c) ? DEAD : SEALED;
-        i64 &stall = at(node_of(c).station, STALL);
-        changed |= most < stall;
-        stall = lesser(stall, most);
-      }
+    if (const LineView line = r.line(r.node(c.node).line()); HAS_POOLS && holds_server && !(c.flags & GHOST))
+      each_need(r, line, c.alternative,
+                [&](int need) { r.ledger.stuck_units[r.need(need).pool()] += amount_of(r, id, line, need); });
+  }
+
+  // A station is dead if every server it will ever have is held for good, or it has none.
+  INLINE void survey() const {
+    ROLLED for (int s = 0; s < r.h.stations(); s++) r.ledger.stalls[s] = {};
+    ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) r.ledger.stuck_units[p] = 0;
+    each_customer(r, [&](int id, const Customer &c) {
+      if (c.flags & STUCK)
+        add_holdings(id, c);
+      else if (c.activity >= WAITING)
+        r.ledger.stalls[r.station_of(c)].has_movers = true;
+    });
+    ROLLED for (int s = 0; s < r.h.stations(); s++) {
+      const StationView station = r.station(s);
+      const StationState &state = r.core.stations[s];
+      const int held = r.ledger.stalls[s].held;
+      const bool is_final = HAS_SHIFTS && station.schedule() >= 0 && state.shift < 0;
+      const bool is_shut = held > 0 && station.places_in_all() && state.queued == 0 && is_full(r, s, 0, false);
+      const bool all_held = held >= (is_final ? state.servers : station.most_servers()) || is_shut;
+      r.ledger.stalls[s].is_dead = held == state.busy && all_held && (held > 0 || !by_holding);
     }
   }
 
-  // Whether some stations are full and blocked only by one another.
-  INLINE bool deadlocked() const {
-    find_stalls(true);
-    bool any_sealed = false;
-    for (int s = 0; s < h.stations; s++)
-      any_sealed |= at(s, STALL) == SEALED;
-    return any_sealed;
+  // Returns whether it was stuck.
+  INLINE bool set_free(int id) const {
+    u8 &flags = r.records[id].customer.flags;
+    const bool was_stuck = flags & STUCK;
+    flags &= ~STUCK;
+    return was_stuck;
   }
 
-  // Whether nobody who is being followed can ever move.
-  LARGE bool hopeless() const {
-    find_stalls(false);
-    for (int c = 0; c < customers_used; c++) {
-      const i64 activity = at(c, ACTIVITY);
-      if (activity == ABSENT ||
-          !(h.closing || in_window(at(c, ARRIVED)) || (has_system() && at(c, JOURNEY) & FOLLOWED)))
-        continue;
-      const bool idle = (activity == WAITING || activity == SHARING) && !will_abandon(c);
-      if (activity == BLOCKED ? !held_for_good(c) : !idle || at(node_of(c).station, STALL) == ALIVE)
-        return false;
+  // Marks them STUCK. Returns whether there are any. A family is stuck only if all its copies are.
+  INLINE bool find() const {
+    each_customer(r, [&](int, Customer &c) {
+      const bool is_idle = c.activity >= WAITING && c.activity != IN_SERVICE && !(c.flags & TIMED);
+      c.flags = is_idle || c.activity == FORKED ? c.flags | STUCK : c.flags & ~STUCK;
+    });
+    bool changed = true, any = false;
+    ROLLED while (changed) {
+      survey();
+      changed = any = false;
+      each_customer(r, [&](int id, Customer &c) {
+        changed |= c.flags & STUCK && could_move(id, c) && set_free(id);
+        any |= c.flags & STUCK && c.activity != FORKED;
+        if (HAS_FORKS && !(c.flags & STUCK) && is_copy(r, id, c))
+          changed |= set_free(r.belongings(id).family);
+      });
     }
-    return true;
+    return any;
   }
 };
+
+// Taking a copy keeps the replication itself in registers.
+APART bool find_stuck(const Replication r, bool by_holding) { return Stalls{r, by_holding}.find(); }

@@ -1,151 +1,281 @@
-// The event kernel's storage: customers, stations, sources and the calendar of timers.
+// The event kernel's state. This is its one definition: gpusim/backends/compiled/state.py reads it, fills in the
+// sizes and flags of a model, and writes the structs out with their fields packed from wide to narrow.
+//
+// A field marked ONLY(flags) takes no room in a model without any of them: it reads as 0, and ignores what is written.
+// `Serial` counts visits, and has 32 bits unless a replication needs more. `NodeIndex` and `ClassIndex` are as narrow
+// as the model allows. All zeros is the state at time 0, and record 0 stands for nobody.
 #pragma once
-#include "events/tournament.h"
-#include "plan/job.h"
+#include "events/absent.h"
+#include "random/pace.h"
 
-// The order of events at one instant. Nothing starts between a staffing change and a completion
-// that would not start after both, so staffing may go first.
-enum Phase { STAFFING, SERVICE, UNBLOCK, ABANDON, TRANSFER, RETRY, INITIAL, OUTSIDE };
+// What nearly every event reads of a customer. A GPU thread works on a copy of it in registers.
+struct alignas(16) Customer {
+  i64 arrived;
+  i64 since; // in its present activity
+  i64 work;  // left to do; below 0 until it is known
+  i64 wait;
+  ONLY(HAS_SYSTEM, HAS_FORMULAS) i64 entered;
+  ONLY(HAS_SYSTEM) i64 total_wait;
+  ONLY(HAS_INTERRUPTIONS) i64 mark; // the station's clock when its service last went on, or when its repair ends
+  ONLY(HAS_BREAKDOWNS) i64 life;    // the work left in its server
+  ONLY(HAS_TIMEOUTS) i64 deadline;
+  ONLY(HAS_RANKING) i64 ranking;
+  ONLY(HAS_LOG) i64 started;
+  Serial visit;                                              // its number at the station
+  ONLY(HAS_RULES, HAS_RETRIALS, HAS_ON_START) Serial number; // and at the node, which indexes its draws
+  ONLY(HAS_LOG) Serial name;
+  ONLY(HAS_INTERVALS) short interval;
+  ONLY(HAS_POOLS) short alternative; // its first need, from the line's first
+  NodeIndex node;
+  NodeIndex goal;
+  u8 activity;
+  u8 flags;
+  ONLY(HAS_REFUSALS, HAS_RULES, HAS_JUNCTIONS) u8 outcome; // of its last visit that was not to a junction
+};
 
-// What a customer is doing. A timed activity is named by the sum that its time goes to.
-enum Activity {
-  ABSENT,
-  MOVING,
-  SHARING,
-  WAITING = QUEUE_AREA,
-  IN_SERVICE = BUSY_AREA,
-  BLOCKED = BLOCKED_AREA,
-  DOWN = DOWN_AREA,
-  IN_ORBIT = ORBIT_AREA
+// What a customer carries, and a fork hands on to its copies.
+struct Belongings {
+  ONLY(HAS_ATTRIBUTES) double attributes[ATTRIBUTES];
+  ONLY(HAS_AMOUNTS) int amounts[NEEDS];
+  ONLY(HAS_KEEPING) int kept[POOLS];
+  ONLY(HAS_FORKS) int family; // the record of the customer it is a copy of
+  ONLY(HAS_LOGGED_FORKS) Serial copy;
+  ONLY(HAS_CREWS) short crew; // the alternative that is repairing its server
+  ONLY(HAS_FORMULAS, HAS_RULES, HAS_ON_ARRIVAL, HAS_ON_START) ClassIndex kind;
+  ONLY(HAS_CLASS_CHANGES) ClassIndex first_kind;
 };
-enum Journey { FOLLOWED = 1, ADMITTED = 2 };
 
-enum CustomerWord {
-  NODE,
-  ACTIVITY,
-  SINCE,
-  VISIT,
-  ARRIVED,
-  MARK,
-  WORK,
-  DELAY,
-  NEXT,
-  GOAL,
-  ENTERED,
-  JOURNEY,
-  TOTAL_DELAY,
-  PREVIOUS,
-  TIMER,
-  PLACE,
-  LIFE,
-  INTERVAL,
-  NAME,
-  STARTED,
-  CUSTOMER_END
+// A customer who has forked, until its copies are all gone.
+struct Family {
+  ONLY(HAS_KEEPING) int passed[POOLS]; // kept by the copies that wait at the join
+  int copies;
+  int alive;
+  int gathered;
+  int quorum; // 0 until a copy reaches a join
+  int site;
+  u8 standing;
+  u8 has_failures;
+  u8 last_failure;
 };
-enum StationWord {
-  SERVERS,
-  BUSY,
-  PRESENT,
-  QUEUED,
-  VISITS,
-  HEAD,
-  TAIL,
-  RUN_ENDED,
-  RUN_LOW,
-  RUN_HIGH,
-  INCOMING,
-  SHIFT,
-  DUTY_SINCE,
-  BLOCKED_HEAD,
-  BLOCKED_TAIL,
-  WAKING,
-  HOLDING,
-  PICKS,
-  SPARE,
-  UPTIMES,
-  REPAIRS,
-  HAS_PASSED,
-  STALL,
-  STATION_END,
-  // Processor sharing has no waiting line or breakdowns, and uses those words.
-  VIRTUAL = HEAD,
-  SHARED_SINCE = TAIL,
-  SHARED_TIMER = PICKS
+
+struct HeapNode {
+  i64 key;
+  u64 tie;
+  u32 last_tie;
+  int child;
+  int next;
+  int previous; // or its parent, if it is the first child
 };
-enum NodeWord { NUMBER, GAPS, TO_COME, TO_PLACE, RECORD, RECORDS_END, CROSSING, PACE, NODE_END = PACE + PACE_WORDS };
-static_assert((int)CUSTOMER_END <= CUSTOMER_WORDS && (int)STATION_END <= STATION_WORDS, "");
-static_assert((int)NODE_END <= NODE_WORDS, "");
+
+// One for each customer, and before them one for each timer that is not a customer's.
+struct Record {
+  Customer customer;
+  HeapNode timer;
+  ONLY(HAS_RANKING, HAS_PREEMPTION) HeapNode rank; // in a sorted line, or among those who may be displaced
+  ONLY(HAS_PACING) HeapNode finish;
+  ONLY(HAS_BELONGINGS) Belongings belongings;
+  ONLY(HAS_FORKS) Family family;
+  int next;                                   // in a line, among the blocked, the spare servers or the free records
+  ONLY(HAS_LEAVERS, HAS_RANDOM) int previous; // in a line; or its place in a random one
+  ONLY(HAS_RANDOM) int shelves[SHELVES];      // record i holds the i-th customer of each random line
+};
+
+struct StationState {
+  ONLY(HAS_DUTY) i64 duty_since;
+  ONLY(HAS_PACING) i64 clock; // the work that each service under way has had
+  ONLY(HAS_PACING) i64 clock_since;
+  ONLY(HAS_SHARING) i64 remainder; // of dividing the work among those present
+  ONLY(HAS_SPEED) double fraction; // of a tick of work
+  ONLY(HAS_SPEED) double speed;
+  ONLY(HAS_SPEED) double rate; // of the clock
+  Serial visits;
+  ONLY(HAS_BREAKDOWNS) Serial uptimes;
+  ONLY(HAS_BREAKDOWNS) Serial repairs;
+  int servers;
+  int busy; // blocked and broken ones too
+  int present;
+  int queued;
+  ONLY(HAS_SHORTEST) int incoming;
+  ONLY(HAS_BLOCKING) int reserved;
+  ONLY(HAS_BLOCKING) int holding;       // servers here that are blocked
+  ONLY(HAS_BLOCKING) int first_blocked; // on their way here
+  ONLY(HAS_BLOCKING) int last_blocked;
+  ONLY(HAS_BREAKDOWNS) int broken;
+  ONLY(HAS_BREAKDOWNS) int spare; // a stack of records, each with the life of an idle server
+  ONLY(HAS_SHIFTS) int shift;
+  ONLY(HAS_PREEMPTION) int victims; // heaps
+  ONLY(HAS_PACING) int finishing;
+  ONLY(HAS_BLOCKING) u8 is_waking;
+  ONLY(HAS_PACING) u8 is_timed;
+  ONLY(HAS_LEVEL) u8 has_passed;
+};
+
+struct LineState {
+  ONLY(HAS_RANDOM) Serial picks;
+  int first; // or the root of its heap
+  int last;
+  ONLY(HAS_RANDOM) int length;
+};
+
+struct SourceState {
+  ONLY(HAS_RATES) Pace pace;
+  ONLY(HAS_TRACE) i64 record;
+  ONLY(HAS_TRACE) i64 records_end;
+  ONLY(HAS_RATE_FORMULAS) double residue; // of a unit exponential
+  ONLY(HAS_RATE_FORMULAS) double rate;    // per tick
+  ONLY(HAS_RATE_FORMULAS) double factor;
+  ONLY(HAS_RATE_FORMULAS) i64 rate_since;
+  Serial gaps;
+  ONLY(HAS_ATTRIBUTES) Serial entries;
+  ONLY(HAS_BATCHES) int to_come;
+  ONLY(HAS_INITIAL) int to_place;
+  ONLY(HAS_RATES) u8 is_crossing; // its timer is the end of a period, and no arrival
+  ONLY(HAS_RATE_FORMULAS) u8 is_timed;
+};
+
+struct PoolState {
+  i64 since;
+  int size;
+  int busy;
+  ONLY(HAS_POOL_SHIFTS) int shift;
+  ONLY(HAS_SERVES) int best_rank;
+};
+
+// The system itself. On a GPU it lies in shared memory if it is small.
+struct Core {
+  i64 slot_keys[SLOTS];
+  u32 slot_tags[SLOTS];
+  StationState stations[STATIONS];
+  LineState lines[LINES];
+  SourceState sources[SOURCES];
+  Serial arrivals[NODES];
+  ONLY(HAS_POOLS) PoolState pools[POOLS];
+  ONLY(HAS_VARIABLES) double variables[VARIABLES];
+  ONLY(HAS_DIALS) int dials[DIALS];
+  ONLY(HAS_ROUND_ROBINS) int turns[ROUND_ROBINS];
+  ONLY(HAS_SAMPLES) int sampled[SAMPLE];
+};
+
+// Over counted visits, or journeys, that have ended.
+struct Outcomes {
+  u64 wait;
+  u64 sojourn;
+  Serial ended;
+  Serial waited;
+  ONLY(HAS_TARGET) Serial on_time;
+  ONLY(HAS_REFUSALS) Serial refused; // never joined
+  ONLY(HAS_LIMITS) Serial lost;
+  ONLY(HAS_BALKING) Serial balked;
+  ONLY(HAS_PATIENCE) Serial abandoned;
+  ONLY(HAS_TIMEOUTS) Serial timed_out;
+};
+
+struct NodeSums {
+  Outcomes outcomes;
+  u64 number_area;
+  u64 queue_area;
+  u64 busy_area;
+  ONLY(HAS_BLOCKING) u64 blocked_area;
+  ONLY(HAS_BREAKDOWNS) u64 down_area;
+  ONLY(HAS_RETRIALS) u64 orbit_area;
+  Serial completed;
+};
+
+struct JourneySums {
+  Outcomes outcomes;
+  u64 number_area;
+  Serial completed;
+};
+
+struct SiteSums {
+  ONLY(HAS_INTERVALS) Outcomes interval; // the present one
+  ONLY(HAS_DUTY) u64 duty;
+  ONLY(HAS_SHARING) u64 shared_busy;
+};
+
+struct PoolSums {
+  u64 busy;
+  u64 duty;
+};
+
+struct MeasureSums {
+  double total;
+  u64 weight;
+};
+
+// The sums that most events add to. On a GPU they too lie in shared memory, if both fit.
+struct Books {
+  NodeSums nodes[ROWS];
+  ONLY(HAS_SYSTEM) JourneySums journeys[CLASSES];
+  ONLY(HAS_INTERVALS, HAS_DUTY) SiteSums sites[SITES];
+  ONLY(HAS_POOLS) PoolSums pools[POOLS];
+  ONLY(HAS_MEASURES) MeasureSums measures[MEASURES];
+};
 
 // What stays in registers during a launch, and is saved between launches.
-struct Registers {
-  i64 replication, now, clipped, observe_at, outstanding, in_system, entered, fewest, allowance, events_left;
-  i64 group, cut_at, last_exit;
-  int point, interval, free_customer, customers_used, stale, running;
+struct Progress {
+  i64 replication;
+  i64 now;
+  i64 clipped;     // to the measured window
+  i64 quiet_until; // no observation, interval, batch or horizon comes up to then
+  i64 heap_time;   // of the first timer outside the slots
+  i64 outstanding; // counted visits and followed journeys that have not ended
+  ONLY(HAS_CLOSING, HAS_LOG) i64 entered;
+  ONLY(HAS_CLOSING) i64 last_exit;
+  ONLY(HAS_LOOPS) int moves; // at this instant
+  int in_system;
+  ONLY(HAS_FORKS, HAS_GHOSTS) int live; // with every copy, family and repair that has lost its customer
+  ONLY(HAS_INTERVALS) int interval;
+  int free_record;
+  int records_used;
+  int heap;
+  u32 free_slots;
+  int pending; // these stations may have a server free for their line
+  ONLY(HAS_DEFERRING) int pending_end;
+  ONLY(HAS_CARRYING) int carried; // a customer whose event goes on in the next step
+  ONLY(HAS_CARRYING) u8 carried_phase;
+  ONLY(HAS_DEFERRING) u8 is_unsettled; // a managed station may be able to start someone
+  ONLY(HAS_DEFERRING) u8 is_deferred;
+  u8 is_crowded; // another timer may be due now
+  u8 is_running;
 };
 
-struct State : Registers {
-  const Job job;
-  const Header &h;
-  const Memory memory, customers;
-  const Tournament calendar;
-  Draws draws;
-  u64 *row;
-  bool failed;
+// What is worked out about a station in looking for customers who can never move.
+struct Stall {
+  int held; // servers, for good
+  u8 has_movers;
+  u8 is_dead;
+};
 
-  INLINE State(const Job &job, Memory memory)
-      : Registers{}, job(job), h(*job.h), memory(memory), customers(memory.from(h.customers_at)),
-        calendar{memory.from(h.calendar_at), h.timer_room}, draws(job, memory), row(nullptr), failed(false) {}
+// The rest of a replication, which few events touch.
+struct Ledger {
+  u64 low[ROW]; // its sums, as they lie in the Tally
+  u64 high[ROW];
+  i64 group;
+  i64 cut_at;
+  i64 observe_at;
+  i64 fewest; // left to follow so far; NEVER before the horizon
+  i64 allowance;
+  i64 events_left;
+  ONLY(HAS_POOLS) i64 stuck_units[POOLS];
+  ONLY(HAS_LOGGED_FORKS) Serial copies;
+  Stall stalls[STATIONS];
+  int point;
+  int renewals; // since anyone last ended
+  u8 is_extended;
+};
 
-  INLINE i64 &at(int c, CustomerWord w) const { return customers[(i64)c * CUSTOMER_WORDS + w]; }
-  INLINE i64 &at(int s, StationWord w) const { return memory[SAVED_WORDS + s * STATION_WORDS + w]; }
-  INLINE int words_of(int n) const { return SAVED_WORDS + h.stations * STATION_WORDS + n * NODE_WORDS; }
-  INLINE i64 &at(int n, NodeWord w) const { return memory[words_of(n) + w]; }
-  INLINE const Node &node_of(int c) const { return job.node((int)at(c, NODE)); }
-  INLINE i64 draw(int stream, i64 index) const { return draws.draw(job, stream, replication, index); }
-  INLINE bool in_window(i64 t) const { return (!HAS_WARMUP || t >= h.warmup) && t <= h.horizon; }
+// A page of one stream's draws.
+struct DrawPage {
+  i64 number;
+  i64 values[DRAWS_IN_PAGE];
+};
 
-  // Gives up on the range: the host runs it again with more room, or reports the error.
-  INLINE void fail(int status) {
-    raise_to(job.out + status, 1);
-    failed = true;
-  }
-
-  // The timer that just fired stays in the tree as `stale`, since a new one usually takes its leaf.
-  INLINE int set_timer(i64 time, Phase phase, int where, i64 visit, int item) {
-    if (RARELY(calendar.full() || time >= NEVER)) {
-      fail(time >= NEVER ? OUT_OF_RANGE : NEED_TIMERS);
-      return -1;
-    }
-    stale = -1;
-    return calendar.add(time, (i64)phase << 58 | (i64)where << 40 | visit, item);
-  }
-  INLINE void tidy() {
-    if (stale >= 0)
-      calendar.drop(stale);
-    stale = -1;
-  }
-  INLINE void cancel(i64 &timer) {
-    if (timer >= 0) {
-      tidy();
-      calendar.remove((int)timer);
-    }
-    timer = -1;
-  }
-
-  INLINE int new_customer() {
-    int c = free_customer;
-    if (c >= 0)
-      free_customer = (int)at(c, NEXT);
-    else if (RARELY((c = customers_used++) >= h.customer_room)) {
-      fail(NEED_CUSTOMERS);
-      return -1;
-    }
-    return c;
-  }
-  INLINE void free_up(int c) {
-    at(c, ACTIVITY) = ABSENT;
-    at(c, NEXT) = free_customer;
-    free_customer = c;
-  }
+// One thread's storage. The customers' records follow it.
+struct alignas(16) Storage {
+  Progress progress;
+  Core core;
+  Books books;
+  Ledger ledger;
+  ONLY(HAS_PAGES) DrawPage pages[STREAMS];
 };

@@ -1,7 +1,7 @@
 // One FIFO station, customer by customer: on arrival a customer's whole stay is already known.
 // Gives the same bits as the event kernel. `Ticks` holds LANES replications.
 #pragma once
-#include "fifo/fifo_schedules.h"
+#include "fifo/schedules.h"
 #include "shortcuts/reports.h"
 
 constexpr int STRIDE = LANES;
@@ -33,7 +33,7 @@ template <int SERVERS> struct Fifo {
 
   INLINE void start(i64 replication) {
     const Station &station = job.station(0);
-    servers.clear(station.most_servers, h.timer_room);
+    servers.clear(station.most_servers, h.server_room);
     places.clear(station.most_present, h.customer_room);
     line.clear(station.queue_level, h.customer_room);
     if (HAS_RATES || HAS_SHIFTS)
@@ -62,7 +62,7 @@ template <int SERVERS> struct Fifo {
     const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits, joins = arrives & fits;
     const Mask waits = joins & (offered > now), passes = waits & (line.earliest() > now);
     if (RARELY(servers.cramped(waits)))
-      return fail(NEED_TIMERS);
+      return fail(NEED_SERVERS);
     if (RARELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
       return fail(NEED_CUSTOMERS);
     servers.hold(only(stays, ends));

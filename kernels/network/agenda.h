@@ -4,15 +4,16 @@
 
 // The leaves are `room` to `2 * room - 1`. Only the first 2^UNROLLED take part, until `widen` doubles them.
 template <int UNROLLED> struct Agenda {
-  static constexpr int MENDED = LANES > 1 ? UNROLLED : 0; // levels mended without a loop
-  Memory tree;                                            // 2 * room words
+  static constexpr int MENDED = UNROLLED; // levels mended without a loop
+  Memory tree;                            // 2 * room words
   Index room, root;
   i64 top;
 
   INLINE Agenda(Memory memory, int size) : tree(memory), room(size), root(size >> UNROLLED) { clear_from(room); }
   INLINE Index end() const { return room + (room >> top_bit(root)); }
   INLINE void clear_from(Index leaf) {
-    ROLLED for (const Index last = end(); leaf < last; leaf++) tree[leaf] = NEVER;
+    for (const Index last = end(); leaf < last; leaf++)
+      tree[leaf] = NEVER;
     mend();
   }
   INLINE bool widen() {
@@ -28,7 +29,8 @@ template <int UNROLLED> struct Agenda {
   INLINE Index leaf() const { return leaf_in(top); }
   INLINE bool tied() const {
     i64 next = NEVER;
-    ROLLED for (Index i = leaf(); i > root; i >>= 1) next = lesser(next, tree[i ^ 1]);
+    for (Index i = leaf(); i > root; i >>= 1)
+      next = lesser(next, tree[i ^ 1]);
     return time_in(next) == time();
   }
 
@@ -44,9 +46,11 @@ template <int UNROLLED> struct Agenda {
   }
   INLINE void mend() {
     Index first = room >> MENDED, last = end() >> MENDED;
-    ROLLED for (Index i = first; i < last; i++) mended<MENDED>(i);
+    for (Index i = first; i < last; i++)
+      mended<MENDED>(i);
     while (first > root) {
-      ROLLED for (Index i = first >>= 1, stop = last >>= 1; i < stop; i++) mended<1>(i);
+      for (Index i = first >>= 1, stop = last >>= 1; i < stop; i++)
+        mended<1>(i);
     }
     top = tree[root];
   }

@@ -1,11 +1,11 @@
 // FIFO stations that do not block, with any classes, visit by visit. As in fifo.h a whole visit is known on arrival, so
-// arrivals are the only events and nobody is kept in a line. Gives the same bits as the event kernel.
+// arrivals are the only events and nobody is kept in a line. Gives the same bits as the event kernel. CPU only.
 //
 // The loop does only what the order of visits depends on. Whether a visit is a customer's first or last cannot be
 // predicted, so it does not ask: customers are entered, and visits and journeys counted, several at a time.
 #pragma once
 #include "network/agenda.h"
-#include "network/network_sums.h"
+#include "network/sums.h"
 
 constexpr int STRIDE = 1;
 constexpr i64 MOST_STEPS = 1 << 22;
@@ -42,8 +42,8 @@ struct Network : NetworkSums {
       fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));
     const i64 drawn = sums_of(n)[GAPS + (number & (PAGE - 1))];
     if (HAS_RATES && node.rates >= 0) {
-      const Pace pace{sums_of(n).from(PACE)};
-      pace.at[Pace::RESIDUE] = drawn;
+      Pace &pace = pace_of(n);
+      pace.residue = drawn;
       while (!pace.spend(job, time) && time <= h.doors && allowance().take(time > h.horizon)) {
       }
     } else {
@@ -54,7 +54,7 @@ struct Network : NetworkSums {
 
   // Chains the agenda's new leaves together as free ones.
   INLINE void open_leaves(i64 leaf) const {
-    ROLLED for (const i64 end = memory[LEAVES_END] = agenda.end(); leaf < end; leaf++) {
+    for (const i64 end = memory[LEAVES_END] = agenda.end(); leaf < end; leaf++) {
       traveler(leaf)[TO_NODE] = leaf + 1;
     }
   }
@@ -64,13 +64,13 @@ struct Network : NetworkSums {
     allowance().start(h);
     while (sources.widen()) {
     }
-    ROLLED for (int n = 0; n < h.nodes; n++) {
+    for (int n = 0; n < h.nodes; n++) {
       const Node &node = job.node(n);
       sums_of(n)[GAPS_DRAWN] = sums_of(n)[YET_TO_PLACE] = node.initial;
       if (HAS_INITIAL)
         sources.set(sources.room + n, 0, node.initial - 1);
       if (HAS_RATES && node.rates >= 0)
-        Pace{sums_of(n).from(PACE)}.start(job, node, replication);
+        pace_of(n).start(job, node, replication);
       if (node.gap >= 0)
         plan_arrival(n, 0, true);
     }
@@ -83,7 +83,7 @@ struct Network : NetworkSums {
   // Initial customers come one at a time, or they would all tie. Returns false if there is no room.
   INLINE bool enter() {
     const Index most = (Index)(memory[LEAVES_END] - agenda.room) * 3 / 8; // enough to pay for mending the tree
-    ROLLED for (Index i = most; i > 0 && sources.top < NEVER; i--) {
+    for (Index i = most; i > 0 && sources.top < NEVER; i--) {
       const i64 time = sources.time(), source = HAS_SOURCES ? sources.leaf() : 1, leaf = first_free;
       const bool initial = HAS_INITIAL && source < outside();
       const i64 n = initial ? source - sources.room : source - outside();
@@ -118,7 +118,7 @@ struct Network : NetworkSums {
   INLINE bool count_exits() {
     const i64 horizon = h.horizon, opening = HAS_WARMUP && h.warmup ? h.warmup : -1;
     i64 largest = 0, last_end = 0, followed = 0;
-    ROLLED for (Index i = first_exit(); i < next_exit; i++) {
+    for (Index i = first_exit(); i < next_exit; i++) {
       const i64 leaf = agenda.tree[i], time = agenda.time_left_in(leaf);
       const Memory who = traveler(leaf);
       const i64 entered = who[ENTERED_AT], parting = MAY_LOSE || HAS_PATIENCE ? ~who[TO_NODE] & (PARTINGS - 1) : 0;
@@ -151,7 +151,7 @@ struct Network : NetworkSums {
   // Of the arrivals due now, the first in the event kernel's order.
   INLINE i64 first_in_order(i64 leaf, i64 now) const {
     memory[SEARCHED] += memory[LEAVES_END] - agenda.room;
-    ROLLED for (i64 other = leaf + 1; other < memory[LEAVES_END]; other++) {
+    for (i64 other = leaf + 1; other < memory[LEAVES_END]; other++) {
       if (time_in(agenda.tree[other]) == now && orders()[other] < orders()[leaf])
         leaf = other;
     }
@@ -165,23 +165,24 @@ struct Network : NetworkSums {
       return false;
     const Memory sums = sums_of(n);
     const bool routes = number == 0 || job.stream(node.route).kind != CONSTANT;
-    ROLLED for (int page = SERVICES; page <= (HAS_PATIENCE ? PATIENCES : GOALS); page += PAGE) {
+    for (int page = SERVICES; page <= (HAS_PATIENCE ? PATIENCES : GOALS); page += PAGE) {
       const int stream = page == SERVICES ? node.service : page == GOALS ? (routes ? node.route : -1) : node.patience;
       if (stream >= 0)
         fill<PAGE>(job, stream, replication, number, sums.from(page));
     }
-    ROLLED for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
+    for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
       sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
     }
     if (HAS_PATIENCE && node.patience < 0 && number == 0)
-      ROLLED for (int i = 0; i < PAGE; i++) sums[PATIENCES + i] = LAST_TIME;
+      for (int i = 0; i < PAGE; i++)
+        sums[PATIENCES + i] = LAST_TIME;
     sums[NEXT_SERVICE] = sums[SERVICES];
     sums[NEXT_GOAL] = sums[GOALS];
     return true;
   }
   INLINE bool count_last_pages() const {
     bool fits = true;
-    ROLLED for (int n = 0; n < h.nodes; n++) {
+    for (int n = 0; n < h.nodes; n++) {
       if (const i64 seen = sums_of(n)[SEEN])
         fits &= NetworkSums(*this).count_page(n, seen);
     }
@@ -274,7 +275,7 @@ struct Network : NetworkSums {
       if constexpr (SERVER_SLOTS != STORED)
         insert_sorted<SERVER_SLOTS>(free, held);
       else if (RARELY(offered > now && station.most_servers > slots(station)))
-        return give_up(NEED_TIMERS);
+        return give_up(NEED_SERVERS);
       else
         servers(station).hold(held);
       if (is_limited(station))
@@ -284,7 +285,7 @@ struct Network : NetworkSums {
         line(station).hold(starts);
       }
     }
-    ROLLED for (int s = 0; s < h.stations && HAS_SHIFTS; s++) {
+    for (int s = 0; s < h.stations && HAS_SHIFTS; s++) {
       if (const Station &station = job.station(s); has_shifts(station))
         roster(station).catch_up(job, servers(station), greater(memory[LAST_END], memory[LAST_EXIT]), false,
                                  allowance());
@@ -295,7 +296,7 @@ struct Network : NetworkSums {
 
 INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
   Network::Ending ending = Network::TIED;
-  ROLLED for (bool careful = false; ending == Network::TIED; careful = true) {
+  for (bool careful = false; ending == Network::TIED; careful = true) {
     ending = Network(job, memory, replication).travel(careful);
   }
   if (ending == Network::FINISHED)

@@ -1,6 +1,18 @@
 // A kernel's view of one Plan and of the output it adds to.
 #pragma once
-#include "plan/layout.h"
+#include "plan/records.h"
+
+// A 128-bit total over a count, rounded down; 0 if the count is.
+INLINE u64 mean_of(u64 high, u64 low, u64 count) {
+  u64 mean = count ? low / count : 0;
+  if (RARELY(high))
+    ROLLED for (int bit = 63; bit >= 0; bit--) {
+      high = high << 1 | (low >> bit & 1);
+      mean = mean << 1 | (high >= count);
+      high -= high >= count ? count : 0;
+    }
+  return mean;
+}
 
 struct Job {
   const Header *__restrict__ h;
@@ -16,10 +28,10 @@ struct Job {
   INLINE i64 number(i64 i) const { return array<i64>(h->numbers_at)[i]; }
   INLINE i64 clip(i64 t) const { return lesser(HAS_WARMUP ? greater(t, h->warmup) : t, h->horizon); }
 
-  // A group's row holds the nodes' sums, then the classes', the stations' and the run's.
+  // A group's row holds the nodes' sums, then the classes', the sites', the run's, the pools' and the measures'.
   INLINE u64 *row(i64 group) const { return out + h->sums_at + (group & (h->groups - 1)) * h->row; }
-  INLINE int station_sums(int s) const { return (h->nodes + h->system * h->classes) * TOTALS + s * STATION_TOTALS; }
-  INLINE int run_sums() const { return station_sums(h->stations); }
+  INLINE int station_sums(int s) const { return (h->rows + h->system * h->classes) * TOTALS + s * STATION_TOTALS; }
+  INLINE int run_sums() const { return station_sums(h->sites); }
 
   // Sums are 128 bits wide, so they add exactly and in any order.
   INLINE void add(u64 *sum, u64 x) const {
@@ -36,45 +48,10 @@ struct Job {
   INLINE void add_run_wait(u64 *sums, u64 high, u64 low, u64 customers) const {
     if (customers == 0)
       return;
-    u64 mean = low / customers;
-    if (RARELY(high))
-      for (int bit = 63; bit >= 0; bit--) {
-        high = high << 1 | (low >> bit & 1);
-        mean = mean << 1 | (high >= customers);
-        high -= high >= customers ? customers : 0;
-      }
+    const u64 mean = mean_of(high, low, customers);
     fetch_add(sums + RUNS, 1);
     add(sums + RUN_WAIT, mean);
     add_product(sums + RUN_WAIT_SQUARED, mean, mean);
-  }
-};
-
-// One histogram, at the group of one replication. A value past its width asks for a wider one.
-struct Counter {
-  const Job &job;
-  u64 *cells;
-  i64 at, width;
-  int which;
-
-  INLINE Counter(const Job &job, int which, i64 replication, int rows) : job(job), which(which) {
-    const Histogram &g = job.array<Histogram>(job.h->histograms_at)[which];
-    cells = job.out + job.h->cells_at;
-    width = g.width;
-    at = g.at + (replication & (g.groups - 1)) * rows * width;
-  }
-  INLINE bool fits(i64 value) const {
-    if (RARELY(value >= width))
-      raise_to(job.out + STATUSES + job.h->stations + which, value + 1);
-    return value < width;
-  }
-  INLINE void count(int row, i64 value) const {
-    if (fits(value))
-      job.cells.count(cells, at + row * width + value);
-  }
-  // A value in every row. The largest must fit.
-  template <class Values> INLINE void count_rows(i64 rows, Values value) const {
-    for (i64 row = 0, first = at; row < rows; row++, first += width)
-      job.cells.count(cells, first + value(row));
   }
 };
 

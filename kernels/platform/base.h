@@ -4,23 +4,19 @@
 typedef long long i64;
 typedef unsigned long long u64;
 typedef unsigned int u32;
+typedef unsigned char u8;
 
 #ifdef __CUDACC__
 #define INLINE __device__ __forceinline__
-#define LARGE INLINE
-#define APART INLINE // a call would need a stack
+#define APART INLINE                   // a call would need a stack
+#define CALLED __device__ __noinline__ // takes only a few words, and so needs none
 #define UNROLL _Pragma("unroll")
 #define ROLLED _Pragma("unroll 1") // unrolling a loop outside the hot path would only cost registers
 #define RARELY(x) (x)
 #else
 #define INLINE inline __attribute__((always_inline))
-// Inlining everything is a tenth faster, but with many features it takes seconds more to build.
-#if MANY_FEATURES
-#define LARGE inline
-#else
-#define LARGE INLINE
-#endif
 #define APART inline __attribute__((noinline)) // leaves the registers to the loop that calls it
+#define CALLED static __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED
 #define RARELY(x) __builtin_expect(!!(x), 0)

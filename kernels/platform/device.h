@@ -27,6 +27,10 @@ INLINE Wholes wholes(Ticks x) { return x; }
 
 INLINE u32 narrow(u64 x) { return (u32)x; }
 INLINE u32 bits_of(float x) { return __float_as_uint(x); }
+INLINE u64 bits_of(double x) { return (u64)__double_as_longlong(x); }
+INLINE double double_of(u64 bits) { return __longlong_as_double((i64)bits); }
+INLINE double square_root(double x) { return __dsqrt_rn(x); }
+INLINE int lowest_bit(u32 x) { return __ffs((int)x) - 1; }
 INLINE i64 nearest(float x) { return __float2ll_rn(x); }
 INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
 INLINE int top_bit(u64 x) { return 63 - __clzll((i64)x); }
@@ -59,6 +63,62 @@ struct Memory {
   INLINE Memory from(i64 i) const { return {&(*this)[i], threads}; }
   INLINE Wholes lanes(i64 i) const { return (*this)[i]; }
   INLINE void set_lanes(i64 i, Wholes x) const { (*this)[i] = x; }
+};
+
+// Around memory that is written as another type than it is read as.
+INLINE void forget_memory() { asm volatile("" : : : "memory"); }
+
+// A thread's storage: as interleaved words, or as one block of its own. `shared` is its block's shared memory.
+struct Work : Memory {
+  u32 thread;
+  u32 *shared;
+  INLINE char *own(i64 bytes) const { return (char *)(base - thread) + thread * bytes; }
+};
+
+template <class T> INLINE void copy_words(const T &from, T &to) {
+  forget_memory();
+  ROLLED for (int i = 0; i < (int)sizeof(T) / 8; i++)((u64 *)&to)[i] = ((const u64 *)&from)[i];
+  forget_memory();
+}
+
+// State that lies in shared memory during a launch, if IS_NEARBY. Each thread has `stride` bytes there.
+template <class T, bool IS_NEARBY> struct Nearby {
+  T &home, &here;
+  INLINE Nearby(T &home, Work work, int stride, int offset)
+      : home(home), here(IS_NEARBY ? *(T *)((char *)work.shared + threadIdx.x * stride + offset) : home) {
+    if (IS_NEARBY)
+      copy_words(home, here);
+  }
+  INLINE T &operator*() const { return here; }
+  INLINE void put_back() const {
+    if (IS_NEARBY)
+      copy_words(here, home);
+  }
+};
+
+// A copy in registers. It is fetched and put back 16 bytes at a time, which takes far fewer sectors than by fields.
+template <class T> struct InHand {
+  struct alignas(16) Piece {
+    u64 low, high;
+  };
+  T &home;
+  T copy;
+  INLINE InHand(T &home, bool is_wanted = true) : home(home), copy{} {
+    if (is_wanted) {
+      forget_memory();
+      Piece pieces[sizeof(T) / 16];
+      UNROLL for (int i = 0; i < (int)sizeof(T) / 16; i++) pieces[i] = ((const Piece *)&home)[i];
+      memcpy(&copy, pieces, sizeof(T));
+    }
+  }
+  INLINE T &operator*() { return copy; }
+  INLINE void put_back() const {
+    Piece pieces[sizeof(T) / 16];
+    memcpy(pieces, &copy, sizeof(T));
+    forget_memory();
+    UNROLL for (int i = 0; i < (int)sizeof(T) / 16; i++)((Piece *)&home)[i] = pieces[i];
+    forget_memory();
+  }
 };
 
 // Changes in the number present, in the narrowest type that holds it, so that they fit in shared memory.

@@ -1,12 +1,12 @@
 // The CUDA entry points. blockIdx.y picks the model, so one launch can run many variants.
 #include "platform/device.h"
 #include "random/device_draws.h"
-#include "kernel.h" // stands for fifo.h or network.h and then shortcut.h, or for events.h
+#include "generated/kernel.h" // stands for the headers of one kernel
 
-extern "C" __global__ void __launch_bounds__(128, SMALL_KERNEL ? 8 : 4)
+extern "C" __global__ void __launch_bounds__(128, RESIDENT_BLOCKS)
     run(const char *plans, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume, int shared_cells,
         int shared_words) {
-  extern __shared__ u32 shared[];
+  extern __shared__ __align__(16) u32 shared[];
   const Slice slice = ((const Slice *)plans)[blockIdx.y];
   const Job job{(const Header *)(plans + slice.plan),
                 out + slice.out,
@@ -17,7 +17,8 @@ extern "C" __global__ void __launch_bounds__(128, SMALL_KERNEL ? 8 : 4)
   for (int i = threadIdx.x; i < shared_words; i += blockDim.x)
     shared[i] = 0;
   __syncthreads();
-  simulate(job, {work + slice.work + thread, threads}, {first + thread, first + count, threads, budget, resume != 0});
+  simulate(job, Work{{work + slice.work + thread, threads}, thread, shared},
+           {first + thread, first + count, threads, budget, resume != 0});
   __syncthreads();
   for (int i = threadIdx.x; i < shared_cells; i += blockDim.x)
     if (shared[i])

@@ -4,7 +4,16 @@
 
 typedef i64 Index;
 
-INLINE u32 bits_of(float x) { return __builtin_bit_cast(u32, x); }
+template <class To, class From> INLINE To reinterpreted(From x) {
+  To same;
+  __builtin_memcpy(&same, &x, sizeof(To));
+  return same;
+}
+INLINE u32 bits_of(float x) { return reinterpreted<u32>(x); }
+INLINE u64 bits_of(double x) { return reinterpreted<u64>(x); }
+INLINE double double_of(u64 bits) { return reinterpreted<double>(bits); }
+INLINE double square_root(double x) { return __builtin_sqrt(x); }
+INLINE int lowest_bit(u32 x) { return __builtin_ctz(x); }
 INLINE u32 narrow(u64 x) { return (u32)x; }
 INLINE u64 high_product(u64 a, u64 b) { return (u64)((unsigned __int128)a * b >> 64); }
 INLINE int top_bit(u64 x) { return 63 - __builtin_clzll(x); }
@@ -32,6 +41,26 @@ struct Memory {
   INLINE Wholes lanes(i64 i) const { return (Wholes) * (Unaligned *)(base + i); }
   INLINE void set_lanes(i64 i, Wholes x) const { *(Unaligned *)(base + i) = (Unaligned)x; }
 };
+
+// A thread's storage, as words or as one block.
+struct Work : Memory {
+  INLINE char *own(i64) const { return (char *)base; }
+};
+
+// The host has its caches, so state stays where it is, and so does a customer in hand.
+template <class T, bool> struct Nearby {
+  T &home;
+  INLINE Nearby(T &home, Work, int, int) : home(home) {}
+  INLINE T &operator*() const { return home; }
+  INLINE void put_back() const {}
+};
+template <class T> struct InHand {
+  T &home;
+  INLINE InHand(T &home, bool = true) : home(home) {}
+  INLINE T &operator*() const { return home; }
+  INLINE void put_back() const {}
+};
+INLINE void forget_memory() {}
 
 typedef Memory Changes;
 INLINE Changes changes_of(const Cells &, Memory own) { return own; }

@@ -43,9 +43,17 @@ INLINE i64 sum_of(Count x) {
   UNROLL for (int l = 0; l < LANES; l++) sum += x[l];
   return sum;
 }
-INLINE Singles singles(Ticks x) { return __builtin_convertvector(x, Singles); }
+#ifdef USE_AVX2
+INLINE Singles singles(Ticks x) { return _mm256_cvtpd_ps(x); }
+INLINE Ticks doubles(Singles x) { return _mm256_cvtps_pd(x); }
+INLINE Floats floats(Ints x) { return _mm256_cvtepi32_ps((__m256i)x); }
+#else
+INLINE Singles singles(Ticks x) { return Singles{(float)x[0], (float)x[1]}; }
+INLINE Ticks doubles(Singles x) { return Ticks{x[0], x[1]}; }
+INLINE Floats floats(Ints x) { return Floats{(float)x[0], (float)x[1], (float)x[2], (float)x[3]}; }
+#endif
 // These three hold below 2^52.
-INLINE Ticks nearest(Singles x) { return __builtin_convertvector(x, Ticks) + ROUNDER - ROUNDER; }
+INLINE Ticks nearest(Singles x) { return doubles(x) + ROUNDER - ROUNDER; }
 INLINE Ticks ticks(Wholes x) { return (Ticks)(x | (Wholes)(ROUNDER - Ticks{})) - ROUNDER; }
 INLINE Wholes wholes(Ticks x) { return (Wholes)(x + ROUNDER) ^ (Wholes)(ROUNDER - Ticks{}); }
 
@@ -88,11 +96,13 @@ INLINE void transpose(Floats r[4]) {
   r[3] = _mm256_shuffle_ps(b, e, 0xee);
 }
 // The four floats at at[0], and in the other half those at at[4].
-INLINE Floats fours_at(const float *table, const u32 *at) { return _mm256_loadu2_m128(table + at[4], table + at[0]); }
+INLINE Floats fours_at(const float *table, const u32 *at) {
+  return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(table + at[0])), _mm_loadu_ps(table + at[4]), 1);
+}
 #else
 INLINE bool any(Mask m) { return m[0] | m[1]; }
 INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return (Ticks)((m & (Mask)a) | (~m & (Mask)b)); }
-INLINE i64 nearest(float x) { return __builtin_llrintf(x); }
+INLINE i64 nearest(float x) { return (i64)(x < 8388608.0f ? x + 8388608.0f - 8388608.0f : x); } // of one not below 0
 INLINE Words narrow(Wholes x) { return Words{(u32)x[0], (u32)x[1], (u32)x[0], (u32)x[1]}; }
 INLINE Floats fours_at(const float *table, const u32 *at) { return *(const Floats *)(table + at[0]); }
 

@@ -23,21 +23,10 @@ template <int N> struct Chunks {
   INLINE Ticks get(int k, int i) const { return HAS_PARTS ? (Ticks)x[k][i] : nearest((float)x[k][i]); }
 };
 
-constexpr int VISIT_PAGE = DEVICE_PAGE;
-
-// Writes the page that holds draw `index`.
-template <int PAGE> INLINE void fill(const Job &job, int stream, i64 replication, i64 index, Memory to) {
-  static_assert(PAGE == 4, "a page is one block");
-  const Stream &s = job.stream(stream);
-  const Block u(job, s, replication, (u32)(index >> 2));
-  UNROLL for (int i = 0; i < PAGE; i++) to[i] = variate(job, s, u[i]);
+// For the event kernel. Making a block again is cheaper than keeping it in global memory, so there are no pages.
+template <class Page> INLINE i64 draw_next(const Job &job, Page *, int stream, i64 replication, u64 index) {
+  return single_draw(job, stream, replication, index);
 }
-
-// For the event kernel. Recomputing a block is cheaper than keeping it in global memory.
-struct Draws {
-  INLINE Draws(const Job &, Memory) {}
-  INLINE void reset(const Job &) {}
-  INLINE i64 draw(const Job &job, int stream, i64 replication, i64 index) const {
-    return single_draw(job, stream, replication, index);
-  }
-};
+template <class Page> INLINE i64 draw_any(const Job &job, Page *, int stream, i64 replication, u64 index) {
+  return single_draw(job, stream, replication, index);
+}

@@ -22,10 +22,10 @@ struct Places {
   INLINE void set(const Words u[4]) {
     Ints upper[4], bits[4];
     UNROLL for (int n = 0; n < 4; n++) upper[n] = (Ints)u[n] >> 31;
-    UNROLL for (int n = 0; n < 4; n++) bits[n] = (Ints)(__builtin_convertvector((Ints)u[n] ^ upper[n], Floats) + 0.5f);
+    UNROLL for (int n = 0; n < 4; n++) bits[n] = (Ints)(floats((Ints)u[n] ^ upper[n]) + 0.5f);
     UNROLL for (int n = 0; n < 4; n++) {
       pieces[n] = (Words)((bits[n] >> 19) + (upper[n] & HALF_TABLE)) << 2;
-      within[n] = (Floats)((bits[n] & 0x7ffff) | (int)bits_of(16)) - 16; // the last bit of 16 is PIECE_STEP
+      within[n] = (Floats)((bits[n] & 0x7ffff) | (int)bits_of(16.0f)) - 16; // the last bit of 16 is PIECE_STEP
     }
   }
   // Plain loads and a transpose beat a gather.
@@ -35,7 +35,7 @@ struct Places {
       Floats c[4];
       UNROLL for (int i = 0; i < 4; i++) c[i] = fours_at(table, (const u32 *)&pieces[n] + i);
       transpose(c);
-      x[n] = rounded(cubic(c, within[n], scale));
+      x[n] = rounded(in_ticks(cubic(c, within[n]), scale));
     }
   }
 };
@@ -91,25 +91,23 @@ template <int N> struct Chunks {
   }
 };
 
-constexpr int VISIT_PAGE = HOST_PAGE;
-
 // Writes the page that holds draw `index` of one replication. The lanes run along the stream's own counter.
-template <int PAGE> APART void fill(Job job, int stream, i64 replication, i64 index, Memory to) {
+template <int SIZE> APART void fill(Job job, int stream, i64 replication, i64 index, Memory to) {
   const Stream &s = job.stream(stream);
   if (s.kind == CONSTANT) {
     const Wholes same = Wholes{} + s.value;
-    UNROLL for (int i = 0; i < PAGE; i += LANES) to.set_lanes(i, same);
+    UNROLL for (int i = 0; i < SIZE; i += LANES) to.set_lanes(i, same);
     return;
   }
-  constexpr int N = PAGE / 4 / WIDTH;
+  constexpr int N = SIZE / 4 / WIDTH;
   const Stream *each[N];
   Words order, block[N], c[N][4];
   UNROLL for (int i = 0; i < WIDTH; i++) order[i] = i % 4 * (WIDTH / 4) + i / 4; // which `transpose` puts right
-  UNROLL for (int n = 0; n < N; n++) each[n] = &s, block[n] = order + (u32)((u64)index / PAGE * N + n) * WIDTH;
+  UNROLL for (int n = 0; n < N; n++) each[n] = &s, block[n] = order + (u32)((u64)index / SIZE * N + n) * WIDTH;
   uniforms<N>(job, each, Wholes{} + replication, block, c);
   UNROLL for (int n = 0; n < N; n++) transpose((Floats *)c[n]);
   if (s.kind != TABLE)
-    return untabled(job, s, (const u32 *)c, PAGE, to);
+    return untabled(job, s, (const u32 *)c, SIZE, to);
   Places places[N];
   Floats x[N][4];
   UNROLL for (int n = 0; n < N; n++) places[n].set(c[n]);
@@ -117,32 +115,28 @@ template <int PAGE> APART void fill(Job job, int stream, i64 replication, i64 in
   UNROLL for (int n = 0; n < N; n++) places[n].quantiles(job, s, x[n]);
   end_stage(x);
   // A whole number's float, as an integer: its digits, shifted by its exponent.
-  UNROLL for (int i = 0; i < PAGE; i += LANES) {
+  UNROLL for (int i = 0; i < SIZE; i += LANES) {
     const Bits bits = (Bits)words_at((const u32 *)x + i);
     to.set_lanes(i, (Wholes)((bits << 40 | 1ULL << 63) >> (190 - (bits >> 23))));
   }
 }
 
-// For the event kernel: each stream buffers a page of draws.
-struct Draws {
-  static constexpr int PAGE = 32;
-  struct Buffer {
-    i64 page, values[PAGE];
-  } *buffers;
-  static_assert(sizeof(Buffer) == 8 * BUFFER_WORDS, "");
-
-  INLINE Draws(const Job &job, Memory memory) : buffers((Buffer *)&memory[job.h->buffers_at]) {}
-  INLINE void reset(const Job &job) {
-    for (int i = 0; i < job.h->streams; i++)
-      buffers[i].page = -1;
+// For the event kernel: each stream keeps a page of draws.
+template <class Page> INLINE i64 draw_next(const Job &job, Page *page, int stream, i64 replication, u64 index) {
+  constexpr int SIZE = sizeof(page->values) / 8;
+  if (RARELY(page->number != (i64)(index / SIZE))) {
+    page->number = index / SIZE;
+    fill<SIZE>(job, stream, replication, index, {page->values});
   }
+  return page->values[index % SIZE];
+}
 
-  INLINE i64 draw(const Job &job, int stream, i64 replication, i64 index) const {
-    Buffer &b = buffers[stream];
-    if (RARELY(b.page != (i64)((u64)index / PAGE))) {
-      b.page = (u64)index / PAGE;
-      fill<PAGE>(job, stream, replication, index, {b.values});
-    }
-    return b.values[index & (PAGE - 1)];
-  }
-};
+// A draw from an earlier page is made by itself, so that the page need not be turned back and forth.
+APART i64 earlier_draw(const Job job, int stream, i64 replication, i64 index) {
+  return single_draw(job, stream, replication, index);
+}
+template <class Page> INLINE i64 draw_any(const Job &job, Page *page, int stream, i64 replication, u64 index) {
+  if (RARELY(page->number > (i64)(index / (sizeof(page->values) / 8))))
+    return earlier_draw(job, stream, replication, index);
+  return draw_next(job, page, stream, replication, index);
+}

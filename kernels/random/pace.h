@@ -8,39 +8,41 @@ template <class F> INLINE F gap_at(F residue, F slowness, F mean) {
   return greater(residue * UNIT * slowness * mean, F{} + 1.0f);
 }
 
-// One source's words of storage.
+// One source's place in its schedule.
 struct Pace {
-  enum Word { PERIOD, END, RESIDUE, SLOWNESS, FACTOR, WORDS };
-  static_assert((int)WORDS <= PACE_WORDS, "");
-  Memory at;
+  i64 period;
+  i64 end;
+  i64 residue;
+  i64 inverse_factor;
+  i64 factor;
 
-  INLINE void start(const Job &job, const Node &node, i64 replication) const {
-    const i64 factor = at[FACTOR] = single_draw(job, node.factor, replication, 0);
-    at[SLOWNESS] = factor ? (1LL << 60) / factor : 0;
-    at[PERIOD] = node.rates;
-    at[END] = job.segment(node.rates).length;
+  INLINE void start(const Job &job, int first_period, i64 its_factor) {
+    *this = {first_period, job.segment(first_period).length, 0, its_factor ? (1LL << 60) / its_factor : 0, its_factor};
   }
-  INLINE const Segment &period(const Job &job) const { return job.segment((int)at[PERIOD]); }
-  INLINE float slowness() const { return (float)at[SLOWNESS] * UNIT; }
+  INLINE void start(const Job &job, const Node &node, i64 replication) {
+    start(job, node.rates, single_draw(job, node.factor, replication, 0));
+  }
+  INLINE const Segment &current(const Job &job) const { return job.segment((int)period); }
+  INLINE float slowness() const { return (float)inverse_factor * UNIT; }
 
   // Moves `now` to the arrival and returns true, or else to the start of the next period, which may be NEVER.
-  INLINE bool spend(const Job &job, i64 &now) const {
-    const Segment &current = period(job);
-    const float gap = gap_at((float)at[RESIDUE], slowness(), current.mean);
-    const i64 end = at[END];
-    if (at[SLOWNESS] && current.rate > 0 && gap < (float)(NEVER / 2) && now + nearest(gap) < end) {
+  INLINE bool spend(const Job &job, i64 &now) {
+    const Segment &segment = current(job);
+    const float gap = gap_at((float)residue, slowness(), segment.mean);
+    if (inverse_factor && segment.rate > 0 && gap < (float)(NEVER / 2) && now + nearest(gap) < end) {
       now += nearest(gap);
       return true;
     }
-    if (at[SLOWNESS] == 0 || current.next < 0) {
+    if (inverse_factor == 0 || segment.next < 0) {
       now = NEVER;
       return false;
     }
-    const float spent = (float)(end - now) * current.rate * (float)at[FACTOR];
-    at[RESIDUE] -= lesser(nearest(lesser(spent, (float)(NEVER / 2))), at[RESIDUE]);
-    at[PERIOD] = current.next;
-    at[END] = lesser(end + job.segment(current.next).length, NEVER);
+    const float spent = (float)(end - now) * segment.rate * (float)factor;
+    residue -= lesser(nearest(lesser(spent, (float)(NEVER / 2))), residue);
+    period = segment.next;
     now = end;
+    end = lesser(end + job.segment(segment.next).length, NEVER);
     return false;
   }
 };
+static_assert(sizeof(Pace) == 8 * PACE_WORDS, "");

@@ -11,29 +11,36 @@ INLINE const float *table_of(const Job &job, int table) {
   return job.array<float>(job.h->tables_at) + table * (2 * HALF_TABLE * 4);
 }
 
+template <class F> INLINE F cubic(const F c[4], F x) { return ((c[3] * x + c[2]) * x + c[1]) * x + c[0]; }
 // At least one tick: a continuous time is never 0, or an arrival could show in the observation at time 0.
-template <class F> INLINE F cubic(const F c[4], F x, float scale) {
-  return greater((((c[3] * x + c[2]) * x + c[1]) * x + c[0]) * scale, F{} + 1.0f);
-}
+template <class F> INLINE F in_ticks(F value, float scale) { return greater(value * scale, F{} + 1.0f); }
 
 // The float's exponent and four leading bits pick the piece; its other bits are the place within.
-INLINE float quantile(const float *table, float scale, u32 u) {
+INLINE float table_value(const float *table, u32 u) {
   u32 upper = (u32)((int)u >> 31);
   u32 bits = bits_of((float)(int)(u ^ upper) + 0.5f);
   struct alignas(16) Piece {
     float c[4];
   } piece = ((const Piece *)table)[(bits >> 19) - FIRST_PIECE + (upper & HALF_TABLE)];
-  return cubic(piece.c, (float)(int)(bits & 0x7ffff) * PIECE_STEP, scale);
+  return cubic(piece.c, (float)(int)(bits & 0x7ffff) * PIECE_STEP);
+}
+INLINE float quantile(const float *table, float scale, u32 u) { return in_ticks(table_value(table, u), scale); }
+
+// The atom or component that owns a uniform, and what is left of that uniform.
+template <class P> INLINE const P &part_for(const P *part, int parts, u32 u) {
+  for (int n = parts; n > 1; n -= n >> 1)
+    part += pick(part[n >> 1].from <= u, n >> 1, 0);
+  return *part;
+}
+template <class P> INLINE u32 stretched(const P &part, u32 u) {
+  return (u32)(((u - part.from) * part.stretch + (part.stretch >> 1)) >> 32);
 }
 
 INLINE i64 from_parts(const Job &job, const Stream &s, u32 u) {
-  const Part *part = job.array<Part>(job.h->parts_at) + s.first;
-  for (int n = s.parts; n > 1; n -= n >> 1)
-    part += pick(part[n >> 1].from <= u, n >> 1, 0);
-  if (part->table < 0)
-    return part->value;
-  u32 stretched = (u32)(((u - part->from) * part->stretch + (part->stretch >> 1)) >> 32);
-  return nearest(quantile(table_of(job, part->table), part->scale, stretched));
+  const Part &part = part_for(job.array<Part>(job.h->parts_at) + s.first, s.parts, u);
+  if (part.table < 0)
+    return part.value;
+  return greater(part.value + nearest(quantile(table_of(job, part.table), part.scale, stretched(part, u))), 1LL);
 }
 
 INLINE i64 variate(const Job &job, const Stream &s, u32 u) {

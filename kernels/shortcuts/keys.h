@@ -1,7 +1,7 @@
 // The keys of the shortcut kernels' tournament trees. One holds a time above its leaf's place in the tree, so one
 // comparison settles both, and ties go to the lower leaf.
 #pragma once
-#include "plan/layout.h"
+#include "plan/records.h"
 
 constexpr i64 LAST_TIME = (NEVER >> LEAF_BITS) - 1; // past this the event kernel takes over
 

@@ -16,7 +16,7 @@ INLINE void count_waits(const Job &job, int n, i64 replication, int step, int la
     const Counter counter = wait_counter(job, n, replication + l * step);
     for (int i = 0; i < BATCH; i++)
       if (const i64 wait = lane(waits[i], l); wait >= 0)
-        counter.count(0, wait_bin(wait));
+        counter.count(0, time_bin(wait));
   }
 }
 

@@ -1,19 +1,33 @@
-// Where a visit goes in the Tally by its wait, and by when it came.
+// Where a visit goes in the Tally by its wait or sojourn, and by when it came; and a measure by its value.
 #pragma once
-#include "plan/job.h"
+#include "tally/counter.h"
 
-// Bin 0 is no wait. Then come 128 bins of 512 ticks, and 128 bins to each octave above them.
-INLINE i64 wait_bin(i64 wait) {
-  const int shift = greater(top_bit((wait - 1) | 1) - 7, 9);
-  return pick(wait > 0, 1 + 128 * (shift - 9) + ((wait - 1) >> shift), 0);
+// Bin 0 is no time at all. Then come 128 bins of 512 ticks, and 128 bins to each octave above them.
+INLINE i64 time_bin(i64 time) {
+  const int shift = greater(top_bit((time - 1) | 1) - 7, 9);
+  return pick(time > 0, 1 + 128 * (shift - 9) + ((time - 1) >> shift), 0);
 }
-INLINE Counter wait_counter(const Job &job, int node, i64 replication) {
-  return {job, job.h->stations + job.h->system + node, replication, 1};
+// The same from the bits of a double that is not negative, with 128 bins of 2^-23 at the bottom.
+INLINE i64 real_bin(u64 bits) {
+  constexpr u64 BOTTOM = (1023ULL - 16) << 52;
+  if (bits > BOTTOM)
+    return 129 + (i64)((bits - 1 - BOTTOM) >> 45);
+  const double bins = double_of(bits) * (1 << 23);
+  return (i64)bins + ((double)(i64)bins < bins);
+}
+
+// The histograms are of each site's and the system's occupancy, then of waits, then of sojourns, then of measures.
+INLINE Counter wait_counter(const Job &job, int row, i64 replication) {
+  return {job, job.h->sites + job.h->system + row, replication, 1};
+}
+// The rows of the classes in the whole system follow those of the nodes.
+INLINE Counter sojourn_counter(const Job &job, int row, i64 replication) {
+  return {job, job.h->sites + job.h->system + job.h->quantiles * job.h->rows + row, replication, 1};
 }
 
 INLINE u64 *interval_sums(const Job &job, int station, i64 replication, i64 interval) {
   const Header &h = *job.h;
-  const i64 block = (replication & (h.interval_groups - 1)) * h.stations + station;
+  const i64 block = (replication & (h.interval_groups - 1)) * h.sites + station;
   return job.out + h.intervals_at + (block * h.intervals + interval) * COMPLETED;
 }
 

@@ -12,6 +12,8 @@
 #define __global__
 #define __shared__
 #define __forceinline__ inline
+#define __noinline__ inline
+#define __align__(bytes)
 #define __launch_bounds__(threads, blocks)
 
 struct Dim {
@@ -22,7 +24,7 @@ static Dim blockIdx, blockDim, gridDim;
 static std::barrier<> *block_barrier;
 constexpr unsigned SHARED_WORDS = 48 * 1024 / 4, GARBAGE = 0xdeadbeef;
 extern "C" {
-unsigned shared[SHARED_WORDS];
+alignas(16) unsigned shared[SHARED_WORDS];
 }
 
 static unsigned __activemask() { return ~0u; }
@@ -41,6 +43,10 @@ static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a 
 static unsigned long long __umul64hi(unsigned long long a, unsigned long long b) {
   return (unsigned __int128)a * b >> 64;
 }
+static int __ffs(int x) { return __builtin_ffs(x); }
+static double __dsqrt_rn(double x) { return std::sqrt(x); }
+static long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
+static double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
 static int __clzll(long long x) { return __builtin_clzll(x); }
 
 // As the driver does, takes each argument by the kernel's own type. Returns whether shared memory was overrun.

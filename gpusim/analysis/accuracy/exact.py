@@ -9,8 +9,8 @@ from gpusim.model.loading import ModelLike, load_model
 from gpusim.planning.planner import build_plan
 from gpusim.results.digits import percent
 from gpusim.results.estimates import divide
+from gpusim.results.loading import ResultLike, as_result
 from gpusim.results.study import Study
-from gpusim.runs.merge import ResultLike, as_result
 
 LEAST_EXPECTED = 10  # in a chi-square cell; the usual 5 is too few at the small levels used here
 
@@ -18,8 +18,8 @@ LEAST_EXPECTED = 10  # in a chi-square cell; the usual 5 is too few at the small
 def exact(model: ModelLike) -> Study:
     """Solves Erlang's equations for a single Markov station. `answer["probabilities"]` is [time, number present]."""
     model = load_model(model)
-    station, plan = MarkovStation(model), build_plan(model, 0)
-    times = plan.clock.time(plan.times)
+    station, legend = MarkovStation(model), build_plan(model, 0).legend
+    times = legend.clock.time(legend.times)
     solution, limit = station.transient(times), station.long_run()
     p = solution.probabilities
     p = p if p.shape[1] == station.limit + 1 else p[:, : np.flatnonzero(p.max(axis=0) > 1e-15)[-1] + 1]

@@ -10,12 +10,14 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import expm_multiply
 
 from gpusim.errors import InputError
+from gpusim.model.exits import EXITS
 from gpusim.model.model import Model
-from gpusim.model.parts import as_schedule
+from gpusim.model.schedules import as_schedule
 
 TRUNCATION = 1e-13  # the most probability that may pass the last state
 MOST_STATES = 200_000
-MOST_WORK = 2e10  # states times transitions over the horizon
+MOST_WORK = 2e9  # states times transitions over the horizon: about a minute
+STEPS_IN_A_CALL, STATES_IN_A_STEP = 30, 1000  # what their overheads are worth
 DENSE = 300
 
 
@@ -23,10 +25,14 @@ def why_not_markov(model: Model) -> str | None:
     if len(model.stations) > 1 or len(model.nodes) > 1:
         return "it has more than one station or class"
     flow, station = model.nodes[0].flow, next(iter(model.stations.values()))
+    if formulas := [path for path in model.formulas if not path.startswith("measures.")]:
+        return f"{formulas[0]} is a formula"
+    if station.is_junction or station.copies > 1:
+        return "its station is a junction" if station.is_junction else "its station has copies"
     for key in ("interarrival", "service", "patience"):
         if (given := getattr(flow, key)) and given.law.rate is None:
             return f"{key} is not exponential"
-    others = {key: getattr(flow, key) for key in ("trace", "arrival_factor", "routing", "retrial")}
+    others = {key: getattr(flow, key) for key in ("trace", "arrival_factor", "retrial", "timeout", "needs", *EXITS)}
     others |= {"breakdowns": station.breakdowns, "stop_after": model.stop_after}
     return next((f"it has {key}" for key, given in others.items() if given), None)
 
@@ -62,8 +68,15 @@ class MarkovStation:
         balking = np.array(station.balking or [0])
         return ~full * (1 - balking[np.minimum(number - busy, len(balking) - 1)] * (busy >= servers))
 
+    def _least_growth(self) -> float:
+        """What an overload must add by the horizon, so that too large a problem is refused at once."""
+        horizon, size = self.model.horizon, self.flow.batch.law.mean if self.flow.batch else 1
+        if self.theta or self.station.balking or math.inf in self.staffing.values:
+            return 0
+        return max(size * self.rates.total(horizon) - self.mu * self.staffing.total(horizon), 0)
+
     def transient(self, times: np.ndarray) -> Solution:
-        top = int(min(self.limit, self.flow.initial + 64))
+        top = int(min(self.limit, self.flow.initial + 64 + self._least_growth()))
         while True:
             solution, escaped = self._solve(times, top)
             if escaped < TRUNCATION:
@@ -77,7 +90,8 @@ class MarkovStation:
         first = np.concatenate([[0], np.cumsum(most - fewest + 1)])
         size = int(first[-1])
         speed = max(self.rates.values) + self.mu * most[-1] + self.theta * top
-        if size > MOST_STATES or (size > DENSE and size * speed * model.horizon > MOST_WORK):
+        steps = speed * model.horizon + STEPS_IN_A_CALL * len(times)
+        if size > MOST_STATES or (size > DENSE and (size + STATES_IN_A_STEP) * steps > MOST_WORK):
             raise InputError(
                 f"the exact solution needs over {size:,} states, too many for this horizon; shorten it or "
                 "limit the queue"
@@ -133,7 +147,7 @@ class MarkovStation:
         averages = p[size + 1 :] * (top + 1) * model.horizon / (model.horizon - model.warmup)
         return Solution(np.array([rows[t] for t in times.tolist()]), *averages.tolist()), p[escape]
 
-    def long_run(self) -> dict[str, float] | None:
+    def stationary(self) -> np.ndarray | None:
         """The birth-death limit; None if rates change, customers come in batches, or there is no steady state."""
         rate, servers = self.rates.values[0], self.staffing.values[0]
         if len(self.rates.values) + len(self.staffing.values) > 2 or self.flow.batch or not rate or not servers:
@@ -141,14 +155,20 @@ class MarkovStation:
         for top in (int(min(self.limit, 4**k)) for k in range(4, 12)):
             number = np.arange(top + 1)
             busy = np.minimum(number, servers).astype(int)
-            joins = self.joining(number, busy, servers)
             with np.errstate(divide="ignore"):
-                steps = np.log(rate * joins[:-1]) - np.log(self.mu * busy + self.theta * (number - busy))[1:]
+                births = np.log(rate * self.joining(number, busy, servers)[:-1])
+                steps = births - np.log(self.mu * busy + self.theta * (number - busy))[1:]
             p = special.softmax(np.r_[0, np.cumsum(steps)])
             if top == self.limit or p[-1] < 1e-18:
-                break
-        else:
+                return p
+        return None
+
+    def long_run(self) -> dict[str, float] | None:
+        if (p := self.stationary()) is None:
             return None
+        rate, servers, number, top = self.rates.values[0], self.staffing.values[0], np.arange(len(p)), len(p) - 1
+        busy = np.minimum(number, servers).astype(int)
+        joins = self.joining(number, busy, servers)
         waits = self.station.discipline != "processor_sharing"
         queue, joined = p @ (number - busy) * waits, p @ joins
         return {

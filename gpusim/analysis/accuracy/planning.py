@@ -13,7 +13,8 @@ from gpusim.results.result import Result
 from gpusim.results.study import Study
 from gpusim.runs.precision import Targets, Tolerance, check_target, parse_targets, standing
 from gpusim.runs.progress import duration_text
-from gpusim.runs.session import MOST_REPLICATIONS, Options, Settings, session
+from gpusim.runs.session import session
+from gpusim.runs.settings import MOST_REPLICATIONS, Options, Settings
 
 PILOT_SECONDS = 0.3
 
@@ -48,7 +49,7 @@ def _by_formula(
 def pilot_run(model: ModelLike, settings: Settings, replications: int, targets: Targets = ()) -> tuple[Result, float]:
     """A pilot, and the replications per second that the backend then reaches."""
     with session([load_model(model)], settings) as current:
-        current.job = {"planned": [0, replications], "shard": None, "precision": None}
+        current.intend(range(replications))
         for target in targets:
             check_target(current.results()[0], target)
         current.fill(range(replications))
@@ -89,15 +90,20 @@ def plan(
     if not wanted:
         raise InputError("give a precision and a target, such as --precision 1% --target stations.NAME.mean_wait")
     size = settings.count("pilot", pilot, 32)
-    result, rate = pilot_run(model, Settings.of({**options, "output": None}), size, list(wanted))
+    result, rate = pilot_run(model, Settings.of({**options, "output": None, "resume": False}), size, list(wanted))
     standings = [standing(result, *item) for item in wanted.items()]
     warnings = [
         f"{s} in the pilot of {size:,}, so it may take far more; use a larger pilot."
         for s in standings
-        if s.achieved == math.inf
+        if s.achieved == math.inf or s.doubt
+    ]
+    warnings += [
+        f"The pilot of {size:,} saw few events of {s.target} or none, so this assumes that they stay so rare."
+        for s in standings
+        if s.is_unseen
     ]
     if replications is None:
-        needs = [max(math.ceil(size * s.shortfall**2), 1) if s.achieved < math.inf else None for s in standings]
+        needs = [max(math.ceil(s.need(size)), 1) if s.achieved < math.inf else None for s in standings]
         rows = [
             {
                 "target": s.target,

@@ -1,112 +1,158 @@
-"""Long-run estimates: replication and deletion, batch means, and the regenerative method."""
+"""`gpusim.steady`: whether a model settles, how soon, and what it settles to."""
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack
 
-from gpusim.analysis.accuracy.transient import (
+from gpusim.analysis.accuracy.long_runs import Estimates, check_regenerative, from_long_runs, long_run_paths
+from gpusim.analysis.accuracy.markov import why_not_markov
+from gpusim.analysis.accuracy.stability import (
     PILOT_REPLICATIONS,
+    PILOT_VISITS,
     check_stability,
     over,
     overload,
     round_up,
-    transient_length,
+    visits_per_time,
 )
+from gpusim.analysis.accuracy.transient import POINTS, finest_tolerance, transient_length
 from gpusim.analysis.common import finished
-from gpusim.backends.choice import choose_backends
 from gpusim.errors import InputError, require_choice, require_share, whole_number
 from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.long_run import heavy_tails, slowest_cycle
 from gpusim.model.model import Model
-from gpusim.model.network import why_time_varying
-from gpusim.planning.layout import K
-from gpusim.planning.planner import build_plan
-from gpusim.results.cautions import start_up_bias
-from gpusim.results.digits import interval_text
-from gpusim.results.estimates import Statistic
-from gpusim.results.metrics import Metrics
-from gpusim.results.result import Result
+from gpusim.results.digest import Row
+from gpusim.results.display.words import Words
+from gpusim.results.doubts import about_the_long_tails, start_up_bias
+from gpusim.results.estimates import Estimate
+from gpusim.results.result import Result, record_of
 from gpusim.results.study import Study
-from gpusim.runs.run import run
-from gpusim.runs.session import Options, Settings, seed_or_fresh
+from gpusim.runs.earlier import seed_to_go_on, set_aside_checkpoint, stored
+from gpusim.runs.session import session
+from gpusim.runs.settings import Options, Settings
 
 METHODS = ("replications", "batches", "regenerative")
-PER_RUN = ("arrivals", "unfinished", "replication_", "p_queue_passed", "p_deadlock")  # no meaning in the long run
 PILOT_START = 1 << 60  # pilots use replications of their own
-FEWEST_BATCHES, FEWEST_CYCLES = 16, 30
+FEWEST_REPLICATIONS, MOST_IN_THE_CURVE, MOST_DOUBLINGS = 256, 50_000, 5
+CYCLES_IN_THE_WARMUP = 3
+UNBOUNDED = ("mean_wait", "mean_queue", "mean_number", "mean_sojourn")
 
 
-def _long_run_paths(metrics: Metrics) -> dict[str, Statistic]:
-    single = not metrics.plan.system
+def _run(model: Model, replications: range, settings: Settings) -> Result:
+    with session([model], settings) as current:
+        current.intend(replications)
+        current.fill(replications)
+        return current.results()[0]
+
+
+class _Steady:
+    def __init__(self, model: Model, settings: Settings, customers: int) -> None:
+        earlier = stored(settings)
+        self.checkpoint = earlier if isinstance(earlier, Result) else None
+        self.model, self.customers = model, customers
+        self.settings = replace(settings, seed=seed_to_go_on(settings), resume=self.checkpoint is not None)
+        self.facts: dict[str, Any] = {"seed": self.settings.seed, "confidence": settings.confidence}
+
+    def pilot(self, model: Model, count: int) -> Result:
+        settings = replace(self.settings.aside(self.facts["seed"]), sampling="independent")
+        result = _run(model.with_values({"wait_quantiles": []}), range(PILOT_START, PILOT_START + count), settings)
+        self.facts["backend"] = result.backend
+        return result
+
+    def curve(self, horizon: float, per_time: float, tolerance: float) -> Result:
+        """Enough replications to see the tolerance, if that can be afforded and theory does not give it."""
+        model, affordable = (
+            over(self.model, 0, horizon).with_values({"observe_every": horizon / POINTS}),
+            max(PILOT_VISITS / (per_time * horizon), 32),
+        )
+        result = self.pilot(
+            model,
+            int(min(max(2 * self.customers / (per_time * horizon), PILOT_REPLICATIONS), MOST_IN_THE_CURVE, affordable)),
+        )
+        needed = 1.1 * result.replications * (finest_tolerance(result) / tolerance) ** 2
+        return (
+            self.pilot(model, int(needed))
+            if 1.1 * result.replications < needed <= affordable and why_not_markov(model)
+            else result
+        )
+
+    def by_replications(
+        self, warmup: float, is_given: bool, settled_by: float, per_time: float, count: int | None
+    ) -> Estimates:
+        """Doubles a warm-up of its own choosing while the start still shows."""
+        settings = self.settings
+        for doubling in range(MOST_DOUBLINGS):
+            start, is_last = warmup * 2**doubling, is_given or doubling == MOST_DOUBLINGS - 1
+            if self.checkpoint and start < self.checkpoint.model.warmup and not is_last:
+                continue
+            end = start + round_up(max(10 * start, settled_by / 2))
+            own = count or -(-max(int(self.customers / (per_time * end)), FEWEST_REPLICATIONS) // 16) * 16
+            result = _run(over(self.model, start, end), range(own), settings)
+            if is_last or not start_up_bias(record_of(result)):
+                break
+            settings = replace(settings, resume=False)
+        how = f"{result.replications:,} replications, each after a warm-up of {start:g}"
+        return Estimates(
+            long_run_paths(record_of(result)),
+            how,
+            {"replications": own, "warmup": start},
+            list(result.warnings),
+            [result],
+        )
+
+    def study(
+        self, findings: list[str], answer: dict[str, Any], tables: dict[str, list[Row]], found: Estimates | None = None
+    ) -> Study:
+        if not found and self.settings.output and not self.settings.resume:
+            set_aside_checkpoint(Path(self.settings.output))
+        warnings, runs = (list(dict.fromkeys(found.warnings)), found.runs) if found else ([], [])
+        return finished(
+            Study("steady", "Steady state", findings, answer, tables, warnings, self.model, runs, self.facts),
+            self.settings,
+        )
+
+
+def _estimates(model: Model, found: Estimates, confidence: float) -> dict[str, Estimate]:
+    """What theory says is infinite is given as that."""
+    scopes = [
+        scope for tail in heavy_tails(model) if tail.is_infinite for scope in (f"stations.{tail.station}.", "system.")
+    ]
     return {
-        ".".join((*scope, name)): make()
-        for scope, recipes in metrics.scopes.items()
-        for name, make in recipes.items()
-        if not name.startswith(PER_RUN) and not (single and scope[0] == "system")
+        path: Estimate(math.inf, math.inf, math.inf)
+        if path.startswith(tuple(scopes)) and path.endswith(UNBOUNDED)
+        else statistic.estimate(confidence)
+        for path, statistic in found.statistics.items()
     }
 
 
-def merged_batches(statistic: Statistic, count: int) -> Statistic:
-    groups = replace(statistic.groups, sizes=statistic.groups.sizes.reshape(count, -1).sum(axis=1))
-    return replace(statistic, influence=statistic.influence.reshape(count, -1).sum(axis=1), groups=groups)
-
-
-def lag_one(statistic: Statistic) -> float:
-    e = statistic.influence
-    return float(e[1:] @ e[:-1] / (e @ e)) if e @ e > 0 else 0.0
-
-
-def _batch_means(statistics: dict[str, Statistic]) -> tuple[dict[str, Statistic], dict[str, Any], list[str]]:
-    """Doubles the batches until the lag-1 correlation is negligible, and twice more for what a test cannot see."""
-    watched = [s for path, s in statistics.items() if path.endswith("mean_number")]
-
-    def correlation(count: int) -> float:
-        return max(lag_one(merged_batches(s, count)) for s in watched)
-
-    count = len(watched[0].influence)
-    while count > FEWEST_BATCHES and correlation(count) > 1.28 / math.sqrt(count):
-        count //= 2
-    warnings = ["The batches are still correlated, so the intervals may be too narrow; use more customers."]
-    warnings *= correlation(FEWEST_BATCHES) > 2 / math.sqrt(FEWEST_BATCHES) and count < 4 * FEWEST_BATCHES
-    count = max(count // 4, FEWEST_BATCHES)
-    merged = {path: merged_batches(s, count) for path, s in statistics.items()}
-    return merged, {"batches": count, "lag_1_correlation": correlation(count)}, warnings
-
-
-def _check_regenerative(model: Model) -> None:
-    sources = [node.flow for node in model.nodes if node.flow.has_source]
-    renewal = [flow for flow in sources if flow.interarrival and flow.interarrival.law.rate is None]
-    if not sources or not all(node.can_leave for node in model.nodes):
-        reason = "it never empties"
-    elif renewal and len(sources) > 1:
-        reason = "it has several arrival streams, not all Poisson"
-    elif any(s.breakdowns and s.breakdowns.uptime.law.rate is None for s in model.stations.values()):
-        reason = "its servers remember their wear"
-    else:
-        return
-    raise InputError(f"method: this model has no regeneration state, because {reason}; use batches")
-
-
-def _one_long_run(
-    model: Model, method: str, seed: int, settings: Settings
-) -> tuple[dict[str, Statistic], dict[str, Any], list[str]]:
-    warnings = ["wait_quantiles are left out; the replications method gives them."] * bool(model.wait_quantiles)
-    model = model.with_values({"wait_quantiles": []})
-    plan = build_plan(model, seed, cut=K.BATCHES if method == "batches" else K.CYCLES)
-    backend = choose_backends(settings.backend, [plan], settings.devices)[0][0]
-    metrics = Metrics(model, plan, backend.run(plan, range(1)))
-    statistics = _long_run_paths(metrics)
-    if method == "batches":
-        statistics, facts, more = _batch_means(statistics)
-        return statistics, facts, warnings + more
-    cycles = max(int(metrics.groups.sizes.sum()) - 2, 0)  # the first and last pieces are not whole cycles
-    if cycles < FEWEST_CYCLES:
-        return (
-            {},
-            {"cycles": cycles},
-            [f"Only {cycles} cycles ended, too few for an estimate: the system seldom empties. Use batches."],
+def _findings(model: Model, estimates: dict[str, Estimate], how: str, transient: dict[str, float]) -> list[str]:
+    waits = [
+        (path, value) for path, value in estimates.items() if path.endswith("mean_wait") and ".classes." not in path
+    ]
+    findings = [
+        f"In the long run {path} is "
+        + ("infinite." if value.estimate == math.inf else f"{Words(model).figure(path, value)}, from {how}.")
+        for path, value in waits[-1:]
+    ]
+    findings.append(
+        f"The transient lasts until about {transient['states']:.4g} (every state probability within "
+        f"{transient['tolerance']:.2g} of its limit); MSER on the mean gives {transient['mser']:g}."
+    )
+    if 0 < (load := max(filter(None, model.offered_loads().values()), default=0)) < 1 and not model.pools:
+        findings.append(
+            f"Arrivals or service times can rise by {100 * (1 / load - 1):.3g}% before a station is fully loaded."
         )
-    warnings += [f"Only {cycles} cycles ended, so the intervals are rough; use more customers."] * (cycles < 1000)
-    return statistics, {"cycles": cycles}, warnings
+    return findings
+
+
+def _curve_rows(curve: Result) -> list[Row]:
+    is_open = any(node.flow.has_source for node in curve.model.nodes)
+    band = record_of(curve).occupancy(None if is_open else next(iter(curve.model.stations))).mean(curve.confidence)
+    return [
+        {"time": time, "mean number": {key: band[key][i] for key in Estimate._fields}}
+        for i, time in enumerate(curve.times)
+    ]
 
 
 def steady(
@@ -130,100 +176,51 @@ def steady(
     customers = whole_number("customers", customers, 100, 10**15)
     if warmup is not None and not 0 <= warmup < math.inf:
         raise InputError(f"warmup: {warmup!r} must be 0 or more")
-    if settings.resume:
-        raise InputError("resume: steady keeps no checkpoints; for a very long study, give `gpusim run` its warm-up")
-    if method != "replications" and (replications or settings.sampling != "independent" or settings.scheduler):
-        raise InputError(
-            f"the {method} method makes one long run, so replications, sampling and scheduler do not apply"
-        )
-    seed = seed_or_fresh(settings.seed)
-    shared: Options = {**options, "seed": seed, "output": None}
-    pilots: list[Result] = []
-
-    def pilot(variant: Model, count: int) -> Result:
-        plain: Options = {**shared, "sampling": "independent"}
-        pilots.append(run(variant.with_values({"wait_quantiles": []}), count, first_replication=PILOT_START, **plain))
-        return pilots[-1]
-
-    def conclude(
-        findings: list[str], answer: dict[str, Any], tables: dict[str, Any], warnings: list[str], runs: list[Result]
-    ) -> Study:
-        ran = {"seed": seed, "confidence": settings.confidence} | ({"backend": pilots[0].backend} if pilots else {})
-        return finished(Study("steady", "Steady state", findings, answer, tables, warnings, model, runs, ran), settings)
-
-    problem = why_time_varying(model.nodes, model.stations) or (
-        "it closes its doors" if model.closes else overload(model)
+    if method != "replications" and (replications or settings.sampling != "independent"):
+        raise InputError(f"the {method} method makes long runs of its own, so replications and sampling do not apply")
+    count, work = (
+        replications and settings.count("replications", replications),
+        _Steady(model, settings, int(customers)),
     )
+    problem = model.why_time_varying() or ("it closes its doors" if model.closes else overload(model))
     if method == "regenerative" and not problem:
-        _check_regenerative(model)
-    stability = None if problem else check_stability(model, pilot)
-    tables: dict[str, Any] = {"stability": stability.rows} if stability else {}
+        check_regenerative(model)
+    stability = None if problem else check_stability(model, work.pilot)
+    tables = {"stability": stability.rows} if stability else {}
     if stability is None or stability.problem:
         why = stability.problem if stability else problem
         finding = f"This model has no steady state: {why}. `gpusim run` shows how it behaves over time."
-        return conclude([finding], {"stable": False, "reason": why}, tables, [], [])
+        return work.study([finding], {"stable": False, "reason": why}, tables)
 
-    curve = over(model, 0, stability.horizon)
-    count = int(min(max(2 * customers / curve.expected_visits(), PILOT_REPLICATIONS), 50_000))
-    welch = pilot(curve.with_values({"observe_every": stability.horizon / 400}), count)
-    transient = transient_length(welch, tolerance)
-    chosen = round_up(2 * max(transient["mser"], transient["states"], welch.times[1])) if warmup is None else warmup
-    per_time = curve.expected_visits() / curve.horizon
-    runs: list[Result] = []
+    per_time = visits_per_time(model)
+    curve = work.curve(stability.horizon, per_time, tolerance)
+    transient = transient_length(curve, tolerance)
+    settling = max(
+        2 * max(transient["mser"], transient["states"], curve.times[1]), CYCLES_IN_THE_WARMUP * slowest_cycle(model)[0]
+    )
+    chosen = round_up(settling) if warmup is None else warmup
     if method == "replications":
-        for _ in range(5):
-            length = round_up(max(10 * chosen, stability.horizon / 2))
-            count = -(-max(int(customers / (per_time * (chosen + length))), 256) // 16) * 16
-            runs = [run(over(model, chosen, chosen + length), replications or count, **shared)]
-            if warmup is not None or not start_up_bias(runs[0]._metrics):
-                break
-            chosen *= 2
-        statistics, facts, warnings = (
-            _long_run_paths(runs[0]._metrics),
-            {"replications": runs[0].replications},
-            list(runs[0].warnings),
-        )
-        how = f"{runs[0].replications:,} replications, each after a warm-up of {runs[0].model.warmup:g}"
+        found = work.by_replications(chosen, warmup is not None, stability.horizon, per_time, int(count or 0))
     else:
-        chosen = chosen if method == "batches" else 0.0
-        statistics, facts, warnings = _one_long_run(
-            over(model, chosen, chosen + round_up(customers / per_time)), method, seed, settings
-        )
-        how = (
-            f"{facts['batches']} batches, after a warm-up of {chosen:g}"
-            if method == "batches"
-            else f"{facts['cycles']:,} cycles"
-        )
+        found = from_long_runs(model, method, chosen, customers / per_time, per_time, work.settings)
+    found.warnings += about_the_long_tails(record_of(curve))
     if not stability.settled:
-        warnings.append(
+        found.warnings.append(
             f"The mean had not settled by time {stability.horizon:g}, so these estimates may carry start-up bias."
         )
-
-    estimates = {path: s.estimate(settings.confidence) for path, s in statistics.items()}
-    findings = [
-        f"In the long run {path} is {interval_text(value)}, from {how}."
-        for path, value in [
-            item for item in estimates.items() if item[0].endswith("mean_wait") and ".classes." not in item[0]
-        ][-1:]
-    ]
-    findings.append(
-        f"The transient lasts until about {transient['states']:g} (every state probability within "
-        f"{transient['tolerance']:.2g} "
-        f"of its limit); MSER on the mean gives {transient['mser']:g}."
-    )
-    if 0 < (load := max(filter(None, model.offered_loads().values()), default=0)) < 1:
-        findings.append(
-            f"Arrivals or service times can rise by {100 * (1 / load - 1):.3g}% before a station is fully loaded."
+    if transient["tolerance"] > 1.5 * tolerance:
+        found.warnings.append(
+            f"A tolerance of {tolerance:g} is finer than the pilot could see, so the transient is for "
+            f"{transient['tolerance']:.2g}; it lasts longer than that."
         )
+    estimates = _estimates(model, found, settings.confidence)
     shown = [
-        {"metric": path, "estimate": value} for path, value in estimates.items() if statistics[path].kind != "exact"
+        {"metric": path, "estimate": value}
+        for path, value in estimates.items()
+        if found.statistics[path].kind != "exact"
     ]
-    band = welch._occupancy(None if any(n.flow.has_source for n in model.nodes) else next(iter(model.stations))).mean(
-        settings.confidence
+    answer = {"stable": True, "method": method, "warmup": chosen * (method != "regenerative"), "transient": transient}
+    tables = {"long run": shown, **tables, "transient": _curve_rows(curve)}
+    return work.study(
+        _findings(model, estimates, found.how, transient), answer | found.facts | {"metrics": estimates}, tables, found
     )
-    rows = [
-        {"time": t, "mean number": {k: band[k][i] for k in ("estimate", "low", "high")}}
-        for i, t in enumerate(welch.times)
-    ]
-    answer = {"stable": True, "method": method, "warmup": chosen, "transient": transient, **facts, "metrics": estimates}
-    return conclude(findings, answer, {"long run": shown, **tables, "transient": rows}, warnings, runs)

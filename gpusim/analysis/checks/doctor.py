@@ -1,19 +1,24 @@
 """Proof, on this machine, that each backend gives the right bits; and checks of the generator."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from gpusim.backends.backend import Backend
-from gpusim.backends.choice import BACKENDS, open_backends
+from gpusim.backends.choice import BACKENDS, choose_backends
+from gpusim.backends.compiled.cuda import device_count
+from gpusim.backends.pilot import plan_for
 from gpusim.backends.twin.backend import NumpyBackend
 from gpusim.backends.twin.draws import uniforms
 from gpusim.errors import BackendError
 from gpusim.examples import example
+from gpusim.planning.plan import Plan
 from gpusim.planning.planner import build_plan
 from gpusim.results.study import Study
+from gpusim.tally.tally import Tally
 
 # Counter, key and output, as Random123 publishes them.
 KNOWN_ANSWERS = np.array(
@@ -35,7 +40,7 @@ KNOWN_ANSWERS = np.array(
     ],
     np.uint32,
 )
-REPLICATIONS = range(2**32 - 150, 2**32 + 150)  # several blocks, a ragged last one, and both counter words
+REPLICATIONS = range(2**32 - 70, 2**32 + 70)  # several blocks, a ragged last one, and both counter words
 LEVEL = 0.001
 
 
@@ -69,56 +74,75 @@ def generator_checks(seed: int = 1) -> list[dict[str, Any]]:
     return [{"check": name, "statistic": s, "p-value": p, "passed": bool(p > LEVEL)} for name, (s, p) in checks.items()]
 
 
+def _cases() -> dict[str, list[Plan]]:
+    """Every kernel, and every way of launching one. Each case has several variants, which a GPU runs at once."""
+    short = {"horizon": 12, "warmup": 2, "observe_every": 1, "report_every": 4, "follow_limit": 100}
+    scheduled = {"stations.agents.servers": {"at": [0, 5], "values": [30, 6]}, "wait_quantiles": [0.9]}
+    models = {
+        "one station": [example("mm1k"), example("mm1k").with_values({"stations.desk.service.mean": 150})],
+        "one station, observed often": [example("mm1k").with_values({"observe_every": 5})],
+        "one station with shifts": [example("callcenter").with_values(short | scheduled)],
+        "network": [example("network").with_values(short | {"horizon": horizon}) for horizon in (8, 12)],
+        "events": [example("production_line").with_values(short | {"horizon": horizon}) for horizon in (12, 20)],
+        "formulas and pools": [example("hospital").with_values({"horizon": 150, "warmup": 20, "follow_limit": 100})],
+    }
+    return {name: [plan_for(model, 1) for model in own] for name, own in models.items()}
+
+
+def _examine(backend: Backend, cases: dict[str, list[Plan]], reference: dict[str, list[Tally]]) -> dict[str, Any]:
+    row = {
+        "backend": backend.name,
+        "status": "WRONG",
+        "known answers": False,
+        "equals NumPy": False,
+        "detail": backend.description,
+    }
+    try:
+        row["known answers"] = np.array_equal(backend.philox(KNOWN_ANSWERS[:, :6]), KNOWN_ANSWERS[:, 6:])
+        wrong = []
+        for _ in backend.ways_to_launch():
+            wrong += [name for name, plans in cases.items() if backend.run_many(plans, REPLICATIONS) != reference[name]]
+    except Exception as error:  # a fault of any kind is the finding
+        return row | {"detail": f"{backend.description}: {error}"}
+    row |= {"equals NumPy": not wrong, "status": "works" if row["known answers"] and not wrong else "WRONG"}
+    return row | {"detail": backend.description + f": differs on {', '.join(dict.fromkeys(wrong))}" * bool(wrong)}
+
+
+def _opened(name: str) -> Iterator[Backend | BackendError]:
+    """Each GPU by itself. One that cannot build a kernel is missing, and not wrong."""
+    try:
+        devices = [[device] for device in range(device_count())] if name == "cuda" else [None]
+    except BackendError as error:
+        yield error
+        return
+    for own in devices:
+        try:
+            yield choose_backends(name, [build_plan(example("mm1k"), 1)], own)[0][0]
+        except BackendError as error:
+            yield error
+
+
 def doctor() -> Study:
     """Lists the backends, and checks each working one against Philox's known answers and against NumPy."""
-    short = {
-        "mm1k": {},
-        "emergency": {"horizon": 240, "warmup": 0, "follow_limit": 0, "drain": True},
-        "production_line": {"horizon": 30, "warmup": 5},
-    }
-    plans = [build_plan(example(name).with_values(values), 1) for name, values in short.items()]
-    reference = NumpyBackend().run_many(plans, REPLICATIONS)
-
-    def examine(backend: Backend) -> dict[str, Any]:
-        known = np.array_equal(backend.philox(KNOWN_ANSWERS[:, :6]), KNOWN_ANSWERS[:, 6:])
-        same = backend.name == "numpy" or [backend.run(plan, REPLICATIONS) for plan in plans] == reference
-        status = "works" if known and same else "WRONG"
-        return {
-            "backend": backend.name,
-            "status": status,
-            "known answers": known,
-            "equals NumPy": same,
-            "detail": backend.description,
-        }
-
-    rows = []
+    cases, rows, missing = _cases(), list[dict[str, Any]](), []
+    reference = {name: NumpyBackend().run_many(plans, REPLICATIONS) for name, plans in cases.items()}
     for name in BACKENDS:
-        try:
-            rows += [examine(backend) for backend in open_backends(name)]
-        except BackendError as error:
-            rows.append(
-                {
-                    "backend": name,
-                    "status": "missing",
-                    "known answers": None,
-                    "equals NumPy": None,
-                    "detail": str(error),
-                }
-            )
+        for backend in _opened(name):
+            if isinstance(backend, BackendError):
+                rows.append({"backend": name, "status": "missing", "known answers": None, "equals NumPy": None})
+                missing.append(f"{name} is not available: {str(backend).partition('cannot run: ')[2] or backend}.")
+            else:
+                rows.append(_examine(backend, {} if name == "numpy" else cases, reference))
     checks = generator_checks()
-    wrong = [row["backend"] for row in rows if row["status"] == "WRONG"] + ["the generator"] * (
-        not all(c["passed"] for c in checks)
-    )
+    wrong = [f"{row['backend']} ({row['detail']})" for row in rows if row["status"] == "WRONG"]
+    wrong += ["the generator"] * (not all(check["passed"] for check in checks))
     working = list(dict.fromkeys(row["backend"] for row in rows if row["status"] == "works"))
     findings = [f"Wrong answers from {', '.join(wrong)}: do not use it, and please report this."] * bool(wrong)
     findings += [f"These backends work and give the same bits: {', '.join(working)}."] * bool(working)
-    findings += [
-        f"{row['backend']} is not available: {row.pop('detail')}." for row in rows if row["status"] == "missing"
-    ]
     return Study(
         "doctor",
         "Backends",
-        findings,
+        findings + missing,
         {"healthy": not wrong, "working": working},
         {"backends": rows, "generator": checks},
     )

@@ -1,112 +1,140 @@
-"""Explaining a model without running it, and timing the backends."""
+"""Explaining a model before it is run."""
 
 import math
-import statistics
-import time
-from collections.abc import Mapping
-from typing import Any
+
+import numpy as np
 
 from gpusim.backends.backend import check_histograms
-from gpusim.backends.choice import BACKENDS
-from gpusim.errors import BackendError, InputError, require_choice
-from gpusim.examples import example
+from gpusim.backends.pilot import plan_for
+from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
-from gpusim.planning.planner import build_plan
-from gpusim.results.cautions import about_the_loads, about_the_traces
+from gpusim.model.model import Model
+from gpusim.model.notes import about_the_loads, about_the_traces, idle_keys, surprises
+from gpusim.model.schedules import Schedule
+from gpusim.planning.plan import Plan
+from gpusim.results.digest import Row
+from gpusim.results.record import Record
+from gpusim.results.result import record_of
 from gpusim.results.study import Study
 from gpusim.runs.progress import duration_text
 from gpusim.runs.run import run
-from gpusim.runs.workers import usable_cpus
 
-BENCHMARKS = ("mm1k", "callcenter", "network")
-SECONDS_PER_VISIT = {"fifo": 8e-9, "network": 2e-8, "event": 1e-7}  # one native thread, by kernel
+SECONDS_PER_VISIT = {"fifo": 7e-9, "network": 2e-8, "event": 7e-8}  # one native thread, by kernel
+PILOT_VISITS, MOST_IN_A_PILOT = 4e5, 256
+
+
+def _pilot(model: Model, plan: Plan) -> Record:
+    share = min(PILOT_VISITS / max(plan.visits, 1), 1)
+    shorter = {
+        "horizon": share * model.horizon,
+        "warmup": share * model.warmup,
+        "observe_every": None,
+        "report_every": None,
+    }
+    count = int(np.clip(PILOT_VISITS / max(plan.visits, 1), 1, MOST_IN_A_PILOT))
+    return record_of(run(model.with_values(shorter | {"counting": "arrivals"}), count, seed=0, progress=False))
+
+
+def _staff_text(staff: object, staffing: Schedule) -> str:
+    return (
+        "by formula"
+        if isinstance(staff, str)
+        else f"{min(staffing.values):g}" + f" to {max(staffing.values):g}" * (len(staffing.values) > 1)
+    )
+
+
+def _station_row(model: Model, name: str, load: float | None, pilot: Record | None) -> Row:
+    station, here = model.stations[name], [(node, model.traffic.rates[node.key]) for node in model.traffic.at[name]]
+    rate = sum(rate for _, rate in here)
+    service = (
+        sum(node.mean_service * own for node, own in here) / rate
+        if rate > 0
+        else here[0][0].mean_service
+        if here
+        else math.nan
+    )
+    if pilot and math.isnan(rate):
+        rate = float(pilot.metrics[f"stations.{name}.arrivals"].value) / (pilot.model.horizon - pilot.model.warmup)
+    if station.is_junction:
+        return {"station": name, "arrival rate": rate, "discipline": "junction"}
+    if pilot and (math.isnan(service) or station.speed):
+        service = float(
+            pilot.metrics[f"stations.{name}.mean_sojourn"].value - pilot.metrics[f"stations.{name}.mean_wait"].value
+        )
+    places, servers = station.places(max(station.staffing.values)), _staff_text(station.servers, station.staffing)
+    row = {
+        "station": name,
+        "arrival rate": rate,
+        "mean service": service,
+        "servers": servers + f" in each of {station.copies}" * (station.copies > 1),
+    }
+    return row | {
+        "offered load": load,
+        "places": int(places) if places < math.inf else "unlimited",
+        "discipline": station.discipline,
+    }
+
+
+def _cost(model: Model, plan: Plan, is_overloaded: bool) -> tuple[float, str]:
+    """The seconds for a million replications on one thread, and that in words."""
+    servers = int(plan.stations["most_servers"][plan.stations["most_servers"] < 2**30].max(initial=1))
+    each = SECONDS_PER_VISIT[plan.kernel] * max(1, math.log2(min(servers, plan.visits + 1) + 1) / 4)
+    seconds = 1e6 * (plan.visits + plan.legend.points * len(model.stations) / 4) * each
+    return seconds, (
+        f"A replication has about {plan.visits:,.0f} station visits, so a million take {'at least' if is_overloaded else 'roughly'} "
+        f"{duration_text(seconds)} on one CPU thread with the {plan.kernel} kernel (`gpusim plan` measures it)."
+    )
 
 
 def check(model: ModelLike) -> Study:
-    """Validates a model and explains it: offered loads, size and expected cost."""
-    model = load_model(model)
-    plan = build_plan(model, 0)
+    """Validates a model and explains it: offered loads, size and expected cost. `gpusim.plot` draws it.
+
+    Loads that formulas or rules hide, and those of pools, come from a short pilot run.
+    """
+    plan, pilot, warnings = plan_for(model := load_model(model), 0), None, []
     check_histograms(plan, plan.room.widths)
-    rows = []
-    for (name, station), load in zip(model.stations.items(), model.offered_loads().values(), strict=True):
-        here = [(node, rate) for node, rate in zip(model.nodes, model.visit_rates, strict=True) if node.station == name]
-        rate, staffing = sum(rate for _, rate in here), station.staffing.values
-        service = (
-            sum(n.mean_service * r for n, r in here) / rate if rate > 0 else here[0][0].mean_service if here else None
-        )
-        servers = f"{min(staffing):g}" + (f" to {max(staffing):g}" if len(staffing) > 1 else "")
-        places = station.places(max(staffing))
-        rows.append(
-            {"station": name, "arrival rate": rate, "mean service": service, "servers": servers, "offered load": load}
-            | {"places": int(places) if places < math.inf else "unlimited", "discipline": station.discipline}
-        )
-    unit = f" {model.time_unit}" if model.time_unit else ""
-    seconds = 1e6 * (plan.visits + plan.points) * SECONDS_PER_VISIT[plan.kernel]
+    try:
+        pilot = _pilot(model, plan) if model.hides_its_pace or model.pools else None
+    except InputError as error:
+        warnings.append(f"A short pilot run failed: {error}")
+    loads = model.offered_loads()
+    loads |= {name: pilot.metrics.offered_loads[name] for name in loads if pilot and loads[name] is None}
+    busy = {name: float(pilot.metrics[f"pools.{name}.utilization"].value) if pilot else None for name in model.pools}
+    overloads = list(about_the_loads(model, loads))
+    (seconds, cost), unit = _cost(model, plan, bool(overloads)), f" {model.time_unit}" if model.time_unit else ""
     findings = [
-        f"The model is valid: {len(rows)} station(s) and {plan.classes} class(es) over {model.horizon:g}{unit}"
-        f"{f' from {model.starts_at}' if model.starts_at else ''}, observed at {plan.points:,} times.",
-        f"A replication has about {plan.visits:,.0f} station visits, so a million take roughly "
-        f"{duration_text(seconds)} on one "
-        f"CPU thread with the {plan.kernel} kernel (`gpusim plan` measures it).",
+        f"The model is valid: {len(model.stations)} station(s) and {len(plan.legend.classes)} class(es) over {model.horizon:g}{unit}"
+        f"{f' from {model.starts_at}' if model.starts_at else ''}, observed at {plan.legend.points:,} times.",
+        cost,
+        *["Figures that formulas, rules or pools hide come from a short pilot run."] * bool(pilot),
+        *surprises(model),
     ]
     answer = {
-        "offered_load": model.offered_loads(),
+        "offered_load": loads,
         "visits": plan.visits,
-        "time_points": plan.points,
-        "tick": 1 / plan.clock.per_unit,
+        "time_points": plan.legend.points,
+        "tick": 1 / plan.legend.clock.per_unit,
     }
-    answer |= {"kernel": plan.kernel, "rough_seconds_per_million": seconds}
-    warnings = [*about_the_loads(model), *about_the_traces(model)]
-    return Study("check", "Model check", findings, answer, {"stations": rows}, warnings, model)
-
-
-def seconds_per_replication(model: ModelLike, seconds: float, repeats: int = 3, **options: Any) -> list[float]:
-    """Whole calls of `run`, each lasting about `seconds`, once the kernel is compiled."""
-
-    def timed(count: int) -> float:
-        started = time.perf_counter()
-        run(model, count, seed=1, progress=False, **options)
-        return time.perf_counter() - started
-
-    timed(count := 64)
-    while (took := timed(count)) < seconds / 3:
-        count *= 4
-    count = max(int(count * seconds / took), count if options.get("backend") == "numpy" else 1)
-    return [timed(count) / count for _ in range(repeats)]
-
-
-def bench(models: Mapping[str, ModelLike] | None = None, *, backend: str = "auto", seconds: float = 0.5) -> Study:
-    """Times every working backend (or the one named) on the benchmark models, or on your own."""
-    require_choice("backend", backend, ("auto", *BACKENDS))
-    if not 0 < seconds <= 3600:
-        raise InputError(f"seconds: {seconds!r} must be above 0 and at most 3,600")
-    loaded = {
-        name: load_model(model) for name, model in (models or {name: example(name) for name in BENCHMARKS}).items()
-    }
-    rows: list[dict[str, Any]] = []
-    warnings = []
-    for name in BACKENDS if backend == "auto" else (backend,):
-        try:
-            for label, model in loaded.items():
-                for threads in sorted({1, usable_cpus()}) if name == "native" else [1]:
-                    times = seconds_per_replication(
-                        model, seconds, 1 if name == "numpy" else 3, backend=name, threads=threads
-                    )
-                    each = statistics.median(times)
-                    rows.append(
-                        {"model": label, "backend": name, "threads": threads, "µs per replication": each * 1e6}
-                        | {"spread %": 100 * (max(times) - min(times)) / each if len(times) > 1 else None}
-                        | {"replications per second": 1 / each, "visits per second": model.expected_visits() / each}
-                    )
-        except BackendError as error:
-            if backend != "auto":
-                raise
-            warnings.append(f"Not measured: {error}.")
-    best = max(
-        (row for row in rows if row["model"] == rows[0]["model"]), key=lambda row: row["replications per second"]
+    answer |= {"kernel": plan.kernel, "rough_seconds_per_million": seconds} | (
+        {"pool_utilization": busy} if busy else {}
     )
-    finding = (
-        f"The fastest for {best['model']} is {best['backend']}, at {best['replications per second']:,.0f} "
-        "replications a second."
+    tables = {"stations": [_station_row(model, name, load, pilot) for name, load in loads.items()]}
+    tables |= (
+        {
+            "pools": [
+                {"pool": name, "size": _staff_text(pool.size, pool.staffing), "utilization": busy[name]}
+                for name, pool in model.pools.items()
+            ]
+        }
+        if busy
+        else {}
     )
-    return Study("bench", "Speed on this machine", [finding], {"fastest": best["backend"]}, {"speed": rows}, warnings)
+    return Study(
+        "check",
+        "Model check",
+        findings,
+        answer,
+        tables,
+        [*overloads, *about_the_traces(model), *idle_keys(model), *warnings],
+        model,
+    )

@@ -1,81 +1,159 @@
-"""A grid of variants, and the cheapest one that meets a constraint."""
+"""A grid of variants, and the best one that meets some constraints."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Unpack
 
-from scipy.optimize import brentq
+import numpy as np
 
-from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
-from gpusim.analysis.factors import Point, check_size, is_number, label, levels_of, shown, variants_at
-from gpusim.data.units import NUMBER
-from gpusim.errors import InputError, require_choice
+from gpusim.analysis.common import (
+    STUDY_REPLICATIONS,
+    Names,
+    finished,
+    gathered_warnings,
+    listed,
+    measured_for,
+    responses,
+)
+from gpusim.analysis.decisions.goals import Constraint, Objective, missed_intervals, parse_constraints, verdict
+from gpusim.analysis.decisions.roster import Post
+from gpusim.analysis.decisions.trials import confidence_text
+from gpusim.analysis.factors import Point, label, levels_of, numeric_levels, shown, variants_at
+from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
-from gpusim.results.digits import interval_text, percent
-from gpusim.results.result import Result
+from gpusim.model.model import Model
+from gpusim.results.digits import percent
+from gpusim.results.display.words import Words
+from gpusim.results.estimates import Statistic, combined, stacked
+from gpusim.results.record import Record
+from gpusim.results.result import Result, record_of
 from gpusim.results.study import Study
-from gpusim.runs.session import Options, Settings, variant_runs
+from gpusim.runs.session import check_size, variant_runs
+from gpusim.runs.settings import Options, Settings
 
 
-@dataclass(frozen=True)
-class Constraint:
-    metric: str
-    at_least: bool
-    bound: float
+def _post_of(path: str, model: Model) -> Post | None:
+    posts = [Post(name, False) for name in model.stations] + [Post(name, True) for name in model.pools]
+    return next((post for post in posts if path == post.path or path.startswith(f"{post.path}.")), None)
+
+
+@dataclass
+class Ranking:
+    """How the variants are ordered: by a formula, or by the server time of some stations and pools."""
+
+    objective: Objective | None
+    posts: list[Post]
+    is_guessed: bool  # which way is better
 
     @classmethod
-    def parse(cls, text: str) -> "Constraint":
-        if not (found := re.fullmatch(rf"\s*(.+?)\s*([<>])=?\s*({NUMBER})\s*(%?)\s*", text)):
-            raise InputError(f'constraint: {text!r} is not understood; write one such as "service_level >= 80%"')
-        return cls(found[1], found[2] == ">", float(found[3]) / (100 if found[4] else 1))
+    def of(cls, minimize: list[str], maximize: list[str], factors: list[str], record: Record) -> "Ranking":
+        if minimize and maximize:
+            raise InputError("minimize and maximize contradict each other; give one")
+        terms = minimize or maximize or [path for path in factors if len(factors) == 1 or _post_of(path, record.model)]
+        if not terms:
+            raise InputError(
+                "say which variant is best, with --minimize or --maximize and a factor, or a formula of factors and metrics"
+            )
+        posts = [_post_of(term, record.model) if term in factors else None for term in terms]
+        if all(posts) and not maximize:
+            return cls(None, list(dict.fromkeys(filter(None, posts))), False)
+        text = " + ".join(f"({term})" if len(terms) > 1 else term for term in terms)
+        return cls(Objective(text, bool(maximize), factors, record), [], not (minimize or maximize))
 
-    def judge(self, result: Result) -> tuple[bool, float]:
-        """Whether the estimate meets the bound, and the one-sided p-value of the opposite."""
-        statistic = result._statistic(self.metric)
-        above = bool(statistic.value > self.bound or (statistic.value == self.bound and self.at_least))
+    def cost(self, point: Point, record: Record) -> Statistic:
+        if self.objective is None:
+            groups = record.metrics.groups
+            return Statistic(
+                np.array(sum(post.time(record.model) for post in self.posts)), groups.sizes * 0, groups, "exact"
+            )
+        levels = numeric_levels(point, record.model)
+        if words := [path for path in self.objective.factors.values() if path not in levels]:
+            raise InputError(
+                f"minimize: {words[0]} is {point[words[0]]!r}, which is no number; name numeric factors or metrics"
+            )
+        return self.objective.cost(levels, record)
 
-        def clearance(log_tail: float) -> float:
-            low, high = statistic.bounds(1 - 2 * 10**log_tail)
-            return float(low - self.bound if above else self.bound - high)
-
-        if not clearance(-0.31) >= 0:
-            return above == self.at_least and not math.isnan(statistic.value), 0.5
-        return above == self.at_least, 1e-9 if clearance(-9) >= 0 else 10 ** brentq(clearance, -9, -0.31, xtol=1e-3)
+    def in_words(self) -> str:
+        if self.objective is None:
+            return "least staff time"
+        return f"{'highest' if self.objective.sign < 0 else 'lowest'} {self.objective.text}"
 
 
-def _cheapest(
-    points: list[Point], results: list[Result], constraints: list[Constraint], costs: list[float], level: float
-) -> tuple[list[str], dict[str, Any], str]:
-    meets, doubts = [], []
-    for result in results:
-        judged = [constraint.judge(result) for constraint in constraints]
-        meets.append(all(met for met, _ in judged))
-        doubts.append(sum(p for _, p in judged) if meets[-1] else min(p for met, p in judged if not met))
-    sure = [doubt <= (1 - level) / len(points) for doubt in doubts]
-    status = ["unsure" if not known else "yes" if met else "no" for met, known in zip(meets, sure, strict=True)]
+def _untried(points: list[Point], best: Point, costs: list[float], at: int) -> list[str]:
+    """What lies between the winner and the next better variant, or beyond the grid."""
+    if costs[at] == min(costs):
+        return ["It is at the edge of the grid, so a better one may lie beyond."]
+    for path, level in best.items():
+        others = [
+            p[path] for p, cost in zip(points, costs, strict=True) if cost < costs[at] and p | {path: level} == best
+        ]
+        if others and not all(isinstance(other, int) for other in [level, *others]):
+            return [f"Values of {path} between the grid's were not tried; `gpusim optimize` takes finer steps."]
+        if others and abs((nearest := min(others, key=lambda other: abs(other - level))) - level) > 1:
+            return [
+                f"Values of {path} between {min(nearest, level)} and {max(nearest, level)} were not tried, and one may do too."
+            ]
+    return []
+
+
+def _choose(
+    points: list[Point], records: list[Record], constraints: list[Constraint], ranking: Ranking
+) -> tuple[list[str], dict[str, Any], list[str]]:
+    """Each variant's standing, the answer, and the findings."""
+    level, words = records[0].confidence, Words(records[0].model)
+    meets, doubts = zip(*(verdict(constraints, record) for record in records), strict=True)
+    status = [
+        "unsure" if doubt > (1 - level) / len(points) else "yes" if met else "no"
+        for met, doubt in zip(meets, doubts, strict=True)
+    ]
+    goal = " and ".join(constraint.in_words(words) for constraint in constraints)
+    statistics = [ranking.cost(point, record) for point, record in zip(points, records, strict=True)]
+    costs = [float(f"{statistic.value:.12g}") for statistic in statistics]
+    if ranking.objective and ranking.is_guessed and meets[costs.index(min(costs))]:
+        # The constraint then limits the factor from above, as it does a load.
+        if not meets[costs.index(max(costs))] or "arrival_rate" in ranking.objective.text:
+            ranking.objective.sign, costs = -1, [-cost for cost in costs]
+    question = words.short(f"Which variant has the {ranking.in_words()}" + f", so that {goal}" * bool(goal) + "?")
     if not any(meets):
-        return (
-            status,
-            {"best": None, "confidence": max(1 - sum(doubts), 0)},
-            "No variant in this grid meets the constraint; widen the grid.",
-        )
+        answer = {"question": question, "best": None, "ties": [], "confidence": max(1 - sum(doubts), 0)}
+        return status, answer, [f"In no variant of this grid is it so that {goal}; widen the grid."]
     best = min((i for i, met in enumerate(meets) if met), key=lambda i: (costs[i], doubts[i]))
+    ties = [
+        i
+        for i, met in enumerate(meets)
+        if met and i != best and _cannot_be_told(statistics[i], statistics[best], costs[i] - costs[best], level)
+    ]
     confidence = max(
         1 - doubts[best] - sum(doubt for doubt, cost in zip(doubts, costs, strict=True) if cost < costs[best]), 0
     )
-    reached = " and ".join(f"{c.metric} is {interval_text(results[best].estimate(c.metric))}" for c in constraints)
-    text = f"The least that meets the constraint is {label(points[best])}, where {reached}. "
-    text += (
-        "The confidence that it does and that nothing less does is "
-        f"{'over 99.9%' if confidence > 0.999 else f'{100 * confidence:.1f}%'}"
+    reached = " and ".join(f"{c.path} is {words.figure(c.path, records[best].estimate(c.path))}" for c in constraints)
+    findings = [
+        f"In this grid, the {ranking.in_words()}{f' with which {goal}' * bool(goal)} comes with {label(points[best])}{f': {reached}' * bool(reached)}."
+    ]
+    findings += [
+        f"It ties with {'; '.join(label(points[i]) for i in ties[:5])}{f', and {len(ties) - 5} more' * (len(ties) > 5)}."
+    ] * bool(ties)
+    if constraints:
+        short = f", short of {percent(level)}; use more replications" * (confidence < level)
+        findings.append(
+            f"The confidence that it meets the constraints, and that no better variant in the grid does, is {confidence_text(confidence)}{short}."
+        )
+    findings += [*_untried(points, points[best], costs, best), *missed_intervals(constraints, records[best])]
+    chosen = [{path: shown(value) for path, value in points[i].items()} for i in (best, *ties)]
+    cost = costs[best] * (ranking.objective.sign if ranking.objective else 1)
+    return (
+        status,
+        {"question": question, "best": chosen[0], "ties": chosen[1:], "cost": cost, "confidence": confidence},
+        findings,
     )
-    text += "." if confidence >= level else f", short of {percent(level)}; use more replications."
-    if costs[best] == min(costs):
-        text += " It is the least in the grid, so less may do too."
-    return status, {"best": {path: shown(v) for path, v in points[best].items()}, "confidence": confidence}, text
+
+
+def _cannot_be_told(one: Statistic, other: Statistic, gap: float, level: float) -> bool:
+    if gap == 0 or one.kind == "exact" or one.groups.deterministic:
+        return gap == 0
+    return not combined(np.array([1, -1]), stacked([one, other])).estimate(level).low > 0
 
 
 def sweep(
@@ -85,51 +163,61 @@ def sweep(
     metrics: Names = None,
     constraints: Names = None,
     minimize: Names = None,
+    maximize: Names = None,
     replications: float = STUDY_REPLICATIONS,
     **options: Unpack[Options],
 ) -> Study:
     """Runs every combination of the factors' values, on common random numbers.
 
-    With `constraints` such as "service_level >= 80%", it names the variant that meets them with the least sum of the
-    factors in `minimize` (by default the only factor, or else those that are servers).
+    With `constraints` such as "service_level >= 80%", it names the best variant that meets them. `minimize` or
+    `maximize` is a formula of factors and metrics, or several to add up. By default the best has the least server
+    time; of one other factor it has the least, or the most if the constraint limits that from above.
     """
-    settings, model, levels = Settings.of(options), load_model(model), levels_of(factors, 1)
+    texts = [*listed(metrics), *listed(constraints), *listed(minimize), *listed(maximize)]
+    settings, model, levels = Settings.of(options), measured_for(load_model(model), texts), levels_of(factors, 1)
     check_size(math.prod(map(len, levels.values())))
     points = [dict(zip(levels, combination, strict=True)) for combination in product(*levels.values())]
-    bounds = [Constraint.parse(text) for text in ([constraints] if isinstance(constraints, str) else constraints or ())]
-    cost = (
-        [minimize]
-        if isinstance(minimize, str)
-        else list(minimize or [p for p in levels if len(levels) == 1 or ".servers" in p])
-    )
-    for path in cost if bounds else ():
-        require_choice("minimize", path, levels)
-    if bounds and not (cost and all(is_number(level) or level == math.inf for path in cost for level in levels[path])):
-        raise InputError("minimize: name the numeric factors whose sum should be least")
 
-    def chosen(result: Result) -> list[str]:
-        return list(dict.fromkeys([*(result._path(b.metric) for b in bounds), *responses(result, metrics)]))
+    def stated(result: Result) -> tuple[list[Constraint], Ranking | None, list[str]]:
+        bounds = parse_constraints(constraints, record := record_of(result))
+        ranking = (
+            Ranking.of(listed(minimize), listed(maximize), list(levels), record)
+            if bounds or minimize or maximize
+            else None
+        )
+        if ranking:
+            ranking.cost(points[0], record)
+        read = ranking.objective.paths.values() if ranking and ranking.objective else ()
+        return (
+            bounds,
+            ranking,
+            list(dict.fromkeys([*(bound.path for bound in bounds), *read, *responses(result, metrics)])),
+        )
 
-    with variant_runs(variants_at(model, points), replications, settings, chosen) as results:
-        paths = chosen(results[0])
+    with variant_runs(variants_at(model, points), replications, settings, stated) as results:
+        (bounds, ranking, paths), words = stated(results[0]), Words(model)
         rows = [
             {path: shown(level) for path, level in point.items()} | {path: result.estimate(path) for path in paths}
             for point, result in zip(points, results, strict=True)
         ]
-        answer: dict[str, Any] = {"factors": list(levels), "metrics": paths}
+        numbers = [numeric_levels(point, result.model) for point, result in zip(points, results, strict=True)]
+        answer: dict[str, Any] = {"factors": list(levels), "metrics": paths, "numeric_levels": numbers}
         known = sorted((row[paths[0]], i) for i, row in enumerate(rows) if not math.isnan(row[paths[0]].estimate))
         findings = [
-            f"{paths[0]} runs from {interval_text(low)} ({label(points[i])}) to {interval_text(high)} "
-            f"({label(points[j])})."
+            f"{paths[0]} runs from {words.figure(paths[0], low)} ({label(points[i])}) to {words.figure(paths[0], high)} ({label(points[j])})."
             for (low, i), (high, j) in zip(known[:1], known[-1:], strict=True)
         ]
-        if bounds:
-            costs = [sum(point[path] for path in cost) for point in points]
-            status, best, text = _cheapest(points, results, bounds, costs, settings.confidence)
-            rows = [row | {"meets": word} for row, word in zip(rows, status, strict=True)]
-            answer |= best | {"bounds": {results[0]._path(b.metric): b.bound for b in bounds}}
-            findings.insert(0, text)
+        if ranking:
+            status, best, verdicts = _choose(points, list(map(record_of, results)), bounds, ranking)
+            rows = [row | {"meets": word} for row, word in zip(rows, status, strict=True)] if bounds else rows
+            answer, findings = (
+                answer | best | {"bounds": {bound.path: bound.bound for bound in bounds}},
+                verdicts + findings,
+            )
         warnings = gathered_warnings(results, [label(point) for point in points])
         return finished(
-            Study("sweep", "Sweep", findings, answer, {"variants": rows}, warnings, model, results), settings
+            Study(
+                "sweep", "Sweep", list(map(words.short, findings)), answer, {"variants": rows}, warnings, model, results
+            ),
+            settings,
         )

@@ -7,16 +7,27 @@ from typing import Unpack
 
 import numpy as np
 
-from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
+from gpusim.analysis.common import (
+    STUDY_REPLICATIONS,
+    Names,
+    finished,
+    gathered_warnings,
+    listed,
+    measured_for,
+    responses,
+)
 from gpusim.errors import InputError, require_choice
 from gpusim.model.loading import ModelLike, load_model
-from gpusim.results.digits import interval_text, percent
+from gpusim.results.digits import percent
+from gpusim.results.display.words import Words
 from gpusim.results.estimates import Estimate, Statistic, combined, divide, stacked, t_quantile
+from gpusim.results.result import statistic_of
 from gpusim.results.study import Study
-from gpusim.runs.session import Options, Settings, variant_runs
+from gpusim.runs.session import variant_runs
+from gpusim.runs.settings import Options, Settings
 
 MOST_COMPARED = 50
-HIGHER_IS_BETTER = ("service_level", "throughput")
+GOALS = {"service_level": "max", "throughput": "max", "utilization": None, "mean_busy": None, "arrivals": None}
 
 
 def simultaneous_quantile(vector: Statistic, confidence: float) -> float:
@@ -60,16 +71,20 @@ def compare(
     """Paired differences between every two variants, with intervals that all hold together.
 
     The best variant is judged on the first metric. `goal` is "min" or "max"; by default service level and throughput
-    are maximized and the rest minimized.
+    are maximized, utilization has no best, and the rest are minimized.
     """
     settings, named = Settings.of(options), _named(variants)
     if not 2 <= len(named) <= MOST_COMPARED:
         raise InputError(f"give 2 to {MOST_COMPARED} variants to compare, not {len(named)}; for more, use sweep")
     require_choice("goal", goal or "min", ("min", "max"))
-    names, models, level = list(named), [load_model(v) for v in named.values()], settings.confidence
+    names, models, level = (
+        list(named),
+        [measured_for(load_model(v), listed(metrics)) for v in named.values()],
+        settings.confidence,
+    )
     with variant_runs(models, replications, settings, lambda r: responses(r, metrics)) as results:
         paths = responses(results[0], metrics)
-        every = stacked([result._statistic(path) for path in paths for result in results])
+        every = stacked([statistic_of(result, path) for path in paths for result in results])
         if np.isnan(every.value).any():
             path, name = divmod(int(np.isnan(every.value).argmax()), len(names))
             raise InputError(
@@ -95,15 +110,23 @@ def compare(
             for ((m, a, b), d), gain in zip(found.items(), gains, strict=True)
         ]
 
-        sign = -1 if (goal or ("max" if paths[0].endswith(HIGHER_IS_BETTER) else "min")) == "max" else 1
+        words = Words(models[0])
+        goal = goal or GOALS.get(words.name(paths[0]), "min")
+        sign = -1 if goal == "max" else 1
         order = [int(i) for i in np.argsort(sign * every.value[: len(names)], kind="stable")]
         gaps = {i: found[0, min(order[0], i), max(order[0], i)] for i in order[1:]}
         rivals = [names[i] for i, gap in gaps.items() if not (gap.low > 0 or gap.high < 0)]
         gap, extreme = gaps[order[1]], "highest" if sign < 0 else "lowest"
-        lead = interval_text(
-            (abs(gap.estimate), abs(gap.estimate) - gap.half_width, abs(gap.estimate) + gap.half_width)
-        )
-        if not rivals:
+        lead = words.figure(paths[0], [abs(gap.estimate) + side * gap.half_width for side in (0, -1, 1)])
+        if goal is None:
+            rivals = [names[i] for i in order[1:]]
+            low, high = (
+                f"{words.figure(paths[0], results[i].estimate(paths[0]))} ({names[i]})" for i in (order[0], order[-1])
+            )
+            finding = (
+                f"{paths[0]} runs from {low} to {high}. Neither end is best in itself; --goal says which you want."
+            )
+        elif not rivals:
             finding = f"{names[order[0]]} is best: its {paths[0]} is the {extreme}, by {lead} from {names[order[1]]}."
         elif gap.estimate == gap.half_width == 0:
             finding = f"No variant is best: {names[order[0]]} and {names[order[1]]} gave the very same {paths[0]}."
@@ -126,6 +149,9 @@ def compare(
             "best": None if rivals else names[order[0]],
             "candidates": [names[order[0]], *rivals],
             "metric": paths[0],
+            "question": f"Which variant has the {extreme} value of {words.plain(paths[0])}?"
+            if goal
+            else f"How does {words.plain(paths[0])} differ?",
         }
         tables = {"variants": levels, "differences": rows}
         return finished(

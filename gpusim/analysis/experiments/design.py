@@ -10,13 +10,15 @@ import numpy as np
 from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
 from gpusim.analysis.experiments.factorial import LETTERS, Fraction
 from gpusim.analysis.experiments.metamodel import fit_metamodel, model_terms
-from gpusim.analysis.factors import check_size, is_number, label, levels_of, shown, variants_at
+from gpusim.analysis.factors import is_number, label, levels_of, shown, variants_at
 from gpusim.errors import InputError, whole_number
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import stacked
+from gpusim.results.result import statistic_of
 from gpusim.results.study import Study
-from gpusim.runs.session import Options, Settings, variant_runs
+from gpusim.runs.session import check_size, variant_runs
+from gpusim.runs.settings import Options, Settings
 
 ROMAN = ("III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII", "XIII")
 
@@ -85,7 +87,7 @@ def design(
         answer["coefficients"], answer["diagnostics"] = {}, {}
         tables |= {"coefficients": [], "fit": [], "anova": []}
         for path in paths:
-            response = stacked([result._statistic(path) for result in results])
+            response = stacked([statistic_of(result, path) for result in results])
             if np.isnan(response.value).any():
                 warnings.append(f"{path} is undefined at some design points, so it has no metamodel.")
                 continue

@@ -7,19 +7,24 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import stats
 
-from gpusim.analysis.common import Names, finished, gathered_warnings, responses
+from gpusim.analysis.common import Names, finished, gathered_warnings, listed, measured_for, responses
 from gpusim.analysis.factors import variants_at
+from gpusim.analysis.fitting.resampling import resampled_values
 from gpusim.errors import InputError, require_choice, whole_number
 from gpusim.model.distributions import as_distribution
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model
 from gpusim.model.shapes import Law
 from gpusim.model.spec import plain_errors
-from gpusim.results.digits import interval_text, percent
-from gpusim.results.estimates import Estimate, combined, proportion_bounds, stacked, t_quantile
+from gpusim.results.digits import percent
+from gpusim.results.display.words import Words
+from gpusim.results.estimates import Estimate, Statistic, combined, proportion_bounds, stacked, t_quantile
+from gpusim.results.result import Result, statistic_of
 from gpusim.results.study import Study
+from gpusim.runs.earlier import seed_to_go_on
 from gpusim.runs.run import DEFAULT_REPLICATIONS
-from gpusim.runs.session import MOST_VARIANTS, Options, Settings, seed_or_fresh, stored_runs, variant_runs
+from gpusim.runs.session import MOST_VARIANTS, variant_runs
+from gpusim.runs.settings import Options, Settings
 
 SCENARIO_REPLICATIONS = 2048
 
@@ -29,15 +34,15 @@ def _sample(law: Law, rng: np.random.Generator, size: int) -> np.ndarray:
     which, u = rng.choice(len(chances), size, p=chances / chances.sum()), rng.uniform(1e-12, 1, size)
     values = np.r_[law.values, np.zeros(len(law.components))][which]
     for i, component in enumerate(law.components, len(law.values)):
-        values[which == i] = component.scale * component.shape.quantile(u[which == i], upper=False)
+        values[which == i] = component.shift + component.scale * component.shape.quantile(u[which == i], upper=False)
     return np.array([float(f"{value:.6g}") for value in values])
 
 
 def _rare(model: Model, events: Names, replications: float, settings: Settings) -> Study:
     with variant_runs([model], replications, settings, lambda r: responses(r, events)) as (result,):
-        rows, findings, n = [], [], result.replications
+        rows, findings, n, words = [], [], result.replications, Words(model)
         for path in responses(result, events):
-            statistic = result._statistic(path)
+            statistic = statistic_of(result, path)
             if statistic.kind not in ("chance", "share", "exact"):
                 raise InputError(f"metric: {path} is not a probability; choose one such as p_loss, or give a level")
             found = Estimate(
@@ -47,12 +52,12 @@ def _rare(model: Model, events: Names, replications: float, settings: Settings) 
             rows.append({"event": path, "probability": found, "replications with it": seen})
             if found.estimate == 0 and found.high > 0:
                 findings.append(
-                    f"{path} was never seen in {n:,} replications. That does not make it 0: with "
-                    f"{percent(settings.confidence)} confidence it is below {found.high:.2g}."
+                    f"{words.label(path)} was never seen in {n:,} replications. That does not make it 0: with "
+                    f"{percent(settings.confidence)} confidence it is below {100 * found.high:.2g}%."
                 )
             else:
                 findings.append(
-                    f"{path} is {interval_text(found)}"
+                    f"{words.label(path)} is {words.figure(path, found)}"
                     + (f", seen in {seen:,} of {n:,} replications." if seen else ".")
                 )
         answer = {"probabilities": {row["event"]: row["probability"] for row in rows}}
@@ -61,55 +66,100 @@ def _rare(model: Model, events: Names, replications: float, settings: Settings) 
         )
 
 
-def _order_interval(values: np.ndarray, level: float, confidence: float) -> Estimate:
-    ordered, tail = np.r_[-math.inf, np.sort(values), math.inf], (1 - confidence) / 2
+def _percentile(vector: Statistic, level: float, confidence: float) -> Estimate:
+    """The order-statistic interval, widened by the simulation error that the scenarios near it share."""
+    values, tail, order = vector.value, (1 - confidence) / 2, np.argsort(vector.value)
     low, high = stats.binom.ppf([tail, 1 - tail], len(values), level).astype(int)
-    return Estimate(float(np.quantile(values, level)), max(ordered[low], 0), ordered[high + 1])
+    ordered, point, near = (
+        np.r_[-math.inf, values[order], math.inf],
+        float(np.quantile(values, level)),
+        order[max(low - 1, 0) : high + 1],
+    )
+    noise = combined(np.isin(range(len(values)), near) / len(near), vector).estimate(confidence).half_width
+    bottom, top = point - math.hypot(point - ordered[low], noise), point + math.hypot(ordered[high + 1] - point, noise)
+    return Estimate(point, max(bottom, 0) if values.min() >= 0 else bottom, top)
 
 
-def _uncertain(
-    model: Model, uncertain: Mapping[str, Any], metrics: Names, scenarios: int, replications: float, settings: Settings
-) -> Study:
-    if settings.seed is None:
-        settings.seed = seed_or_fresh(next((run.seed for run in stored_runs(settings)), None))
-    rng, draws, level = np.random.default_rng(settings.seed), {}, settings.confidence
+def _scenarios(model: Model, uncertain: Mapping[str, Any], seed: int, count: int) -> dict[str, np.ndarray]:
+    rng, draws = np.random.default_rng(seed), {}
     for path, given in uncertain.items():
         try:
             with plain_errors():
-                draws[path] = _sample(as_distribution(given).law, rng, scenarios)
+                draws[path] = _sample(as_distribution(given).law, rng, count)
         except ValueError as error:
             raise InputError(f"uncertain {path}: {error}") from None
+    return draws
+
+
+def _spread(path: str, results: list[Result]) -> dict[str, Any]:
+    vector, level, count = (
+        stacked([statistic_of(result, path) for result in results]),
+        results[0].confidence,
+        len(results),
+    )
+    # The scenarios share their random numbers, so the simulation error does not average out over them.
+    y, noise = vector.value, float(combined(np.full(count, 1 / count), vector).spread()[0])
+    half = t_quantile(level, count - 1) * math.sqrt(y.var(ddof=1) / count + noise**2)
+    mean = Estimate(y.mean(), max(y.mean() - half, 0 if y.min() >= 0 else -math.inf), y.mean() + half)
+    if not y.any() and statistic_of(results[0], path).kind in ("chance", "share"):
+        mean = Estimate(0, 0, float(proportion_bounds(0, results[0].replications, level, "clopper-pearson")[1]))
+    spread = {f"{q}%": _percentile(vector, q / 100, level) for q in (5, 50, 95)}
+    return {"response": path, "mean": mean, "sd": y.std(ddof=1), **spread, "simulation error": noise}
+
+
+def _sources(row: dict[str, Any], words: Words, cause: str) -> str:
+    path, share = row["response"], row["share from the inputs"]
+    sd, noise = (words.figure(path, float(f"{row[key]:.2g}")) for key in ("sd", "simulation error"))
+    advice = " More replications would not help; only more data would." if share > 0.9 else ""
+    return f"Of the uncertainty in {path}, {share:.0%} comes from {cause} (sd {sd}) and {1 - share:.0%} from the simulation (sd {noise}).{advice}"
+
+
+def _uncertain(
+    model: Model,
+    uncertain: Mapping[str, Any],
+    resample: bool,
+    metrics: Names,
+    scenarios: int,
+    replications: float,
+    settings: Settings,
+) -> Study:
+    settings.seed = seed_to_go_on(settings)
+    draws, words = _scenarios(model, uncertain, settings.seed, scenarios), Words(model)
     points = [{path: float(values[i]) for path, values in draws.items()} for i in range(scenarios)]
-    with variant_runs(variants_at(model, points), replications, settings, lambda r: responses(r, metrics)) as results:
-        rows, drivers, findings, columns = [], [], [], {}
-        warnings = gathered_warnings(results, [f"scenario {i + 1}" for i in range(scenarios)])
-        for path in responses(results[0], metrics):
-            vector = stacked([result._statistic(path) for result in results])
-            y = columns[path] = vector.value
-            # The scenarios share their random numbers, so the simulation error does not average out over them.
-            noise = float(combined(np.full(scenarios, 1 / scenarios), vector).spread()[0])
-            half = t_quantile(level, scenarios - 1) * math.sqrt(y.var(ddof=1) / scenarios + noise**2)
-            mean = Estimate(y.mean(), max(y.mean() - half, 0), y.mean() + half)
-            if not y.any() and results[0]._statistic(path).kind in ("chance", "share"):
-                mean = Estimate(0, 0, float(proportion_bounds(0, results[0].replications, level, "clopper-pearson")[1]))
-            spread = {f"{q}%": _order_interval(y, q / 100, level) for q in (5, 50, 95)}
-            rows.append({"response": path, "mean": mean, "sd": y.std(ddof=1), **spread, "simulation error": noise})
-            if y.std() < 3 * noise:
+    refits, unusable = resampled_values(model, settings.seed, scenarios) if resample else ([{}] * scenarios, [])
+    models = variants_at(model, [refit | point for refit, point in zip(refits, points, strict=True)])
+    with variant_runs(models, replications, settings, lambda r: responses(r, metrics)) as results:
+        rows, findings = [_spread(path, results) for path in responses(results[0], metrics)], []
+        warnings = [f"{path} no longer has the form of its fit, so it is not resampled." for path in unusable]
+        warnings += gathered_warnings(results, [f"scenario {i + 1}" for i in range(scenarios)])
+        for row in rows:
+            path, ends = (
+                row["response"],
+                [words.figure(row["response"], float(f"{row[q].estimate:.3g}")) for q in ("5%", "95%")],
+            )
+            findings.append(
+                f"{path} averages {words.figure(path, row['mean'])}; in 9 scenarios of 10 it lies between {ends[0]} and {ends[1]}."
+            )
+            if resample and row["sd"] > 0:
+                row["share from the inputs"] = row["sd"] ** 2 / (row["sd"] ** 2 + row["simulation error"] ** 2)
+                findings.append(_sources(row, words, "the data and the uncertain values" if uncertain else "the data"))
+            if row["sd"] < 3 * row["simulation error"]:
                 warnings.append(
                     f"The spread of {path} is not much more than its simulation error; use more replications."
                 )
-            findings.append(
-                f"{path} averages {interval_text(mean)}; in 9 scenarios of 10 it lies between "
-                f"{spread['5%'].estimate:.3g} and {spread['95%'].estimate:.3g}."
-            )
-            drivers += [
-                {
-                    "response": path,
-                    "parameter": name,
-                    "rank correlation": stats.spearmanr(x, y)[0] if np.ptp(x) * np.ptp(y) > 0 else None,
-                }
-                for name, x in draws.items()
-            ]
+        columns = {
+            row["response"]: np.array([statistic_of(result, row["response"]).value for result in results])
+            for row in rows
+        }
+        drivers = [
+            {
+                "response": path,
+                "parameter": name,
+                "rank correlation": stats.spearmanr(x, y)[0] if np.ptp(x) * np.ptp(y) > 0 else None,
+            }
+            for path, y in columns.items()
+            for name, x in draws.items()
+        ]
         every = [point | {path: y[i] for path, y in columns.items()} for i, point in enumerate(points)]
         answer = {"responses": {row["response"]: row for row in rows}, "scenarios": scenarios}
         tables = {"spread": rows, "drivers": drivers, "scenarios": every}
@@ -123,6 +173,7 @@ def risk(
     station: str | None = None,
     metrics: Names = None,
     uncertain: Mapping[str, Any] | None = None,
+    resample: bool = False,
     scenarios: int = 200,
     replications: float | None = None,
     **options: Unpack[Options],
@@ -130,24 +181,29 @@ def risk(
     """The chance that more than `level` ever wait at `station` by the horizon, or of other rare `metrics`.
 
     With `uncertain` (a distribution for each dotted path) it draws `scenarios` and gives the spread of the responses.
+    `resample` does the same with the data behind the model's fits and empirical distributions.
     """
-    settings, model = Settings.of(options), load_model(model)
-    events = [metrics] if isinstance(metrics, str) else list(metrics or ())
+    events = listed(metrics)
+    settings, model = Settings.of(options), measured_for(load_model(model), events)
     if level is not None:
         if station is not None:
             require_choice("station", station, model.stations)
         names = (
             [station]
             if station
-            else [name for name, s in model.stations.items() if s.discipline != "processor_sharing"]
+            else [
+                name for name, s in model.stations.items() if s.discipline != "processor_sharing" and not s.is_junction
+            ]
         )
         model = model.with_values({f"stations.{name}.queue_level": level for name in names})
         events = [f"stations.{name}.p_queue_passed" for name in names] + events
-    if uncertain:
+    if uncertain or resample:
         count = whole_number("scenarios", scenarios, 10, MOST_VARIANTS)
-        return _uncertain(model, uncertain, events, count, replications or SCENARIO_REPLICATIONS, settings)
+        return _uncertain(
+            model, uncertain or {}, resample, events, count, replications or SCENARIO_REPLICATIONS, settings
+        )
     if not events:
         raise InputError(
-            "say what the risk is: a queue level (--level 20), a metric (--metric p_loss), or --uncertain parameters"
+            "say what the risk is: a queue level (--level 20), a metric (--metric p_loss), --uncertain parameters, or --resample"
         )
     return _rare(model, events, replications or DEFAULT_REPLICATIONS, settings)

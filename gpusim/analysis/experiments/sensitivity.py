@@ -12,9 +12,14 @@ from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model
 from gpusim.results.digits import interval_text
+from gpusim.results.display.words import Words
 from gpusim.results.estimates import Estimate, Statistic, combined, stacked
+from gpusim.results.result import Result, statistic_of
 from gpusim.results.study import Study
-from gpusim.runs.session import Options, Settings, variant_runs
+from gpusim.runs.session import variant_runs
+from gpusim.runs.settings import Options, Settings
+
+UNSURE = 20  # percent: a δ that may be this large is no ground for dropping a factor
 
 
 def _center(model: Model, path: str, low: float, high: float) -> float:
@@ -29,14 +34,23 @@ def _center(model: Model, path: str, low: float, high: float) -> float:
 def _delta(minus: Statistic, plus: Statistic, confidence: float) -> Estimate:
     """200% |Y+ - Y-| / (Y+ + Y-), with an interval by the delta method."""
     pair = stacked([minus, plus])
-    if not (total := pair.value.sum()) > 0:
+    if not (total := np.abs(pair.value).sum()) > 0:
         return Estimate(total, total, total)
     value = 200 * abs(pair.value[1] - pair.value[0]) / total
     half = combined(400 * np.array([-pair.value[1], pair.value[0]]) / total**2, pair).estimate(confidence).half_width
     return Estimate(value, max(value - half, 0), min(value + half, 200))
 
 
-def _ranking(what: str, names: list[str], deltas: np.ndarray, significant: np.ndarray) -> list[dict[str, Any]]:
+def _effect(factor: str, levels: list[float], path: str, ends: list[Result]) -> dict[str, Any]:
+    """The response at the two ends, and the change between them on common random numbers."""
+    change = combined(np.array([-1, 1]), stacked([statistic_of(end, path) for end in ends])).estimate(
+        ends[0].confidence
+    )
+    row = {"parameter": factor, "from": levels[0], "to": levels[1], "response": path}
+    return row | {"at the first": ends[0].estimate(path), "at the second": ends[1].estimate(path), "change": change}
+
+
+def _ranking(what: str, names: list[str], deltas: np.ndarray, matters: np.ndarray) -> list[dict[str, Any]]:
     order = np.argsort(-deltas.mean(axis=1), kind="stable")
     return [
         {
@@ -44,7 +58,7 @@ def _ranking(what: str, names: list[str], deltas: np.ndarray, significant: np.nd
             what: names[i],
             "mean δ %": deltas[i].mean(),
             "largest δ %": deltas[i].max(),
-            "can be dropped": not significant[i].any(),
+            "can be dropped": not matters[i].any(),
         }
         for rank, i in enumerate(order, 1)
     ]
@@ -61,7 +75,7 @@ def sensitivity(
 ) -> Study:
     """Moves each factor alone to its (minimum, maximum), with the others at the center of their ranges.
 
-    A cell is significant when it exceeds the response's simulation error, or `threshold` (in percent) if given.
+    A cell is significant when the paired interval of its change is clear of 0, or it exceeds `threshold` (in percent).
     """
     settings, model, ranges = Settings.of(options), load_model(model), levels_of(factors, 2)
     for path, levels in ranges.items():
@@ -76,12 +90,17 @@ def sensitivity(
         middle = [results[0].estimate(path) for path in paths]
         errors = np.array([100 * e.half_width / e.estimate if e.estimate > 0 else 0.0 for e in middle])
         cells = [
-            [_delta(minus._statistic(path), plus._statistic(path), settings.confidence) for path in paths]
+            [_delta(statistic_of(minus, path), statistic_of(plus, path), settings.confidence) for path in paths]
             for minus, plus in zip(results[1::2], results[2::2], strict=True)
         ]
         deltas = np.nan_to_num(np.array(cells)[:, :, 0])
-        significant = deltas > (errors if threshold is None else threshold)
+        pairs = zip(ranges.items(), results[1::2], results[2::2], strict=True)
+        effects = [[_effect(*factor, path, ends) for path in paths] for factor, *ends in pairs]
+        changes = np.array([[effect["change"] for effect in row] for row in effects])
+        significant = (changes[:, :, 1] * changes[:, :, 2] > 0) if threshold is None else deltas > threshold
+        matters = significant | (np.array(cells)[:, :, 2] > max(UNSURE, threshold or 0))
         tables = {
+            "effects": [effect for row in effects for effect in row],
             "sensitivity δ %": [
                 {"parameter": n} | dict(zip(paths, row, strict=True)) for n, row in zip(names, cells, strict=True)
             ],
@@ -91,23 +110,34 @@ def sensitivity(
             "simulation error": [
                 {"response": p, "at the center": m, "error %": e} for p, m, e in zip(paths, middle, errors, strict=True)
             ],
-            "parameters": _ranking("parameter", names, deltas, significant),
-            "responses": _ranking("response", paths, deltas.T, significant.T),
+            "parameters": _ranking("parameter", names, deltas, matters),
+            "responses": _ranking("response", paths, deltas.T, matters.T),
         }
         i, j = np.unravel_index(deltas.argmax(), deltas.shape)
-        findings = [f"The strongest effect is of {names[i]} on {paths[j]}: δ = {interval_text(cells[i][j])} percent."]
-        if idle := [name for name, row in zip(names, significant, strict=True) if not row.any()]:
+        top, words = effects[i][j], Words(model)
+        findings = [
+            f"The strongest effect is of {names[i]} on {paths[j]}: from {top['from']:g} to {top['to']:g} it "
+            f"{'raises' if top['change'].estimate > 0 else 'lowers'} that from {words.figure(paths[j], top['at the first'])} "
+            f"to {words.figure(paths[j], top['at the second'])} (δ = {interval_text(cells[i][j])}%)."
+        ]
+        if idle := [name for name, row in zip(names, matters, strict=True) if not row.any()]:
             findings.append(f"No significant effect, so these can be dropped: {', '.join(idle)}.")
         findings.append(f"The center is {label(center)}.")
         answer = {
             "parameters": names,
             "responses": paths,
             "delta": deltas,
+            "change": changes[:, :, 0],
             "significant": significant,
             "error": errors,
             "center": center,
         }
         warnings = gathered_warnings(results, [label(point) for point in points])
+        warnings += [
+            f"{path} is known only to ±{error:.0f}% at the center, so weak effects on it are hidden; use more replications."
+            for path, error in zip(paths, errors, strict=True)
+            if error > UNSURE
+        ]
         return finished(
             Study("sensitivity", "Sensitivity", findings, answer, tables, warnings, model, results), settings
         )

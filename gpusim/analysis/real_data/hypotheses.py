@@ -10,6 +10,7 @@ from scipy import stats
 from gpusim.results.estimates import Estimate, divide, t_quantile
 
 RESAMPLES = 1999
+FEW_DAYS, OFTEN = 10, 0.2
 
 
 class Test(NamedTuple):
@@ -92,11 +93,40 @@ def chi_square(x: np.ndarray, y: np.ndarray) -> Test:
     return _from_scipy("chi-square", found, "whole distributions")
 
 
+def is_thin(x: np.ndarray, y: np.ndarray) -> bool:
+    """Whether the real days are too few, or too often 0 or 1, for their own variance to be relied on."""
+    return len(x) < FEW_DAYS or np.isin(y[np.isfinite(y)], [0, 1]).mean() > OFTEN
+
+
+def monte_carlo(value: float, null: np.ndarray, own: Estimate, confidence: float) -> tuple[Test, Estimate]:
+    """`null` are the differences that a true model would give. The interval covers both theirs and the data's `own`."""
+    slack, tail = 1e-12 * np.abs(null).max(), (1 - confidence) / 2
+    beyond = min((null >= value - slack).sum(), (null <= value + slack).sum())
+    low, high = np.quantile(null, tail, method="lower") - slack, np.quantile(null, 1 - tail, method="higher") + slack
+    test = Test(
+        "Monte Carlo",
+        value,
+        min(2 * (beyond + 1) / (len(null) + 1), 1),
+        "the mean, against those of as many simulated days",
+    )
+    return test, Estimate(value, min(own.low, value - high), max(own.high, value - low))
+
+
 def two_sample_tests(
     x: np.ndarray, y: np.ndarray, confidence: float, rng: np.random.Generator
 ) -> tuple[list[Test], Estimate]:
     """The tests, and the interval for the real mean less the simulated one."""
     main, difference = johnson([x, y], confidence)
+    if is_thin(x, y):
+        values, counts = np.unique(y, return_counts=True)
+        means = (
+            rng.multinomial(len(x), counts / len(y), RESAMPLES) @ values / len(x)
+            if len(x) > len(values)
+            else rng.choice(y, (RESAMPLES, len(x))).mean(axis=1)
+        )
+        main, difference = monte_carlo(
+            difference.estimate, (means - y.mean()) * math.sqrt(1 + len(x) / len(y)), difference, confidence
+        )
     with warnings.catch_warnings(action="ignore"):  # SciPy warns of constant samples, and returns NaN
         return [
             main,
@@ -112,15 +142,14 @@ def two_sample_tests(
 
 def _regression(name: str, response: np.ndarray, regressor: np.ndarray, note: str) -> Test:
     """The F test that intercept and slope are both 0."""
-    from statsmodels.regression.linear_model import OLS
-
     if not response.any() or not np.ptp(regressor):
         return Test(name, math.nan, 1.0 if not response.any() else math.nan, note)
-    fitted = OLS(response, np.column_stack([np.ones(len(regressor)), regressor])).fit()
-    if fitted.ssr <= 1e-24 * response @ response:
+    centered = regressor - regressor.mean()
+    left = response - response.mean() - centered * (centered @ response) / (centered @ centered)
+    if left @ left <= 1e-24 * response @ response:
         return Test(name, math.inf, 0.0, note)
-    found = fitted.f_test(np.eye(2))
-    return Test(name, float(found.fvalue), float(found.pvalue), note)
+    statistic = (response @ response - left @ left) / 2 / (left @ left / (len(left) - 2))
+    return Test(name, statistic, stats.f.sf(statistic, 2, len(left) - 2), note)
 
 
 def kleijnen(x: np.ndarray, y: np.ndarray) -> Test:
@@ -156,6 +185,10 @@ def paired_tests(
     """The regressions take one replay a day, which varies as a real day does; the rest take the mean of all."""
     mean, single = np.nanmean(replays, axis=0), replays[np.isfinite(replays).argmax(axis=0), np.arange(len(x))]
     main, difference = johnson([x - mean], confidence)
+    if len(replays) > 1 and is_thin(x, replays):
+        main, difference = monte_carlo(
+            difference.estimate, np.nan_to_num(replays - mean).mean(axis=1), difference, confidence
+        )
     with warnings.catch_warnings(action="ignore"):
         tests = [main, _from_scipy("paired t", stats.ttest_rel(x, mean), "means"), bootstrap([x - mean], rng)]
         return [*tests, kleijnen(x, single), naive_regression(x, single)], difference
@@ -163,11 +196,8 @@ def paired_tests(
 
 def autocorrelation(x: np.ndarray) -> tuple[float, float]:
     """At lag 1, with the Ljung-Box p-value."""
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-
-    centered = x - x.mean()
-    if len(x) < 8 or not np.ptp(x):
+    centered, n = x - x.mean(), len(x)
+    if n < 8 or not np.ptp(x):
         return 0.0, 1.0
-    return float(divide(centered[1:] @ centered[:-1], centered @ centered)), float(
-        acorr_ljungbox(x, lags=[1])["lb_pvalue"].iloc[0]
-    )
+    lag = float(divide(centered[1:] @ centered[:-1], centered @ centered))
+    return lag, float(stats.chi2.sf(n * (n + 2) * lag**2 / (n - 1), 1))

@@ -1,6 +1,7 @@
 """Checks of a model for which there is no real data: extreme conditions, sensitivity and the exact solution."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,27 +9,35 @@ import numpy as np
 from gpusim.analysis.accuracy.exact import verify
 from gpusim.analysis.accuracy.markov import why_not_markov
 from gpusim.errors import InputError
+from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
+from gpusim.model.schedules import Schedule
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import combined, stacked
+from gpusim.results.result import record_of, statistic_of
 from gpusim.results.study import Study
-from gpusim.runs.session import Settings, variant_runs
+from gpusim.runs.session import variant_runs
+from gpusim.runs.settings import Settings
 
 
-def _staffed(model: Model, change: Any) -> Model:
-    """The model with `change` applied to every number of servers, and no limit on places."""
+def _changed(staff: Any, staffing: Schedule, change: Callable[[float], float]) -> Any:
+    if isinstance(staff, Formula):
+        return "inf" if change(0) == math.inf else f"({staff}) + {change(0)}"
+    return {"at": staffing.at, "values": [change(n) for n in staffing.values], "repeat": staffing.repeat}
+
+
+def _staffed(model: Model, change: Callable[[float], float]) -> Model:
+    """The model with `change` applied to every number of servers and units, and no limit on places."""
     data = model.to_dict()
+    for name, pool in model.pools.items():
+        data["pools"][name]["size"] = _changed(pool.size, pool.staffing, change)
     for name, station in data["stations"].items():
+        if model.stations[name].is_junction:
+            continue
         staffing = model.stations[name].staffing
-        station["servers"] = {
-            "at": staffing.at,
-            "values": [change(n) for n in staffing.values],
-            "repeat": staffing.repeat,
-        }
+        station["servers"] = _changed(model.stations[name].servers, staffing, change)
         if (capacity := station.pop("capacity", None)) is not None:
-            station["waiting_room"] = max(
-                capacity - min(staffing.values[0], capacity), station.get("initial", 0) if not change(1) else 0
-            )
+            station["waiting_room"] = max(capacity - min(staffing.values[0], capacity), 0)
     return Model.from_dict(data)
 
 
@@ -40,10 +49,12 @@ def plausibility(model: Model, replications: int, settings: Settings) -> Study:
         _staffed(model, lambda n: math.inf),
     ]
     with variant_runs(variants, replications, settings, lambda result: None) as (base, same, more, endless):
-        queues = [result._statistic("system.mean_queue") for result in (same, more, endless)]
+        queues = [statistic_of(result, "system.mean_queue") for result in (same, more, endless)]
         change = combined(np.array([-1, 1]), stacked(queues[:2])).estimate(settings.confidence)
-        stranded = sum(base.estimate(f"stations.{name}.unfinished").estimate for name in model.stations)
-        loads = {name: load for name, load in model.offered_loads().items() if load is not None}
+        stranded = sum(
+            base.estimate(f"stations.{name}.unfinished").estimate for name in record_of(base).busiest_first()
+        )
+        loads = {name: load for name, load in record_of(base).metrics.offered_loads.items() if load is not None}
         odd = [f"{name} ({load:.3g})" for name, load in loads.items() if load and not 0.02 < load < 3]
         checks = [
             ("With unlimited servers nobody waits", queues[2].value == 0, f"mean queue {float(queues[2].value):.3g}"),
@@ -55,6 +66,9 @@ def plausibility(model: Model, replications: int, settings: Settings) -> Study:
             ("Every customer finishes", stranded == 0, f"{stranded:.3g} a replication do not"),
             ("Offered loads are between 0.02 and 3 (else check the units)", not odd, ", ".join(odd) or "all are"),
         ]
+        checks = checks[
+            2 * any(station.start_when or station.speed for station in model.stations.values()) :
+        ]  # more may not help then
         if why_not_markov(model) is None and base.sampling == "independent":
             try:
                 checked = verify(base).answer

@@ -1,19 +1,23 @@
 """The Turing test: can people who know the system tell its figures from the model's?"""
 
+import math
 import os
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
-from gpusim.analysis.real_data.observations import Data, Response, read_observed, simulate_responses
-from gpusim.data.table import Format, Table
+from gpusim.analysis.real_data.observations import Data, Reading, Response, read_observed
+from gpusim.analysis.real_data.simulated import simulate_responses
+from gpusim.data.format import Format
+from gpusim.data.table import Table
 from gpusim.errors import InputError, require_share, whole_number
 from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.model import files_of
 from gpusim.results.estimates import Estimate, proportion_bounds
-from gpusim.results.files import check_writable, write_atomically
+from gpusim.results.files import check_output, write_atomically
 from gpusim.results.study import Study
-from gpusim.runs.session import Settings, seed_or_fresh
+from gpusim.runs.settings import Settings, seed_or_fresh
 
 FilePath = str | os.PathLike[str]
 WORDS = {"real": "real", "r": "real", "simulated": "simulated", "sim": "simulated", "s": "simulated"}
@@ -39,12 +43,12 @@ def turing_sheet(
     if Path(sheet).resolve() == Path(key).resolve():
         raise InputError(f"sheet and key are both {sheet}; give each its own file")
     for path in (sheet, key):
-        check_writable(Path(path))
+        check_output(path, data, *files_of(model))
     wanted = Response.parse(response, model)
-    real = read_observed(data, wanted, model, column, day, unit, format).values
+    real = read_observed(data, wanted, model, Reading(column, day, unit=unit, format=format)).values
     if whole_number("items", items, 2, 1000) > len(real):
         raise InputError(f"items: {items} may need as many real days, and there are {len(real)}; ask for fewer")
-    simulated, ran = simulate_responses(model, wanted, 10 * items, seed, backend)
+    simulated, ran = simulate_responses(model, wanted, 10 * items, Settings(seed=seed, backend=backend))
     if len(simulated := simulated[np.isfinite(simulated)]) < items:
         raise InputError("the model counts nobody on most days; check its arrivals, warmup and horizon")
     rng = np.random.default_rng(seed)
@@ -79,7 +83,7 @@ def _marks(path: FilePath, column: str) -> dict[float, str]:
 
 
 def turing_score(sheet: FilePath, key: FilePath, *, confidence: float = 0.95) -> Study:
-    """Scores a filled-in sheet against guessing, by the binomial test."""
+    """Scores a filled-in sheet against guessing, by the binomial test. All wrong tells as much as all right."""
     require_share("confidence", confidence)
     answers, truth = _marks(sheet, "answer"), _marks(key, "source")
     if odd := sorted(answers.keys() ^ truth.keys()):
@@ -87,12 +91,15 @@ def turing_score(sheet: FilePath, key: FilePath, *, confidence: float = 0.95) ->
             f"item {odd[0]:g} is in only one of {sheet} and {key}; use the key that was made with this sheet"
         )
     right, n = sum(answers[item] == source for item, source in truth.items()), len(truth)
-    p = stats.binomtest(right, n, alternative="greater").pvalue
+    p = stats.binomtest(right, n).pvalue
     told = bool(p < 1 - confidence)
     finding = (
         f"The model {'can' if told else 'could not'} be told from reality: {right} of {n} answers are right, and "
-        f"guessing does as well with chance {p:.2g}."
+        f"guessing is as far from half with chance {p:.2g}."
     )
+    finding += " The judge tells the two apart, but takes each for the other." * (told and 2 * right < n)
+    if (needed := math.floor(math.log2(2 / (1 - confidence))) + 1) > n:
+        finding = f"The sheet is too short to show anything: {right} of {n} answers are right, and it takes {needed} items or more."
     share = Estimate(right / n, *map(float, proportion_bounds(right / n, n, confidence, "clopper-pearson")))
     answer = {"right": right, "items": n, "share": share, "p_value": p, "distinguishable": told}
     return Study("turing", "Turing test", [finding], answer, {"score": [answer]}, settings={"confidence": confidence})

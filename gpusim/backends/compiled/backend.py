@@ -1,20 +1,38 @@
-"""What the two compiled backends share: choosing the kernel, and running a range again with more room."""
+"""What the two compiled backends share: choosing the kernel, a pilot, and running a range again with more room."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
-from gpusim.backends.backend import Backend
+from gpusim.backends.backend import MOST_CUSTOMERS, Backend
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.source import Variant
+from gpusim.backends.compiled.variants import Variant, variant_for
+from gpusim.backends.twin.backend import explain_fault
 from gpusim.planning.plan import Plan
+from gpusim.planning.room import power_of_two
+from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally
+
+PILOT = 32  # replications: a GPU's warp
+PILOTED_VISITS = 100_000  # a smaller range is as soon run twice
+MOST_SPARE_CELLS = 1 << 20  # of a histogram, beyond what the pilot filled
+
+
+def _leave_margin(job: Packed, out: np.ndarray, tally: Tally) -> None:
+    """Makes room for the worst of millions of replications, judging by the worst of a few."""
+    room, peak = job.plan.room, int(out[K.PEAK])
+    room.customers = max(room.customers, min(power_of_two(peak + min(2 * peak, 10_000)), MOST_CUSTOMERS))
+    for h, (label, counts) in enumerate(zip(job.plan.legend.histograms, tally.histograms, strict=True)):
+        groups, rows, seen = counts.shape
+        spare = 2 * seen if label[-1] == "present" else 3 * 128  # three times the number, or eight times the time
+        most = job.plan.most_present[h] + 1 if label[-1] == "present" else np.inf
+        room.widths[h] = max(room.widths[h], int(min(seen + min(spare, MOST_SPARE_CELLS // (groups * rows)), most)))
+    room.is_piloted = True
 
 
 class CompiledBackend(Backend):
-    buffered: bool
-    longest_shortcut: float  # visits in a replication that a kernel which cannot pause may take on
+    on_host: bool
 
     @abstractmethod
     def load(self, variant: Variant) -> object:
@@ -25,14 +43,30 @@ class CompiledBackend(Backend):
         """Each job's output, once it has finished or failed."""
 
     def prepare(self, plans: Sequence[Plan]) -> None:
-        self.load(Variant.serving(plans, self.longest_shortcut))
+        self.load(variant_for(plans, on_host=self.on_host))
 
     def run_many(self, plans: Sequence[Plan], replications: range) -> list[Tally]:
+        """The first replications of a first range size the storage for the rest, and are kept."""
+        is_large = len(replications) > 2 * PILOT and len(replications) * plans[0].visits > PILOTED_VISITS
+        if (
+            not is_large
+            or all(plan.room.is_piloted for plan in plans)
+            or variant_for(plans, on_host=self.on_host).kernel == "fifo"
+        ):
+            return self._run(plans, replications)
+        parts = self._run(plans, replications[:PILOT], is_pilot=True), self._run(plans, replications[PILOT:])
+        return [first + rest for first, rest in zip(*parts, strict=True)]
+
+    def _run(self, plans: Sequence[Plan], replications: range, *, is_pilot: bool = False) -> list[Tally]:
         done: dict[int, Tally] = {}
         while todo := [i for i in range(len(plans)) if i not in done]:
-            variant = Variant.serving(plans, self.longest_shortcut)
-            jobs = [Packed(plans[i], variant, replications, buffered=self.buffered) for i in todo]
+            variant = variant_for(plans, on_host=self.on_host)
+            jobs = [Packed(plans[i], variant, replications) for i in todo]
             for i, job, out in zip(todo, jobs, self.execute(variant, jobs, replications), strict=True):
+                if (faulty := job.faulty_replication(out)) is not None:
+                    explain_fault(job.plan, faulty, self.check_cancelled)
                 if not job.make_room(out):
                     done[i] = job.tally(out)
+                    if is_pilot:
+                        _leave_margin(job, out, done[i])
         return [done[i] for i in range(len(plans))]

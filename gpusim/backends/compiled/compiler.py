@@ -1,19 +1,23 @@
-"""Building kernel source with the machine's C++ compiler, and caching the library."""
+"""Building kernel source with a C++ compiler of this machine, or with Zig's, and caching the library."""
 
-import atexit
 import contextlib
 import ctypes
-import hashlib
+import importlib.util
 import os
 import platform
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from gpusim.backends.compiled.cache import cache_folders, digest
 from gpusim.errors import BackendError
 
 # No fused multiply-add and no reassociation: every backend must round alike.
@@ -21,86 +25,153 @@ FLAGS = (
     "-std=c++17",
     "-O2",
     "-shared",
-    "-fPIC",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-fno-strict-aliasing",
     "-fno-tree-slp-vectorize",
 )
-INSTALL = "install g++ or clang++ (apt install g++, or xcode-select --install), or name one in CXX"
+# The kernels call no library, and building one for Windows would take Zig minutes.
+ZIG_FLAGS = (
+    "-fno-exceptions",
+    "-fno-rtti",
+    "-nostdlib++",
+    "-fno-slp-vectorize",
+    "-ffreestanding",
+    "-nostdlib",
+    "-fno-stack-protector",
+    "-s",
+    "-DFREESTANDING",
+)
+SYSTEM_COMPILERS = ("g++", "clang++", "c++")
+SUFFIXES = {"win32": ".dll", "darwin": ".dylib"}
+INSTALL = 'pip install ".[compiler]" brings one; or install g++ 8 or newer, or clang++, or name one in CXX'
 
 
-def find_compiler() -> list[str]:
-    named = shlex.split(os.environ.get("CXX", ""))
-    for command in [named] if named else [["g++"], ["clang++"], ["c++"]]:
-        if path := shutil.which(command[0]):
-            return [path, *command[1:]]
-    raise BackendError(f"no C++ compiler was found{f' at CXX={named[0]}' if named else ''}; {INSTALL}")
+class Compiler(NamedTuple):
+    program: str
+    options: tuple[str, ...] = ()  # the user's
+
+    @property
+    def name(self) -> str:
+        return Path(self.program).name.removesuffix(".exe")
+
+    def command(self, *, for_this_cpu: bool = False) -> list[str]:
+        is_zig, words = self.name == "zig", list(self.options)
+        driver = [words.pop(0) if words[:1] in (["cc"], ["c++"]) else "cc"] if is_zig else []
+        flags = [*FLAGS, *ZIG_FLAGS * is_zig, *["-fPIC"] * (sys.platform != "win32"), *["-march=native"] * for_this_cpu]
+        return [self.program, *driver, *flags, *words]
+
+
+def _words(text: str) -> list[str]:
+    """A backslash is part of a path on Windows, and so may a space be."""
+    if shutil.which(text):
+        return [text]
+    return (
+        [word.strip('"') for word in shlex.split(text, posix=False)] if sys.platform == "win32" else shlex.split(text)
+    )
+
+
+def zig_program() -> str | None:
+    package = importlib.util.find_spec("ziglang")
+    return shutil.which("zig", path=str(Path(package.origin).parent)) if package and package.origin else None
 
 
 @cache
-def cpu_identity() -> str | None:
-    """What `-march=native` depends on; None if it cannot be told, and the build must then be generic."""
-    try:
-        first = Path("/proc/cpuinfo").read_text().split("\n\n")[0]
-    except OSError:
-        return None
-    keys = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU implementer", "CPU part")
-    return "\n".join(line for line in first.splitlines() if line.startswith(keys)) or None
+def _found(named: str, path: str | None) -> tuple[Compiler, ...]:
+    if words := _words(named):
+        return tuple(Compiler(program, tuple(words[1:])) for program in filter(None, [shutil.which(words[0])]))
+    system = [shutil.which(name) for name in SYSTEM_COMPILERS]
+    # On a Mac with no tools, running its compilers opens a dialog.
+    programs = [*system, zig_program()] if sys.platform == "linux" else [zig_program(), *system]
+    distinct: dict[Path, Compiler] = {}
+    for program in filter(None, programs):
+        distinct.setdefault(Path(program).resolve(), Compiler(program))
+    return tuple(distinct.values())
+
+
+def find_compilers() -> tuple[Compiler, ...]:
+    """In the order in which they are tried."""
+    if found := _found(named := os.environ.get("CXX", "").strip(), os.environ.get("PATH")):
+        return found
+    raise BackendError(
+        f"no C++ compiler was found (tried {f'CXX={named}' if named else ', '.join([*SYSTEM_COMPILERS, 'ziglang'])}); {INSTALL}"
+    )
 
 
 @cache
-def private_folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="gpusim-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
-
-
-def cache_folders() -> Iterator[Path]:
-    from platformdirs import user_cache_path
-
-    if named := os.environ.get("GPUSIM_CACHE_DIR"):
-        yield Path(named)
-    elif os.path.expanduser("~") != "~":  # a container's user may have no home at all
-        yield user_cache_path("gpusim")
+def cpu_identity() -> str:
+    """What `-march=native` depends on."""
+    keys, lines = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU implementer", "CPU part"), []
     with contextlib.suppress(OSError):
-        yield private_folder()
+        lines = [
+            line for line in Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines() if line.startswith(keys)
+        ]
+    return "\n".join(lines) or repr(
+        (platform.node(), platform.processor(), (np.show_config("dicts") or {}).get("SIMD Extensions"))
+    )
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:24]
+def _complaint(done: subprocess.CompletedProcess[str]) -> str:
+    lines = done.stderr.splitlines()
+    return (
+        "; ".join(([line for line in lines if "error" in line] or lines)[:3])[:600]
+        or f"it ended with status {done.returncode}"
+    )
 
 
 def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
     """A library's name ends in the hash of its content, and appears only when it is whole."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        target = Path(scratch, "kernel.so")
-        done = subprocess.run(
-            [*command, "-x", "c++", "-", "-o", str(target)],
-            input=source,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            start_new_session=True,  # Ctrl-C is for the run to handle
-        )
+    apart: dict[str, Any] = (
+        {"creationflags": 0x200} if os.name == "nt" else {"start_new_session": True}
+    )  # Ctrl-C is for the run
+    with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
+        text, target = Path(scratch, "kernel.cpp"), Path(scratch, "kernel" + SUFFIXES.get(sys.platform, ".so"))
+        text.write_text(source, encoding="utf-8")
+        environment = {"ZIG_GLOBAL_CACHE_DIR": str(folder / "zig"), "ZIG_LOCAL_CACHE_DIR": scratch} | dict(os.environ)
+        try:
+            done = subprocess.run(
+                [*command, str(text), "-o", str(target)],
+                capture_output=True,
+                text=True,
+                errors="replace",
+                env=environment,
+                **apart,
+            )
+        except OSError as error:
+            raise BackendError(str(error)) from None
         if done.returncode or not target.exists():
-            raise BackendError(f"{command[0]} could not build the kernel; {INSTALL}\n{done.stderr[-2000:]}".strip())
-        return target.replace(folder / f"{key}-{_digest(target.read_bytes())}.so")
+            raise BackendError(_complaint(done).replace(scratch + os.sep, ""))
+        whole = folder / f"{key}-{digest(target.read_bytes())}{target.suffix}"
+        with contextlib.suppress(PermissionError):  # on Windows, another job has just built and loaded the same
+            target.replace(whole)
+        return whole
 
 
-def load_library(compiler: list[str], source: str) -> ctypes.CDLL:
-    cpu = cpu_identity()
-    tuned = cpu and platform.machine() in ("x86_64", "aarch64")
-    command = [compiler[0], *FLAGS, *(["-march=native"] if tuned else []), *compiler[1:]]
-    program = Path(compiler[0]).resolve().stat()
-    machine = (platform.system(), platform.machine(), cpu, program.st_size, program.st_mtime_ns)
-    key = _digest(repr((command, machine, source)).encode())
+def load_library(compiler: Compiler, source: str) -> ctypes.CDLL:
+    machine, program = platform.machine().lower(), Path(compiler.program).resolve().stat()
+    command = compiler.command(for_this_cpu=machine in ("x86_64", "amd64", "aarch64"))
+    key = digest(
+        repr(
+            (command, platform.system(), machine, cpu_identity(), program.st_size, program.st_mtime_ns, source)
+        ).encode()
+    )
     problem: Exception | None = None
     for folder in cache_folders():
         try:
-            whole = (p for p in folder.glob(f"{key}-*.so") if p.stem.endswith(_digest(p.read_bytes())))
+            whole = (path for path in folder.glob(f"{key}-*") if path.stem.endswith(digest(path.read_bytes())))
             return ctypes.CDLL(str((next(whole, None) or _build(command, source, folder, key)).absolute()))
         except OSError as error:
             problem = error
-    raise BackendError(f"no folder can hold the compiled kernel ({problem}); set GPUSIM_CACHE_DIR to a writable one")
+    raise BackendError(f"its library cannot be kept or loaded ({problem}); set GPUSIM_CACHE_DIR to a writable folder")
+
+
+def first_library(compilers: Sequence[Compiler], source: str) -> tuple[ctypes.CDLL, Compiler]:
+    """By the first of these that can build it."""
+    reasons = []
+    for compiler in compilers:
+        try:
+            return load_library(compiler, source), compiler
+        except BackendError as error:
+            reasons.append(f"{compiler.name} could not build the kernel: {error}")
+    raise BackendError(f"{'. '.join(reasons)}. For another compiler, {INSTALL}")

@@ -1,30 +1,43 @@
 """The CUDA backend: the kernel source through CuPy, one replication per thread."""
 
+import contextlib
 import ctypes
 import os
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from gpusim.backends.backend import check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
-from gpusim.backends.compiled.compiler import private_folder
-from gpusim.backends.compiled.packing import CHANGE_BYTES, Packed, aligned, as_bytes
-from gpusim.backends.compiled.source import Variant
+from gpusim.backends.compiled.cache import private_folder
+from gpusim.backends.compiled.packing import Packed, aligned, as_bytes
+from gpusim.backends.compiled.proof import prove
+from gpusim.backends.compiled.shortcut_storage import CHANGE_BYTES
+from gpusim.backends.compiled.variants import MOST_LEAVES, Shortcut, Variant
+from gpusim.backends.twin.backend import explain_fault
 from gpusim.errors import BackendError
-from gpusim.planning.layout import RECORDS, K, records
 from gpusim.planning.plan import Plan
+from gpusim.tally.headers import RECORDS, K, records
+from gpusim.tally.tally import Tally
 
 OPTIONS = ("--std=c++17", "--fmad=false")
 BLOCK = 128  # as in the kernel's __launch_bounds__
 SHARED_BYTES = 12 * 1024  # for histograms; more would leave too few blocks on a multiprocessor
+MOST_SHARED_BYTES = 48 * 1024
 LAUNCH_SECONDS = 0.15  # a GPU that drives a display kills a kernel after about 2 s
-FIRST_BUDGET, MOST_BUDGET = 256, 1 << 22  # steps per thread; the most keeps 32-bit shared counts from wrapping
-INSTALL = 'install the extra for your driver: pip install ".[cuda12]" (525 or newer) or ".[cuda13]" (580 or newer)'
+FIRST_STEPS, MOST_GROWTH = 1e7, 4  # of a first launch over all its threads, and from one launch to the next
+LEAST_MEMORY = 1 << 19  # for the smallest tally
+LEAST_BUDGET, FIRST_BUDGET, MOST_BUDGET = (
+    16,
+    256,
+    1 << 22,
+)  # steps per thread; the most keeps 32-bit shared counts from wrapping
+INSTALL = 'install the extra for your driver: pip install ".[cuda12]" (525 or newer) or ".[cuda13]" (580 or newer, and a card of sm_75 or newer)'
 
 
 def _import_cupy() -> Any:
@@ -43,13 +56,18 @@ def _import_cupy() -> Any:
     return cupy
 
 
+@cache
+def _has_driver() -> bool:
+    try:
+        return bool(ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"))
+    except OSError:
+        return False
+
+
 def require_driver() -> None:
     """A quick look, which spares a machine with no GPU the time to import CuPy."""
-    if sys.platform == "linux" and "cupy" not in sys.modules:
-        try:
-            ctypes.CDLL("libcuda.so.1")
-        except OSError:
-            raise BackendError("no GPU driver was found; check that nvidia-smi works here") from None
+    if "cupy" not in sys.modules and not _has_driver():
+        raise BackendError("no GPU driver was found; check that nvidia-smi works here")
 
 
 def device_count() -> int:
@@ -57,23 +75,40 @@ def device_count() -> int:
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except RuntimeError as error:
-        raise BackendError(f"no usable GPU or driver ({error}); check that nvidia-smi works here") from None
+        raise BackendError(f"no GPU or driver is usable ({error}); check that nvidia-smi works here") from None
     if not count:
         raise BackendError("no GPU was found; check nvidia-smi and CUDA_VISIBLE_DEVICES")
     return count
 
 
+def _least_steps(job: Packed) -> int:
+    """Of one thread in one launch. A shortcut kernel cannot pause within a replication."""
+    return job.header.get("cost", LEAST_BUDGET)
+
+
+def nearby_bytes(variant: Variant) -> int:
+    """A thread's own state in shared memory."""
+    return 0 if isinstance(variant, Shortcut) else variant.nearby[1]
+
+
 def shared_layout(jobs: list[Packed], block: int) -> tuple[int, int]:
     """The histogram cells in shared memory, and the 32-bit words in all. What does not fit stays in global memory."""
+    if nearby := nearby_bytes(jobs[0].variant):
+        return 0, nearby * block // 4
     cells, changes = min(job.occupancy_cells for job in jobs), max(job.change_bytes for job in jobs)
     cells = cells if 4 * cells <= SHARED_BYTES else 0
     return cells, cells + (-(-changes * block // 4) if changes <= CHANGE_BYTES else 0)
 
 
+def _advice(capability: int) -> str:
+    if 0 < capability < 75:
+        return f'this card (sm_{capability}) is older than CUDA 13 takes, whatever the driver: use pip install ".[cuda12]" and remove cupy-cuda13x'
+    return INSTALL
+
+
 class CudaBackend(CompiledBackend):
     name = "cuda"
-    buffered = False
-    longest_shortcut = 2e4
+    on_host = False
     most_threads = 1
 
     def __init__(self, device: int = 0) -> None:
@@ -81,57 +116,129 @@ class CudaBackend(CompiledBackend):
         self.cupy, self.device = _import_cupy(), device
         if not 0 <= device < (count := device_count()):
             raise BackendError(f"devices: there is no GPU {device}; use 0 to {count - 1}")
-        properties = self.cupy.cuda.runtime.getDeviceProperties(device)
+        runtime, self.description = self.cupy.cuda.runtime, f"GPU {device}"
+        with self._faults():
+            properties = runtime.getDeviceProperties(device)
         self.description = f"GPU {device}: {properties['name'].decode()}"
+        self.capability = 10 * properties.get("major", 0) + properties.get("minor", 0)
         self.resident = properties["multiProcessorCount"] * properties["maxThreadsPerMultiProcessor"]
+        versions = [getattr(runtime, name, str)() for name in ("driverGetVersion", "runtimeGetVersion")]
+        self.identity = f"{self.description} ({', '.join(map(str, [properties.get('pciBusID', ''), *versions]))})"
         self.kernels: dict[tuple[Variant, str], Any] = {}
+        self.proved: set[Variant] = set()
+        self.steps: dict[Variant, float] = {}  # that one launch may take, over all its threads
+        self.most_budget = MOST_BUDGET
+
+    @contextlib.contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except (self.cupy.cuda.runtime.CUDARuntimeError, self.cupy.cuda.driver.CUDADriverError) as error:
+            raise BackendError(
+                f"{self.description} failed ({error}); see whether nvidia-smi shows it busy, and run `gpusim doctor`"
+            ) from None
+
+    @contextlib.contextmanager
+    def _in_use(self) -> Iterator[None]:
+        """The device stays this thread's current one: going back to the one before would open that GPU too."""
+        with self._faults():
+            self.cupy.cuda.Device(self.device).use()
+            yield
+
+    def ways_to_launch(self) -> Iterator[None]:
+        usual = self.resident, self.most_budget
+        self.resident, self.most_budget = BLOCK // 4, LEAST_BUDGET  # several replications to a thread, with many pauses
+        yield
+        self.resident, self.most_budget = usual
+        yield
 
     def least(self, plans: Sequence[Plan]) -> int:
-        return max(self.resident // len(plans), BLOCK)
+        return max(self.resident // len(plans), min(BLOCK, self.resident))
+
+    def _available(self) -> int:
+        return (self.cupy.cuda.runtime.memGetInfo()[0] + self.cupy.get_default_memory_pool().free_bytes()) * 3 // 4
+
+    def prepare(self, plans: Sequence[Plan]) -> None:
+        with self._in_use():
+            if (available := self._available()) < LEAST_MEMORY:
+                raise BackendError(
+                    f"{self.description} is out of memory, with {available >> 10:,} KiB to spare; free some"
+                )
+        super().prepare(plans)
 
     def load(self, variant: Variant, entry: str = "run") -> Any:
         if (variant, entry) not in self.kernels:
-            kernel = self.cupy.RawKernel(variant.source("entry.cu"), entry, options=OPTIONS)
+            kernel = self.cupy.RawKernel(variant.source, entry, options=OPTIONS)
             try:
-                with self.cupy.cuda.Device(self.device):
+                with self._in_use():
                     kernel.compile()
+            except BackendError:
+                raise
             except Exception as error:  # CuPy's compile errors share no other base
-                raise BackendError(f"CuPy could not compile the kernel ({str(error)[:1000]}); {INSTALL}") from None
+                raise BackendError(
+                    f"CuPy could not compile the kernel for {self.description} ({str(error)[:1000]}); {_advice(self.capability)}"
+                ) from None
             self.kernels[variant, entry] = kernel
         return self.kernels[variant, entry]
 
+    def _alone(self, variant: Variant, plan: Plan, replications: range) -> Tally | None:
+        """None if this kernel cannot run it to its end."""
+        while True:
+            long_counts, job = plan.room.long_counts, Packed(plan, variant, replications)
+            (out,) = self._execute(variant, [job], replications)
+            if job.faulty_replication(out) is not None:
+                explain_fault(plan, job.faulty_replication(out) or 0, self.check_cancelled)
+            if not job.make_room(out):
+                return job.tally(out)
+            if (
+                out[K.OUT_OF_RANGE]
+                or plan.room.long_counts != long_counts
+                or (isinstance(variant, Shortcut) and variant.leaves(plan) > MOST_LEAVES)
+            ):
+                return None
+
     def execute(self, variant: Variant, jobs: list[Packed], replications: range) -> list[np.ndarray]:
-        cupy, kernel = self.cupy, self.load(variant)
-        with cupy.cuda.Device(self.device):
-            free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-            available = free * 3 // 4
-            fixed = sum(job.blob.nbytes + 8 * job.out_words for job in jobs)
+        if variant not in self.proved:
+            prove(jobs[0].plan, replications.start, variant.source, self.identity, partial(self._alone, variant))
+            self.proved.add(variant)
+        return self._execute(variant, jobs, replications)
+
+    def _execute(self, variant: Variant, jobs: list[Packed], replications: range) -> list[np.ndarray]:
+        """As many jobs and threads at once as fit the memory, and the steps that a launch may take."""
+        self.load(variant)
+        with self._in_use():
+            available, fixed = self._available(), sum(job.blob.nbytes + 8 * job.out_words for job in jobs)
             per_thread = 8 * sum(job.work_words for job in jobs)
-            if len(jobs) > 1 and (fixed + per_thread * BLOCK > available or len(jobs) > 65535):
+            affordable = int(self.steps.setdefault(variant, FIRST_STEPS) / sum(map(_least_steps, jobs)))
+            if len(jobs) > 1 and (
+                fixed + per_thread * BLOCK > available
+                or len(jobs) > 65535
+                or affordable < min(BLOCK, len(replications))
+            ):
                 halves = jobs[: len(jobs) // 2], jobs[len(jobs) // 2 :]
-                return [out for half in halves for out in self.execute(variant, half, replications)]
+                return [out for half in halves for out in self._execute(variant, half, replications)]
             check_storage(jobs[0].room.customers, fixed + per_thread, available)
-            threads = min(len(replications), self.least([job.plan for job in jobs]), (available - fixed) // per_thread)
+            threads = min(
+                len(replications),
+                self.least([job.plan for job in jobs]),
+                (available - fixed) // per_thread,
+                max(affordable, BLOCK),
+            )
             if variant.kernel == "fifo":  # it indexes its changes with 32 bits
                 threads = min(threads, 2**31 // max(job.change_bytes for job in jobs))
-            while True:
-                try:
+            while threads:
+                with contextlib.suppress(self.cupy.cuda.memory.OutOfMemoryError):  # another process took some
                     return self._launch(
-                        kernel, jobs, replications, threads, available - fixed >= per_thread * (threads + BLOCK)
+                        variant, jobs, replications, threads, available - fixed >= per_thread * (threads + BLOCK)
                     )
-                except cupy.cuda.memory.OutOfMemoryError:  # another process took some
-                    if not (threads := threads // 2):
-                        raise BackendError(
-                            f"{self.description} is out of memory; free some, or use --backend native"
-                        ) from None
-                except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
-                    raise BackendError(f"{self.description} failed ({error}); run `gpusim doctor`") from None
+                threads //= 2
+        raise BackendError(f"{self.description} is out of memory; free some, or use --backend native")
 
     def _launch(
-        self, kernel: Any, jobs: list[Packed], replications: range, threads: int, round_up: bool
+        self, variant: Variant, jobs: list[Packed], replications: range, threads: int, round_up: bool
     ) -> list[np.ndarray]:
-        cupy = self.cupy
-        block = min(threads, BLOCK)
+        cupy, kernel = self.cupy, self.load(variant)
+        block = min(threads, BLOCK if nearby_bytes(variant) * BLOCK <= MOST_SHARED_BYTES else BLOCK // 2)
         blocks = -(-threads // block) if round_up else threads // block
         plan_at = aligned(len(jobs) * RECORDS["Slice"].itemsize) + np.cumsum([0] + [job.blob.nbytes for job in jobs])
         out_at = np.cumsum([0] + [job.out_words for job in jobs])
@@ -142,11 +249,10 @@ class CudaBackend(CompiledBackend):
         shared_cells, shared_words = shared_layout(jobs, block)
         pending_at = cupy.asarray(out_at[:-1] + K.PENDING)
         status_at = cupy.asarray(
-            np.concatenate([at + np.arange(j.status_words) for at, j in zip(out_at, jobs, strict=False)])
+            np.concatenate([at + np.arange(job.status_words) for at, job in zip(out_at, jobs, strict=False)])
         )
-        splits = np.cumsum([job.status_words for job in jobs])[:-1]
-
-        budget, resume = FIRST_BUDGET, 0
+        splits, every = np.cumsum([job.status_words for job in jobs])[:-1], blocks * block * len(jobs)
+        budget, resume = int(np.clip(self.steps[variant] / every, LEAST_BUDGET, min(FIRST_BUDGET, self.most_budget))), 0
         while True:
             self.check_cancelled()
             started = time.perf_counter()
@@ -154,16 +260,19 @@ class CudaBackend(CompiledBackend):
             arguments = (plans, out, work, *numbers, np.int32(resume), np.int32(shared_cells), np.int32(shared_words))
             kernel((blocks, len(jobs)), (block,), arguments, shared_mem=4 * shared_words)
             statuses = np.split(out[status_at].get(), splits)
-            if not any(s[K.PENDING] and not job.has_failed(s) for job, s in zip(jobs, statuses, strict=True)):
-                break
+            growth = min(LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6), MOST_GROWTH)
+            taken = every * max(budget, *map(_least_steps, jobs))
+            self.steps[variant] = max(taken * growth, self.steps[variant] * (growth >= 1))
+            if not any(
+                status[K.PENDING] and not job.has_failed(status) for job, status in zip(jobs, statuses, strict=True)
+            ):
+                return np.split(out.get(), out_at[1:-1])
             out[pending_at] = 0
-            pace = LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6)
-            budget, resume = min(max(int(budget * min(pace, 4)), 16), MOST_BUDGET), 1
-        return np.split(out.get(), out_at[1:-1])
+            budget, resume = int(np.clip(budget * growth, LEAST_BUDGET, self.most_budget)), 1
 
     def philox(self, rows: np.ndarray) -> np.ndarray:
-        kernel = self.load(Variant("fifo"), "known_answers")
-        with self.cupy.cuda.Device(self.device):
+        kernel = self.load(Shortcut("fifo", on_host=False), "known_answers")
+        with self._in_use():
             out = self.cupy.zeros((len(rows), 4), np.uint32)
             words = self.cupy.asarray(np.ascontiguousarray(rows, np.uint32))
             kernel((-(-len(rows) // BLOCK),), (BLOCK,), (words, out, np.int32(len(rows))))

@@ -2,42 +2,48 @@
 
 import ctypes
 import threading
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 
-from gpusim.backends.backend import check_storage, host_memory
+from gpusim.backends.backend import check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
-from gpusim.backends.compiled.compiler import find_compiler, load_library
+from gpusim.backends.compiled.compiler import Compiler, find_compilers, first_library
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.source import Variant
-from gpusim.planning.layout import K
+from gpusim.backends.compiled.variants import Shortcut, Variant
+from gpusim.backends.machine import host_memory
+from gpusim.tally.headers import K
 
-BUDGET = 4_000_000  # steps between looks at the cancel flag
+BUDGET, BRIEF_BUDGET = 4_000_000, 37  # steps between looks at the cancel flag
 
-_libraries: dict[tuple[tuple[str, ...], Variant], ctypes.CDLL] = {}
+_libraries: dict[tuple[tuple[Compiler, ...], Variant], tuple[ctypes.CDLL, Compiler]] = {}
 _lock = threading.Lock()
 
 
 class NativeBackend(CompiledBackend):
     name = "native"
-    buffered = True
-    longest_shortcut = 2e7
+    on_host = True
 
     def __init__(self) -> None:
         super().__init__()
-        self.compiler = find_compiler()
-        self.description = f"built by {Path(self.compiler[0]).name}"
+        self.compilers, self.budget = find_compilers(), BUDGET
+        self.description = f"built by {self.compilers[0].name}"
+
+    def ways_to_launch(self) -> Iterator[None]:
+        for budget in (BRIEF_BUDGET, BUDGET):
+            self.budget = budget
+            yield
 
     def load(self, variant: Variant) -> ctypes.CDLL:
-        key = (tuple(self.compiler), variant)
+        key = (self.compilers, variant)
         with _lock:
             if key not in _libraries:
-                library = load_library(self.compiler, variant.source("entry.cpp"))
+                library, compiler = first_library(self.compilers, variant.source)
                 library.run.argtypes = [*[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3, ctypes.c_int]
                 library.known_answers.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int]
-                _libraries[key] = library
-            return _libraries[key]
+                _libraries[key] = library, compiler
+            self.description = f"built by {_libraries[key][1].name}"
+            return _libraries[key][0]
 
     def execute(self, variant: Variant, jobs: list[Packed], replications: range) -> list[np.ndarray]:
         kernel = self.load(variant).run
@@ -50,12 +56,12 @@ class NativeBackend(CompiledBackend):
             while not resume or (out[K.PENDING] and not job.has_failed(out)):
                 self.check_cancelled()
                 out[K.PENDING] = 0
-                kernel(*buffers, replications.start, len(replications), BUDGET, resume)
+                kernel(*buffers, replications.start, len(replications), self.budget, resume)
                 resume = 1
             outputs.append(out)
         return outputs
 
     def philox(self, rows: np.ndarray) -> np.ndarray:
         rows, out = np.ascontiguousarray(rows, np.uint32), np.zeros((len(rows), 4), np.uint32)
-        self.load(Variant("fifo")).known_answers(rows.ctypes.data, out.ctypes.data, len(rows))
+        self.load(Shortcut("fifo")).known_answers(rows.ctypes.data, out.ctypes.data, len(rows))
         return out

@@ -1,10 +1,12 @@
 """Philox4x32-10 and the samplers, on arrays."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from gpusim.planning.layout import K
 from gpusim.planning.plan import Plan
-from gpusim.planning.tables import FIRST_PIECE, HALF
+from gpusim.tally.headers import K
+from gpusim.tally.tables import FIRST_PIECE, HALF
 
 LOW = np.uint64(0xFFFFFFFF)
 
@@ -26,9 +28,9 @@ def philox(counter: list[np.ndarray], key: int) -> np.ndarray:
 def uniforms(plan: Plan, stream: int, replications: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """uint32 [word, ...]: draw 4 b + w of a stream is word w of block b."""
     record = plan.streams[stream]
-    paired = plan.sampling == K.ANTITHETIC
+    paired = plan.header["sampling"] == K.ANTITHETIC
     source = replications >> 1 if paired else replications
-    u = philox([blocks, np.array([record["id"]]), source & 0xFFFFFFFF, source >> 32], plan.seed)
+    u = philox([blocks, np.array([record["id"]]), source & 0xFFFFFFFF, source >> 32], plan.legend.seed)
     if paired:
         u = np.where(replications & 1, ~u, u)
     if bits := int(record["stratum_bits"]):
@@ -37,14 +39,21 @@ def uniforms(plan: Plan, stream: int, replications: np.ndarray, blocks: np.ndarr
     return u
 
 
-def quantiles(plan: Plan, table: np.ndarray | int, scale: np.ndarray, u: np.ndarray) -> np.ndarray:
+def table_values(plan: Plan, table: np.ndarray | int, u: np.ndarray) -> np.ndarray:
     signed = u.view(np.int32)
     upper = signed >> 31
     bits = ((signed ^ upper).astype(np.float32) + np.float32(0.5)).view(np.int32)
     c = plan.coefficients.take((bits >> 19) + (upper & HALF) + (2 * HALF * table - FIRST_PIECE), axis=0)
     x = (bits & 0x7FFFF).astype(np.float32) * np.float32(2.0**-19)
-    value = (((c[..., 3] * x + c[..., 2]) * x + c[..., 1]) * x + c[..., 0]) * scale
-    return np.rint(np.maximum(value, 1)).astype(np.int64)
+    return ((c[..., 3] * x + c[..., 2]) * x + c[..., 1]) * x + c[..., 0]
+
+
+def table_value(plan: Plan, table: int, uniform: int) -> float:
+    return float(table_values(plan, table, np.array([uniform], np.uint32))[0])
+
+
+def quantiles(plan: Plan, table: np.ndarray | int, scale: np.ndarray, u: np.ndarray) -> np.ndarray:
+    return np.rint(np.maximum(table_values(plan, table, u) * scale, 1)).astype(np.int64)
 
 
 def variates(plan: Plan, stream: int, u: np.ndarray) -> np.ndarray:
@@ -53,13 +62,14 @@ def variates(plan: Plan, stream: int, u: np.ndarray) -> np.ndarray:
         return quantiles(plan, int(record["first"]), record["scale"], u)
     if record["kind"] == K.UNIFORM:
         return u.astype(np.int64)
-    parts = plan.parts[record["first"] :][: record["parts"]]
+    parts = plan.arrays["Part"][record["first"] :][: record["parts"]]
     which = np.searchsorted(parts["from"], u, side="right") - 1
     values = parts["value"][which]
     if (drawn := parts["table"][which] >= 0).any():
         part = parts[which[drawn]]
         stretched = ((u[drawn] - part["from"]) * part["stretch"] + (part["stretch"] >> 1)) >> 32
-        values[drawn] = quantiles(plan, part["table"], part["scale"], stretched.astype(np.uint32))
+        unshifted = quantiles(plan, part["table"], part["scale"], stretched.astype(np.uint32))
+        values[drawn] = np.maximum(part["value"] + unshifted, 1)
     return values
 
 
@@ -72,20 +82,38 @@ def draw_run(plan: Plan, stream: int, replications: np.ndarray, first: np.ndarra
 
 
 class Draws:
-    """Any draw of any stream, for the rows of a batch; made a page at a time."""
+    """Any draw of any stream, made in blocks: the first few for many replications at once, and then pages for one."""
 
-    PAGE = 16
+    FIRST, PAGE, TOGETHER = 32, 512, 256
 
-    def __init__(self, plan: Plan, replications: np.ndarray) -> None:
+    def __init__(self, plan: Plan, replications: range) -> None:
         self.plan, self.replications = plan, replications
-        self.pages = np.full((len(replications), len(plan.streams)), -1)
-        self.values = np.zeros((*self.pages.shape, self.PAGE), np.int64)
+        self.batch = range(0)
+        self.firsts: dict[int, np.ndarray] = {}
 
-    def __call__(self, rows: np.ndarray, streams: np.ndarray, index: np.ndarray) -> np.ndarray:
-        page = index // self.PAGE
-        stale = self.pages[rows, streams] != page
-        for stream in set(streams[stale].tolist()):
-            some = stale & (streams == stream)
-            fresh = draw_run(self.plan, stream, self.replications[rows[some]], page[some] * self.PAGE, self.PAGE)
-            self.values[rows[some], stream], self.pages[rows[some], stream] = fresh.T, page[some]
-        return self.values[rows, streams, index % self.PAGE]
+    def _firsts(self, stream: int, replication: int) -> list[int]:
+        if replication not in self.batch:
+            self.batch, self.firsts = range(replication, min(replication + self.TOGETHER, self.replications.stop)), {}
+        if stream not in self.firsts:
+            numbers = np.arange(self.batch.start, self.batch.stop, dtype=np.int64)
+            self.firsts[stream] = draw_run(self.plan, stream, numbers, 0, self.FIRST)
+        return self.firsts[stream][:, replication - self.batch.start].tolist()
+
+    def of(self, replication: int) -> Callable[[int, int], int]:
+        """A function of a stream and an index. Each stream keeps its two latest pages."""
+        pages: dict[tuple[int, int], list[int]] = {}
+
+        def draw(stream: int, index: int) -> int:
+            page, place = (-1, index) if index < self.FIRST else divmod(index, self.PAGE)
+            if (values := pages.get((stream, page))) is None:
+                pages.pop((stream, page - 2), None)
+                values = pages[stream, page] = (
+                    self._firsts(stream, replication)
+                    if page < 0
+                    else draw_run(self.plan, stream, np.array([replication]), page * self.PAGE, self.PAGE)[
+                        :, 0
+                    ].tolist()
+                )
+            return values[place]
+
+        return draw

@@ -9,8 +9,9 @@ import numpy as np
 from gpusim.backends.twin.draws import draw_run
 from gpusim.backends.twin.ledger import Ledger, NeedsRoom
 from gpusim.backends.twin.mintable import MinTable
-from gpusim.planning.layout import K
-from gpusim.planning.plan import PLAIN_FEATURES, Plan
+from gpusim.planning.features import PLAIN_FEATURES
+from gpusim.planning.plan import Plan
+from gpusim.tally.headers import K
 
 CHUNK = 4
 SORTED = 32  # slots that are cheaper kept sorted than in a tree
@@ -48,9 +49,9 @@ class Pool:
 
 
 def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancelled: Callable[[], None]) -> None:
-    node, rows, room = plan.nodes[0], len(replications), plan.room
-    horizon, warmup, points, target = plan.horizon, plan.warmup, plan.points, plan.stations["wait_target"][0]
-    servers, places = Pool(plan.pools[0], room.timers, rows), Pool(plan.pools[1], room.customers, rows)
+    node, rows, room, legend = plan.nodes[0], len(replications), plan.room, plan.legend
+    horizon, warmup, points, target = legend.horizon, legend.warmup, legend.points, plan.stations["wait_target"][0]
+    servers, places = Pool(plan.pools[0], room.servers, rows), Pool(plan.pools[1], room.customers, rows)
     sums = np.zeros((K.TOTALS, rows), np.int64)
     changes = np.zeros((points + 1) * rows, np.int64)
     now, index = np.zeros(rows, np.int64), 0
@@ -72,7 +73,7 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
                 room.customers = max(room.customers, 2 * places.slots - 2)
                 raise NeedsRoom
             if servers.partial and wait.any():
-                room.timers = max(room.timers, 2 * servers.slots - 2)
+                room.servers = max(room.servers, 2 * servers.slots - 2)
                 raise NeedsRoom
             served[i] = joins[i] if patience is None else joins[i] & (wait <= patience[i])
             waits[i] = wait if patience is None else np.minimum(wait, patience[i])
@@ -101,7 +102,7 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
             room.shortcut_fits = False
             raise NeedsRoom
         for times, within, change in ((arrivals, comes, 1), (leaves, inside, -1)):
-            point = np.where(within, (times + (plan.observe_every - 1)) // plan.observe_every, points)
+            point = np.where(within, (times + (legend.observe_every - 1)) // legend.observe_every, points)
             np.add.at(changes, (point * rows + np.arange(rows)).ravel(), change)
 
     sums[K.LOST] = sums[K.ARRIVALS] - sums[K.ENDED]
@@ -110,5 +111,4 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
     at = ledger.row(replications)
     for slot in np.flatnonzero(sums.any(axis=1)):
         ledger.sums.add(at + slot, sums[slot])
-    waited = np.stack([sums[K.WAIT], np.zeros(rows, np.int64)]).astype(np.uint64)
-    ledger.add_run_waits(at + plan.station_sums, waited, sums[K.ENDED])
+    ledger.add_run_waits(at + legend.first_slot("station", legend.stations[0]), sums[K.WAIT], sums[K.ENDED])

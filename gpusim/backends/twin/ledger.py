@@ -6,8 +6,9 @@ import numpy as np
 
 from gpusim.backends.backend import check_histograms
 from gpusim.backends.twin.draws import LOW
-from gpusim.planning.layout import K
+from gpusim.backends.twin.events.books import Totals
 from gpusim.planning.plan import Plan
+from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally, sorted_log, trimmed
 
 
@@ -29,6 +30,13 @@ class WideSums:
         np.add.at(self.digits[digit], at, values & LOW)
         np.add.at(self.digits[digit + 1], at, values >> 32)
 
+    def add_whole(self, at: list[int], values: list[int]) -> None:
+        """Python's integers, of any size that fits."""
+        for digit in range(4):
+            self.add(
+                np.array(at, int), np.array([value >> 32 * digit & 0xFFFFFFFF for value in values], np.uint64), digit
+            )
+
     def add_product(self, at: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
         a, b = a.astype(np.uint64), b.astype(np.uint64)
         for i, x in enumerate((a & LOW, a >> 32)):
@@ -45,16 +53,18 @@ class WideSums:
 
 class Ledger:
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.sums = WideSums(plan.groups * plan.row)
-        self.intervals = WideSums(math.prod(plan.interval_shape))
-        self.histograms = [np.zeros((*shape, 1), np.uint64) for shape in plan.histogram_shapes]
-        self.log = [np.zeros((0, K.LOG_FIELDS), np.int64)]
+        self.plan, self.legend = plan, plan.legend
+        self.sums = WideSums(self.legend.groups * self.legend.row)
+        self.intervals = WideSums(math.prod(self.legend.interval_shape))
+        self.histograms = [np.zeros((*shape, 1), np.uint64) for shape in self.legend.histograms.values()]
+        self.log: list[list[int]] = []
 
     def row(self, groups: np.ndarray) -> np.ndarray:
-        return groups % self.plan.groups * self.plan.row
+        return groups % self.legend.groups * self.legend.row
 
-    def count(self, which: int, replications: np.ndarray, rows: np.ndarray | int, values: np.ndarray) -> None:
+    def count(
+        self, which: int, replications: np.ndarray, rows: np.ndarray, values: np.ndarray, times: np.ndarray | int = 1
+    ) -> None:
         counts = self.histograms[which]
         if (needed := int(values.max(initial=0)) + 1) > counts.shape[2]:
             widths = [h.shape[2] for h in self.histograms]
@@ -62,23 +72,35 @@ class Ledger:
             check_histograms(self.plan, widths)
             counts = self.histograms[which] = np.pad(counts, ((0, 0), (0, 0), (0, widths[which] - counts.shape[2])))
         groups, height, width = counts.shape
-        np.add.at(counts.reshape(-1), ((replications % groups * height + rows) * width + values).ravel(), np.uint64(1))
+        np.add.at(
+            counts.reshape(-1), ((replications % groups * height + rows) * width + values).ravel(), np.uint64(times)
+        )
 
     def add_run_waits(self, at: np.ndarray, waits: np.ndarray, customers: np.ndarray) -> None:
-        """Each replication's own mean wait, from the low and high words of its total."""
-        mean = waits[0] // np.maximum(customers, 1).astype(np.uint64)
-        for i in np.flatnonzero(waits[1]):
-            mean[i] = (int(waits[1, i]) << 64 | int(waits[0, i])) // int(customers[i])
+        """Each replication's own mean wait."""
+        mean = waits // np.maximum(customers, 1)
         self.sums.add(at + K.RUNS, customers > 0)
         self.sums.add(at + K.RUN_WAIT, mean)
         self.sums.add_product(at + K.RUN_WAIT_SQUARED, mean, mean)
 
+    def add_totals(self, totals: Totals) -> None:
+        """What the event loop counted."""
+        sums = {
+            group * self.legend.row + slot: x for group, row in totals.sums.items() for slot, x in enumerate(row) if x
+        }
+        for wide, found in ((self.sums, sums), (self.intervals, totals.intervals)):
+            wide.add_whole(list(found), list(found.values()))
+        cells = np.array([(*cell, times) for cell, times in totals.cells.items()], np.int64).reshape(-1, 5)
+        for which in np.unique(cells[:, 0]):
+            self.count(which, *cells[cells[:, 0] == which, 1:].T)
+        self.log = totals.log
+
     def tally(self, replications: range) -> Tally:
-        plan = self.plan
+        legend = self.legend
         return Tally(
             ((replications.start, replications.stop),),
-            self.sums.words().reshape(2, plan.groups, plan.row),
-            self.intervals.words().reshape(2, *plan.interval_shape),
+            self.sums.words().reshape(2, legend.groups, legend.row),
+            self.intervals.words().reshape(2, *legend.interval_shape),
             tuple(map(trimmed, self.histograms)),
-            sorted_log(np.concatenate(self.log)),
+            sorted_log(np.array(self.log, np.int64)),
         )

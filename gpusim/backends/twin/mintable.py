@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusim.planning.layout import NEVER
+from gpusim.tally.headers import NEVER
 
 RADIX = 16
 LAST = np.iinfo(np.int64).max

@@ -1,0 +1,168 @@
+"""Whether a model settles."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpusim.backends.pilot import plan_for
+from gpusim.model.distributions import Distribution
+from gpusim.model.exits import Shortest
+from gpusim.model.loads import offered_work
+from gpusim.model.long_run import slowest_cycle
+from gpusim.model.model import Model
+from gpusim.model.notes import always_come_back
+from gpusim.results.result import Result, record_of
+from gpusim.tally.headers import K
+
+PILOT_REPLICATIONS, FEWEST_IN_A_PILOT, PILOT_VISITS = 1024, 32, 2e8
+PROBE_REPLICATIONS, PROBE_VISITS = 64, 3e5
+CYCLES = 10  # of the slowest, before a model can be taken to have settled
+FIRST_VISITS, MOST_VISITS, MOST_VISITS_IF_STABLE = 200, 5e4, 1e6
+Runner = Callable[[Model, int], Result]
+
+
+def over(model: Model, warmup: float, horizon: float) -> Model:
+    """The model with another window; the old observation grid would not fit it."""
+    values: dict[str, Any] = {"horizon": horizon, "warmup": warmup, "observe_every": None, "report_every": None}
+    return model.with_values(values)
+
+
+def round_up(time: float) -> float:
+    """To two digits."""
+    if time <= 0:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(time)) - 1)
+    return float(f"{math.ceil(time / unit - 1e-9) * unit:.3g}")
+
+
+def overload(model: Model) -> str | None:
+    """Why a station must grow without bound, where the loads alone prove it."""
+    sheds = any(s.is_limited or s.balking for s in model.stations.values())
+    inexact = sheds or any(
+        n.flow.patience or n.flow.timeout or isinstance(n.flow.routing, Shortest) for n in model.nodes
+    )
+    for name, station in model.stations.items():
+        here = [(n, rate) for n, rate in zip(model.nodes, model.visit_rates, strict=True) if n.station == name]
+        if (
+            (station.is_limited and not always_come_back(model, name))
+            or isinstance(station.balking, str)
+            or station.is_junction
+        ):
+            continue
+        sure = [
+            (n, n.outside_rate(model.horizon) * station.copies if inexact else rate)
+            for n, rate in here
+            if not (n.flow.patience or n.flow.timeout)
+        ]
+        work = offered_work(station, sure) * (1 - (station.balking or [0])[-1])
+        servers = station.copies * station.staffing.values[0]
+        steady_beat = (
+            0 < work <= servers
+            and all(isinstance(n.flow.service, Distribution) and n.flow.service.law.is_constant for n, _ in here)
+            and all(n.flow.interarrival and n.flow.interarrival.law.is_constant and not n.flow.batch for n, _ in here)
+        )
+        if work > 0 and work >= servers * (1 - 1e-12) and not steady_beat:
+            return (
+                f"{name} is offered {work:.4g} servers' worth of work and has {servers:g}, so its queue "
+                "grows without bound"
+            )
+    for node in model.nodes:
+        if not node.can_leave and node.flow.has_source:
+            return f"customers keep arriving at {node.path} and can never leave"
+    return None
+
+
+def surely_stable(model: Model) -> bool:
+    """For one station, or a classless network without blocking, loads below 1 or bounded queues are enough."""
+    loads = model.offered_loads()
+    if (
+        model.formulas
+        or model.pools
+        or model.traffic.hidden
+        or any(node.flow.retrial for node in model.nodes)
+        or (len(model.stations) > 1 and model.classes)
+    ):
+        return False
+    if not any(node.flow.has_source for node in model.nodes):
+        return True
+    for name, station in model.stations.items():
+        bounded = station.places(0) < math.inf
+        if bounded and station.when_full == "block" and any(name in node.routes for node in model.nodes):
+            return False
+        impatient = all(node.flow.patience for node in model.nodes if node.station == name)
+        load = loads[name]
+        if not (bounded or impatient or (load is not None and load < 1)):
+            return False
+    return True
+
+
+@dataclass
+class Stability:
+    rows: list[dict[str, Any]]
+    horizon: float
+    settled: bool
+    problem: str | None
+
+
+def visits_per_time(model: Model) -> float:
+    visits = plan_for(model, 0).visits if model.hides_its_pace else model.expected_visits()
+    return max(visits - sum(node.flow.initial for node in model.nodes), 1e-9) / model.horizon
+
+
+def _levels(result: Result) -> np.ndarray:
+    """The mean numbers present and the time averages, with their standard errors."""
+    model, metrics = result.model, record_of(result).metrics
+    paths = [f"stations.{name}.mean_number" for name in model.stations] + [
+        f"measures.{name}" for name, m in model.measures.items() if m.per == "time"
+    ]
+    statistics = [metrics[path] for path in [*paths, "system.mean_number"] if path in metrics.catalog.paths]
+    return np.nan_to_num([[statistic.value, statistic.spread()[0]] for statistic in statistics])
+
+
+def _agree(one: np.ndarray, other: np.ndarray, errors: float) -> bool:
+    return bool(
+        (np.abs(one[:, 0] - other[:, 0]) <= errors * np.hypot(one[:, 1], other[:, 1]) + 0.003 * np.abs(one[:, 0])).all()
+    )
+
+
+def check_stability(model: Model, run: Runner) -> Stability:
+    """Doubles the run until the mean number over its second half, and its spread, stop changing.
+
+    Variables may change too seldom for that to show, so a model that has any must also agree with a few long runs.
+    """
+    per_time, stable = visits_per_time(model), surely_stable(model)
+    first = max(FIRST_VISITS / per_time, CYCLES * slowest_cycle(model)[0])
+    horizon = round_up(first if per_time * model.horizon > 1e-6 else model.horizon)
+    last = max((MOST_VISITS_IF_STABLE if stable else MOST_VISITS) / per_time, 2 * horizon)
+    leaves = all(node.can_leave and not node.flow.retrial for node in model.nodes)
+    # Only time averages are wanted, and following could be slow.
+    model = model.with_values(
+        {"counting": "finished"} if model.formulas else {"drain": True} if leaves and not stable else {}
+    )
+    rows: list[dict[str, Any]] = []
+    before = far = None
+    while True:
+        result = run(
+            over(model, horizon / 2, horizon),
+            int(np.clip(PILOT_VISITS / (per_time * horizon), FEWEST_IN_A_PILOT, PILOT_REPLICATIONS)),
+        )
+        record, now = record_of(result), _levels(result)
+        spread = math.sqrt(record.occupancy(None).mean(0.95)["variance"][50:].mean())
+        rows.append(
+            {"run length": horizon, "mean number": result.estimate("system.mean_number"), "standard deviation": spread}
+        )
+        if record.metrics.total(K.DEADLOCKED, "run"):
+            return Stability(rows, horizon, False, "it deadlocks")
+        if before is not None and _agree(now, before, 3) and spread <= 1.15 * rows[-2]["standard deviation"]:
+            if model.variables and far is None and (length := round_up(PROBE_VISITS / per_time)) > horizon:
+                far, last = _levels(run(over(model, length / 2, length), PROBE_REPLICATIONS)), max(last, length)
+            if far is None or _agree(now, far, 3.5):
+                return Stability(rows, horizon, True, None)
+        if before is not None and horizon > last:
+            growth = now[-1, 0] / max(before[-1, 0], 1e-300)
+            why = f"the mean number present still grows by {growth:.2g} times as the run doubles to {horizon:g}"
+            return Stability(rows, horizon, False, why if not stable and growth > 1.15 else None)
+        before, horizon = now, horizon * 2

@@ -1,0 +1,162 @@
+"""`gpusim.staff`: the cheapest staffing that meets some constraints."""
+
+import math
+import os
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from gpusim.analysis.common import Names, finished, listed, measured_for
+from gpusim.analysis.decisions.goals import Constraint, parse_constraints, verdict
+from gpusim.analysis.decisions.roster import Roster, posts_of
+from gpusim.analysis.decisions.search import Point
+from gpusim.analysis.decisions.shifts import Shift, Shifts, read_shifts
+from gpusim.analysis.decisions.staff_answer import Answer, impossible
+from gpusim.analysis.decisions.staffing import ByPeriod, ByShift
+from gpusim.analysis.decisions.trials import Confirmation, Trials, in_blocks
+from gpusim.errors import InputError
+from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.model import files_of
+from gpusim.model.writing import model_text
+from gpusim.results.files import check_output, claimed, write_atomically
+from gpusim.results.record import Record
+from gpusim.results.study import Study
+from gpusim.runs.settings import Options, Settings
+
+ROUGH, FOR_EFFECTS = 16, 4  # how many times fewer replications than a careful look
+MOST_ATTEMPTS = 6  # to confirm
+MOST_REMOVALS = 200  # that are tried one by one
+
+
+def _interval_edges(record: Record) -> list[float]:
+    return record.legend.clock.time(np.array(record.legend.edges)).tolist()
+
+
+def _period_edges(record: Record) -> np.ndarray:
+    """The intervals. Those in the warm-up count nobody, so they are staffed as the first that does."""
+    model = record.model
+    return np.array([0, *(edge for edge in _interval_edges(record)[:-1] if edge > model.warmup), model.horizon])
+
+
+def _with_shift_edges(roster: Roster, shifts: list[Shift]) -> Roster:
+    times = np.r_[roster.edges, [time for shift in shifts for spell in shift.spells for time in spell]]
+    return replace(roster, edges=np.unique([float(f"{time:.12g}") for time in np.clip(times, 0, roster.model.horizon)]))
+
+
+def _trimmed(search: ByPeriod | ByShift, point: Point, careful: int) -> Point:
+    """Removes one person at a time, while any can go."""
+    while len(removals := search.removals(point)) <= MOST_REMOVALS:
+        rough = search.look(removals, in_blocks(careful / ROUGH))
+        hopeful = [fewer for fewer, look in zip(removals, rough, strict=True) if not look.rank(-4)[0]]
+        ranks = [look.rank(search.safety) for look in search.look([point, *hopeful], careful)]
+        if not (at := ranks.index(min(ranks))):
+            break
+        point = hopeful[at - 1]
+    return point
+
+
+def _confirmed(search: ByPeriod | ByShift, point: Point, careful: int) -> tuple[Point, Confirmation]:
+    """A plan that fails is repaired by what its confirmation showed, and tried on fresh replications again."""
+    seen = search.look([point], careful)[0].record
+    assert seen
+    for attempt in range(1, MOST_ATTEMPTS + 1):
+        confirmation = search.trials.confirm(seen, search.constraints, careful)
+        if confirmation.is_met or attempt == MOST_ATTEMPTS:
+            break
+        slack = search.look_at(point, confirmation.record).slack(3.5 + attempt / 2)
+        repaired = search.propose(
+            point, slack, search.effects(point, 1, in_blocks(careful / FOR_EFFECTS)), len(slack) + len(point)
+        )
+        if (record := search.look([repaired], careful)[0].record) is None or (
+            repaired == point and not verdict(search.constraints, confirmation.record)[0]
+        ):
+            break
+        point, seen = repaired, record
+    return point, confirmation
+
+
+def _spare(search: ByPeriod | ByShift, point: Point, careful: int) -> int | None:
+    """How many single removals were not seen to fail. None if there are too many to try."""
+    if len(removals := search.removals(point)) > MOST_REMOVALS:
+        return None
+    rough = search.look(removals, in_blocks(careful / ROUGH))
+    hopeful = [fewer for fewer, look in zip(removals, rough, strict=True) if not look.rank(-4)[0]]
+    return sum(not look.rank(-2)[0] for look in search.look(hopeful, careful))
+
+
+def _search(
+    trials: Trials, constraints: list[Constraint], roster: Roster, ample: Record, shifts: list[Shift], careful: int
+) -> Answer:
+    rough, for_effects = in_blocks(careful / ROUGH), in_blocks(careful / FOR_EFFECTS)
+    search: ByPeriod | ByShift
+    search = periods = ByPeriod(trials, constraints, roster, ample)
+    point = periods.first_guess(rough)
+    point = periods.descend(point, max(round(math.sqrt(max(point)) / 3), 1), rough)
+    if shifts:
+        fine = _with_shift_edges(roster, shifts)
+        search = ByShift(ByPeriod(trials, constraints, fine, ample), shifts)
+        point = search.descend(search.covering(periods.staffing(point)[:, roster.period_at(fine.middles)]), 1, rough)
+    if search.look([point], rough)[0].record is None:
+        raise InputError(
+            "no staffing that was tried makes a valid model; check capacity and initial against the shifts"
+        )
+    point = _trimmed(search, search.descend(point, 1, careful, for_effects), careful)
+    point, confirmation = _confirmed(search, point, careful)
+    spare = _spare(search, point, careful) if confirmation.is_met else None
+    cost, people = search.cost_of(point, confirmation.record), list(zip(shifts, point, strict=False))
+    return Answer(search.roster, search.staffing(point), people, cost, constraints, confirmation, spare, ample)
+
+
+def staff(
+    model: ModelLike,
+    *,
+    station: Names = None,
+    pool: Names = None,
+    constraints: Names = None,
+    each_interval: bool = False,
+    shifts: Shifts | None = None,
+    write: str | os.PathLike[str] | None = None,
+    replications: float | None = None,
+    **options: Unpack[Options],
+) -> Study:
+    """The cheapest staffing of each reporting interval that meets `constraints`, such as "service_level >= 80%".
+
+    With `each_interval` they must hold in every interval, and not only over the day. `shifts` is a table of those
+    that may be worked. `write` is a path for the staffed model. `replications` are those of one look in the search;
+    the plan is then confirmed on others.
+    """
+    settings, model = Settings.of(options), measured_for(load_model(model), listed(constraints))
+    if not constraints:
+        raise InputError('say what must hold, such as --constraint "service_level >= 80%"')
+    posts = posts_of(model, listed(station), listed(pool))
+    allowed = [] if shifts is None else read_shifts(shifts, model, posts)
+    for path, other in ((write, settings.output), (settings.output, None)):
+        check_output(path, shifts, *files_of(model))
+        if path and other and os.path.abspath(path) == os.path.abspath(other):
+            raise InputError(f"write and output are both {path}; give each its own file")
+    trials = Trials(settings)
+    blank = trials.blank(model)
+    trials.planning["edges"] = _interval_edges(blank)
+    if each_interval and not blank.legend.intervals:
+        raise InputError("each_interval: the model has no intervals; set report_every, such as 30")
+    bounds = parse_constraints(constraints, blank, each_interval=each_interval)
+    if each_interval and not any(bound.in_each_interval for bound in bounds):
+        raise InputError(
+            f"each_interval: {bounds[0].path} is not kept by interval; constrain a station's service_level, mean_wait, "
+            "mean_sojourn, p_wait or losses, or leave out --each-interval"
+        )
+    roster, careful = Roster(model, posts, _period_edges(blank)), trials.careful(model, replications)
+    with claimed(settings.output):
+        (ample,) = trials.run(
+            [model.with_values({post.path: math.inf for post in posts})], range(in_blocks(careful / FOR_EFFECTS))
+        )
+        if (study := impossible(roster, bounds, ample)) is None:
+            answer = _search(trials, bounds, roster, ample, allowed, careful)
+            study = answer.study(trials, each_interval)
+            if write and answer.confirmation.is_met:
+                write_atomically(write, model_text(answer.confirmation.record.model, write).encode())
+        study.warnings += [f"{write} was not written, since no plan was confirmed."] * bool(
+            write and not study.answer["confirmed"]
+        )
+        return finished(study, settings)

@@ -1,0 +1,1 @@
+"""From a log to distributions, arrival rates and whole models."""

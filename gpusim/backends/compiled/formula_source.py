@@ -1,0 +1,56 @@
+"""Formulas as C++. Only operations and indices enter the source; the numbers are data, and the names are gone."""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+
+from gpusim.formulas.tree import COMPARISONS, Term
+from gpusim.planning.expressions import HERE
+from gpusim.tally.headers import ENUMS
+
+# `x` is the Sight of kernels/formulas/sight.h.
+TEMPLATES = {
+    **{operator: f"({{}} {operator} {{}})" for operator in "+-*"},
+    **{comparison: f"(double)({{}} {comparison} {{}})" for comparison in COMPARISONS},
+    "/": "x.divide({}, {})",
+    "//": "x.floor_divide({}, {})",
+    "%": "x.modulo({}, {})",
+    "**": "x.power({}, {})",
+    "share": "x.share({}, {})",
+    "negative": "(-{})",
+    "not": "(double)({} == 0)",
+    "and": "x.both({}, [&] {{ return {}; }})",
+    "or": "x.either({}, [&] {{ return {}; }})",
+    "if": "({} != 0 ? {} : {})",
+    "min": "lesser({}, {})",
+    "max": "greater({}, {})",
+    "abs": "magnitude({})",
+    "floor": "round_down({})",
+    "ceil": "(-round_down(-{}))",
+    "sqrt": "x.root({})",
+    "exp": "x.exponential({})",
+    "log": "x.logarithm({})",
+}
+
+
+def _code(term: Term, places: Iterator[int]) -> str:
+    if term.parts:
+        return TEMPLATES[term.operation].format(*[_code(part, places) for part in term.parts])
+    if term.operation == "number":
+        return f"k[{next(places)}]"
+    arguments = term.value if isinstance(term.value, tuple) else () if term.value is None else (term.value,)
+    return f"x.{term.operation}({', '.join('x.here' if n == HERE else f'{n:d}' for n in arguments)})"
+
+
+def code_of(tree: Term) -> str:
+    return _code(tree, count())
+
+
+def formulas_source(codes: Sequence[tuple[int, str]]) -> str:
+    """One function for each role, in which a formula's place in `codes` picks it."""
+    lines = []
+    for name, role in ENUMS["Role"].items():
+        cases = [(i, code) for i, (own_role, code) in enumerate(codes) if own_role == role]
+        lines.append(f"template <> INLINE double worked_out<{name}>(Sight &x, int code, const double *k) {{")
+        lines += [f"  if (code == {i}) return {code};" for i, code in cases[:-1]]
+        lines += [f"  return {cases[-1][1] if cases else 0};", "}"]
+    return "\n".join(lines) + "\n"

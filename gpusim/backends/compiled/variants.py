@@ -1,0 +1,78 @@
+"""Choosing the kernel for some plans, and the variants of the two shortcut kernels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gpusim.backends.compiled import event_variant as events
+from gpusim.backends.compiled.shape import shape_of
+from gpusim.backends.compiled.source import joined_source
+from gpusim.planning.plan import Plan
+from gpusim.tally.headers import K
+
+STORED = -1  # the slots of a pool whose size is not fixed when compiling
+MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
+NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the network kernel asks about
+POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
+LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
+
+
+@dataclass(frozen=True)
+class Shortcut:
+    kernel: str
+    on_host: bool = True
+    features: frozenset[str] = frozenset()
+    server_slots: int = 0
+    place_slots: int = 0
+    level_slots: int = 0
+
+    def leaves(self, plan: Plan) -> float:
+        """The size of the largest tree that it needs, with the room that the run has asked for."""
+        room = plan.room
+        if self.kernel == "network":
+            return max(room.customers, 2 * len(plan.nodes), room.servers * (self.server_slots == STORED))
+        slots, rooms = (self.server_slots, self.place_slots, self.level_slots), (room.servers, *[room.customers] * 2)
+        return max(min(plan.pools[i], rooms[i]) if slots[i] == STORED else 0 for i in range(3))
+
+    @property
+    def source(self) -> str:
+        is_small = self.server_slots == 1 and self.place_slots != STORED and not self.features  # fits in 64 registers
+        constants = {
+            "SERVER_SLOTS": self.server_slots,
+            "PLACE_SLOTS": self.place_slots,
+            "LEVEL_SLOTS": self.level_slots,
+        }
+        constants["RESIDENT_BLOCKS"] = 8 if is_small else 4
+        headers = [f"{self.kernel}/{self.kernel}.h", "shortcuts/loop.h"]
+        return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, self.features, constants, {})
+
+
+Variant = Shortcut | events.EventVariant
+
+
+def _slots(kernel: str, sizes: Sequence[float]) -> int:
+    if min(sizes) == math.inf:
+        return 0
+    return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), STORED)
+
+
+def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
+    features = frozenset().union(*(plan.features for plan in plans))
+    longest = LONGEST_ON_HOST if on_host else LONGEST_ON_DEVICE
+    kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= longest else "event" for plan in plans}
+    if kernels == {"fifo"} and len({"PATIENCE" in plan.features for plan in plans}) == 1:
+        servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
+        servers = STORED if "SHIFTS" in features else servers
+        return Shortcut("fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level)
+    if kernels == {"network"} and on_host:
+        counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
+        return Shortcut("network", True, features - {"PARTS", "ROUTING", "STALLS"}, _slots("network", [1, *counts]))
+    return None
+
+
+def variant_for(plans: Sequence[Plan], *, on_host: bool) -> Variant:
+    """One kernel for all these plans. Only the event kernel can pause, so it takes all long replications."""
+    shortcut = _shortcut(plans, on_host)
+    if shortcut and max(map(shortcut.leaves, plans)) <= MOST_LEAVES:
+        return shortcut
+    return events.event_variant(frozenset(map(shape_of, plans)), on_host)

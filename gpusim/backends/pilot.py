@@ -1,0 +1,82 @@
+"""Planning a model whose formulas or rules hide its pace, from a short run on the NumPy backend.
+
+The pilot has a seed of its own, so the clock that it leads to depends on the model alone.
+"""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterator
+from statistics import fmean
+from typing import Any
+
+from gpusim.backends.twin.draws import Draws
+from gpusim.backends.twin.events.books import Totals
+from gpusim.backends.twin.events.formulas import Formulas
+from gpusim.backends.twin.events.loop import EVENTS_BETWEEN_LOOKS, Replication
+from gpusim.backends.twin.events.world import Spec, World
+from gpusim.errors import InputError
+from gpusim.model.model import Model
+from gpusim.planning.clock import Sighting
+from gpusim.planning.plan import Plan
+from gpusim.planning.planner import build_plan
+from gpusim.tally.headers import K
+
+MOST_EVENTS, MOST_REPLICATIONS = 2000, 8
+TAIL = 100  # how many times longer than the pilot's longest a service may be
+
+
+class _Enough(Exception):
+    pass
+
+
+def _watch(plan: Plan) -> tuple[dict[int, list[float]], float]:
+    """The values of each formula, and the visits in a replication. A formula that fails is left to the real run."""
+    spec, draws, events, visits = Spec(plan), Draws(plan, range(MOST_REPLICATIONS)), 0, []
+    formulas = Formulas(spec)
+    formulas.seen = defaultdict(list)
+
+    def look(world: World) -> None:
+        nonlocal events
+        events += EVENTS_BETWEEN_LOOKS
+        if events >= MOST_EVENTS or world.now > spec.horizon:
+            raise _Enough
+
+    for replication in range(MOST_REPLICATIONS):
+        world = World(spec, replication, draws.of(replication))
+        with contextlib.suppress(_Enough, InputError):
+            Replication(world, formulas, Totals()).run(look)
+        seen, initial = sum(station.visits for station in world.stations), int(plan.nodes["initial"].sum())
+        if world.now:
+            share = 1 if world.is_stopped else min(world.now / spec.horizon, 1)
+            visits.append(max(seen - initial, 0) / share + initial)
+        if (events := events + 2 * seen) >= MOST_EVENTS:
+            break
+    return formulas.seen, fmean(visits) if visits else plan.visits
+
+
+def _typical_times(model: Model, plan: Plan, seen: dict[int, list[float]]) -> Iterator[tuple[float, str]]:
+    positive = {i: [value for value in values if value > 0] for i, values in seen.items()}
+    means = {i: fmean(values) for i, values in positive.items() if values}
+    for i, mean in means.items():
+        role, path = plan.expressions[i].role, plan.expressions[i].path
+        if role in (K.WORK, K.LIMIT, K.RATE):
+            yield 1 / max(positive[i]) if role == K.RATE else mean, path
+    for node in plan.nodes:
+        if (speed := int(plan.stations["speed"][node["station"]])) in means:
+            work = means.get(int(node["service_formula"]), model.nodes[node["row"]].mean_service)
+            yield from [(work / means[speed], plan.expressions[speed].path)] * (work > 0)
+
+
+def _sighting(model: Model) -> Sighting:
+    plan = build_plan(model, 0)
+    seen, visits = _watch(plan)
+    works = [(i, max(values)) for i, values in seen.items() if plan.expressions[i].role == K.WORK and any(values)]
+    longest = [(TAIL * work, plan.expressions[i].path) for i, work in works]
+    return Sighting(
+        tuple(_typical_times(model, plan, seen)), tuple(longest), min(visits, 100 * (model.stop_after or visits))
+    )
+
+
+def plan_for(model: Model, seed: int, **options: Any) -> Plan:
+    """`build_plan`, after a pilot if the model needs one."""
+    return build_plan(model, seed, sighting=_sighting(model) if model.hides_its_pace else None, **options)

@@ -1,0 +1,47 @@
+"""The events to come, in the order of docs/metrics.md."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from heapq import heappop, heappush
+from itertools import count
+from typing import Any
+
+from gpusim.backends.backend import OUT_OF_RANGE
+from gpusim.errors import InputError
+from gpusim.tally.headers import NEVER
+
+# Staffing may go before completions, since nothing starts between the two that would not start after both.
+Phase = IntEnum("Phase", "STAFFING SERVICE UNBLOCK DIAL START ABANDON TIMEOUT TRANSFER RETRY INITIAL OUTSIDE")
+Event = list[Any]  # time, phase, order within the phase, a serial number, the action or None, and its subject
+TIME, PHASE, ACTION, SUBJECT = 0, 1, 4, 5
+NO_EVENT: Event = [NEVER, 0, (), 0, None, None]
+
+
+class Calendar:
+    def __init__(self) -> None:
+        self.events: list[Event] = []
+        self.serials = count()
+
+    def add(self, time: int, phase: int, order: tuple[int, ...], action: Callable[..., None], subject: object) -> Event:
+        if time >= NEVER:
+            raise InputError(OUT_OF_RANGE)
+        event = [time, phase, order, next(self.serials), action, subject]
+        heappush(self.events, event)
+        return event
+
+    def first(self) -> Event:
+        while self.events and self.events[0][ACTION] is None:
+            heappop(self.events)
+        return self.events[0] if self.events else NO_EVENT
+
+    def remove_first(self) -> None:
+        heappop(self.events)
+
+
+def cancel(event: Event | None) -> None:
+    if event:
+        event[ACTION] = None
+
+
+def is_pending(event: Event | None) -> bool:
+    return event is not None and event[ACTION] is not None

@@ -1,0 +1,82 @@
+"""Forks and joins. A customer who forks stands for its family until the last copy is gone."""
+
+from dataclasses import replace
+from typing import Any
+
+from gpusim.backends.twin.events import units
+from gpusim.backends.twin.events.books import Books
+from gpusim.backends.twin.events.formulas import Sight
+from gpusim.backends.twin.events.world import Activity, Customer, Family, Station
+from gpusim.tally.headers import K
+
+MOST_COPIES = 1e7
+
+
+def fork(books: Books, customer: Customer, rule: Any) -> list[Customer]:
+    """The copies, in the order of the rule's targets."""
+    world, copies = books.world, []
+    sight = Sight(world, customer.node.station, customer)
+    for target in world.spec.Target[rule.first_target : rule.first_target + rule.targets]:
+        for _ in range(books.formulas.count(sight, target.count, MOST_COPIES) if target.count >= 0 else 1):
+            world.copies += 1
+            own = {"attributes": list(customer.attributes), "kept": {}, "amounts": {}, "copy": world.copies}
+            copies.append(replace(customer, parent=customer, goal=world.node_at(target.station, customer.kind), **own))
+    if copies:
+        customer.activity, customer.family = Activity.FORKED, Family(len(copies), len(copies))
+        world.customers.update(dict.fromkeys(copies))
+    return copies
+
+
+def _check_quorum(books: Books, family: Family) -> None:
+    if not family.has_joined and family.gathered + family.alive < family.quorum:
+        family.has_failed = True
+        units.release(books, family.passed)
+
+
+def passes_join(books: Books, customer: Customer, station: Station) -> bool:
+    """Whether it goes on: it is no copy, or it completes the join."""
+    if not (parent := customer.parent) or not (family := parent.family):
+        return True
+    if not family.quorum:
+        family.quorum = family.copies if station.spec.join == K.ALL_COPIES else station.spec.join
+        family.site = station.spec.site
+        _check_quorum(books, family)
+    if family.site != station.spec.site:
+        family.last_failure = customer.outcome
+        return False
+    if family.has_joined or family.has_failed:
+        return False
+    family.gathered += 1
+    if family.gathered < family.quorum:
+        units.hand_over(customer.kept, family.passed)
+        return False
+    family.has_joined = True
+    units.hand_over(family.passed, customer.kept)
+    units.hand_over(parent.kept, customer.kept)
+    customer.was_admitted |= parent.was_admitted
+    customer.parent, customer.copy = parent.parent, parent.copy
+    family.alive -= 1
+    if not family.alive:
+        del books.world.customers[parent]
+    return True
+
+
+def leave_system(books: Books, customer: Customer, at_join: bool = False) -> None:
+    """The journey ends, unless this is a copy. The last of a family that never joined stands for that family."""
+    units.release(books, customer.kept)
+    del books.world.customers[customer]
+    outcome = customer.outcome
+    while (parent := customer.parent) and (family := parent.family):
+        customer.was_admitted = parent.was_admitted = parent.was_admitted or customer.was_admitted
+        family.last_failure = family.last_failure if at_join else outcome
+        family.alive -= 1
+        _check_quorum(books, family)
+        if family.alive:
+            return
+        units.release(books, parent.kept)
+        del books.world.customers[parent]
+        if family.has_joined:
+            return
+        outcome = outcome if family.last_failure is None else family.last_failure
+        customer.parent, at_join = parent.parent, False
+    books.end_journey(customer, outcome)

@@ -1,0 +1,145 @@
+"""Who starts next, and whether a station has room for one more."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from gpusim.backends.twin.events import lines, units
+from gpusim.backends.twin.events.calendar import cancel
+from gpusim.backends.twin.events.formulas import Sight
+from gpusim.backends.twin.events.servers import Servers, is_sharing
+from gpusim.backends.twin.events.world import Customer, Line, Node, Station
+
+
+class Start(NamedTuple):
+    customer: Customer
+    line: Line
+    needs: list[Any]
+    victim: Customer | None = None
+
+
+def is_full(station: Station, leaving: int = 0, at_once: bool = False) -> bool:
+    """`leaving` is 1 for one who would give up a server here to come back. `at_once` counts where starts are gated."""
+    spec = station.spec
+    if spec.places_in_all:
+        return station.present - leaving + station.reserved >= spec.places
+    if spec.gated:
+        return station.queued + station.reserved - (at_once and not station.reserved) >= spec.places
+    if is_sharing(station):
+        return station.present + station.reserved - station.servers >= spec.places
+    return station.queued + station.reserved - max(station.servers - station.busy + leaving, 0) >= spec.places
+
+
+class Starts:
+    def __init__(self, servers: Servers) -> None:
+        self.servers, self.books, self.world, self.formulas = servers, servers.books, servers.world, servers.formulas
+
+    def _is_allowed(self, station: Station, customer: Customer) -> bool:
+        formula = station.spec.start_when
+        return formula < 0 or self.formulas.value(Sight(self.world, station, customer), formula) != 0
+
+    def at_once(self, node: Node, customer: Customer, has_arrived: bool = True, leaving: int = 0) -> bool:
+        station = node.station
+        if not station.spec.managed or station.busy - leaving >= station.servers:
+            return station.busy - leaving < station.servers
+        if node.line.length if station.spec.has_needs else station.queued:
+            return False
+        return units.first_free(self.world, node.line, customer, has_arrived) is not None and self._is_allowed(
+            station, customer
+        )
+
+    def must_wait_for_room(self, customer: Customer) -> bool:
+        """For one who has been served."""
+        station = customer.goal.station
+        leaving = int(station is customer.node.station)
+        return is_full(station, leaving, station.spec.gated and self.at_once(customer.goal, customer, False, leaving))
+
+    def note_level(self, station: Station) -> None:
+        station.has_passed |= station.queued > station.spec.queue_level and self.world.now <= self.world.spec.horizon
+
+    def refresh_staff(self) -> None:
+        world = self.world
+        for pool in world.pools:
+            if pool.spec.formula >= 0 and (size := self.formulas.count(Sight(world), pool.spec.formula)) != pool.size:
+                self.books.account_pool(pool)
+                pool.size = size
+        for station in world.watched:
+            formula = station.spec.servers_formula
+            if formula >= 0 and (servers := self.formulas.count(Sight(world, station), formula)) != station.servers:
+                self.servers.set_count(station, servers)
+
+    def _in_turn(self, station: Station) -> Start | None:
+        if not station.queued or (not (victim := self.servers.victim_at(station)) and station.busy >= station.servers):
+            return None
+        line = lines.leading_line(station)
+        return Start(lines.first_in(self.world, line), line, [], victim)
+
+    def _candidates(self, station: Station) -> Iterator[Start]:
+        """At a managed station: the first in each line, if it can start."""
+        if (
+            not station.spec.has_needs
+            and (start := self._in_turn(station))
+            and self._is_allowed(station, start.customer)
+        ):
+            yield start
+        served = station.lines if station.spec.has_needs and station.busy < station.servers else []
+        for line in [*served, station.crew_line]:
+            if line and line.length:
+                customer = lines.first_in(self.world, line)
+                needs = units.first_free(self.world, line, customer)
+                if needs is not None and (line is station.crew_line or self._is_allowed(station, customer)):
+                    yield Start(customer, line, needs)
+
+    def _best(self) -> Start | None:
+        """By the pools' `serves`, then by priority, and then by the longest wait."""
+        starts = [
+            start for station in self.world.watched if station.spec.managed for start in self._candidates(station)
+        ]
+        ranks = [(need.pool, need.rank) for start in starts for need in start.needs]
+
+        def claim(start: Start) -> tuple[Any, ...]:
+            outranked = any(pool == need.pool and rank < need.rank for need in start.needs for pool, rank in ranks)
+            return outranked, start.customer.node.spec.rank, start.customer.since, start.customer.order
+
+        return min(starts, key=claim, default=None)
+
+    def _begin(self, start: Start) -> None:
+        customer, station = start.customer, start.customer.node.station
+        if start.victim:
+            self.servers.displace(start.victim)
+        lines.leave(start.line, customer)
+        if start.line is station.crew_line:
+            return self.servers.begin_repair(customer, start.needs)
+        start.line.picks += 1
+        station.queued -= 1
+        cancel(customer.timer)
+        customer.wait += self.world.now - customer.since
+        self.servers.begin(customer, start.needs)
+
+    def _refresh(self, station: Station) -> None:
+        """What follows from the state once nobody more can start."""
+        self.note_level(station)
+        if station.spec.gated and station.blocked and not self.must_wait_for_room(station.blocked[0]):
+            self.servers.on_room(station)
+        if station.spec.speed >= 0 and station.finishing:
+            speed = self.formulas.value(Sight(self.world, station), station.spec.speed, 0)
+            if speed != station.speed:
+                self.servers.advance(station)
+                station.speed = speed
+                self.servers.retime(station)
+
+    def make_all(self) -> None:
+        """Plain stations look after their own lines. Then the best start at any managed one is made, again and again."""
+        world = self.world
+        for station in (world.stations[s] for s in sorted(world.openings)):
+            if not station.spec.managed:
+                while start := self._in_turn(station):
+                    self._begin(start)
+                self.note_level(station)
+        world.openings.clear()
+        while world.watched or world.pools:
+            self.refresh_staff()
+            if not (start := self._best()):
+                break
+            self._begin(start)
+        for station in world.watched:
+            self._refresh(station)

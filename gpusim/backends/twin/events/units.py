@@ -1,0 +1,50 @@
+"""Units of shared pools."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gpusim.backends.twin.events.books import Books
+from gpusim.backends.twin.events.world import Customer, Line, Units, World, amount_of
+
+
+def first_fit(line: Line, customer: Customer, has: Callable[[int, int], bool], has_arrived: bool) -> list[Any] | None:
+    """The first alternative of which the customer can have every amount. Before it arrives, a formula counts as 1."""
+    for needs in line.alternatives:
+        amounts = [(n.pool, amount_of(customer, n) if has_arrived or n.formula < 0 else 1) for n in needs]
+        if all(amount == 0 or has(pool, amount) for pool, amount in amounts):
+            return needs
+    return None if line.alternatives else []
+
+
+def first_free(world: World, line: Line, customer: Customer, has_arrived: bool = True) -> list[Any] | None:
+    return first_fit(line, customer, lambda p, amount: amount <= world.pools[p].size - world.pools[p].busy, has_arrived)
+
+
+def use(books: Books, number: int, amount: int) -> None:
+    books.account_pool(pool := books.world.pools[number])
+    pool.busy += amount
+
+
+def take(books: Books, customer: Customer, needs: list[Any]) -> None:
+    for need in needs:
+        use(books, need.pool, amount_of(customer, need))
+
+
+def put_down(books: Books, customer: Customer, needs: list[Any]) -> None:
+    for need in needs:
+        if need.keep:
+            hand_over({need.pool: amount_of(customer, need)}, customer.kept)
+        else:
+            use(books, need.pool, -amount_of(customer, need))
+
+
+def release(books: Books, units: Units, pools: list[int] | None = None) -> None:
+    """Those of some pools, or all."""
+    for pool in list(units) if pools is None else pools:
+        use(books, pool, -units.pop(pool, 0))
+
+
+def hand_over(units: Units, to: Units) -> None:
+    while units:
+        pool, amount = units.popitem()
+        to[pool] = to.get(pool, 0) + amount

@@ -1,0 +1,242 @@
+"""A visit to a station, from the arrival to each way out."""
+
+from gpusim.backends.backend import explosion
+from gpusim.backends.twin.events import families, lines, units
+from gpusim.backends.twin.events.books import REFUSED, Books
+from gpusim.backends.twin.events.calendar import Phase, cancel
+from gpusim.backends.twin.events.formulas import Sight
+from gpusim.backends.twin.events.routes import follow_rules
+from gpusim.backends.twin.events.servers import Servers, is_sharing
+from gpusim.backends.twin.events.starts import Starts, is_full
+from gpusim.backends.twin.events.world import Activity, Customer, Node, Station
+from gpusim.errors import RunError
+from gpusim.tally.headers import K
+
+RULES = {K.WAS_SERVED: "routing", K.HAS_ABANDONED: "if_abandoned", K.HAS_TIMED_OUT: "if_timed_out"}
+
+
+class Visits:
+    def __init__(self, books: Books) -> None:
+        self.books, self.world, self.formulas = books, books.world, books.formulas
+        self.servers = Servers(books, self._on_served, self.wake)
+        self.starts = Starts(self.servers)
+
+    def _begin_visit(self, customer: Customer) -> None:
+        """Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival."""
+        world, node = self.world, customer.goal
+        station, by_journey = node.station, world.spec.counting == K.BY_JOURNEY
+        self.books.change(customer, Activity.MOVING)
+        customer.is_counted = customer.is_followed if by_journey else world.in_window
+        customer.interval = customer.interval if by_journey else world.interval
+        customer.arrived, customer.wait, customer.started, customer.needs = world.now, 0, -1, []
+        customer.visit, customer.node, customer.number = station.visits, node, node.arrivals
+        world.outstanding += customer.is_counted
+        if station.visits >= world.spec.most_visits:
+            raise explosion(world.spec.plan)
+        station.visits += 1
+        node.arrivals += 1
+        if station.spec.measured and customer.is_counted:
+            self.books.measure(K.AT_STATION, Sight(world, station, customer), station.spec.site)
+        if node.spec.on_arrival >= 0:
+            self.formulas.assign(Sight(world, station, customer), node.spec.on_arrival, customer.number)
+            if customer.kind != node.spec.kind:
+                node = customer.node = world.node_at(station.number, customer.kind)
+                customer.number, node.arrivals = node.arrivals, node.arrivals + 1
+            self.starts.refresh_staff()
+
+    def _balks(self, sight: Sight, node: Node) -> bool:
+        spec, world = node.station.spec, self.world
+        if spec.balking_formula >= 0:
+            chance = round(self.formulas.value(sight, spec.balking_formula, 0, 1) * 2**32)
+        else:
+            chance = world.spec.plan.numbers[spec.balking + min(node.station.queued, spec.balking_count - 1)]
+        return world.draw(node.spec.balk, sight.customer.number) < chance
+
+    def _limit(self, sight: Sight, stream: int, formula: int) -> int | None:
+        """When a patience or a timeout runs out."""
+        if stream >= 0:
+            return self.world.now + self.world.draw(stream, sight.customer.number)
+        span = self.formulas.ticks(sight, formula) if formula >= 0 else None
+        return None if span is None else self.world.now + span
+
+    def _rank(self, sight: Sight, node: Node) -> tuple[float, ...]:
+        """Its place in line: by `order_by`, and then by the discipline."""
+        customer, station = sight.customer, node.station.spec
+        tie = -customer.visit if station.discipline == K.LIFO else customer.visit
+        if station.order_by < 0:
+            return (tie,)
+        tie = self.world.draw(node.spec.tie, customer.number) if node.spec.tie >= 0 else tie
+        return self.formulas.value(sight, station.order_by), tie, customer.visit
+
+    def _admit(self, sight: Sight, at_once: bool) -> None:
+        world, customer = self.world, sight.customer
+        node, station = customer.node, customer.node.station
+        customer.was_admitted = True
+        if customer.work < 0 and node.spec.service >= 0:
+            customer.work = world.draw(node.spec.service, customer.number)
+        if (deadline := self._limit(sight, node.spec.timeout, node.spec.timeout_formula)) is not None:
+            customer.deadline = world.calendar.add(deadline, Phase.TIMEOUT, customer.order, self._on_timeout, customer)
+        # Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
+        is_direct = at_once and (is_sharing(station) or not (world.spec.watches and station.spec.managed))
+        if not is_direct or station.spec.discipline == K.PREEMPTIVE:
+            customer.rank = self._rank(sight, node)
+        if is_direct:
+            self.servers.advance(station)
+            station.present += 1
+            return self.servers.begin(customer, units.first_free(world, node.line, customer) or [])
+        if (gives_up := self._limit(sight, node.spec.patience, node.spec.patience_formula)) is not None:
+            customer.timer = world.calendar.add(gives_up, Phase.ABANDON, customer.order, self._on_abandon, customer)
+        customer.activity = Activity.WAITING
+        station.present += 1
+        station.queued += 1
+        lines.join(node.line, customer, customer.rank)
+        world.openings.add(station.number)
+
+    def arrive(self, customer: Customer, is_initial: bool = False) -> None:
+        has_place, customer.has_place = customer.has_place, False
+        self._begin_visit(customer)
+        world, node, station = self.world, customer.node, customer.node.station
+        goal = world.draw(node.spec.route, customer.number) if node.spec.goal == K.DRAWN else node.spec.goal
+        customer.goal = None if goal == K.LEAVES else world.nodes[goal]
+        if station.spec.junction:
+            return self._pass_on(customer, K.WAS_SERVED)
+        sight = Sight(world, station, customer)
+        for need in (need for needs in node.line.alternatives for need in needs if need.formula >= 0):
+            customer.amounts[need.formula] = self.formulas.count(sight, need.formula)
+        at_once = is_sharing(station) or self.starts.at_once(node, customer)
+        if not has_place and is_full(station, 0, at_once):
+            self._pass_on(customer, K.WAS_LOST)
+        elif not at_once and not is_initial and node.spec.balk >= 0 and self._balks(sight, node):
+            self._pass_on(customer, K.HAS_BALKED)
+        else:
+            self._admit(sight, at_once)
+
+    def _refuse_endless_moves(self, station: Station) -> None:
+        world = self.world
+        name = world.spec.plan.legend.stations[station.spec.site]
+        raise RunError(
+            f"stations.{name}: customers move round a loop through here that takes no time, a million times at time "
+            f"{world.now / world.spec.per_unit:.6g} in replication {world.replication}; give the loop's routing or "
+            "`if_` rules a way out, or one of its stations a service time",
+            world.replication,
+            world.spec.seed,
+        )
+
+    def _on_transfer(self, customer: Customer) -> None:
+        world, station = self.world, customer.goal.station
+        station.incoming -= 1
+        station.reserved -= customer.has_place
+        customer.work = -1
+        if world.spec.loops and world.moves > K.MOST_MOVES + 16 * world.in_system:
+            self._refuse_endless_moves(station)
+        world.moves += 1
+        if station.spec.join and not families.passes_join(self.books, customer, station):
+            return families.leave_system(self.books, customer, at_join=True)
+        self.arrive(customer)
+
+    def _transfer(self, customer: Customer, copy: int = 0) -> None:
+        customer.goal.station.incoming += 1
+        customer.goal.station.reserved += customer.has_place
+        self.world.calendar.add(self.world.now, Phase.TRANSFER, (*customer.order, copy), self._on_transfer, customer)
+
+    def _send_on(self, customer: Customer, may_block: bool) -> None:
+        if isinstance(customer.goal, Node):
+            customer.has_place = may_block and bool(customer.goal.station.spec.blocks)
+            self._transfer(customer)
+        elif customer.goal is not None and (copies := families.fork(self.books, customer, customer.goal)):
+            for i, copy in enumerate(copies):
+                self._transfer(copy, i)
+        else:
+            families.leave_system(self.books, customer)
+
+    def _choose_goal(self, customer: Customer, outcome: int, is_leaving: bool) -> None:
+        node = customer.node
+        if (first_rule := getattr(node.spec, RULES.get(outcome, "if_full"))) >= 0:
+            sight = Sight(self.world, node.station, customer, is_leaving)
+            customer.goal = follow_rules(self.formulas, sight, first_rule)
+        elif outcome != K.WAS_SERVED:
+            customer.goal = None
+
+    def _end_visit(self, customer: Customer, outcome: int) -> None:
+        node, station = customer.node.spec, customer.node.station
+        self.books.end_visit(customer, outcome)
+        if self.world.pools and outcome not in REFUSED:
+            units.put_down(self.books, customer, customer.needs)
+            released = self.world.spec.plan.numbers[node.releases : node.releases + node.release_count]
+            units.release(self.books, customer.kept, released.tolist())
+        customer.outcome = customer.outcome if station.spec.junction else outcome
+        self.wake(station)
+
+    def _pass_on(self, customer: Customer, outcome: int) -> None:
+        """For one who holds nothing at the station: it is a junction, or the customer was refused or has given up."""
+        world, node = self.world, customer.node.spec
+        self._end_visit(customer, outcome)
+        if outcome in REFUSED and node.retry >= 0 and world.draw(node.retry, customer.number):
+            customer.activity, customer.goal = Activity.IN_ORBIT, customer.node
+            returns = world.now + world.draw(node.retry_delay, customer.number)
+            customer.timer = world.calendar.add(returns, Phase.RETRY, customer.order, self.arrive, customer)
+        else:
+            self._choose_goal(customer, outcome, False)
+            self._send_on(customer, False)
+
+    def _vacate(self, customer: Customer) -> None:
+        """Takes the customer out of its line, or off its server."""
+        station, activity = customer.node.station, customer.activity
+        self.world.openings.add(station.number)
+        cancel(customer.deadline)
+        if activity == Activity.WAITING:
+            cancel(customer.timer)
+            lines.leave(customer.node.line, customer)
+            station.queued -= 1
+            customer.wait += self.world.now - customer.since
+        elif activity in (Activity.DOWN, Activity.AWAITING_CREW):
+            self.servers.leave_ghost(customer)
+        elif not is_sharing(station):
+            self.servers.free(customer)
+        station.present -= 1
+        self.books.change(customer, Activity.MOVING)
+        if activity in (Activity.IN_SERVICE, Activity.SHARING):
+            self.servers.retime(station)
+
+    def _on_abandon(self, customer: Customer) -> None:
+        self._vacate(customer)
+        self._pass_on(customer, K.HAS_ABANDONED)
+
+    def _on_timeout(self, customer: Customer) -> None:
+        if customer.activity in (Activity.IN_SERVICE, Activity.SHARING):
+            self.servers.pause(customer)
+        self._vacate(customer)
+        self._pass_on(customer, K.HAS_TIMED_OUT)
+
+    def _depart(self, customer: Customer) -> None:
+        self._vacate(customer)
+        self._end_visit(customer, K.WAS_SERVED)
+        self._send_on(customer, True)
+
+    def _on_served(self, customer: Customer) -> None:
+        """It is routed from its server, which it keeps if it has to wait for a place. The blocked go on in turn."""
+        cancel(customer.deadline)
+        self._choose_goal(customer, K.WAS_SERVED, True)
+        station, to = customer.node.station, customer.goal.station if isinstance(customer.goal, Node) else None
+        if not (
+            to and to.spec.blocks and (self.starts.must_wait_for_room(customer) or (to.blocked and to is not station))
+        ):
+            return self._depart(customer)
+        self.books.change(customer, Activity.BLOCKED)
+        station.holding += 1
+        to.blocked.append(customer)
+        self.servers.retime(station)
+
+    def wake(self, station: Station) -> None:
+        """A place may have come free: let the first customer blocked on it try again."""
+        if station.blocked and not station.is_waking:
+            station.is_waking = True
+            self.world.calendar.add(self.world.now, Phase.UNBLOCK, (station.number,), self._on_unblock, station)
+
+    def _on_unblock(self, station: Station) -> None:
+        station.is_waking = False
+        if station.blocked and not self.starts.must_wait_for_room(station.blocked[0]):
+            customer = station.blocked.popleft()
+            customer.node.station.holding -= 1
+            self.wake(station)
+            self._depart(customer)

@@ -1,0 +1,1 @@
+"""Formulas: parsed into a tree, and worked out from that tree. They are never run as Python."""

@@ -1,0 +1,56 @@
+"""Pools of staff or other units that stations share."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from gpusim.formulas.parse import Formula
+from gpusim.model.schedules import MOST_SERVERS, Schedule, Staff, staffing_of
+from gpusim.model.spec import Name, Spec, inside, is_number
+
+Amounts = dict[str, int | Formula]
+MOST_ALTERNATIVES = 100
+
+
+class Pool(Spec):
+    """`size` takes whatever `servers` does. Freed units go first to the stations in `serves`, in that order."""
+
+    size: Staff
+    serves: tuple[Name, ...] = ()
+
+    @property
+    def staffing(self) -> Schedule:
+        return staffing_of(self.size)
+
+
+def _amounts(table: Any) -> Amounts:
+    if not isinstance(table, Mapping):
+        raise ValueError(f"must be {{ POOL = units }}, or a list of such alternatives, not {table!r}")
+    amounts: Amounts = {}
+    for name, amount in table.items():
+        with inside(name):
+            if not isinstance(amount, str) and not (is_number(amount) and amount % 1 == 0 <= amount <= MOST_SERVERS):
+                raise ValueError(f"must be a whole number of units, or a formula, not {amount!r}")
+            amounts[name] = Formula(amount) if isinstance(amount, str) else math.floor(amount)
+    return amounts
+
+
+def _needs(value: Any) -> Amounts | tuple[Amounts, ...]:
+    if not isinstance(value, list | tuple):
+        return _amounts(value)
+    if not 0 < len(value) <= MOST_ALTERNATIVES or not all(value):
+        raise ValueError(f"give 1 to {MOST_ALTERNATIVES} alternatives, each with at least one pool")
+    found = []
+    for i, table in enumerate(value):
+        with inside(i):
+            found.append(_amounts(table))
+    return tuple(found)
+
+
+Needs = Annotated[Any, PlainValidator(_needs)]
+
+
+def alternatives_of(needs: Amounts | tuple[Amounts, ...] | None) -> tuple[Amounts, ...]:
+    return needs if isinstance(needs, tuple) else (needs,) if needs else ()

@@ -1,0 +1,132 @@
+"""The records of stations, their lines, and the pools that they draw on."""
+
+import math
+
+import numpy as np
+
+from gpusim.formulas.parse import Formula
+from gpusim.model.network import Node, blocking_stations
+from gpusim.model.parts import Station
+from gpusim.model.pools import Amounts, alternatives_of
+from gpusim.planning.draft import Draft, staff_count
+from gpusim.planning.streams import Name
+from gpusim.tally.headers import NEVER, K, Row
+
+ORDERS = {"lifo": K.NEWEST_FIRST, "random": K.AT_RANDOM}
+Lines = dict[tuple[int, str], int]  # by the station's number and the class
+
+
+def _needs(draft: Draft, station: str, alternatives: tuple[Amounts, ...], keep: tuple[str, ...], path: str) -> Row:
+    if (path, keep) not in draft.made:
+        rows: list[Row] = []
+        for amounts in alternatives:
+            for i, (pool, amount) in enumerate(amounts.items()):
+                serves = draft.model.pools[pool].serves
+                rows.append(
+                    {
+                        "pool": draft.numbering.pools.index(pool),
+                        "amount": 0 if isinstance(amount, Formula) else amount,
+                        "formula": draft.expressions.add(K.AMOUNT, amount, f"{path}.{pool}", station),
+                        "keep": pool in keep,
+                        "rank": serves.index(station) if station in serves else len(serves),
+                        "last": i == len(amounts) - 1,
+                    }
+                )
+        draft.made[path, keep] = draft.add("Need", rows)
+    return {"first_need": max(draft.made[path, keep], 0), "needs": sum(map(len, alternatives))}
+
+
+def _line_key(station: Station, node: Node) -> object:
+    """Nodes with the same key share a line."""
+    if station.has_needs:
+        return node.kind
+    return node.priority if station.discipline in ("priority", "preemptive") else None
+
+
+def _lines(draft: Draft, name: str, copy: int, lines: Lines) -> Row:
+    station, s = draft.model.stations[name], draft.numbering.copies[name][copy]
+    order = K.BY_FORMULA if station.order_by is not None else ORDERS.get(station.discipline, K.OLDEST_FIRST)
+    first, known = len(draft.rows["Line"]), {}
+    for node in (draft.model.nodes[row] for row in draft.numbering.rows[name]):
+        if (key := _line_key(station, node)) not in known:
+            row: Row = {"station": s, "order": order}
+            if order == K.AT_RANDOM:
+                row["shelf"] = draft.made["shelf"] = draft.made.get("shelf", -1) + 1
+                row["pick"] = draft.streams.uniform(Name(name, node.kind if station.has_needs else "", "pick", copy))
+            needs = _needs(draft, name, alternatives_of(node.flow.needs), node.flow.keep or (), node.path_of("needs"))
+            known[key] = draft.add("Line", [row | needs])
+        lines[s, node.kind] = known[key]
+    crew_line = -1
+    if crews := alternatives_of(station.breakdowns.needs if station.breakdowns else None):
+        needs = _needs(draft, name, crews, (), f"stations.{name}.breakdowns.needs")
+        crew_line = draft.add("Line", [{"station": s, "order": K.OLDEST_FIRST} | needs])
+    return {"first_line": first, "lines": len(known), "crew_line": crew_line}
+
+
+def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
+    """What all the copies of a station have in common."""
+    station = draft.model.stations[name]
+    staffing, limit = station.staffing, station.capacity if station.capacity is not None else station.waiting_room
+    follows, most = isinstance(station.servers, Formula), math.inf if station.is_junction else max(staffing.values)
+    roles = {
+        "servers": K.STAFF,
+        "balking": K.BALKING,
+        "speed": K.SPEED,
+        "start_when": K.START_WHEN,
+        "order_by": K.RANKING,
+    }
+    row: Row = {
+        f"{key}_formula" if key in ("servers", "balking") else key: draft.expressions.add(
+            role, getattr(station, key), f"stations.{name}.{key}", name
+        )
+        for key, role in roles.items()
+    }
+    chances = () if isinstance(station.balking, Formula) else station.balking or ()
+    return row | {
+        "servers": K.UNLIMITED if station.is_junction else 0 if follows else staff_count(staffing.values[0]),
+        "most_servers": staff_count(most),
+        "schedule": draft.shifts(staffing),
+        "varies": follows or len(staffing.values) > 1,
+        "places": NEVER if limit is None else limit,
+        "most_present": int(min(station.places(most), NEVER)),
+        "places_in_all": station.capacity is not None,
+        "blocks": name in blocking,
+        "discipline": getattr(K, station.discipline.upper()),
+        "wait_target": -1 if station.wait_target is None else min(draft.clock.ticks(station.wait_target), NEVER),
+        "queue_level": NEVER if station.queue_level is None else station.queue_level,
+        "balking": draft.store(np.rint(np.array(chances) * 2**32)),
+        "balking_count": len(chances),
+        "junction": station.is_junction and bool(draft.numbering.rows[name]),
+        "has_needs": station.has_needs,
+        "gated": station.is_gated,
+        "managed": station.is_gated or follows or bool(station.breakdowns and station.breakdowns.needs),
+        "paced": station.speed is not None or station.discipline == "processor_sharing",
+        "measured": any(measure.at == name for measure in draft.model.measures.values()),
+        "join": K.ALL_COPIES if station.join is True else int(station.join),
+    }
+
+
+def add_stations(draft: Draft) -> Lines:
+    model, lines = draft.model, Lines()
+    blocking = blocking_stations(model.nodes, model.stations)
+    for site, (name, station) in enumerate(model.stations.items()):
+        shared, copies = _shared(draft, name, blocking) | {"site": site}, draft.numbering.copies[name]
+        draft.add("Site", [{"first": copies.start, "copies": len(copies)}])
+        for copy, s in enumerate(copies):
+            streams = {
+                key: draft.times(Name(name, "", key, copy), getattr(station.breakdowns, key, None))
+                for key in ("uptime", "repair")
+            }
+            draft.add("Station", [shared | streams | _lines(draft, name, copy, lines)])
+            draft.add("Watched", [{"station": s}] if shared["managed"] or station.speed is not None else [])
+    for name, pool in model.pools.items():
+        formula = draft.expressions.add(K.POOL_SIZE, pool.size, f"pools.{name}.size")
+        sizes = {
+            "size": 0 if formula >= 0 else staff_count(pool.staffing.values[0]),
+            "most": staff_count(max(pool.staffing.values)),
+        }
+        schedule = draft.shifts(pool.staffing)
+        draft.add(
+            "SharedPool", [sizes | {"formula": formula, "schedule": schedule, "varies": max(formula, schedule) >= 0}]
+        )
+    return lines

@@ -1,0 +1,1 @@
+"""Runs and studies as text and HTML tables, which is how they print."""

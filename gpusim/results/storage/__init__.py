@@ -1,0 +1,1 @@
+"""Result and study files. docs/format.md lists every field."""

@@ -1,0 +1,70 @@
+"""Reading a run of any format version, by the names of what it holds. No planner is involved."""
+
+from dataclasses import fields
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpusim.model.model import Model
+from gpusim.results.record import Record
+from gpusim.results.storage import format_1
+from gpusim.results.storage.hdf5 import counts_name, get_array, get_json, get_model, get_tables
+from gpusim.tally.bins import BINS
+from gpusim.tally.legend import INTERVAL_SLOTS, Legend
+from gpusim.tally.tally import Tally, joined, trimmed
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list | tuple) else value
+
+
+def _by_name(sums: np.ndarray, stored: Any, wanted: list[Any]) -> np.ndarray:
+    """With today's slots along the last axis. Those that the file lacks are 0."""
+    places = {name: i for i, name in enumerate(wanted)}
+    arranged = np.zeros((*sums.shape[:-1], len(wanted)), np.uint64)
+    arranged[..., [places[name] for name in _tuples(stored)]] = sums
+    return arranged
+
+
+def _read_tally(root: h5py.Group, names: dict[str, Any], legend: Legend, ranges: Any) -> Tally:
+    empty, group = Tally.empty(legend), root["tally"]
+    sums, intervals = _by_name(get_array(group, "sums"), names["slots"], legend.slots), empty.intervals
+    if legend.intervals:
+        intervals = _by_name(get_array(group, "intervals"), names["interval_slots"], INTERVAL_SLOTS)
+    places = {label: i for i, label in enumerate(_tuples(names["histograms"]))}
+    histograms = [
+        get_array(group, f"histogram_{places[label]}/counts")
+        if groups > 1
+        else get_array(root, counts_name(label))[None]
+        for label, (groups, _) in legend.histograms.items()
+    ]
+    tally = Tally(joined(map(tuple, ranges)), sums, intervals, tuple(map(trimmed, histograms)), empty.log)
+    if (
+        (names["bins"], tally.replications) != (BINS, root.attrs["replications"])
+        or (sums.shape, intervals.shape) != (empty.sums.shape, empty.intervals.shape)
+        or [counts.shape[:2] for counts in histograms] != list(legend.histograms.values())
+        or any((counts.sum(axis=(0, 2)) != tally.replications).any() for counts in histograms[: len(legend.stations)])
+    ):
+        raise ValueError("its counts do not fit its legend")
+    return tally
+
+
+def _check_fit(model: Model, legend: Legend) -> None:
+    owners = (legend.stations, legend.pools, legend.measures) == (
+        tuple(model.stations),
+        tuple(model.pools),
+        tuple(model.measures),
+    )
+    if not (owners and set(legend.nodes) <= {node.key for node in model.nodes}):
+        raise ValueError("its legend does not fit its model")
+
+
+def read_run(root: h5py.Group, version: int) -> Record:
+    model, job, tables = get_model(root), get_json(root, "job"), get_tables(root["tally"])
+    names = format_1.legend_of(root, model, tables) if version == 1 else get_json(root["tally"], "legend")
+    legend = Legend(**{own.name: _tuples(names[own.name]) for own in fields(Legend) if own.name in names})
+    _check_fit(model, legend)
+    tally = _read_tally(root, names, legend, job.pop("ranges"))
+    job |= format_1.about_the_job(get_json(root, "model")) if version == 1 else {}
+    return Record(model, legend, tables, tally, job, get_json(root, "provenance"), float(root.attrs["confidence"]))

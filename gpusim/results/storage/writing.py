@@ -1,0 +1,86 @@
+"""Writing today's format. A file is built in memory: HDF5 then needs no lock, and a full disk is an ordinary error."""
+
+import io
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from gpusim.model.model import files_of
+from gpusim.results.digest import Digest
+from gpusim.results.files import check_output, write_atomically
+from gpusim.results.record import Record
+from gpusim.results.storage.hdf5 import FORMAT_VERSION, STUDY_FIELDS, group_name, put_array, put_json, scale
+from gpusim.tally.bins import BINS
+from gpusim.tally.headers import STREAM_VERSION
+from gpusim.tally.legend import INTERVAL_SLOTS
+from gpusim.version import __version__
+
+
+def _write_tally(group: h5py.Group, record: Record) -> None:
+    legend, tally = record.legend, record.tally
+    names = {
+        "slots": legend.slots,
+        "interval_slots": INTERVAL_SLOTS,
+        "histograms": list(legend.histograms),
+        "bins": BINS,
+    }
+    put_json(group, "legend", asdict(legend) | names | {"tick": 1 / legend.clock.per_unit})
+    put_array(group, "sums", tally.sums, "word", "group", "slot")
+    if legend.intervals:
+        put_array(group, "intervals", tally.intervals, "word", "interval_group", "station", "interval", "interval_slot")
+    for i, counts in enumerate(tally.histograms):
+        if len(counts) > 1:  # else the station's own counts are all there is to it
+            put_array(group.create_group(f"histogram_{i}"), "counts", counts, "histogram_group", "row", "value")
+    if record.tables:
+        coefficients = np.array([table.coefficients for table in record.tables.values()])
+        put_array(group, "tables", coefficients, "table", "tail", "piece", "power")
+    put_json(group, "table_keys", list(record.tables))
+
+
+def _write_run(root: h5py.Group, record: Record) -> None:
+    legend, tally = record.legend, record.tally
+    root.attrs.update(replications=np.uint64(tally.replications), seed=np.uint64(legend.seed), sampling=legend.sampling)
+    root.attrs.update(stream_version=STREAM_VERSION, tick_digits=legend.tick_digits, confidence=record.confidence)
+    put_json(root, "model", record.model.to_dict())
+    put_json(root, "provenance", record.provenance)
+    put_json(root, "job", record.job | {"ranges": tally.ranges})
+    time = scale(root, "time", legend.clock.time(legend.times).astype(np.float64))
+    if record.model.time_unit:
+        time.attrs["unit"] = record.model.time_unit
+    stations = root.create_group("stations", track_order=True)
+    for station in [*legend.stations, None]:
+        group = root.create_group("system") if station is None else stations.create_group(group_name(station))
+        group.attrs["name"] = station or "system"
+        put_array(group, "counts", record.occupancy(station).counts, time, "number")
+    _write_tally(root.create_group("tally"), record)
+
+
+def file_bytes(study: Digest | None, records: list[Record]) -> memoryview:
+    """Of a study with its runs, or of one run."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as root:
+        kind = "gpusim.study" if study else "gpusim.result"
+        root.attrs.update(file_type=kind, format_version=FORMAT_VERSION, gpusim_version=__version__)
+        if study:
+            root.attrs.update(
+                {key: np.uint64(study.settings[key]) for key in ("replications", "seed") if key in study.settings}
+            )
+            put_json(root, "study", {name: getattr(study, name) for name in STUDY_FIELDS})
+        if study and study.model:
+            put_json(root, "model", study.model.to_dict())
+        for i, record in enumerate(records):
+            _write_run(root.create_group(f"runs/{i}") if study else root, record)
+    return buffer.getbuffer()
+
+
+def save_run(record: Record, path: str | os.PathLike[str]) -> Path:
+    check_output(path, *files_of(record.model))
+    return write_atomically(path, file_bytes(None, [record]))
+
+
+def save_study(study: Digest, records: list[Record], path: str | os.PathLike[str]) -> Path:
+    check_output(path, *(files_of(study.model) if study.model else ()))
+    return write_atomically(path, file_bytes(study, records))

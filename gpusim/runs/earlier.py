@@ -1,0 +1,102 @@
+"""Going on from what an earlier run stored, and not replacing it by mistake."""
+
+import contextlib
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from gpusim.backends.choice import choose_backends
+from gpusim.backends.pilot import plan_for
+from gpusim.errors import InputError
+from gpusim.model.model import Model
+from gpusim.model.paths import differences
+from gpusim.planning.plan import Plan
+from gpusim.results.files import is_hdf5, rename, unused_name
+from gpusim.results.loading import read_saved
+from gpusim.results.record import Record
+from gpusim.results.result import Result, record_of
+from gpusim.results.study import Study
+from gpusim.runs.settings import Settings, seed_or_fresh
+from gpusim.tally.headers import K
+
+log = logging.getLogger("gpusim")
+SAMPLE_VISITS = 2e6  # that are run again, to see whether a correction reaches a stored run
+
+
+def mismatches(record: Record, model: Model, seed: int | None, sampling: str) -> list[str]:
+    legend, found = record.legend, list(differences(record.model.to_dict(), model.to_dict()))[:5]
+    found += [f"the seed ({legend.seed} against {seed})"] * (seed not in (None, legend.seed))
+    return found + [f"the sampling ({legend.sampling} against {sampling})"] * (legend.sampling != sampling)
+
+
+def plan_of(record: Record, *, logs: bool = False) -> Plan:
+    legend = record.legend
+    options = {"sampling": legend.sampling, "tables": record.tables, "groups": legend.groups, "cut": legend.cut}
+    return plan_for(record.model, legend.seed, logs=logs, **options)
+
+
+def correction_of(record: Record) -> str | None:
+    """How a later correction makes today's replications differ from these, if one does."""
+    if record.job.get("corrected") or record.job.get("format") != 1:
+        return record.job.get("corrected")
+    unfinished = [slot for slot, label in enumerate(record.legend.slots) if label[-1] == "unfinished"]
+    if not record.tally.sums[..., unfinished].any():
+        return None
+    plan, held = plan_of(record), range(*record.tally.ranges[0])
+    sample = held[: max(int(SAMPLE_VISITS / (plan.visits + plan.header["follow_limit"])), 4)]
+    sums = choose_backends("auto", [plan])[0][0].run(plan, sample).sums
+    is_extended = sums[..., plan.legend.first_slot("run") + K.EXTENDED].any()
+    return "it gave up at follow_limit on customers who were sure to finish" if is_extended else None
+
+
+def stored(settings: Settings) -> Result | Study | None:
+    """What there is to go on from."""
+    return (
+        read_saved(Path(settings.output))
+        if settings.resume and settings.output and Path(settings.output).exists()
+        else None
+    )
+
+
+def seed_to_go_on(settings: Settings) -> int:
+    """The one given, or that of the file being resumed, or a fresh one."""
+    if settings.seed is not None or (found := stored(settings)) is None:
+        return seed_or_fresh(settings.seed)
+    return found.seed if isinstance(found, Result) else seed_or_fresh(found.settings.get("seed"))
+
+
+def stored_runs(models: Sequence[Model], settings: Settings) -> list[Record]:
+    """The runs of these models to go on from: none unless resuming from a file that is there."""
+    if (found := stored(settings)) is None:
+        return []
+    records, refusal = (
+        list(map(record_of, found.results if isinstance(found, Study) else [found])),
+        f"cannot resume from {settings.output}",
+    )
+    if not records:
+        raise InputError(f"{refusal}: it holds no runs; use another output path")
+    if len(records) != len(models):
+        raise InputError(f"{refusal}: it holds {len(records)} model(s), not {len(models)}")
+    for record, model in zip(records, models, strict=True):
+        if differing := mismatches(record, model, settings.seed, settings.sampling):
+            raise InputError(f"{refusal}: it differs in {'; '.join(differing)}; use another output path")
+        if correction := correction_of(record):
+            raise InputError(f"{refusal}: it is from before a correction ({correction}); run it afresh to another path")
+    return records
+
+
+def set_aside_checkpoint(path: Path) -> None:
+    """An unfinished run at this path may be days of work, and --resume may have been forgotten."""
+    found = None
+    with contextlib.suppress(InputError):
+        found = read_saved(path) if is_hdf5(path) else None
+    if found and (found.kind == "checkpoint" if isinstance(found, Study) else record_of(found).is_unfinished):
+        try:
+            rename(path, kept := unused_name(path, "unfinished"))
+        except OSError as error:
+            raise InputError(
+                f"{path} holds an unfinished run, and cannot be moved ({error.strerror}); use --resume"
+            ) from None
+        log.warning(
+            "gpusim: %s held an unfinished run, which is now in %s; --resume would have gone on from it.", path, kept
+        )

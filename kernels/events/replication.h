@@ -1,0 +1,156 @@
+// One replication under way: its model, its state, and its records of customers.
+#pragma once
+#include "generated/state.h"
+#include "generated/views.h"
+#include "random/variates.h"
+
+// The order of events at one instant. Nothing starts between a staffing change and a completion that would not start
+// after both, so staffing may go first. The last three are no timers: they carry an event on into the next step.
+enum Phase {
+  NO_PHASE,
+  STAFFING,
+  SERVICE,
+  UNBLOCK,
+  DIAL,
+  START,
+  ABANDON,
+  TIMEOUT,
+  TRANSFER,
+  RETRY,
+  INITIAL,
+  OUTSIDE,
+  SETTLE,
+  PASS, // refused, or through a junction
+  PART  // a copy ends at a join
+};
+
+enum Activity { ABSENT, MOVING, FORKED, IN_ORBIT, WAITING, IN_SERVICE, SHARING, BLOCKED, DOWN, AWAITING_CREW };
+
+enum Flag {
+  FOLLOWED = 1, // its journey
+  ADMITTED = 2, // anywhere on its journey
+  COUNTED = 4,  // its visit
+  STARTED = 8,
+  TIMED = 16,
+  RESERVED = 32, // a place at its goal
+  GHOST = 64,    // a repair whose customer has timed out
+  STUCK = 128,
+  EXPLAINED = RESERVED // at the end, when nobody is on the way any more
+};
+
+// The owners of timers, by their records.
+constexpr int NOBODY = 0, STARTER = 1, STAFFERS = 2, POOL_STAFFERS = STAFFERS + HAS_SHIFTS * STATIONS,
+              DIALERS = POOL_STAFFERS + HAS_POOL_SHIFTS * POOLS, PACERS = DIALERS + HAS_DIALS * DIALS,
+              WAKERS = PACERS + HAS_PACING * STATIONS, PLACERS = WAKERS + HAS_BLOCKING * STATIONS,
+              BRINGERS = PLACERS + HAS_INITIAL * SOURCES;
+static_assert(FIRST_CUSTOMER == BRINGERS + SOURCES, "");
+
+constexpr i64 FOREVER = (i64)(~0ULL >> 1);
+
+template <class T> INLINE void clear(T &object) {
+  forget_memory();
+  ROLLED for (int i = 0; i < (int)sizeof(T) / 8; i++)((u64 *)&object)[i] = 0;
+  forget_memory();
+}
+
+struct Replication : Progress {
+  const Job job;
+  const HeaderView h;
+  const i64 horizon, warmup;
+  Storage &storage;
+  Core &core;
+  Books &books;
+  Ledger &ledger;
+  Record *const records;
+  bool failed;
+
+  INLINE Replication(const Job &job, Storage &storage, Core &core, Books &books)
+      : Progress{}, job(job), h{*job.h, 0}, horizon(job.h->horizon), warmup(HAS_WARMUP ? job.h->warmup : 0),
+        storage(storage), core(core), books(books), ledger(storage.ledger), records((Record *)(&storage + 1)),
+        failed(false) {}
+
+  INLINE StationView station(int i) const { return {job.station(i), i}; }
+  INLINE NodeView node(int i) const { return {job.node(i), i}; }
+  INLINE SiteView site(int i) const { return {job.array<Site>(h.sites_at())[i], i}; }
+  INLINE LineView line(int i) const { return {job.array<Line>(h.lines_at())[i], i}; }
+  INLINE SourceView source(int i) const { return {job.array<Source>(h.sources_at())[i], i}; }
+  INLINE WatchedView watched(int i) const { return {job.array<Watched>(h.watched_at())[i], i}; }
+  INLINE SharedPoolView pool(int i) const { return {job.array<SharedPool>(h.pools_at())[i], i}; }
+  INLINE DialView dial(int i) const { return {job.array<Dial>(h.dials_at())[i], i}; }
+  INLINE MeasureView measure(int i) const { return {job.array<Measure>(h.measures_at())[i], i}; }
+  INLINE NeedView need(int i) const { return {job.array<Need>(h.needs_at())[i], i}; }
+  INLINE RuleView rule(int i) const { return {job.array<Rule>(h.rules_at())[i], i}; }
+  INLINE TargetView target(int i) const { return {job.array<Target>(h.targets_at())[i], i}; }
+  INLINE StepView step(int i) const { return {job.array<Step>(h.steps_at())[i], i}; }
+  INLINE FormulaView formula(int i) const { return {job.array<Formula>(h.formulas_at())[i], i}; }
+  INLINE int node_at(int s, int kind) const { return (int)job.number(h.node_table() + s * h.classes() + kind); }
+
+  INLINE bool is_preemptive(int s) const { return HAS_PREEMPTION && station(s).discipline() == PREEMPTIVE; }
+  INLINE bool is_sharing(int s) const { return HAS_SHARING && station(s).discipline() == PROCESSOR_SHARING; }
+  INLINE bool is_paced(int s) const { return HAS_PACING && station(s).paced(); }
+  INLINE bool is_managed(int s) const { return HAS_MANAGED && station(s).managed(); }
+  INLINE bool is_gated(int s) const { return HAS_GATES && station(s).gated(); }
+  INLINE bool is_junction(int s) const { return HAS_JUNCTIONS && station(s).junction(); }
+  INLINE bool breaks(int s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
+  INLINE bool has_system() const { return HAS_SYSTEM && h.system(); }
+  INLINE bool defers() const { return HAS_DEFERRING && h.defers(); }
+  INLINE bool watches() const { return HAS_WATCHING && h.watches(); }
+  INLINE bool closes() const { return HAS_CLOSING && h.closing(); }
+  INLINE bool counts(Counting counting) const { return (HAS_COUNTING ? h.counting() : (int)BY_ARRIVAL) == counting; }
+
+  INLINE i64 clip(i64 time) const { return lesser(HAS_WARMUP ? greater(time, warmup) : time, horizon); }
+  INLINE bool in_window() const { return now >= warmup && now <= horizon; }
+  INLINE bool past_warmup() const { return now <= horizon && (now > warmup || warmup == 0); }
+  INLINE bool is_stopped() const { return HAS_CLOSING && entered >= h.stop_after(); }
+  INLINE int population() const { return HAS_FORKS || HAS_GHOSTS ? live : in_system; }
+
+  INLINE Belongings &belongings(int id) const { return unwrapped(records[id].belongings); }
+  INLINE Family &family(int id) const { return unwrapped(records[id].family); }
+  INLINE int station_of(const Customer &c) const { return node(c.node).station(); }
+
+  INLINE i64 draw(int stream, Serial index) const {
+    return draw_next(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);
+  }
+  // For a draw that is made later than the customer's arrival, and so out of turn.
+  INLINE i64 draw_late(int stream, Serial index) const {
+    return draw_any(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);
+  }
+
+  // Gives up on the range: the host runs it again with more room, or reports the error.
+  INLINE void fail(Status status) {
+    raise_to(job.out + status, status == FAULT ? ~(u64)replication : 1);
+    failed = true;
+  }
+  // The next of some visits or draws.
+  INLINE Serial next(Serial &count) {
+    if (RARELY(count >= (HAS_LONG_COUNTS ? 1ULL << 34 : 0xfffffff0)))
+      fail(HAS_LONG_COUNTS ? OUT_OF_RANGE : NEED_LONG_COUNTS);
+    return count++;
+  }
+  INLINE Serial next(Absent<Serial> &) { return 0; }
+
+  // NOBODY if there is no room.
+  INLINE int new_record() {
+    int id = free_record;
+    if (id != NOBODY) {
+      free_record = records[id].next;
+    } else if (RARELY((id = records_used++) >= FIRST_CUSTOMER + h.customer_room())) {
+      fail(NEED_CUSTOMERS);
+      return NOBODY;
+    }
+    return id;
+  }
+  INLINE void drop_record(int id) {
+    records[id].customer.activity = ABSENT;
+    records[id].next = free_record;
+    free_record = id;
+  }
+  INLINE int new_customer() {
+    live++;
+    return new_record();
+  }
+  INLINE void drop_customer(int id) {
+    live--;
+    drop_record(id);
+  }
+};

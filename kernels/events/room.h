@@ -1,0 +1,45 @@
+// Whether a station has a server, or a place, for one more.
+#pragma once
+#include "events/servers.h"
+
+INLINE bool may_start(Replication &r, int s, int id) {
+  if (!HAS_START_WHEN || r.station(s).start_when() < 0)
+    return true;
+  Sight x(r, s, id);
+  return value_of<START_WHEN>(x, r.station(s).start_when()) != 0;
+}
+
+// Whether a customer of node n would start at once. `leaving` is 1 for one who would give up a server there to come
+// back.
+INLINE bool starts_at_once(Replication &r, int n, int id, bool has_arrived, int leaving = 0) {
+  const int s = r.node(n).station(), l = r.node(n).line();
+  const StationState &state = r.core.stations[s];
+  const bool has_server = state.busy - leaving < state.servers;
+  if (!r.is_managed(s))
+    return has_server;
+  const bool is_first = r.station(s).has_needs() ? is_empty(r, l) : state.queued == 0;
+  return has_server && is_first && first_free(r, r.line(l), id, has_arrived) != NO_FIT && may_start(r, s, id);
+}
+
+// `at_once` counts only where a free server is not enough to start, since there it is no place for a customer either.
+INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
+  const StationView station = r.station(s);
+  const StationState &state = r.core.stations[s];
+  if (station.places_in_all())
+    return state.present - leaving + state.reserved >= station.places();
+  if (r.is_gated(s))
+    return state.queued + state.reserved - (at_once && state.reserved == 0) >= station.places();
+  const int taken = HAS_GHOSTS && !r.is_sharing(s) ? state.queued + state.busy : state.present;
+  return taken - leaving + state.reserved - greater(state.servers, state.busy - leaving) >= station.places();
+}
+
+// Whether one who has been served at `from` would find no place at its goal.
+INLINE bool must_wait_for_room(Replication &r, int id, int goal, int from) {
+  const int to = r.node(goal).station();
+  return is_full(r, to, to == from, r.is_gated(to) && starts_at_once(r, goal, id, false, to == from));
+}
+
+INLINE void note_level(Replication &r, int s) {
+  if (HAS_LEVEL && r.core.stations[s].queued > r.station(s).queue_level() && r.now <= r.horizon)
+    r.core.stations[s].has_passed = true;
+}

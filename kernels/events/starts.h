@@ -1,0 +1,176 @@
+// Starting whoever can start. A plain station looks after its own line. Managed stations share pools or follow
+// formulas, so after any change the best of all their first customers starts, again and again.
+#pragma once
+#include "events/room.h"
+#include "events/sources.h"
+
+struct Start {
+  int id = NOBODY, line = 0, alternative = 0, victim = NOBODY;
+};
+
+INLINE void refresh_staff(Replication &r) {
+  for (int p = 0; HAS_SIZE_FORMULAS && p < r.h.pools(); p++) {
+    if (Sight x(r); r.pool(p).formula() >= 0)
+      if (const int size = count_of<POOL_SIZE>(x, r.pool(p).formula(), 1e9); size != r.core.pools[p].size)
+        resize_pool(r, p, size);
+  }
+  for (int i = 0; HAS_STAFF_FORMULAS && i < r.h.watched(); i++) {
+    const int s = r.watched(i).station();
+    if (Sight x(r, s); r.station(s).servers_formula() >= 0)
+      if (const int servers = count_of<STAFF>(x, r.station(s).servers_formula(), 1e9);
+          servers != r.core.stations[s].servers)
+        set_servers(r, s, servers);
+  }
+}
+
+// The first in the station's leading line, if there is a server for it.
+INLINE Start start_in_turn(Replication &r, int s) {
+  const StationState &state = r.core.stations[s];
+  if (state.queued == 0)
+    return {};
+  const int victim = victim_at(r, s);
+  if (state.busy >= state.servers && victim == NOBODY)
+    return {};
+  const int l = leading_line(r, s);
+  return {first_in(r, l), l, 0, victim};
+}
+
+// The first in a line of a managed station, if it can start.
+INLINE Start managed_start(Replication &r, int s, int l) {
+  const StationState &state = r.core.stations[s];
+  const bool is_crew = HAS_CREWS && l == r.station(s).crew_line();
+  Start start;
+  if (!is_crew && !(HAS_POOLS && r.station(s).has_needs()))
+    start = l == leading_line(r, s) ? start_in_turn(r, s) : start;
+  else if (is_crew || state.busy < state.servers)
+    start = {first_in(r, l), l};
+  if (start.id == NOBODY || (start.alternative = first_free(r, r.line(l), start.id)) == NO_FIT)
+    return {};
+  return is_crew || may_start(r, s, start.id) ? start : Start{};
+}
+
+// Whether a pool that this start would draw on serves another station first, where someone could start too.
+// The first pass over the candidates only finds each pool's best rank.
+INLINE bool is_outranked(Replication &r, const Start &start) {
+  bool outranked = false;
+  each_need(r, r.line(start.line), start.alternative, [&](int need) {
+    auto &best_rank = r.core.pools[r.need(need).pool()].best_rank;
+    outranked |= best_rank < r.need(need).rank();
+    best_rank = lesser<int>(best_rank, r.need(need).rank());
+  });
+  return outranked;
+}
+
+// By the pools' `serves`, then by priority, and then by the longest wait.
+INLINE Start best_start(Replication &r) {
+  Start best;
+  for (int p = 0; HAS_SERVES && p < r.h.pools(); p++)
+    r.core.pools[p].best_rank = UNLIMITED;
+  ROLLED for (int pass = 0; pass <= HAS_SERVES; pass++) {
+    HeapNode best_claim{FOREVER};
+    ROLLED for (int i = 0; i < r.h.watched(); i++) {
+      const int s = r.watched(i).station();
+      const StationView station = r.station(s);
+      const int end = station.first_line() + station.lines() + (HAS_CREWS && station.crew_line() >= 0);
+      ROLLED for (int l = station.first_line(); l < end && station.managed(); l++) {
+        const Start start = is_empty(r, l) ? Start{} : managed_start(r, s, l);
+        if (start.id == NOBODY)
+          continue;
+        const Customer &c = r.records[start.id].customer;
+        const i64 rank = (HAS_SERVES && is_outranked(r, start)) * (i64)UNLIMITED + r.node(c.node).rank();
+        const bool came_first =
+            best.id != NOBODY && r.line(best.line).station() == s && c.visit < r.records[best.id].customer.visit;
+        if (const HeapNode claim{rank, (u64)c.since, !came_first}; Heaps::precedes(claim, best_claim)) {
+          best = start;
+          best_claim = {rank, (u64)c.since, 1};
+        }
+      }
+    }
+  }
+  return best;
+}
+
+INLINE Start next_start(Replication &r) {
+  while (r.pending >= 0) {
+    const int s = r.pending;
+    if (const Start start = r.is_managed(s) ? Start{} : start_in_turn(r, s); start.id != NOBODY)
+      return start;
+    if (!r.is_managed(s))
+      note_level(r, s);
+    r.pending = HAS_DEFERRING && s + 1 < r.pending_end ? s + 1 : -1;
+  }
+  if (!HAS_MANAGED || !r.is_unsettled)
+    return {};
+  refresh_staff(r);
+  return best_start(r);
+}
+
+INLINE void begin(Replication &r, const Start &start) {
+  const int s = r.line(start.line).station();
+  if (HAS_PREEMPTION && start.victim != NOBODY)
+    displace(r, start.victim, s);
+  InHand<Customer> hand(r.records[start.id].customer);
+  Customer &c = *hand;
+  leave_line<true>(r, start.line, start.id);
+  if (HAS_LEAVERS)
+    cancel_alarm<false>(r, start.id, c);
+  if (HAS_CREWS && start.line == r.station(s).crew_line()) {
+    r.belongings(start.id).crew = (short)start.alternative;
+    take_units(r, r.line(start.line), start.id, start.alternative);
+    begin_repair(r, start.id, c, s);
+  } else {
+    r.core.stations[s].queued--;
+    c.wait += r.now - c.since;
+    change(r, c, WAITING, IN_SERVICE);
+    begin_service(r, start.id, c, s, start.alternative);
+  }
+  hand.put_back();
+}
+
+// What follows from the state once nobody more can start.
+INLINE void refresh_watched(Replication &r) {
+  for (int i = 0; i < r.h.watched(); i++) {
+    const int s = r.watched(i).station();
+    StationState &state = r.core.stations[s];
+    note_level(r, s);
+    if (const int id = state.first_blocked; HAS_BLOCKING && r.is_gated(s) && id != NOBODY)
+      if (const Customer &c = r.records[id].customer; !must_wait_for_room(r, id, c.goal, r.station_of(c)))
+        wake(r, s);
+    if (Sight x(r, s); has_speed(r, s) && state.finishing != NOBODY)
+      if (const double speed = value_of<SPEED>(x, r.station(s).speed(), 0); speed != state.speed) {
+        advance_clock(r, s);
+        state.speed = speed;
+        retime(r, s);
+      }
+  }
+  refresh_rates(r);
+}
+
+INLINE void defer_starts(Replication &r) {
+  if (!r.is_deferred)
+    set_heap_timer(r, {r.now, START, STARTER}, 0);
+  r.is_deferred = true;
+  r.pending = -1;
+}
+INLINE void resume_starts(Replication &r) {
+  r.is_deferred = false;
+  r.is_unsettled = true;
+  r.pending = 0;
+  r.pending_end = r.h.stations();
+}
+
+// After an event of this phase. Where the order could matter, starts wait for all else that ends at this instant.
+INLINE void make_starts(Replication &r, Phase phase) {
+  if (r.defers() && RARELY(phase < START && r.is_crowded))
+    return defer_starts(r);
+  r.is_unsettled = r.is_unsettled || r.watches();
+  ROLLED while (!r.failed) {
+    const Start start = next_start(r);
+    if (start.id == NOBODY)
+      break;
+    begin(r, start);
+  }
+  if (HAS_DEFERRING && r.is_unsettled)
+    refresh_watched(r);
+  r.is_unsettled = false;
+}

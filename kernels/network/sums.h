@@ -1,0 +1,198 @@
+// What the network kernel keeps for each node and station during one replication, and adds to the Tally after it.
+#pragma once
+#include "random/pace.h"
+#include "shortcuts/reports.h"
+#include "shortcuts/roster.h"
+
+constexpr i64 LARGEST_SUM = 1LL << 61;
+
+// A node's words: Total sums for its visits, the same for the journeys that end there, and then these. Visits are
+// written on a page, beside their draws, and counted when it is full.
+enum TravelWord {
+  JOURNEYS = TOTALS,
+  SEEN = 2 * TOTALS,
+  NODE,
+  STATION,
+  SERVERS_AT,
+  ROSTER_AT,
+  AT_INTERVAL,
+  GAPS_DRAWN,
+  YET_TO_PLACE,
+  NEXT_SERVICE,
+  NEXT_GOAL,
+  REPORTED, // visits, by this attempt at the replication or the one before
+  PACE,
+  POOL = TRAVEL_WORDS - POOL_WORDS,
+  SERVICES = TRAVEL_WORDS,
+  GOALS = SERVICES + PAGE,
+  PATIENCES = GOALS + PAGE,
+  CAME = PATIENCES + PAGE,
+  LEFT = CAME + PAGE,
+  GAPS = LEFT + PAGE,
+  NODE_SIZE = GAPS + PAGE
+};
+static_assert(PACE + (int)PACE_WORDS <= POOL && NODE_SIZE == TRAVEL_WORDS + (int)TRAVEL_PAGES * PAGE, "");
+
+// On a page, in place of the service time of one who is not served.
+enum Unserved { ABANDONED_VISIT = -1, LOST_VISIT = -2 };
+
+// Kept in storage, after the two words of loop.h, to leave the registers to the rest.
+enum ColdWord {
+  ALLOWANCE = 2,
+  SEARCHED = 4,
+  STEPS,
+  PAGES,
+  FOLLOWED,
+  LAST_END,
+  LAST_EXIT,
+  LEAVES_END,
+  ENTERED,
+  MOVED_AT,
+  COLD_END
+};
+static_assert((int)COLD_END <= SAVED_WORDS, "");
+
+struct NetworkSums {
+  const Job job;
+  const Header &h;
+  const Memory memory;
+  const i64 replication;
+
+  INLINE NetworkSums(const Job &job, Memory memory, i64 replication)
+      : job(job), h(*job.h), memory(memory), replication(replication) {}
+
+  INLINE Memory node_at(i64 offset) const { return memory.from(SAVED_WORDS + offset); }
+  INLINE Memory sums_of(i64 n) const { return node_at(n * NODE_SIZE); }
+  INLINE Memory changes_of(i64 s) const { return memory.from(h.changes_at + s * (h.points + 1) * LANES); }
+  INLINE Pace &pace_of(i64 n) const { return (Pace &)sums_of(n)[PACE]; }
+  INLINE Allowance allowance() const { return {memory.from(ALLOWANCE)}; }
+
+  // A station's own storage. Unlimited servers are one that is never held.
+  INLINE int slots(const Station &station) const {
+    if (SERVER_SLOTS != STORED)
+      return SERVER_SLOTS;
+    return station.most_servers == UNLIMITED ? 1 : (int)lesser<i64>(station.most_servers, h.server_room);
+  }
+  INLINE static Times pool(Memory at, i64 size) { return {at, 1, (int)size, size <= 8}; }
+  INLINE Times servers(const Station &station) const { return pool(memory.from(station.line_at), slots(station)); }
+  INLINE i64 &passed(const Station &station) const { return memory[station.level_at]; }
+  INLINE Times places(const Station &station) const {
+    return pool(memory.from(station.places_at), station.most_present);
+  }
+  INLINE Times line(const Station &station) const {
+    return pool(memory.from(station.level_at + 1), station.queue_level);
+  }
+  INLINE Roster roster(const Station &station) const { return {memory.from(station.roster_at)}; }
+  INLINE static bool is_limited(const Station &station) { return HAS_LIMITS && station.most_present < NEVER; }
+  INLINE static bool has_level(const Station &station) { return HAS_LEVEL && station.queue_level < NEVER; }
+  INLINE static bool has_shifts(const Station &station) { return HAS_SHIFTS && station.schedule >= 0; }
+
+  INLINE void clear(bool again) const {
+    for (int n = 0; n < h.nodes; n++) {
+      for (int i = 0; i < REPORTED + !again; i++)
+        sums_of(n)[i] = 0;
+      sums_of(n)[NODE] = n;
+      const Station &station = job.station((int)(sums_of(n)[STATION] = job.node(n).station));
+      sums_of(n)[SERVERS_AT] = station.line_at;
+      sums_of(n)[ROSTER_AT] = station.roster_at;
+    }
+    const Memory changes = changes_of(0);
+    for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * LANES; i < words; i += LANES) {
+      changes.set_lanes(i, Wholes{});
+    }
+    for (int s = 0; s < h.stations; s++) {
+      const Station &station = job.station(s);
+      servers(station).clear(station.most_servers);
+      if (is_limited(station))
+        places(station).clear(NEVER);
+      if (has_level(station)) {
+        line(station).clear(NEVER);
+        passed(station) = 0;
+      }
+      if (HAS_SHIFTS)
+        roster(station).start(station);
+    }
+  }
+
+  // Counts a node's page, up to its visit number `end`. Returns false if a sum has grown too large.
+  APART bool count_page(int n, i64 end) const {
+    const Memory sums = sums_of(n);
+    const int s = job.node(n).station;
+    const int size = (int)((end - 1) % PAGE) + 1;
+    for (int i = size; i % (BATCH * LANES); i++)
+      sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
+    // A second attempt makes the same pages as the first, which has already added some to the Tally.
+    const bool reports = (HAS_QUANTILES || HAS_INTERVALS) && end > sums[REPORTED];
+    VisitSums page;
+    Ticks last_exit{};
+    for (int first = 0; first < size; first += BATCH * LANES) {
+      Visits batch[BATCH];
+      UNROLL for (int i = 0; i < BATCH; i++) {
+        const Memory at = sums.from(first + i * LANES);
+        const Wholes service = at.lanes(SERVICES), left = at.lanes(LEFT);
+        Visits &v = batch[i];
+        v.came = ticks(at.lanes(CAME));
+        const Mask made = v.came <= spread(h.horizon);
+        last_exit = greater(last_exit, v.leaves = ticks(left));
+        v.starts = choose(made & (service > 0), ticks(left - service), v.leaves);
+        if (MAY_LOSE)
+          v.admitted = made & (service != (int)LOST_VISIT);
+        if (HAS_PATIENCE)
+          v.patient = made & (service >= 0);
+      }
+      Marks marks;
+      count_batch(job, job.station(s), batch, last_exit, page, marks);
+      marks.note_all(changes_of(s));
+      if (HAS_QUANTILES && h.quantiles && reports)
+        count_waits(job, n, replication, 0, LANES, batch);
+      if (HAS_INTERVALS && h.intervals && reports) {
+        int interval[LANES];
+        UNROLL for (int l = 0; l < LANES; l++) interval[l] = (int)sums[AT_INTERVAL];
+        count_intervals(job, s, replication, 0, LANES, batch, interval);
+        sums[AT_INTERVAL] = interval[0];
+      }
+    }
+    if (reports)
+      sums[REPORTED] = end;
+    auto add = [&](Total total, auto lanes) { sums[total] += sum_of(lanes); };
+    page.each(add, add);
+    UNROLL for (int l = 0; l < LANES; l++) memory[LAST_END] = greater(memory[LAST_END], lane(last_exit, l));
+    return (sums[SOJOURN] | sums[NUMBER_AREA]) < LARGEST_SUM;
+  }
+
+  INLINE void add_to_tally() const {
+    u64 *const row = job.row(replication);
+    const Memory everyone = changes_of(0);
+    const i64 points = h.points;
+    for (int s = 0, n = 0; s < h.stations; s++) {
+      u64 wait = 0, carries = 0, ended = 0;
+      for (; n < h.nodes && job.node(n).station == s; n++) {
+        const Memory sums = sums_of(n);
+        ended += sums[ENDED];
+        carries += (wait += sums[WAIT]) < (u64)sums[WAIT];
+        sums[JOURNEYS + NUMBER_AREA] = sums[NUMBER_AREA];
+        for (int i = 0; i < (1 + h.system) * TOTALS; i++)
+          if (sums[i])
+            job.add(row + (i < TOTALS ? n : h.nodes + job.node(n).kind - 1) * TOTALS + i, sums[i]);
+      }
+      const Station &station = job.station(s);
+      job.add_run_wait(row + job.station_sums(s), carries, wait, ended);
+      if (has_level(station))
+        fetch_add(row + job.station_sums(s) + PASSED, passed(station));
+      if (has_shifts(station))
+        job.add(row + job.station_sums(s) + DUTY, roster(station).at[Roster::DUTY_AREA]);
+      const Counter counter(job, s, replication, (int)points);
+      const Memory changes = changes_of(s);
+      for (i64 point = 0, present = 0; point < points; point++) {
+        counter.count((int)point, present += sum_of(net(changes.lanes(point * LANES))));
+        everyone[point * LANES] = present + (s ? everyone[point * LANES] : 0);
+      }
+    }
+    if (h.system) {
+      const Counter counter(job, h.stations, replication, (int)points);
+      for (i64 point = 0; point < points; point++)
+        counter.count((int)point, everyone[point * LANES]);
+    }
+    add_closing(job, row, memory[LAST_EXIT]);
+  }
+};

@@ -1,0 +1,32 @@
+// Counting into a Tally's histograms.
+#pragma once
+#include "plan/job.h"
+
+// One histogram, at the group of one replication. A value past its width asks for a wider one.
+struct Counter {
+  const Job &job;
+  u64 *cells;
+  i64 at, width;
+  int which;
+
+  INLINE Counter(const Job &job, int which, i64 replication, int rows) : job(job), which(which) {
+    const Histogram &g = job.array<Histogram>(job.h->histograms_at)[which];
+    cells = job.out + job.h->cells_at;
+    width = g.width;
+    at = g.at + (replication & (g.groups - 1)) * rows * width;
+  }
+  INLINE bool fits(i64 value) const {
+    if (RARELY(value >= width))
+      raise_to(job.out + STATUSES + which, value + 1);
+    return value < width;
+  }
+  INLINE void count(int row, i64 value) const {
+    if (fits(value))
+      job.cells.count(cells, at + row * width + value);
+  }
+  // A value in every row. The largest must fit.
+  template <class Values> INLINE void count_rows(i64 rows, Values value) const {
+    for (i64 row = 0, first = at; row < rows; row++, first += width)
+      job.cells.count(cells, first + value(row));
+  }
+};
