@@ -21,9 +21,7 @@ INLINE Serial begin_visit(Replication &r, int id, Customer &c, int s) {
   c.arrived = c.since = r.now;
   c.wait = 0;
   c.activity = MOVING;
-  c.visit = r.next(r.core.stations[s].visits);
-  if ((HAS_RETRIALS || HAS_LOOPS) && RARELY(c.visit >= (u64)r.h.most_visits()))
-    r.fail(EXPLODED);
+  c.visit = r.core.stations[s].visits++;
   if (!r.counts(BY_JOURNEY))
     c.interval = (short)r.interval;
   Sight x(r, s, id, c);

@@ -4,7 +4,7 @@
 #include "events/heap.h"
 
 constexpr int SLOT_BITS = 5, PHASE_BITS = 4;
-constexpr i64 LAST_SLOT_TIME = (FOREVER >> SLOT_BITS) - 1;
+constexpr i64 TOO_LATE = FOREVER >> SLOT_BITS, EMPTY_KEY = TOO_LATE << SLOT_BITS;
 static_assert(SLOTS >= 2 && SLOTS < 1 << SLOT_BITS, "");
 
 struct Timer {
@@ -24,8 +24,23 @@ INLINE u64 place_of_owner(const Replication &r, int owner) {
   return owner;
 }
 
+template <int FIRST, int COUNT> INLINE i64 least_key(const i64 *keys) {
+  if constexpr (COUNT == 1)
+    return keys[FIRST];
+  else
+    return lesser(least_key<FIRST, COUNT / 2>(keys), least_key<FIRST + COUNT / 2, COUNT - COUNT / 2>(keys));
+}
+INLINE int slot_of(i64 key) { return (int)key & ((1 << SLOT_BITS) - 1); }
+
+// The first slot is found as soon as one is emptied, and then kept up to date, so that the next event need not wait.
+INLINE void find_first_slot(Replication &r) {
+  r.first_key = least_key<0, SLOTS>(r.core.slot_keys);
+  r.first_tag = r.core.slot_tags[slot_of(r.first_key)];
+}
+
 INLINE void clear_calendar(Replication &r) {
-  UNROLL for (int slot = 0; slot < SLOTS; slot++) r.core.slot_keys[slot] = FOREVER;
+  UNROLL for (int slot = 0; slot < SLOTS; slot++) r.core.slot_keys[slot] = EMPTY_KEY;
+  r.first_key = EMPTY_KEY;
   r.free_slots = (1u << SLOTS) - 1;
   r.heap = NOBODY;
   r.heap_time = NEVER;
@@ -41,20 +56,23 @@ INLINE void set_heap_timer(Replication &r, Timer timer, u64 place, u32 copy = 0)
 }
 
 INLINE void set_timer(Replication &r, Timer timer, u64 place) {
-  if (RARELY(r.free_slots == 0 || (u64)(timer.time - r.now - 1) >= (u64)LAST_SLOT_TIME / 2 ||
-             r.now > LAST_SLOT_TIME / 2))
+  if (RARELY(r.free_slots == 0 || timer.time == r.now || timer.time >= TOO_LATE))
     return set_heap_timer(r, timer, place);
   const int slot = lowest_bit(r.free_slots);
+  const i64 key = r.core.slot_keys[slot] = timer.time << SLOT_BITS | slot;
+  const u32 tag = r.core.slot_tags[slot] = (u32)timer.owner << PHASE_BITS | timer.phase;
   r.free_slots &= r.free_slots - 1;
-  r.core.slot_keys[slot] = timer.time << SLOT_BITS | slot;
-  r.core.slot_tags[slot] = (u32)timer.owner << PHASE_BITS | timer.phase;
+  r.first_tag = unpredictably(key < r.first_key, tag, r.first_tag);
+  r.first_key = lesser(key, r.first_key);
 }
 
-INLINE Timer empty_slot(Replication &r, int slot, i64 time) {
-  const u32 tag = r.core.slot_tags[slot];
-  r.core.slot_keys[slot] = FOREVER;
+INLINE void empty_slot(Replication &r, int slot) {
+  r.core.slot_keys[slot] = EMPTY_KEY;
   r.free_slots |= 1u << slot;
-  return {time, (Phase)(tag & ((1 << PHASE_BITS) - 1)), (int)(tag >> PHASE_BITS)};
+  find_first_slot(r);
+}
+INLINE Timer first_in_slots(const Replication &r) {
+  return {r.first_key >> SLOT_BITS, (Phase)(r.first_tag & ((1 << PHASE_BITS) - 1)), (int)(r.first_tag >> PHASE_BITS)};
 }
 
 INLINE void cancel_heap_timer(Replication &r, int owner) {
@@ -67,33 +85,19 @@ INLINE void cancel_timer(Replication &r, int owner) {
   UNROLL for (int slot = 0; slot < SLOTS; slot++) found |= (u32)(r.core.slot_tags[slot] >> PHASE_BITS == (u32)owner)
                                                            << slot;
   if (found &= ~r.free_slots)
-    empty_slot(r, lowest_bit(found), 0);
+    empty_slot(r, lowest_bit(found));
   else
     cancel_heap_timer(r, owner);
 }
 
-template <int FIRST, int COUNT> INLINE i64 least_key(const i64 *keys) {
-  if constexpr (COUNT == 1)
-    return keys[FIRST];
-  else
-    return lesser(least_key<FIRST, COUNT / 2>(keys), least_key<FIRST + COUNT / 2, COUNT - COUNT / 2>(keys));
-}
-
 // Takes the first timer out of the calendar. With none left, its time is NEVER.
 INLINE Timer take_timer(Replication &r) {
-  const i64 key = least_key<0, SLOTS>(r.core.slot_keys), time = key >> SLOT_BITS;
-  const u64 last_tied = key | ((1 << SLOT_BITS) - 1);
-  int due = 0;
-  UNROLL for (int slot = 0; slot < SLOTS; slot++) due += (u64)r.core.slot_keys[slot] < last_tied + 1;
   r.is_crowded = false;
-  if (!RARELY(due > 1 || r.heap_time <= time))
-    return empty_slot(r, key & ((1 << SLOT_BITS) - 1), time);
-
-  ROLLED for (int slot = 0; slot < SLOTS && key != FOREVER && time <= r.heap_time; slot++) {
-    if (r.core.slot_keys[slot] >> SLOT_BITS == time) {
-      const Timer timer = empty_slot(r, slot, time);
-      set_heap_timer(r, timer, place_of_owner(r, timer.owner));
-    }
+  for (Timer timer; (timer = first_in_slots(r)).time <= r.heap_time && timer.time != TOO_LATE;) {
+    empty_slot(r, slot_of(r.first_key));
+    if (!RARELY(r.first_key >> SLOT_BITS == timer.time || r.heap_time == timer.time))
+      return timer;
+    set_heap_timer(r, timer, place_of_owner(r, timer.owner));
   }
   if (r.heap == NOBODY)
     return {NEVER, NO_PHASE, NOBODY};

@@ -165,7 +165,7 @@ INLINE bool step(Replication &r) {
     }
   }
 
-  if (fate == MOVES && !r.failed) {
+  if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
     phase = arrive(r, id, c, phase);
     hand.put_back();
     r.carried_phase = phase;
@@ -188,6 +188,20 @@ INLINE void close_out(Replication &r, int id, Customer &c) {
     return;
   c.flags |= activity == FORKED ? ADMITTED : 0;
   end_journey<true>(r, id, c, NEVER_FINISHED);
+}
+
+// Once a launch and at the end: a count cannot come near wrapping in between.
+INLINE void check_counts(Replication &r) {
+  u64 visits = 0, most = 0;
+  ROLLED for (int s = 0; s < r.h.stations(); s++) {
+    visits = greater<u64>(visits, r.core.stations[s].visits);
+    most = greater<u64>(most, greater<u64>(r.core.stations[s].uptimes, r.core.stations[s].visits));
+  }
+  ROLLED for (int source = 0; source < r.h.sources(); source++) most = greater<u64>(most, r.core.sources[source].gaps);
+  if (visits > (u64)r.h.most_visits())
+    r.fail(EXPLODED);
+  else if (most > (HAS_LONG_COUNTS ? 1ULL << 34 : 1ULL << 31))
+    r.fail(HAS_LONG_COUNTS ? OUT_OF_RANGE : NEED_LONG_COUNTS);
 }
 
 INLINE void finish(Replication &r) {
@@ -226,18 +240,19 @@ INLINE void simulate(const Job &job, Work work, const Share &share) {
   r.replication = share.first;
   if (share.resume)
     (Progress &)r = storage.progress;
-  for (i64 budget = share.budget; r.replication < share.end && budget > 0 && !r.failed;) {
+  for (r.budget = (int)lesser<i64>(share.budget, 1 << 30); r.replication < share.end && r.budget > 0;) {
     if (!r.is_running) {
       start(r);
-      budget -= job.h->points;
+      r.budget = r.failed ? 0 : greater(r.budget - job.h->points, 1);
     }
     bool more = true;
-    while (more && !r.failed && budget-- > 0) {
+    while (more && r.budget-- > 0) {
       const u32 warp = active_threads();
       more = step(r);
       rejoin(warp);
     }
-    if (!more) {
+    check_counts(r);
+    if (!more && !r.failed) {
       finish(r);
       r.replication += share.stride;
     }

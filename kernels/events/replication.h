@@ -47,6 +47,9 @@ static_assert(FIRST_CUSTOMER == BRINGERS + SOURCES, "");
 
 constexpr i64 FOREVER = (i64)(~0ULL >> 1);
 
+// These may run out of records, or meet a formula with no value, in the middle of a step.
+constexpr bool MAY_FAIL_HALFWAY = HAS_FORKS || HAS_BREAKDOWNS || HAS_FORMULAS;
+
 template <class T> INLINE void clear(T &object) {
   forget_memory();
   ROLLED for (int i = 0; i < (int)sizeof(T) / 8; i++)((u64 *)&object)[i] = 0;
@@ -62,12 +65,13 @@ struct Replication : Progress {
   Books &books;
   Ledger &ledger;
   Record *const records;
+  int budget; // the steps left in this launch
   bool failed;
 
   INLINE Replication(const Job &job, Storage &storage, Core &core, Books &books)
       : Progress{}, job(job), h{*job.h, 0}, horizon(job.h->horizon), warmup(HAS_WARMUP ? job.h->warmup : 0),
         storage(storage), core(core), books(books), ledger(storage.ledger), records((Record *)(&storage + 1)),
-        failed(false) {}
+        budget(0), failed(false) {}
 
   INLINE StationView station(int i) const { return {job.station(i), i}; }
   INLINE NodeView node(int i) const { return {job.node(i), i}; }
@@ -120,14 +124,8 @@ struct Replication : Progress {
   INLINE void fail(Status status) {
     raise_to(job.out + status, status == FAULT ? ~(u64)replication : 1);
     failed = true;
+    budget = 0;
   }
-  // The next of some visits or draws.
-  INLINE Serial next(Serial &count) {
-    if (RARELY(count >= (HAS_LONG_COUNTS ? 1ULL << 34 : 0xfffffff0)))
-      fail(HAS_LONG_COUNTS ? OUT_OF_RANGE : NEED_LONG_COUNTS);
-    return count++;
-  }
-  INLINE Serial next(Absent<Serial> &) { return 0; }
 
   // NOBODY if there is no room.
   INLINE int new_record() {

@@ -69,7 +69,7 @@ INLINE i64 life_of_next_server(Replication &r, int s) {
   StationState &state = r.core.stations[s];
   const int spare = state.spare;
   if (spare == NOBODY)
-    return r.draw(r.station(s).uptime(), r.next(state.uptimes));
+    return r.draw(r.station(s).uptime(), state.uptimes++);
   state.spare = r.records[spare].next;
   r.drop_record(spare);
   return r.records[spare].customer.life;
@@ -137,7 +137,7 @@ INLINE void displace(Replication &r, int id, int s) {
 }
 
 INLINE void begin_repair(Replication &r, int id, Customer &c, int s) {
-  const i64 repaired = r.now + r.draw(r.station(s).repair(), r.next(r.core.stations[s].repairs));
+  const i64 repaired = r.now + r.draw(r.station(s).repair(), r.core.stations[s].repairs++);
   c.activity = DOWN;
   c.mark = repaired;
   set_alarm<true>(r, id, c, repaired, SERVICE);
@@ -161,7 +161,7 @@ INLINE bool end_repair(Replication &r, int id, Customer &c, int s) {
   state.broken--;
   if (HAS_CREWS && r.station(s).crew_line() >= 0)
     put_down_units(r, r.line(r.station(s).crew_line()), id, r.belongings(id).crew);
-  c.life = r.draw(r.station(s).uptime(), r.next(state.uptimes));
+  c.life = r.draw(r.station(s).uptime(), state.uptimes++);
   if (HAS_GHOSTS && c.flags & GHOST) {
     free_server(r, c, s);
     r.drop_customer(id);

@@ -26,7 +26,7 @@ INLINE void plan_arrival(Replication &r, int source) {
   const NodeView node = r.node(r.source(source).node());
   SourceState &state = r.core.sources[source];
   const bool needs_gap = !is_traced(node) && !state.is_crossing;
-  const i64 gap = needs_gap ? r.draw(node.gap(), r.next(state.gaps)) : 0;
+  const i64 gap = needs_gap ? r.draw(node.gap(), state.gaps++) : 0;
   i64 time = r.now;
   if (is_traced(node)) {
     state.gaps++;
@@ -154,5 +154,5 @@ INLINE void enter(Replication &r, int id, Customer &c, Newcomer newcomer) {
   belongings.kind = (ClassIndex)node.kind();
   belongings.first_kind = (ClassIndex)node.kind();
   if (Sight x(r, -1, id, c); HAS_ATTRIBUTES)
-    assign<ON_ENTRY>(x, node.on_entry(), r.next(r.core.sources[newcomer.source].entries), newcomer.record);
+    assign<ON_ENTRY>(x, node.on_entry(), r.core.sources[newcomer.source].entries++, newcomer.record);
 }

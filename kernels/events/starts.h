@@ -4,6 +4,9 @@
 #include "events/room.h"
 #include "events/sources.h"
 
+// Otherwise an event frees one server at most, and no queue grows in it.
+constexpr bool MAY_START_SEVERAL = HAS_SHIFTS || HAS_DEFERRING || HAS_PREEMPTION;
+
 struct Start {
   int id = NOBODY, line = 0, alternative = 0, victim = NOBODY;
 };
@@ -91,6 +94,11 @@ INLINE Start best_start(Replication &r) {
 }
 
 INLINE Start next_start(Replication &r) {
+  if (!MAY_START_SEVERAL) {
+    const int s = r.pending;
+    r.pending = -1;
+    return s >= 0 ? start_in_turn(r, s) : Start{};
+  }
   while (r.pending >= 0) {
     const int s = r.pending;
     if (const Start start = r.is_managed(s) ? Start{} : start_in_turn(r, s); start.id != NOBODY)
@@ -164,11 +172,13 @@ INLINE void make_starts(Replication &r, Phase phase) {
   if (r.defers() && RARELY(phase < START && r.is_crowded))
     return defer_starts(r);
   r.is_unsettled = r.is_unsettled || r.watches();
-  ROLLED while (!r.failed) {
+  ROLLED while (!(MAY_FAIL_HALFWAY && r.failed)) {
     const Start start = next_start(r);
     if (start.id == NOBODY)
       break;
     begin(r, start);
+    if (!MAY_START_SEVERAL)
+      break;
   }
   if (HAS_DEFERRING && r.is_unsettled)
     refresh_watched(r);

@@ -218,6 +218,7 @@ struct Progress {
   i64 now;
   i64 clipped;     // to the measured window
   i64 quiet_until; // no observation, interval, batch or horizon comes up to then
+  i64 first_key;   // of the slots
   i64 heap_time;   // of the first timer outside the slots
   i64 outstanding; // counted visits and followed journeys that have not ended
   ONLY(HAS_CLOSING, HAS_LOG) i64 entered;
@@ -230,6 +231,7 @@ struct Progress {
   int records_used;
   int heap;
   u32 free_slots;
+  u32 first_tag;
   int pending; // these stations may have a server free for their line
   ONLY(HAS_DEFERRING) int pending_end;
   ONLY(HAS_CARRYING) int carried; // a customer whose event goes on in the next step

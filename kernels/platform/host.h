@@ -60,7 +60,10 @@ template <class T> struct InHand {
   INLINE T &operator*() const { return home; }
   INLINE void put_back() const {}
 };
-INLINE void forget_memory() {}
+INLINE void forget_memory() { asm volatile("" : : : "memory"); }
+
+// `which ? a : b`, for a choice that a branch would often mispredict.
+INLINE u32 unpredictably(bool which, u32 a, u32 b) { return b ^ ((a ^ b) & -(u32)which); }
 
 typedef Memory Changes;
 INLINE Changes changes_of(const Cells &, Memory own) { return own; }

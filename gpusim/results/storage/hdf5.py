@@ -40,7 +40,7 @@ def dataset_at(group: h5py.Group, name: str) -> h5py.Dataset:
 
 def scale(group: h5py.Group, name: str, values: np.ndarray) -> h5py.Dataset:
     dataset = group.create_dataset(name, data=values)
-    dataset.makescale(name)
+    dataset.make_scale(name)
     return dataset
 
 
@@ -52,7 +52,7 @@ def put_array(group: h5py.Group, name: str, array: np.ndarray, *axes: str | h5py
     for dimension, axis, size in zip(dataset.dims, axes, array.shape, strict=True):
         if isinstance(axis, str):
             axis = group[axis] if axis in group else scale(group, axis, np.arange(size, dtype=np.int32))
-        dimension.attachscale(axis)
+        dimension.attach_scale(axis)
 
 
 def get_array(group: h5py.Group, name: str) -> np.ndarray:
