@@ -61,7 +61,8 @@ class Backend(ABC):
 def explosion(plan: Plan) -> InputError:
     return InputError(
         f"a replication explodes: one station had over {plan.header['most_visits']:,} visits, where about "
-        f"{plan.visits:,.0f} were expected in all. Customers come back or multiply faster than they are served; lighten "
+        f"{plan.visits:,.0f} were expected in all. "
+        "Customers come back or multiply faster than they are served; lighten "
         "the load, cap the retries, or shorten the horizon"
     )
 
@@ -75,7 +76,8 @@ def check_histograms(plan: Plan, widths: Sequence[int]) -> None:
     size = 8 * sum(groups * rows * width for (groups, rows), width in zip(shapes, widths, strict=True))
     if size > (limit := min(MOST_HISTOGRAM_BYTES, host_memory() // 8)):
         raise OutOfMemory(
-            f"the histogram of {plan.legend.points:,} time points by {max(widths):,} states needs {size / 2**30:,.1f} GiB "
+            f"the histogram of {plan.legend.points:,} time points by {max(widths):,} states needs "
+            f"{size / 2**30:,.1f} GiB "
             f"of memory, and the limit is {limit / 2**30:.1f}; raise observe_every, shorten the horizon, or limit "
             "the queue with capacity"
         )

@@ -1,4 +1,5 @@
-"""The command line: argument parsing only. Imports wait until Ctrl-C is in hand, and heavy ones until they are needed."""
+"""The command line: argument parsing only. Imports wait until Ctrl-C is in hand, and heavy ones until they are
+needed."""
 
 import os
 import signal
@@ -8,8 +9,8 @@ import time
 SECONDS_TO_SAVE = 10
 
 
-def invoke(arguments: list[str] | None = None) -> None:
-    """Runs one command, and exits with its status."""
+def invoke(arguments: list[str] | None = None) -> int:
+    """Runs one command, and returns its status."""
     import logging
 
     from gpusim.cli.app import app
@@ -30,9 +31,12 @@ def invoke(arguments: list[str] | None = None) -> None:
             else "out of memory; use fewer threads, fewer time points or a shorter horizon"
         )
         print(f"gpusim: error: {problem}", file=sys.stderr)
-        sys.exit(2)
+        return 2
+    except SystemExit as end:
+        return int(end.code or 0)
     finally:
         log.removeHandler(handler)
+    return 0
 
 
 def _handle_signals() -> list[tuple[int, float]]:
@@ -72,7 +76,7 @@ def main() -> None:
                 stream.reconfigure(errors="replace", **({} if stream.isatty() else {"encoding": "utf-8"}))
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than our small products
         atexit.register(gc.freeze)  # searching every imported object for cycles would only slow the exit
-        invoke()
+        sys.exit(invoke())
     except BaseException:  # an interrupted import may turn it into any other error
         if signals:
             sys.exit(128 + signals[0][0])

@@ -26,7 +26,8 @@ def _only(given: dict[str, Any], purpose: str, *allowed: str) -> dict[str, Any]:
     """An option is honored or refused."""
     if extra := [name for name in given if name not in allowed]:
         raise InputError(
-            f"--{extra[0].removesuffix('_column').replace('_', '-')} does not apply to {purpose}; leave it out, or see `gpusim fit --help`"
+            f"--{extra[0].removesuffix('_column').replace('_', '-')} does not apply to {purpose}; "
+            "leave it out, or see `gpusim fit --help`"
         )
     return given
 

@@ -72,7 +72,8 @@ def optimize(
 ) -> None:
     """Find the best values of some factors, where a grid would be too large.
 
-    Example: gpusim optimize callcenter.toml --factor stations.agents.servers=5..40 --minimize "servers + 50 * p_abandon"
+    Example: gpusim optimize callcenter.toml --factor stations.agents.servers=5..40 --minimize "servers + 50 *
+    p_abandon"
     """
     asked: dict[str, Any] = {
         "minimize": minimize,

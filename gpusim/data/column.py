@@ -171,7 +171,8 @@ class Column:
         named, unit = _UNIT_IN_NAME.search(self.name), unit or (time_unit and self.table.unit)
         if named and time_unit and not unit and unit_name(named[1]) != time_unit:
             raise InputError(
-                f"{self.where()}: the name suggests {unit_name(named[1])} but the model is in {time_unit}; say which with `{option}`"
+                f"{self.where()}: the name suggests {unit_name(named[1])} but the model is in {time_unit}; "
+                f"say which with `{option}`"
             )
         values = self.not_negative(self.numbers())
         return (
@@ -190,7 +191,8 @@ class Column:
                 return duration_seconds(re.sub(r"(?<=\d),(?=\d{1,2}\s*[a-z])", ".", text))
             if not unit or unit_name(unit) not in ("hours", "minutes"):
                 raise InputError(
-                    f'{self.where()}: {text!r} may be hours:minutes or minutes:seconds; set `{option}` to "hours" or "minutes"'
+                    f"{self.where()}: {text!r} may be hours:minutes or minutes:seconds; "
+                    f'set `{option}` to "hours" or "minutes"'
                 )
             return (int(short[1]) + float(short[2].replace(",", ".")) / 60) * seconds_in(unit)
 

@@ -169,7 +169,8 @@ class Computed(Column):
     def refuse(self, i: int, problem: str) -> Any:
         if not self.is_filled[i]:
             raise InputError(
-                f"{self.where(i)}: has no value, as when a cell is empty; mend the row, or pass over such rows with `skip_empty`"
+                f"{self.where(i)}: has no value, as when a cell is empty; mend the row, "
+                "or pass over such rows with `skip_empty`"
             )
         raise InputError(f"{self.where(i)}: {self.values[i]:g}{' s' * (self.kind == DURATION)} {problem}")
 

@@ -45,7 +45,8 @@ class Days:
         if (span := seen[-1] - seen[0] + 1) > len(seen):
             quiet = _quiet_days(seen, len(ordinals), empty_days)
             note = f"{span - len(seen):,} of the {span:,} days have no rows. " + (
-                f'{len(quiet):,} of them count as days without arrivals; set `empty_days` to "closed" to leave them out.'
+                f"{len(quiet):,} of them count as days without arrivals; "
+                'set `empty_days` to "closed" to leave them out.'
                 if len(quiet)
                 else 'They are left out, as closed; set `empty_days` to "count" if they were open.'
             )

@@ -84,7 +84,7 @@ def _workload(lines: list[str], path: Path) -> Grid | None:
     if not rows or len(next(iter(rows.values()))) != len(WORKLOAD_FIELDS):
         return None
     cells: list[Sequence[str]] = [["" if cell == "-1" else cell for cell in row] for row in rows.values()]
-    return Grid(cells, list(rows), " ", list(WORKLOAD_FIELDS), "seconds")
+    return Grid(cells, list(rows), "\t", list(WORKLOAD_FIELDS), "seconds")
 
 
 def _separated(lines: list[str], delimiter: str, path: Path) -> Grid:

@@ -104,7 +104,8 @@ class Layout:
             row = self.rows[i]
             if self.delimiter == " " or (not _is_blank(row[width:]) and (row[width].strip() or not self.header)):
                 raise InputError(
-                    f"{self.name}, row {self.numbers[i]}: has {len(row)} cells where the others have {self.usual}; mend the "
+                    f"{self.name}, row {self.numbers[i]}: "
+                    f"has {len(row)} cells where the others have {self.usual}; mend the "
                     "row, or pass over a title with `skip`"
                 )
             notes += [i] * (not _is_blank(row[width:]))

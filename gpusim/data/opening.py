@@ -92,9 +92,10 @@ def _chosen(parts: dict[str, Callable[[], Grid]], path: Path, sheet: str | int |
     filled = {name: grid for name, grid in grids.items() if any(any(map(is_value, row)) for row in grid.rows[:SAMPLE])}
     if len(filled) > 1 and sheet is None:
         raise InputError(
-            f'{path}: the sheets {", ".join(map(repr, filled))} all hold data; choose one with `sheet`, or "all" for a day each'
+            f"{path}: the sheets {', '.join(map(repr, filled))} all hold data; choose one with `sheet`, "
+            'or "all" for a day each'
         )
-    return (filled if sheet is not None else {"": grid for grid in filled.values()}) or {"": Grid([], [])}
+    return filled if filled and sheet is not None else {"": next(iter(filled.values()), Grid([], []))}
 
 
 def open_grids(path: Path, wanted: Wanted, format: Format) -> dict[str, Grid]:

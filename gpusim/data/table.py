@@ -47,7 +47,8 @@ def _without_collection() -> Iterator[None]:
 
 class Table:
     def __init__(self, source: Source, wanted: Sequence[Key] = (), format: Format | None = None) -> None:
-        """`wanted` are the columns that will be asked for: they help to find the header, and `skip_empty` is for them."""
+        """`wanted` are the columns that will be asked for: they help to find the header, and `skip_empty` is for
+        them."""
         self.path, self.format = Path("the frame" if is_frame(source) else source), format or Format()
         keys = [key for key in wanted if key is not None]
         for key in keys:
@@ -58,7 +59,8 @@ class Table:
         if self.format.where is not None:
             self._keep(self._where(self.format.where), "`where` leaves out")
         if self.format.skip_empty:
-            self._keep(np.all([self.column(key).is_filled for key in keys or [None]], axis=0), "an empty cell is in")
+            columns = [self.column(key) for key in keys] or [self.column(None)]
+            self._keep(np.all([column.is_filled for column in columns], axis=0), "an empty cell is in")
 
     def _read(self, source: Source, keys: list[str | int]) -> None:
         grids = {"": read_frame(source)} if is_frame(source) else open_grids(self.path, keys, self.format)
@@ -180,6 +182,7 @@ class Table:
             formula = Formula(key)
         except InputError as error:
             raise InputError(
-                f"{self.path} has no column {key!r}; {suggest(key, self.names)} As a formula (put names with spaces in `backticks`): {error}"
+                f"{self.path} has no column {key!r}; {suggest(key, self.names)} As a formula (put names with "
+                f"spaces in `backticks`): {error}"
             ) from None
         return computed(formula, self._named, self, self.numbers)

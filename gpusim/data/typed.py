@@ -66,7 +66,7 @@ def read_workbook(raw: bytes, path: Path) -> dict[str, Any]:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat
@@ -74,7 +74,8 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def read_json(text: str, path: Path) -> Grid:
     """An object on each line, or one array of them."""
-    is_array, records = text.lstrip().startswith("["), {}
+    is_array = text.lstrip().startswith("[")
+    records: dict[int, Any] = {}
     check_rows(text.count("\n"), path)
     for number, line in enumerate([text] if is_array else text.split("\n"), 1):
         try:

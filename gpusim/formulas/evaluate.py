@@ -18,13 +18,14 @@ def as_function(term: Term, reader: Callable[[Term], Function]) -> Function:
     if not term.parts:
         return reader(term)
     first, *others = (as_function(part, reader) for part in term.parts)
-    match term.operation, *others:
-        case "if", then, otherwise:
+    match term.operation:
+        case "if":
+            then, otherwise = others
             return lambda context: then(context) if first(context) else otherwise(context)
-        case "and", second:
-            return lambda context: first(context) and second(context)
-        case "or", second:
-            return lambda context: first(context) or second(context)
+        case "and":
+            return lambda context: first(context) and others[0](context)
+        case "or":
+            return lambda context: first(context) or others[0](context)
     operation = OPERATIONS[term.operation]
     if not others:
         return lambda context: operation(first(context))

@@ -61,7 +61,8 @@ def _destination(value: Any) -> Destination:
         return value
     if not isinstance(value, Mapping):
         raise ValueError(
-            f'must be "STATION", {{ STATION = probability }}, or a list under shortest, round_robin or all, not {value!r}'
+            f'must be "STATION", {{ STATION = probability }}, or a list under shortest, round_robin or all, '
+            f"not {value!r}"
         )
     key = next((key for key in LISTS if key in value), None)
     return as_chances(value) if key is None or is_chances(value) else LISTS[key].model_validate(value)

@@ -45,7 +45,7 @@ def _work_laws(model: Model, name: str) -> list[Law]:
 
 class HeavyTail(NamedTuple):
     station: str
-    index: float
+    exponent: float
     is_infinite: bool  # the long-run mean wait; otherwise only its variance or that of its estimate
 
 

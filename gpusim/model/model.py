@@ -59,10 +59,11 @@ class Model(Keys):
             raise ValueError(f"copies: that makes {count:,} stations, and the limit is {MOST_STATIONS:,}; use fewer")
         check_names(self)
         ends = {"drain": self.drain, "stop_after": self.stop_after, "counting": self.counting == "journeys"}
+        emptying = [key for key, given in ends.items() if given]
         for node in self.nodes:
-            if not node.can_leave and (key := next((key for key, given in ends.items() if given), None)):
+            if emptying and not node.can_leave:
                 raise ValueError(
-                    f"{key}: customers at {node.path} can never leave, so the "
+                    f"{emptying[0]}: customers at {node.path} can never leave, so the "
                     "system would never empty; remove it, or give them a way out"
                 )
         if len(days := {(trace.day_count, trace.dates) for trace in self.traces}) > 1:

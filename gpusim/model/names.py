@@ -160,7 +160,8 @@ def _check_classes(model: Keys) -> None:
                 raise InputError(f"stations.{name}.classes.{kind}: the station's own keys are that class's; rename it")
             if kind not in model.classes:
                 raise InputError(
-                    f"stations.{name}.classes: no class {kind!r}; add [classes.{kind}], or {suggest(kind, model.classes)}"
+                    f"stations.{name}.classes: no class {kind!r}; add [classes.{kind}], "
+                    f"or {suggest(kind, model.classes)}"
                 )
 
 

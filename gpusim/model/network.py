@@ -154,7 +154,7 @@ class _Builder:
             for names in [list(chances)] if chances is not None else [[name] for name in named_in(rule.to)]:
                 goals = [goal for name in names for kind in kinds for goal in self.enter((name, kind)).entries]
                 yield Branch(exit, tuple(goals), 0.0 if chances is None else rest_of(chances), forks)
-            if forks and isinstance(rule.to.all, dict):  # it may make no copies
+            if isinstance(rule.to, Fork) and isinstance(rule.to.all, dict):  # it may make no copies
                 yield Branch(exit, (), 1.0)
             if rule.when is None:
                 return

@@ -87,14 +87,18 @@ def surprises(model: Model) -> Iterator[str]:
         if station.discipline == "processor_sharing" and station.waiting_room is not None:
             yield (
                 f"At {name} nobody waits under processor_sharing: waiting_room only limits how many share the servers, "
-                f"to servers + waiting_room = {station.places(max(station.staffing.values)):g}. capacity says that directly."
+                f"to servers + waiting_room = {station.places(max(station.staffing.values)):g}. "
+                "capacity says that directly."
             )
         if (
             len({node.priority for node in nodes}) > 1
             and station.discipline in ("fifo", "lifo", "random")
             and not station.has_needs
         ):
-            yield f'At {name} the classes\' priorities do nothing under {station.discipline}; discipline = "priority" uses them.'
+            yield (
+                f"At {name} the classes' priorities do nothing under {station.discipline}; "
+                'discipline = "priority" uses them.'
+            )
         if station.servers == math.inf and not station.is_gated and any(node.flow.patience for node in nodes):
             yield f"At {name} patience does nothing, since the servers are unlimited; timeout also limits the service."
 

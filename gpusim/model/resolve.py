@@ -94,7 +94,7 @@ class Resolver:
             return _apply(value, dict.fromkeys(value.keys() - {"dist", "name"}, self.number) | {"shift": time})
         if value.get("dist") == "empirical" and "file" in value:
             return self.sources.empirical(_apply(value, {"shift": time}), self.timeline.time_unit if of_times else None)
-        rules = dict.fromkeys(("mean", "sd", "low", "mode", "high", "scale", "value", "shift"), time)
+        rules: dict[str, Any] = dict.fromkeys(("mean", "sd", "low", "mode", "high", "scale", "value", "shift"), time)
         rules |= {"rate": rate, "shape": self.number, "k": self.count, "probabilities": _each(self.number)}
         return _apply(
             value, rules | {"values": _each(time), "components": _each(partial(self.distribution, of_times=of_times))}

@@ -37,7 +37,7 @@ def _table(required: list[str], **properties: Any) -> dict[str, Any]:
 
 
 def _from_file(required: list[str], columns: tuple[str, ...], **others: Any) -> dict[str, Any]:
-    reading = dict.fromkeys((*columns, *FORMAT_KEYS), {"type": ["string", "integer"]})
+    reading: dict[str, Any] = {key: {"type": ["string", "integer"]} for key in (*columns, *FORMAT_KEYS)}
     reading |= {"where": {"type": ["string", "object"]}, "skip_empty": {"type": "boolean"}}
     return _table(["file", *required], file=TEXT, unit=TEXT, **reading, **others)
 
@@ -92,7 +92,7 @@ def model_schema() -> dict[str, Any]:
     """Pydantic's schema, widened by what a file may write: bare numbers, units, formulas, and other files."""
     schema = Model.model_json_schema()
     parts = schema["$defs"] = schema["$defs"] | _distributions() | _language()
-    keys = {
+    keys: dict[str, Any] = {
         "arrival_rate": _ref("Schedule"),
         "servers": _ref("Schedule"),
         "size": _ref("Schedule"),

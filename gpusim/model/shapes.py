@@ -36,7 +36,8 @@ class Shape:
         """The point with probability `tail` above it (or below it), accurate far into either tail."""
         below, above = (1 - tail, tail) if upper else (tail, 1 - tail)
         exponential = -np.log(tail) if upper else -np.log1p(-tail)
-        match self.family, *self.parameters:
+        law: tuple[Any, ...] = (self.family, *self.parameters)
+        match law:
             case ("exponential",):
                 return exponential
             case "weibull", shape:
@@ -50,7 +51,7 @@ class Shape:
                 return np.where(below * (1 - low) < mode - low, rising, 1 - np.sqrt(above * (1 - low) * (1 - mode)))
         from scipy import special
 
-        match self.family, *self.parameters:
+        match law:
             case "gamma", shape:
                 return (special.gammainccinv if upper else special.gammaincinv)(shape, tail) / shape
             case "lognormal", sigma:

@@ -130,7 +130,8 @@ class Sources:
         return self.timeline.convert(parts[1], f"per = {per!r}")
 
     def _dated_periods(self, labels: Column, day: Column | None, is_counted: bool) -> Periods:
-        """A row at a fixed step lasts one step. Counts are 0 in any gap, and other levels in one that passes midnight."""
+        """A row at a fixed step lasts one step. Counts are 0 in any gap, and other levels in one that passes
+        midnight."""
         starts = self.timeline.trace_times(labels, day, None, split=False)[0]
         if (step := _usual_step(starts)) is None or len(starts) < 3 - is_counted:
             return starts, None
@@ -246,6 +247,7 @@ def class_names(column: Column) -> list[str]:
         column.refuse(names.index(""), "")
     if len(set(names)) > MOST_CLASSES:
         raise InputError(
-            f"{column.where()}: has {len(set(names)):,} different values, and the limit is {MOST_CLASSES} classes; group them with a formula"
+            f"{column.where()}: has {len(set(names)):,} different values, "
+            f"and the limit is {MOST_CLASSES} classes; group them with a formula"
         )
     return names

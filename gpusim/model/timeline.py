@@ -102,7 +102,8 @@ class Timeline:
         if self.origin is None and len(drops) and (steps[drops] < -DAY / 2).all():
             arrival.refuse(
                 drops[0] + 1,
-                "may be past midnight or out of order; set starts_at to when the day begins, or name a column of days with `day`",
+                "may be past midnight or out of order; set starts_at to when the day begins, "
+                "or name a column of days with `day`",
             )
         if rises(seconds) and len(far := np.flatnonzero(steps < -np.ptp(np.r_[0, steps.cumsum()]) / 2)):
             arrival.refuse(
@@ -149,7 +150,8 @@ class Timeline:
         times = self.convert(found.seconds + is_early * DAY - origin, "")
         if (is_lost := is_early & (times > self.horizon)).any():
             arrival.refuse(int(is_lost.argmax()), f"is before starts_at ({clock_text(origin)}); start earlier")
-        if day and (found.days is None or not dates or not np.array_equal(dates.days, found.days)):
+        named_days = dates.days if dates else None
+        if day and (found.days is None or named_days is None or not np.array_equal(named_days, found.days)):
             return times, days_in(day, origin, found.seconds if found.days is None else None, empty_days)
         return times, None if found.days is None else Days.dated(found.days - is_early, empty_days)
 

@@ -32,8 +32,8 @@ Arrays = Mapping[str, np.ndarray]
 
 def _of_header(header: Mapping[str, float]) -> dict[str, object]:
     same = ("warmup", "sampling", "system", "closing", "counting", "intervals", "quantiles", "sojourn_quantiles")
-    same += ("pools", "dials", "measures", "attributes", "variables", "log")
-    flags: dict[str, object] = {name.upper(): header[name] for name in same}
+    of_language = ("pools", "dials", "measures", "attributes", "variables", "log")
+    flags: dict[str, object] = {name.upper(): header[name] for name in (*same, *of_language)}
     return flags | {"CUTS": header["cut"], "DEFERRING": header["defers"], "WATCHING": header["watches"]}
 
 

@@ -38,7 +38,7 @@ def _poisson(draft: Draft, placed: Placed) -> Row:
     row: Row
     if isinstance(rate, Formula):
         row = {"rate_formula": draft.expressions.add(K.RATE, rate, f"{node.path}.arrival_rate", node.station)}
-    elif len((rates := as_schedule(rate)).values) == 1 and not factor:
+    elif len((rates := as_schedule(rate or 0)).values) == 1 and not factor:
         mean = 1 / rates.values[0]
         return {"gap": draft.times(placed.stream("gap"), Law.continuous("exponential", scale=mean, mean=mean))}
     else:

@@ -183,7 +183,8 @@ def build_plan(
 ) -> Plan:
     """`tables` and `groups` may be those of an earlier run. `cut` splits one long run into batches or cycles.
 
-    `edges` fix the arrival intervals, whatever the schedules are. `sighting` is what a pilot saw of a model that hides its pace.
+    `edges` fix the arrival intervals, whatever the schedules are. `sighting` is what a pilot saw of a model that
+    hides its pace.
     """
     require_choice("sampling", sampling, SAMPLINGS)
     tables, heavy_tails = tables_of(model, tables or {})

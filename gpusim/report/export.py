@@ -89,7 +89,7 @@ def _about(thing: Result | Study, words: Words) -> DataFrame:
     rows += [
         ("time unit", words.time_unit or "the model's own"),
         ("shares", "from 0 to 1"),
-        ("gpusim", digest.provenance.get("gpusim")),
+        ("gpusim", digest.provenance.get("gpusim", "")),
     ]
     lines = toml_text(digest.model.to_dict()).splitlines() if digest.model else []
     rows += [

@@ -18,7 +18,7 @@ from gpusim.report.style import COLORS, literal
 MOST_STATIONS, MOST_COLUMNS, MOST_ROUTES = 60, 8, 200
 WIDTH, HEIGHT = 2.3, 1.25  # inches between stations
 LOAD_COLORS = ((1.0, "#f4b8a0"), (0.85, "#fbe3ad"), (0.0, "#dcecf7"))
-WAYS = {Shortest: "shortest", RoundRobin: "in turn", Fork: "fork"}
+WAYS: dict[type, str] = {Shortest: "shortest", RoundRobin: "in turn", Fork: "fork"}
 Place = tuple[float, float]
 
 
@@ -34,7 +34,7 @@ def _staff(staff: Any, noun: str) -> str:
 
 
 def _labelled(rule: Rule, exit: str) -> Iterator[tuple[str, str]]:
-    chances = chances_of(rule.to) if type(rule.to) not in WAYS else {}
+    chances = {} if type(rule.to) in WAYS else chances_of(rule.to) or {}
     for to in named_in(rule.to):
         words = [
             exit.replace("_", " ") * (exit != "routing"),
@@ -94,7 +94,7 @@ class _Drawing:
         ).get_bbox_patch()
 
     def arrow(self, start: Place, end: Place, boxes: tuple[Any, Any], bend: float = 0, **style: Any) -> None:
-        style = {"arrowstyle": "-|>", "color": "#445", "mutation_scale": 12, "zorder": 4} | style
+        style = {"arrowstyle": "-|>", "color": "#445", "mutation_scale": 12, "zorder": 4, **style}
         self.ax.add_patch(
             FancyArrowPatch(start, end, patchA=boxes[0], patchB=boxes[1], connectionstyle=f"arc3,rad={bend}", **style)
         )

@@ -87,17 +87,22 @@ def _images(thing: Result | Study) -> list[str]:
     from gpusim.report.plots import figure_bytes, gallery
 
     return [
-        f'<img alt="{escape(ax.get_title(loc="left"))}" src="data:image/svg+xml;base64,{base64.b64encode(figure_bytes(ax, "svg")).decode()}">'
+        f'<img alt="{escape(ax.get_title(loc="left"))}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(figure_bytes(ax, "svg")).decode()}">'
         for ax in gallery(thing)
     ]
 
 
 def _glossary(digest: Digest, words: Words) -> str:
     terms = [
-        f"<dt>{escape(words.name(path) or words.short(path))}</dt><dd>{escape(words.sentence(words.meaning(path)))}.</dd>"
+        f"<dt>{escape(words.name(path) or words.short(path))}</dt>"
+        f"<dd>{escape(words.sentence(words.meaning(path)))}.</dd>"
         for path in metrics_in(digest)
     ]
-    interval = "<dt>±</dt><dd>How far the figure may be off through simulating only so many days. It does not cover errors in the model.</dd>"
+    interval = (
+        "<dt>±</dt><dd>How far the figure may be off through simulating only so many days. "
+        "It does not cover errors in the model.</dd>"
+    )
     return f"<dl>{''.join(terms)}{interval}</dl>" * bool(terms)
 
 

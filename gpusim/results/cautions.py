@@ -21,7 +21,10 @@ def _about_the_job(record: Record) -> Iterator[str]:
     held, job = record.tally.replications, record.job
     precision = job.get("precision") or {}
     if precision.get("stopped") == "cap":
-        yield f"The run stopped at its cap of {held:,} replications, short of the precision asked for: {precision['holding_back']}."
+        yield (
+            f"The run stopped at its cap of {held:,} replications, short of the precision asked for: "
+            f"{precision['holding_back']}."
+        )
     elif record.is_unfinished:
         yield f"This run is unfinished, at {held:,}{'' if precision else f' of {record.wanted:,}'} replications" + (
             "." if job.get("unsaved") else "; --resume goes on from here."
@@ -56,9 +59,15 @@ def _about_the_unfinished(record: Record) -> Iterator[str]:
             + "Waits and sojourns leave them out, so the true ones are longer."
         )
     if not unfinished and "system.unfinished" in metrics.catalog.paths and metrics["system.unfinished"].value > 0:
-        yield "Some customers never left the system; its mean_sojourn leaves them out. If they are only slow, raise follow_limit."
+        yield (
+            "Some customers never left the system; its mean_sojourn leaves them out. "
+            "If they are only slow, raise follow_limit."
+        )
     if deadlocks := metrics.total(K.DEADLOCKED, "run"):
-        yield f"Deadlock in {int(deadlocks):,} of {n:,} replications: customers held the places or units that one another needed."
+        yield (
+            f"Deadlock in {int(deadlocks):,} of {n:,} replications: "
+            "customers held the places or units that one another needed."
+        )
 
 
 def _about_the_late_visits(record: Record) -> Iterator[str]:
@@ -75,7 +84,8 @@ def _about_the_late_visits(record: Record) -> Iterator[str]:
         if coming > NOTICEABLE * counted:
             yield (
                 f"At the horizon {coming:.3g} customers may still be on their way to {name}, beside the {counted:.3g} "
-                'visits counted there. Their visits, the last of the day, are not counted; counting = "journeys" counts them.'
+                "visits counted there. Their visits, the last of the day, are not counted; "
+                'counting = "journeys" counts them.'
             )
             return
 
@@ -84,7 +94,10 @@ def _about_the_counts(record: Record) -> Iterator[str]:
     model, metrics, n, days = record.model, record.metrics, record.tally.replications, record.legend.days
     yield from (f"No customer can reach {name}." for name in model.stations if not model.traffic.at[name])
     if short := metrics.total(K.CUT_SHORT, "run"):
-        yield f"In {int(short):,} of {n:,} replications the horizon came before customer {model.stop_after:,}; lengthen it."
+        yield (
+            f"In {int(short):,} of {n:,} replications the horizon came before customer "
+            f"{model.stop_after:,}; lengthen it."
+        )
     for name in record.legend.measures:
         if (left_out := metrics.total(K.LEFT_OUT, "measure", name)) > (
             NOTICEABLE * n if name in spread_names(model) else 0

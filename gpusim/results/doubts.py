@@ -26,7 +26,10 @@ def doubt_about(statistic: Statistic) -> str | None:
     if (events := float(statistic.events())) < math.inf and (events or statistic.kind == "scarce"):
         return f"rests on only {events:.0f} replication{'s' * (events != 1)} in which it was not 0"
     if abs(skew := float(statistic.skewness())) > TOO_SKEWED:
-        return f"rests on a few extreme replications (skewness {skew * math.sqrt(np.count_nonzero(statistic.groups.sizes)):.1f})"
+        return (
+            "rests on a few extreme replications (skewness "
+            f"{skew * math.sqrt(np.count_nonzero(statistic.groups.sizes)):.1f})"
+        )
     return None
 
 
@@ -37,7 +40,10 @@ def _about_the_means(record: Record) -> Iterator[str]:
     found = [f"{path} {doubt}" for path in paths if (doubt := doubt_about(record.metrics[path]))]
     if found:
         more = f", and so do {len(found) - MOST_NAMED} more" * (len(found) > MOST_NAMED)
-        yield f"{'; '.join(found[:MOST_NAMED])}{more}. The true value may lie outside such an interval; use more replications."
+        yield (
+            f"{'; '.join(found[:MOST_NAMED])}{more}. The true value may lie outside such an interval; "
+            "use more replications."
+        )
 
 
 def about_the_long_tails(record: Record) -> Iterator[str]:
@@ -46,7 +52,8 @@ def about_the_long_tails(record: Record) -> Iterator[str]:
             f"The long-run mean wait at {station} is infinite: its service times have a tail index of {index:.2g}. "
             "Any estimate grows with the length of the run; use a quantile, or limit the queue."
             if is_infinite
-            else f"Service times at {station} are so heavy-tailed (index {index:.2g}) that its long-run mean wait rests on "
+            else f"Service times at {station} are so heavy-tailed (index {index:.2g}) that its long-run mean "
+            "wait rests on "
             "services too rare to be seen. It is probably higher than its interval says; a quantile is safer."
         )
 
@@ -105,7 +112,10 @@ def start_up_bias(record: Record) -> str | None:
             and station.breakdowns.uptime.law.rate is None
             and model.warmup < station.breakdowns.uptime.law.mean
         ):
-            return f"The warm-up is too short: the servers at {name} start new, and few have worn out by then. `gpusim steady` finds a longer one."
+            return (
+                f"The warm-up is too short: the servers at {name} start new, "
+                "and few have worn out by then. `gpusim steady` finds a longer one."
+            )
     return None
 
 
@@ -117,7 +127,10 @@ def doubts(record: Record) -> Iterator[str]:
     if record.metrics.groups.deterministic or record.legend.cut:
         return
     if record.tally.replications < FEWEST_REPLICATIONS * (2 if record.legend.sampling == "antithetic" else 1):
-        yield f"With fewer than {FEWEST_REPLICATIONS} independent replications the intervals are rough, and with one there are none."
+        yield (
+            f"With fewer than {FEWEST_REPLICATIONS} independent replications the intervals are rough, "
+            "and with one there are none."
+        )
     elif record.legend.sampling == "stratified" and record.tally.replications < 128:
         yield "With fewer than 8 replications in each stratum the intervals are rough; use 128 or more."
     else:

@@ -197,7 +197,7 @@ class Statistic:
     def _mean_bounds(self, confidence: float) -> tuple[Array, Array]:
         """Student's, stretched on its long side by Hall's transformation where the estimate is skewed."""
         value, (error, freedom), skew = self.value, self.spread(), self.skewness()
-        below = above = t = t_quantile(confidence, freedom)
+        below = above = t = np.asarray(t_quantile(confidence, freedom))
         if (size := np.abs(skew)).max() > SKEWED:
             size = np.clip(size, SKEWED, MOST_SKEW)
             stretched = np.maximum(3 / size * (1 - np.cbrt(1 - size * (t + size / 6))), t)

@@ -90,8 +90,8 @@ class Metrics:
         parts = [self.tally.histograms[self.legend.histogram_index[label]] for label in recipe.histograms]
         counts = np.zeros(max((part.shape for part in parts), default=(len(self.groups.sizes), 1, 1)))
         for part in parts:
-            counts[..., : part.shape[2]] += part
-        finest = FINEST_VALUE if counts.shape[1] == 2 else FINEST_TICKS * self.tick
+            counts[..., : part.shape[-1]] += part
+        finest = FINEST_VALUE if len(counts[0]) == 2 else FINEST_TICKS * self.tick
         return Quantile.of(counts, recipe.level, self.groups_of(len(counts)), finest, recipe.span())
 
     def _measure(self, recipe: catalog.MeasureMean) -> Statistic:

@@ -91,7 +91,8 @@ class Record:
         return rows
 
     def busiest_first(self) -> list[str]:
-        """The stations that serve, by their utilization, or else that of the pools they need, and then by their queues."""
+        """The stations that serve, by their utilization, or else that of the pools they need, and then by their
+        queues."""
 
         def pressure(name: str) -> tuple[float, float]:
             pools = {

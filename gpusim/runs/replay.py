@@ -110,10 +110,10 @@ def replay(
         raise InputError(
             f"replication: {replication!r} must hold one replication or more, in steps of 1 from 0 or later"
         )
-    is_path = isinstance(result, str | os.PathLike)
-    if isinstance(result, Result) or (
-        is_path and (is_hdf5(Path(result)) or (seed is None and not str(result).endswith((".toml", ".json"))))
-    ):  # type: ignore[arg-type]
+    is_saved = isinstance(result, str | os.PathLike) and (
+        is_hdf5(Path(result)) or (seed is None and not str(result).endswith((".toml", ".json")))
+    )
+    if isinstance(result, Result) or is_saved:
         if seed is not None:
             raise InputError("seed: a saved run has its own; leave it out, or give the model file")
         model, plan = _of_a_run(as_result(result), replication)  # type: ignore[arg-type]

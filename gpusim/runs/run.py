@@ -83,7 +83,8 @@ def run(
     measures of how the main metrics differ between days.
 
     Options: `seed`, `backend` ("auto", "cuda", "native" or "numpy"), `threads`, `devices`, `scheduler` (a Dask
-    address, Client or cluster), `sampling` ("independent", "antithetic" or "stratified"), `confidence`, `output` (a file for
+    address, Client or cluster), `sampling` ("independent", "antithetic" or "stratified"), `confidence`, `output` (a
+    file for
     checkpoints and the result), `resume`, `checkpoint_every` (seconds) and `progress`.
     """
     settings, model, wanted = Settings.of(options), load_model(model), parse_targets(precision, targets)

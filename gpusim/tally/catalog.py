@@ -136,7 +136,7 @@ class Catalog:
             return Ratio(area, (duty,), "fraction")
         return Ratio(area, (DURATION,), "fraction", bottom_scale=staffing.values[0] * copies)
 
-    def _quantiles(self, what: str, owners: list[Label], span: Callable[[], Span]) -> Recipes:
+    def _quantiles(self, what: str, owners: Sequence[Label], span: Callable[[], Span]) -> Recipes:
         levels = self.model.wait_quantiles if what == "wait" else self.model.sojourn_quantiles
         histograms = tuple((*owner, what) for owner in owners)
         return {quantile_name(what, level): Quantile(histograms, level, span) for level in levels}

@@ -97,7 +97,8 @@ def _too_short(model: Model, length: float, statistics: dict[str, Statistic]) ->
     needed, why = max([*memories, (CYCLES * cycle, f"{path} takes about {cycle:.3g}")])
     if length < needed:
         return [
-            f"The run is too short to trust its intervals, since {why}; use {needed / length:.2g} times as many customers."
+            f"The run is too short to trust its intervals, since {why}; "
+            f"use {needed / length:.2g} times as many customers."
         ]
     if any(abs(s.skewness()) > TOO_SKEWED for path, s in statistics.items() if path.endswith("mean_number")):
         return ["One stretch of the run outweighs the rest, so the intervals may be too narrow; use more customers."]

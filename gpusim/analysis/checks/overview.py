@@ -81,7 +81,8 @@ def _cost(model: Model, plan: Plan, is_overloaded: bool) -> tuple[float, str]:
     each = SECONDS_PER_VISIT[plan.kernel] * max(1, math.log2(min(servers, plan.visits + 1) + 1) / 4)
     seconds = 1e6 * (plan.visits + plan.legend.points * len(model.stations) / 4) * each
     return seconds, (
-        f"A replication has about {plan.visits:,.0f} station visits, so a million take {'at least' if is_overloaded else 'roughly'} "
+        f"A replication has about {plan.visits:,.0f} station visits, "
+        f"so a million take {'at least' if is_overloaded else 'roughly'} "
         f"{duration_text(seconds)} on one CPU thread with the {plan.kernel} kernel (`gpusim plan` measures it)."
     )
 
@@ -103,7 +104,8 @@ def check(model: ModelLike) -> Study:
     overloads = list(about_the_loads(model, loads))
     (seconds, cost), unit = _cost(model, plan, bool(overloads)), f" {model.time_unit}" if model.time_unit else ""
     findings = [
-        f"The model is valid: {len(model.stations)} station(s) and {len(plan.legend.classes)} class(es) over {model.horizon:g}{unit}"
+        f"The model is valid: {len(model.stations)} station(s) and {len(plan.legend.classes)} class(es) over "
+        f"{model.horizon:g}{unit}"
         f"{f' from {model.starts_at}' if model.starts_at else ''}, observed at {plan.legend.points:,} times.",
         cost,
         *["Figures that formulas, rules or pools hide come from a short pilot run."] * bool(pilot),

@@ -50,7 +50,8 @@ class Constraint:
         found = re.fullmatch(r"\s*(.+?)\s*([<>])(=?)\s*([^<>]+?)\s*", text.replace("≥", ">=").replace("≤", "<="))
         if not found or (bound := _bound(found[4], record.model)) is None:
             raise InputError(
-                f'constraint: {text!r} is not understood; write one such as "service_level >= 80%" or "mean_wait <= 30 s"'
+                f"constraint: {text!r} is not understood; "
+                'write one such as "service_level >= 80%" or "mean_wait <= 30 s"'
             )
         catalog, words = record.metrics.catalog, Words(record.model)
         path = catalog.path(found[1])

@@ -138,20 +138,24 @@ def _guarantee(space: Space, points: list[Point], selection: Selection, toleranc
     if selection.unsettled:
         names = "; ".join(factoring.label(space.values(points[c.number])) for c in selection.unsettled[:3])
         findings = [
-            f"With {level} confidence none of {among} beats it{within}, except {len(selection.unsettled)} too close to call: {names}."
+            f"With {level} confidence none of {among} beats it{within}, "
+            f"except {len(selection.unsettled)} too close to call: {names}."
         ]
     else:
         findings = [
-            f"With {level} confidence none of {among}{' that meets the constraints' * bool(space.constraints)} beats it{within}."
+            f"With {level} confidence none of "
+            f"{among}{' that meets the constraints' * bool(space.constraints)} beats it{within}."
         ]
     if total > MOST_IN_FULL:
         tried = len({point for point, _ in space.looks})
         findings.append(
-            f"They are the best of {tried:,} that a search tried, out of {total:,.0f}; one that it did not try may be better."
+            f"They are the best of {tried:,} that a search tried, out of {total:,.0f}; "
+            "one that it did not try may be better."
         )
     if selection.ties:
         findings.append(
-            f"As good, or too close to tell: {'; '.join(factoring.label(space.values(points[c.number])) for c in selection.ties[:3])}."
+            "As good, or too close to tell: "
+            f"{'; '.join(factoring.label(space.values(points[c.number])) for c in selection.ties[:3])}."
         )
     return findings
 
@@ -189,13 +193,15 @@ def _study(space: Space, points: list[Point], selection: Selection, tolerance: T
     record, result = confirmation.record, Result(confirmation.record)
     value = space.cost(points[best.number], record).scaled(objective.sign).estimate(record.confidence)
     findings = [
-        f"The {extreme} found{f' with which {goal}' * bool(goal)} is {interval_text(value)}, with {factoring.label(values)}."
+        f"The {extreme} found{f' with which {goal}' * bool(goal)} is {interval_text(value)}, "
+        f"with {factoring.label(values)}."
     ]
     findings += _guarantee(space, points, selection, tolerance)
     if constraints:
         held = f"the confidence that every constraint holds is {confidence_text(confirmation.confidence)}"
         findings.append(
-            f"On {record.tally.replications:,} fresh replications {held}{'' if confirmation.is_met else ', which is too little to rely on'}."
+            f"On {record.tally.replications:,} fresh replications "
+            f"{held}{'' if confirmation.is_met else ', which is too little to rely on'}."
         )
     ties = [
         {path: factoring.shown(level) for path, level in space.values(points[c.number]).items()} for c in selection.ties

@@ -116,7 +116,8 @@ class Roster:
         """The number busy when there are always enough. It lags the arrivals by the length of a service."""
         times, loads = ample.legend.clock.time(ample.legend.times), []
         for post in self.posts:
-            curves = [ample.occupancy(name).mean(0.95)["estimate"] for name in post.stations(self.model) or [None]]
+            present = [ample.occupancy(name) for name in post.stations(self.model)] or [ample.occupancy(None)]
+            curves = [occupancy.mean(0.95)["estimate"] for occupancy in present]
             within = self.edges[:-1, None] + np.diff(self.edges)[:, None] * np.linspace(0.5, 1, 5)
             profile = np.interp(within, times, sum(curves)).mean(axis=1) / post.copies(self.model)
             if post.is_pool and profile.any():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,10 @@ def _goal(constraints: list[Constraint], record: Record) -> str:
 
 
 def _question(roster: Roster, goal: str) -> str:
-    return f"How many are needed {' and '.join(('in ' if post.is_pool else 'at ') + post.name for post in roster.posts)} so that {goal}?"
+    return (
+        "How many are needed "
+        f"{' and '.join(('in ' if post.is_pool else 'at ') + post.name for post in roster.posts)} so that {goal}?"
+    )
 
 
 def impossible(roster: Roster, constraints: list[Constraint], ample: Record) -> Study | None:
@@ -165,7 +169,10 @@ class Answer:
                 for post, (n,) in zip(self.roster.posts, self.staffing, strict=True)
             )
         if self.people:
-            size = f"{sum(count for _, count in self.people)} people on shifts that cost {number_text(self.cost, 6)} ({size})"
+            size = (
+                f"{sum(count for _, count in self.people)} people on shifts that cost "
+                f"{number_text(self.cost, 6)} ({size})"
+            )
         if self.confirmation.is_met:
             return f"With {size}, {goal}."
         gaps = self.roster.middles[self.staffing.sum(axis=0) == 0] if self.people else []
@@ -194,12 +201,16 @@ class Answer:
         if not confirmation.is_met:
             return []
         confirmed = (
-            f"This was confirmed on {confirmation.record.tally.replications:,} replications that the search never saw: the "
+            f"This was confirmed on {confirmation.record.tally.replications:,} replications that the search "
+            "never saw: the "
             f"confidence that every constraint holds is {confidence_text(confirmation.confidence)}."
         )
         least = "No single person can be removed" if self.spare == 0 else "Removals were too many to try one by one"
         if self.spare:
-            least = f"In {self.spare} place{'s' * (self.spare > 1)} one person fewer is too close to call, and elsewhere it fails"
+            least = (
+                f"In {self.spare} place{'s' * (self.spare > 1)} one person fewer is too close to call, "
+                "and elsewhere it fails"
+            )
         return [confirmed, f"{least}." + " That does not prove that no cheaper plan exists." * (self.staffing.size > 1)]
 
     def study(self, trials: Trials, each_interval: bool) -> Study:
@@ -215,7 +226,7 @@ class Answer:
             for c in self.constraints
             if each_interval and not c.in_each_interval
         ]
-        answer = {
+        answer: dict[str, Any] = {
             "question": _question(self.roster, goal),
             "cost": self.cost,
             "confirmed": self.confirmation.is_met,
@@ -229,7 +240,7 @@ class Answer:
         }
         overall = [{"metric": path, "overall": record.estimate(path)} for path in answer["bounds"]] * (
             self.roster.shape[1] > 1
-        )  # type: ignore[attr-defined]
+        )
         tables = {"staffing": self.staff_rows(), "shifts": self.shift_rows(), "over the whole run": overall}
         result = Result(record)
         return Study(

@@ -54,7 +54,8 @@ class Ranking:
         terms = minimize or maximize or [path for path in factors if len(factors) == 1 or _post_of(path, record.model)]
         if not terms:
             raise InputError(
-                "say which variant is best, with --minimize or --maximize and a factor, or a formula of factors and metrics"
+                "say which variant is best, with --minimize or --maximize and a factor, "
+                "or a formula of factors and metrics"
             )
         posts = [_post_of(term, record.model) if term in factors else None for term in terms]
         if all(posts) and not maximize:
@@ -93,7 +94,8 @@ def _untried(points: list[Point], best: Point, costs: list[float], at: int) -> l
             return [f"Values of {path} between the grid's were not tried; `gpusim optimize` takes finer steps."]
         if others and abs((nearest := min(others, key=lambda other: abs(other - level))) - level) > 1:
             return [
-                f"Values of {path} between {min(nearest, level)} and {max(nearest, level)} were not tried, and one may do too."
+                f"Values of {path} between {min(nearest, level)} and {max(nearest, level)} were not tried, "
+                "and one may do too."
             ]
     return []
 
@@ -112,12 +114,12 @@ def _choose(
     statistics = [ranking.cost(point, record) for point, record in zip(points, records, strict=True)]
     costs = [float(f"{statistic.value:.12g}") for statistic in statistics]
     if ranking.objective and ranking.is_guessed and meets[costs.index(min(costs))]:
-        # The constraint then limits the factor from above, as it does a load.
-        if not meets[costs.index(max(costs))] or "arrival_rate" in ranking.objective.text:
+        is_limited_from_above = not meets[costs.index(max(costs))] or "arrival_rate" in ranking.objective.text
+        if is_limited_from_above:
             ranking.objective.sign, costs = -1, [-cost for cost in costs]
     question = words.short(f"Which variant has the {ranking.in_words()}" + f", so that {goal}" * bool(goal) + "?")
     if not any(meets):
-        answer = {"question": question, "best": None, "ties": [], "confidence": max(1 - sum(doubts), 0)}
+        answer: dict[str, Any] = {"question": question, "best": None, "ties": [], "confidence": max(1 - sum(doubts), 0)}
         return status, answer, [f"In no variant of this grid is it so that {goal}; widen the grid."]
     best = min((i for i, met in enumerate(meets) if met), key=lambda i: (costs[i], doubts[i]))
     ties = [
@@ -130,15 +132,18 @@ def _choose(
     )
     reached = " and ".join(f"{c.path} is {words.figure(c.path, records[best].estimate(c.path))}" for c in constraints)
     findings = [
-        f"In this grid, the {ranking.in_words()}{f' with which {goal}' * bool(goal)} comes with {label(points[best])}{f': {reached}' * bool(reached)}."
+        f"In this grid, the {ranking.in_words()}{f' with which {goal}' * bool(goal)} comes with "
+        f"{label(points[best])}{f': {reached}' * bool(reached)}."
     ]
     findings += [
-        f"It ties with {'; '.join(label(points[i]) for i in ties[:5])}{f', and {len(ties) - 5} more' * (len(ties) > 5)}."
+        "It ties with "
+        f"{'; '.join(label(points[i]) for i in ties[:5])}{f', and {len(ties) - 5} more' * (len(ties) > 5)}."
     ] * bool(ties)
     if constraints:
         short = f", short of {percent(level)}; use more replications" * (confidence < level)
         findings.append(
-            f"The confidence that it meets the constraints, and that no better variant in the grid does, is {confidence_text(confidence)}{short}."
+            "The confidence that it meets the constraints, and that no better variant in the grid does, "
+            f"is {confidence_text(confidence)}{short}."
         )
     findings += [*_untried(points, points[best], costs, best), *missed_intervals(constraints, records[best])]
     chosen = [{path: shown(value) for path, value in points[i].items()} for i in (best, *ties)]
@@ -204,7 +209,8 @@ def sweep(
         answer: dict[str, Any] = {"factors": list(levels), "metrics": paths, "numeric_levels": numbers}
         known = sorted((row[paths[0]], i) for i, row in enumerate(rows) if not math.isnan(row[paths[0]].estimate))
         findings = [
-            f"{paths[0]} runs from {words.figure(paths[0], low)} ({label(points[i])}) to {words.figure(paths[0], high)} ({label(points[j])})."
+            f"{paths[0]} runs from {words.figure(paths[0], low)} ({label(points[i])}) to "
+            f"{words.figure(paths[0], high)} ({label(points[j])})."
             for (low, i), (high, j) in zip(known[:1], known[-1:], strict=True)
         ]
         if ranking:

@@ -111,7 +111,10 @@ def _sources(row: dict[str, Any], words: Words, cause: str) -> str:
     path, share = row["response"], row["share from the inputs"]
     sd, noise = (words.figure(path, float(f"{row[key]:.2g}")) for key in ("sd", "simulation error"))
     advice = " More replications would not help; only more data would." if share > 0.9 else ""
-    return f"Of the uncertainty in {path}, {share:.0%} comes from {cause} (sd {sd}) and {1 - share:.0%} from the simulation (sd {noise}).{advice}"
+    return (
+        f"Of the uncertainty in {path}, {share:.0%} comes from {cause} (sd {sd}) and {1 - share:.0%} from "
+        f"the simulation (sd {noise}).{advice}"
+    )
 
 
 def _uncertain(
@@ -138,7 +141,8 @@ def _uncertain(
                 [words.figure(row["response"], float(f"{row[q].estimate:.3g}")) for q in ("5%", "95%")],
             )
             findings.append(
-                f"{path} averages {words.figure(path, row['mean'])}; in 9 scenarios of 10 it lies between {ends[0]} and {ends[1]}."
+                f"{path} averages {words.figure(path, row['mean'])}; "
+                f"in 9 scenarios of 10 it lies between {ends[0]} and {ends[1]}."
             )
             if resample and row["sd"] > 0:
                 row["share from the inputs"] = row["sd"] ** 2 / (row["sd"] ** 2 + row["simulation error"] ** 2)
@@ -204,6 +208,7 @@ def risk(
         )
     if not events:
         raise InputError(
-            "say what the risk is: a queue level (--level 20), a metric (--metric p_loss), --uncertain parameters, or --resample"
+            "say what the risk is: a queue level (--level 20), a metric (--metric p_loss), "
+            "--uncertain parameters, or --resample"
         )
     return _rare(model, events, replications or DEFAULT_REPLICATIONS, settings)

@@ -117,7 +117,8 @@ def sensitivity(
         top, words = effects[i][j], Words(model)
         findings = [
             f"The strongest effect is of {names[i]} on {paths[j]}: from {top['from']:g} to {top['to']:g} it "
-            f"{'raises' if top['change'].estimate > 0 else 'lowers'} that from {words.figure(paths[j], top['at the first'])} "
+            f"{'raises' if top['change'].estimate > 0 else 'lowers'} that from "
+            f"{words.figure(paths[j], top['at the first'])} "
             f"to {words.figure(paths[j], top['at the second'])} (δ = {interval_text(cells[i][j])}%)."
         ]
         if idle := [name for name, row in zip(names, matters, strict=True) if not row.any()]:
@@ -134,7 +135,8 @@ def sensitivity(
         }
         warnings = gathered_warnings(results, [label(point) for point in points])
         warnings += [
-            f"{path} is known only to ±{error:.0f}% at the center, so weak effects on it are hidden; use more replications."
+            f"{path} is known only to ±{error:.0f}% at the center, so weak effects on it are hidden; "
+            "use more replications."
             for path, error in zip(paths, errors, strict=True)
             if error > UNSURE
         ]

@@ -64,7 +64,8 @@ class ArrivalFit:
             days = arrivals.exposure.sum() / length
             daily = total / days
         findings = [
-            f"{total:,.0f} arrivals over {days:.4g} day(s): {daily:.5g} a day, in {arrivals.periods} periods of {arrivals.step:g}."
+            f"{total:,.0f} arrivals over {days:.4g} day(s): {daily:.5g} a day, "
+            f"in {arrivals.periods} periods of {arrivals.step:g}."
         ]
         if weekdays := self.weekday_rows():
             each = ", ".join(f"{row['weekday']} {row['arrivals a day']:.4g}" for row in weekdays)
@@ -74,11 +75,13 @@ class ArrivalFit:
                 else "--weekday each gives a week"
             )
             findings.append(
-                f"Days differ by weekday ({each}), so an average day would understate the waits of the busy ones. {taken}."
+                f"Days differ by weekday ({each}), so an average day would understate the waits of the busy "
+                f"ones. {taken}."
             )
         if self.factor:
             findings.append(
-                f"Days differ more than Poisson arrivals would, by {self.factor['sd']:.0%} (sd), so an arrival_factor is given too."
+                f"Days differ more than Poisson arrivals would, by {self.factor['sd']:.0%} (sd), "
+                "so an arrival_factor is given too."
             )
         return findings
 

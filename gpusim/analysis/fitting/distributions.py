@@ -95,7 +95,8 @@ def ranked_fits(sample: Sample) -> list[Fit]:
     x, is_censored = sample.complete[sample.complete > 0], sample.is_cut_short is not None
     if (count := len(np.unique(x))) < FEWEST_VALUES:
         raise InputError(
-            f"there are only {count} different positive values{' of those who abandoned' * is_censored}, too few to fit; use `empirical` or `discrete`"
+            f"there are only {count} different positive values{' of those who abandoned' * is_censored}, "
+            "too few to fit; use `empirical` or `discrete`"
         )
     with np.errstate(all="ignore"):
         if is_censored:
@@ -140,9 +141,11 @@ def _findings(sample: Sample, fits: list[Fit]) -> list[str]:
     if sample.is_cut_short is not None:
         return [
             f"Of {len(fits)} distributions of patience, {best.family} fits best, with a mean of {best.moments[0]:.4g}. "
-            f"{len(sample.complete):,} of {len(x):,} abandoned, after {sample.complete.mean():.4g} on average; the rest had "
+            f"{len(sample.complete):,} of {len(x):,} abandoned, "
+            f"after {sample.complete.mean():.4g} on average; the rest had "
             "more patience than their wait.",
-            f"The waits show it only up to about {sample.curve[0][sample.reach - 1]:.4g}; beyond that the fit is a guess.",
+            f"The waits show it only up to about {sample.curve[0][sample.reach - 1]:.4g}; "
+            "beyond that the fit is a guess.",
         ]
     about = f"these {len(x):,} values"
     moments = f"(mean {x.mean():.4g}, sd {x.std(ddof=1):.4g})"
@@ -153,7 +156,8 @@ def _findings(sample: Sample, fits: list[Fit]) -> list[str]:
     ]
     findings += [f"They are rounded to steps of {sample.step:.4g}, which the fits allow for."] * bool(sample.step)
     return findings + [
-        f"{fit.family} has a better likelihood, but is not offered: its mean is {fit.moments[0]:.4g} and its sd {fit.moments[1]:.4g}."
+        f"{fit.family} has a better likelihood, but is not offered: "
+        f"its mean is {fit.moments[0]:.4g} and its sd {fit.moments[1]:.4g}."
         for fit in sorted(fits, key=lambda fit: fit.aic)[:1]
         if fit is not best
     ]
@@ -226,7 +230,11 @@ def fit(
     shown = np.unique(np.searchsorted(shares, np.linspace(0, 0.995, 200) * shares[-1]))
     curve = {"value": times[shown], "data": shares[shown], "fitted": best.cdf(times[shown] + sample.step / 2)}
     spec = best.spec if best.is_offered else as_empirical(sample.values)
-    answer = {"best": spec, "paste": f"{'patience' if is_censored else 'service'} = {toml_value(spec)}", "curve": curve}
+    answer: dict[str, Any] = {
+        "best": spec,
+        "paste": f"{'patience' if is_censored else 'service'} = {toml_value(spec)}",
+        "curve": curve,
+    }
     answer |= {
         "time_unit": time_unit or unit,
         "is_censored": is_censored,

@@ -92,7 +92,8 @@ class Arrivals:
             self.exposure[last] -= np.diff(np.maximum(edges, end))
         if partial := [word for word, limit in (("starts", start), ("ends", end)) if limit is not None]:
             self.notes.append(
-                f"The log {' and '.join(partial)} partway through a {'day' if last else 'period'}, so each rate is over the time that "
+                f"The log {' and '.join(partial)} partway through a {'day' if last else 'period'}, "
+                "so each rate is over the time that "
                 "it covers." + " The model takes those periods whole." * (not last)
             )
 
@@ -163,11 +164,13 @@ def read_arrivals(
     )
     if grain and count is None and is_by_clock and grain >= timeline.convert(300, ""):
         _refuse_a_report(table, column, days_column)
-    grain *= weights is not None and (not is_by_clock or grain >= timeline.convert(60, ""))
+    if weights is None or (is_by_clock and grain < timeline.convert(60, "")):
+        grain = 0
     step = _period_length(every, timeline, grain)
     if (periods := int(times.max() / step + 1e-9) + 1) > MOST_PERIODS or periods * len(days.names) > MOST_CELLS:
         raise InputError(
-            f"every: periods of {step:g} make {periods:,} of them a day, and the limit is {MOST_PERIODS:,}; lengthen them, or check `unit` and `dates`"
+            f"every: periods of {step:g} make {periods:,} of them a day, and the limit is {MOST_PERIODS:,}; "
+            "lengthen them, or check `unit` and `dates`"
         )
     arrivals = Arrivals(
         times, days, weights, step, periods, float(timeline.convert(DAY, "")) if is_by_clock else math.inf, timeline

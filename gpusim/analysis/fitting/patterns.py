@@ -66,7 +66,8 @@ class Calendar:
             or (named and named[0] not in weekday_of(ordinals))
         ):
             raise InputError(
-                f"weekday: the log has no {WEEKDAYS[named[0]] if named and ordinals is not None else 'dates with clock times'}; leave it out"
+                "weekday: the log has no "
+                f"{WEEKDAYS[named[0]] if named and ordinals is not None else 'dates with clock times'}; leave it out"
             )
         return cls((weekday_of(ordinals) == named[0]) - 1, 1) if named else cls(weekday_of(ordinals), WEEK)
 
@@ -163,10 +164,12 @@ class Gaps:
         figure = f"the sd of their gaps is {ratio:.2g} times the mean, against 1"
         if ratio < 1:
             return [
-                f"Arrivals are more regular than Poisson ones ({figure}), so the model's waits will be too long; a `trace` keeps their timing."
+                f"Arrivals are more regular than Poisson ones ({figure}), "
+                "so the model's waits will be too long; a `trace` keeps their timing."
             ]
         return [
-            f"Arrivals are burstier than Poisson ones ({figure}), so with these rates alone the model's waits will be too "
+            f"Arrivals are burstier than Poisson ones ({figure}), "
+            "so with these rates alone the model's waits will be too "
             f"short, by a factor that may reach {(ratio**2 + 1) / 2:.2g} or more. Use the log as a `trace`, or `batch` "
             f"(bursts average {self.batches.mean():.3g} arrivals); if the rate only changes quickly, shorten --every."
         ]

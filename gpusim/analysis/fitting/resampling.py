@@ -1,6 +1,6 @@
 """What a model might have been, had its data come out differently: the bootstrap of its fits."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -24,19 +24,19 @@ Draw = Callable[[np.random.Generator], Any]
 
 def _distribution(spec: Any, sample: Sample) -> Draw | None:
     """The model's own parameters move as a refit's do, so that changes made since the fit are kept."""
-    if not isinstance(spec, Mapping):
+    if not isinstance(spec, dict):
         return None
     if spec["dist"] == "empirical" and sample.is_cut_short is None:
         scale = np.mean(spec["values"]) / sample.values.mean()
         return lambda rng: spec | as_empirical(scale * rng.choice(sample.values, len(sample.values)))
-    is_mixed = spec["dist"] == "mixture" and spec["components"][0] == 0 and isinstance(spec["components"][-1], Mapping)
+    is_mixed = spec["dist"] == "mixture" and spec["components"][0] == 0 and isinstance(spec["components"][-1], dict)
     own, atom = (spec["components"][-1], spec["probabilities"][0]) if is_mixed else (spec, 0.0)
     start = (
         {key: own.get(key) for key in signature(FAMILIES[own["dist"]]).parameters} if own["dist"] in FAMILIES else {}
     )
     if not start or not all(map(is_number, start.values())) or len(np.unique(sample.complete)) < 2:
         return None
-    center = sample.cells.refit(own["dist"], start, atom)
+    center = sample.cells.refit(own["dist"], {key: own[key] for key in start}, atom)
 
     def draw(rng: np.random.Generator) -> Any:
         refit = sample.cells.resampled(rng).refit(own["dist"], center, atom, 0.05)
@@ -50,7 +50,7 @@ def _rate(spec: Any, arrivals: Arrivals, calendar: Calendar) -> Draw | None:
     def levels(rates: np.ndarray) -> np.ndarray:
         return (
             np.array(calendar.schedule(arrivals, rates)["values"])
-            if isinstance(spec, Mapping)
+            if isinstance(spec, dict)
             else rates @ arrivals.exposure.sum(axis=0)
         )
 
@@ -58,7 +58,7 @@ def _rate(spec: Any, arrivals: Arrivals, calendar: Calendar) -> Draw | None:
         levels(calendar.rates(arrivals)),
         [np.flatnonzero(calendar.kinds == kind) for kind in range(calendar.count)],
     )
-    own = np.array(spec["values"] if isinstance(spec, Mapping) else [spec])
+    own = np.array(spec["values"] if isinstance(spec, dict) else [spec])
     if own.shape != center.shape or own.dtype.kind not in "if":
         return None
 
@@ -75,7 +75,7 @@ def _rate(spec: Any, arrivals: Arrivals, calendar: Calendar) -> Draw | None:
                 ]
             )
         values = (own * np.where(center > 0, levels(rates) / np.maximum(center, 1e-300), 1)).tolist()
-        return spec | {"values": values} if isinstance(spec, Mapping) else values[0]
+        return spec | {"values": values} if isinstance(spec, dict) else values[0]
 
     return draw
 
@@ -99,9 +99,9 @@ def _of_the_log(model: Model) -> Iterator[tuple[str, Draw | None]]:
 
 
 def _empirical(tree: Any, path: str) -> Iterator[tuple[str, Draw | None]]:
-    if isinstance(tree, Mapping) and tree.get("dist") == "empirical":
+    if isinstance(tree, dict) and tree.get("dist") == "empirical":
         yield path, lambda rng: tree | {"values": np.sort(rng.choice(tree["values"], len(tree["values"]))).tolist()}
-    elif isinstance(tree, Mapping):
+    elif isinstance(tree, dict):
         for key, item in tree.items():
             yield from _empirical(item, f"{path}.{key}" if path else key)
 

@@ -50,11 +50,13 @@ def _between(
     first, second = (table.column(key).only(rows) for key in (earlier, later))
     if first.has_stamps and not second.has_stamps:
         raise InputError(
-            f'{second.where()}: holds no times of day; for a duration, write a formula such as "{term(table, earlier)} + {term(table, later)} * seconds"'
+            f"{second.where()}: holds no times of day; for a duration, "
+            f'write a formula such as "{term(table, earlier)} + {term(table, later)} * seconds"'
         )
     if first.has_dates and not second.has_dates:
         raise InputError(
-            f'{second.where()}: lacks the date that {first.label} has; add it with a formula such as "date + {term(table, later)}"'
+            f"{second.where()}: lacks the date that {first.label} has; "
+            f'add it with a formula such as "date + {term(table, later)}"'
         )
     return table.column(f"{term(table, later)} - {term(table, earlier)}").only(rows).elapsed(time_unit, unit)
 
@@ -62,7 +64,8 @@ def _between(
 def read_visits(
     table: Table, arrival: Key, start: Key, end: Key, outcome: Key, unit: str | None, time_unit: str | None
 ) -> Visits:
-    """With no column of outcomes, one who never started abandoned. One who abandoned did so at its end, or its start."""
+    """With no column of outcomes, one who never started abandoned. One who abandoned did so at its end, or its
+    start."""
     has_start, has_end = (table.column(key).is_filled for key in (start, end))
     outcomes = np.where(has_start, "served", "abandoned") if outcome is None else table.column(outcome).outcomes()
     visits = Visits(outcomes, np.zeros(len(outcomes)), np.zeros(len(outcomes)))

@@ -129,6 +129,7 @@ class _Builder:
         return best.spec if best and not is_poor(best) else as_empirical(x)
 
     def patience(self, sample: Sample, whose: str) -> Any:
+        spec: Any
         if len(sample.complete) >= FEWEST_ABANDONED and len(np.unique(sample.complete)) > FEWEST_VALUES:
             best = ranked_fits(sample)[0]
             spec, family, mean = best.spec, best.family, best.moments[0]
@@ -231,13 +232,13 @@ def _comparison(log: Log, result: Result) -> tuple[list[Row], str]:
                 real.high - real.estimate, simulated.half_width
             )
             rows.append({"metric": f"{scope}.{metric}", "in the log": real, "in the model": simulated, "agree": agrees})
-    real, simulated = (Words(result.model).figure("mean_wait", rows[0][key]) for key in ("in the log", "in the model"))
+    in_log, in_model = (Words(result.model).figure("mean_wait", rows[0][key]) for key in ("in the log", "in the model"))
     verdict = (
         "which agree"
         if rows[0]["agree"]
         else "which differ: check the staffing first, and then any work between customers that the log omits"
     )
-    return rows, f"The model's mean wait is {simulated} and the log's {real}, {verdict}."
+    return rows, f"The model's mean wait is {in_model} and the log's {in_log}, {verdict}."
 
 
 def fit_model(
@@ -267,26 +268,12 @@ def fit_model(
     waits compare with the log's. `write` is a path for the model file.
     """
     check_output(write, log)
-    options = {
-        "arrival": arrival,
-        "start": start,
-        "end": end,
-        "outcome": outcome,
-        "class_column": class_column,
-        "server": server,
-        "day": day,
-    }
-    options |= {
-        "every": every,
-        "weekday": weekday,
-        "empty_days": empty_days,
-        "unit": unit,
-        "time_unit": time_unit,
-        "starts_at": starts_at,
-    }
+    columns = {"arrival": arrival, "start": start, "end": end, "outcome": outcome, "class_column": class_column}
+    days = {"day": day, "every": every, "weekday": weekday, "empty_days": empty_days, "starts_at": starts_at}
+    given = {**columns, "server": server, **days, "unit": unit, "time_unit": time_unit, **asdict(format or Format())}
     options = {
         key: value
-        for key, value in (options | asdict(format or Format())).items()
+        for key, value in given.items()
         if value is not None and value is not False and (key, value) != ("skip", 0)
     }
     builder = _Builder(read := Log(log, options))

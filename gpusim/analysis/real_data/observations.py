@@ -47,7 +47,8 @@ class Response:
         if found[1] and found[1] not in model.stations and re.match(r"system\b|pools\.|.+\.classes\.", found[1]):
             if level:
                 raise InputError(
-                    f"response: a day's quantile is kept only for a station; use a measure, or {found[1]}.mean_{quantity}"
+                    "response: a day's quantile is kept only for a station; use a measure, "
+                    f"or {found[1]}.mean_{quantity}"
                 )
             return cls(text, found[2], quantity)
         serving = [name for name, station in model.stations.items() if not station.is_junction] or list(model.stations)
@@ -108,7 +109,8 @@ def _weights(table: Table, reading: Reading, cells: Column, is_needed: bool) -> 
     counts = [own for own in others if all(text.isdecimal() for text in own.texts())]
     if not cells.is_percent or len(counts) != 1:
         raise InputError(
-            f'{cells.where()}: has several rows a day that are not 0 or 1. For waits, write a formula such as "wait > 0"; '
+            f"{cells.where()}: has several rows a day that are not 0 or 1. For waits, "
+            'write a formula such as "wait > 0"; '
             "for an interval report, name the column of each row's count with `weight`"
         )
     log.info("%s: each row is weighted by %s", table.path, counts[0].label)

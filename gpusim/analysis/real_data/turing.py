@@ -99,7 +99,10 @@ def turing_score(sheet: FilePath, key: FilePath, *, confidence: float = 0.95) ->
     )
     finding += " The judge tells the two apart, but takes each for the other." * (told and 2 * right < n)
     if (needed := math.floor(math.log2(2 / (1 - confidence))) + 1) > n:
-        finding = f"The sheet is too short to show anything: {right} of {n} answers are right, and it takes {needed} items or more."
+        finding = (
+            f"The sheet is too short to show anything: {right} of {n} answers are right, "
+            f"and it takes {needed} items or more."
+        )
     share = Estimate(right / n, *map(float, proportion_bounds(right / n, n, confidence, "clopper-pearson")))
     answer = {"right": right, "items": n, "share": share, "p_value": p, "distinguishable": told}
     return Study("turing", "Turing test", [finding], answer, {"score": [answer]}, settings={"confidence": confidence})

@@ -35,7 +35,8 @@ SHAPE_TESTS = ("Kolmogorov-Smirnov", "Kleijnen")
 def _verdict(
     name: str, difference: Estimate, real: float, tolerance: Tolerance | None, events: float
 ) -> tuple[str, str]:
-    """`difference` is the model less reality. `events` are the real days on which a response that is mostly 0 was not."""
+    """`difference` is the model less reality. `events` are the real days on which a response that is mostly 0 was
+    not."""
     size = f"the model's {name} differs from the real {real:.4g} by {interval_text(difference)}"
     size += f" ({difference.estimate / real:+.1%})" if real else ""
     if events < FEW_EVENTS and difference.low <= 0 <= difference.high and (tolerance is None or tolerance.relative):
@@ -113,7 +114,8 @@ def _by_pairs(model: Model, response: Response, observed: Observed, count: int, 
     replays = y.reshape(-1, total)[:, which]
     if (empty := np.isnan(replays).all(axis=0)).any():
         raise InputError(
-            f"the model counts nobody on day {(observed.days or range(1, total + 1))[int(empty.argmax())]}; check its horizon and starts_at"
+            f"the model counts nobody on day {(observed.days or range(1, total + 1))[int(empty.argmax())]}; "
+            "check its horizon and starts_at"
         )
     tests, difference = hypotheses.paired_tests(x, replays, settings.confidence, np.random.default_rng(settings.seed))
     means = low = high = np.nanmean(replays, axis=0)
@@ -153,7 +155,7 @@ def _study(
     difference = Estimate(-found.difference.estimate, -found.difference.high, -found.difference.low)
     is_rare = 0.5 < (found.simulated == 0).mean() < 1
     verdict, finding = _verdict(
-        name, difference, float(x.mean()), tolerance, np.count_nonzero(x) if is_rare else math.inf
+        name, difference, float(x.mean()), tolerance, int(np.count_nonzero(x)) if is_rare else math.inf
     )
     findings = [finding, f"This rests on {len(x):,} real days, {found.how}, at {percent(confidence)} confidence."]
     findings += [
@@ -166,7 +168,8 @@ def _study(
     lag, p = hypotheses.autocorrelation(found.series)
     if p < 0.05:
         found.warnings.append(
-            f"The real series is autocorrelated (lag 1: {lag:.2f}), but the tests take days as independent; average over longer periods."
+            f"The real series is autocorrelated (lag 1: {lag:.2f}), but the tests take days as independent; "
+            "average over longer periods."
         )
     tests = [
         {
@@ -242,7 +245,8 @@ def validate(
     observed = read_observed(data, wanted, loaded, Reading(column, day, weight, unit, empty_days, format))
     if not 3 <= len(x := observed.values) <= MOST_DAYS:
         raise InputError(
-            f"the data has {len(x):,} day(s), and the tests take 3 to {MOST_DAYS:,}; give one figure a day, or name the day column"
+            f"the data has {len(x):,} day(s), and the tests take 3 to {MOST_DAYS:,}; give one figure a day, "
+            "or name the day column"
         )
     if forecast:
         found = _by_samples(x, np.array(forecast.answer["values"], float), forecast.settings["backend"], settings)

@@ -94,7 +94,8 @@ def find_compilers() -> tuple[Compiler, ...]:
     if found := _found(named := os.environ.get("CXX", "").strip(), os.environ.get("PATH")):
         return found
     raise BackendError(
-        f"no C++ compiler was found (tried {f'CXX={named}' if named else ', '.join([*SYSTEM_COMPILERS, 'ziglang'])}); {INSTALL}"
+        "no C++ compiler was found (tried "
+        f"{f'CXX={named}' if named else ', '.join([*SYSTEM_COMPILERS, 'ziglang'])}); {INSTALL}"
     )
 
 

@@ -37,7 +37,10 @@ LEAST_BUDGET, FIRST_BUDGET, MOST_BUDGET = (
     256,
     1 << 22,
 )  # steps per thread; the most keeps 32-bit shared counts from wrapping
-INSTALL = 'install the extra for your driver: pip install ".[cuda12]" (525 or newer) or ".[cuda13]" (580 or newer, and a card of sm_75 or newer)'
+INSTALL = (
+    'install the extra for your driver: pip install ".[cuda12]" (525 or newer) or ".[cuda13]" (580 or '
+    "newer, and a card of sm_75 or newer)"
+)
 
 
 def _import_cupy() -> Any:
@@ -102,7 +105,10 @@ def shared_layout(jobs: list[Packed], block: int) -> tuple[int, int]:
 
 def _advice(capability: int) -> str:
     if 0 < capability < 75:
-        return f'this card (sm_{capability}) is older than CUDA 13 takes, whatever the driver: use pip install ".[cuda12]" and remove cupy-cuda13x'
+        return (
+            f"this card (sm_{capability}) is older than CUDA 13 takes, whatever the driver: "
+            'use pip install ".[cuda12]" and remove cupy-cuda13x'
+        )
     return INSTALL
 
 
@@ -176,7 +182,8 @@ class CudaBackend(CompiledBackend):
                 raise
             except Exception as error:  # CuPy's compile errors share no other base
                 raise BackendError(
-                    f"CuPy could not compile the kernel for {self.description} ({str(error)[:1000]}); {_advice(self.capability)}"
+                    f"CuPy could not compile the kernel for {self.description} ({str(error)[:1000]}); "
+                    f"{_advice(self.capability)}"
                 ) from None
             self.kernels[variant, entry] = kernel
         return self.kernels[variant, entry]

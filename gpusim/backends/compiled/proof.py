@@ -38,7 +38,8 @@ def prove(plan: Plan, first: int, source: str, device: str, run: Callable[[Plan,
         return
     if found != NumpyBackend().run(short, replications):
         raise BackendError(
-            f"{device} gave other bits than the CPU on its first replications, so it gives no result; use --backend native, "
+            f"{device} gave other bits than the CPU on its first replications, so it gives no result; "
+            "use --backend native, "
             "run `gpusim doctor`, and please report this"
         )
     for folder in cache_folders():

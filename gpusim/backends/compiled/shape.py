@@ -53,7 +53,9 @@ def first_reals(plan: Plan) -> list[int]:
 def shape_of(plan: Plan) -> Shape:
     key = "shape", plan.room.long_counts
     if key not in plan.prepared:
-        columns = {("Header", field): (int(plan.header[field]),) for field in SHAPE_FIELDS["Header"]}
+        columns: dict[tuple[str, str], tuple[int, ...]] = {
+            ("Header", field): (int(plan.header[field]),) for field in SHAPE_FIELDS["Header"]
+        }
         columns["Formula", "first_real"] = tuple(first_reals(plan))
         for record in SHAPE_FIELDS.keys() & plan.arrays.keys():
             columns |= {(record, field): tuple(plan.arrays[record][field].tolist()) for field in SHAPE_FIELDS[record]}

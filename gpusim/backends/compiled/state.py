@@ -66,7 +66,8 @@ class State:
         self.extents[name] = Extent(rounded_up(size, alignment), alignment)
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
         stand_ins = [
-            f"{'Unreached' if field.length or field.kind in (*STRUCTS, 'Pace') else 'Absent'}<{field.kind}> {field.name};"
+            f"{'Unreached' if field.length or field.kind in (*STRUCTS, 'Pace') else 'Absent'}<{field.kind}> "
+            f"{field.name};"
             for field in absent
         ]
         members = [f"union {{ {' '.join([first, *stand_ins])} }};" if absent else first, *others]

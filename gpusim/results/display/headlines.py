@@ -46,7 +46,8 @@ class Headlines:
             worst = min(poor, key=lambda row: row["service_level"].estimate)
             yield (
                 f"That average hides {len(poor)} of {len(rows)} intervals that do clearly worse, down to "
-                f"{self.words.figure('service_level', worst['service_level'])} from {self.words.period(worst['start'], worst['end'])}."
+                f"{self.words.figure('service_level', worst['service_level'])} from "
+                f"{self.words.period(worst['start'], worst['end'])}."
             )
 
     def bottleneck(self, stations: list[str]) -> list[str]:
@@ -83,7 +84,8 @@ class Headlines:
             findings.append(f"Quantiles are resolved to {RESOLUTION:.1%} of their value.")
         if record.model.fitted:
             findings.append(
-                "The intervals leave out the error of the model's fits, which replications do not reduce; `gpusim risk --resample` gives it."
+                "The intervals leave out the error of the model's fits, which replications do not reduce; "
+                "`gpusim risk --resample` gives it."
             )
         if legend.days > 1:
             scope = (

@@ -34,6 +34,7 @@ def warnings_html(digest: Digest) -> str:
 
 
 def as_fragment(digest: Digest) -> str:
-    body = f"<p>{escape(byline(digest))}</p>{findings_html(digest.findings, digest)}{warnings_html(digest)}{tables_html(digest)}"
+    body = f"<p>{escape(byline(digest))}</p>{findings_html(digest.findings, digest)}"
+    body += warnings_html(digest) + tables_html(digest)
     # MathJax would otherwise read a name with dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(digest.title)}</b>{body}</div>'

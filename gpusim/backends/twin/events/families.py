@@ -19,8 +19,9 @@ def fork(books: Books, customer: Customer, rule: Any) -> list[Customer]:
     for target in world.spec.Target[rule.first_target : rule.first_target + rule.targets]:
         for _ in range(books.formulas.count(sight, target.count, MOST_COPIES) if target.count >= 0 else 1):
             world.copies += 1
-            own = {"attributes": list(customer.attributes), "kept": {}, "amounts": {}, "copy": world.copies}
-            copies.append(replace(customer, parent=customer, goal=world.node_at(target.station, customer.kind), **own))
+            copy = replace(customer, attributes=list(customer.attributes), kept={}, amounts={}, copy=world.copies)
+            copy.parent, copy.goal = customer, world.node_at(target.station, customer.kind)
+            copies.append(copy)
     if copies:
         customer.activity, customer.family = Activity.FORKED, Family(len(copies), len(copies))
         world.customers.update(dict.fromkeys(copies))

@@ -83,7 +83,10 @@ class Formulas:
             f"{text} = {value:.6g}" for text, value in values.items() if not text[0].isdigit() and text[0] != "."
         )
         where = f"in replication {world.replication} at time {world.now / self.spec.per_unit:.6g}"
-        message = f"{expression.path}: the formula {problem} {where}{f', with {named}' if named else ''}; mend it, or guard it with `if`"
+        message = (
+            f"{expression.path}: the formula {problem} {where}{f', with {named}' if named else ''}; "
+            "mend it, or guard it with `if`"
+        )
         raise RunError(pointing(expression.text, 0, message), world.replication, self.spec.seed)
 
     def value(self, sight: Sight, index: int, least: float = -math.inf, most: float = math.inf) -> float:

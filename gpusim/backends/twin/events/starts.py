@@ -128,7 +128,8 @@ class Starts:
                 self.servers.retime(station)
 
     def make_all(self) -> None:
-        """Plain stations look after their own lines. Then the best start at any managed one is made, again and again."""
+        """Plain stations look after their own lines. Then the best start at any managed one is made, again and
+        again."""
         world = self.world
         for station in (world.stations[s] for s in sorted(world.openings)):
             if not station.spec.managed:

@@ -76,7 +76,7 @@ class Visits:
             customer.work = world.draw(node.spec.service, customer.number)
         if (deadline := self._limit(sight, node.spec.timeout, node.spec.timeout_formula)) is not None:
             customer.deadline = world.calendar.add(deadline, Phase.TIMEOUT, customer.order, self._on_timeout, customer)
-        # Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
+        # Where formulas follow the state, the line decides even for one who could start: arriving changes it.
         is_direct = at_once and (is_sharing(station) or not (world.spec.watches and station.spec.managed))
         if not is_direct or station.spec.discipline == K.PREEMPTIVE:
             customer.rank = self._rank(sight, node)

@@ -32,7 +32,8 @@ class Spec:
 
     def run_from(self, record: str, first: int) -> list[Any]:
         """The records from `first` to the next that is marked as the last."""
-        rows, found = getattr(self, record), []
+        rows = getattr(self, record)
+        found: list[Any] = []
         while first >= 0 and not (found and found[-1].last):
             found.append(rows[first + len(found)])
         return found
