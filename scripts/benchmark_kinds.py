@@ -50,6 +50,9 @@ CHANGES: dict[str, dict[str, dict[str, Any] | gpusim.Model]] = {
         "changing rate and staff": at("agents", **DAY),
         "the same, with quantiles and `drain`": at("agents", **DAY) | REPORTS,
         "`queue_level`": at("agents", queue_level=10),
+        "sojourn quantiles": {"sojourn_quantiles": [0.95]},
+        "a measure by replication": {"measures.bad": {"per": "replication", "value": "metric('p_abandon') > 0.1"}},
+        "changing staff, with `waiting_room`": at("agents", waiting_room=8, **DAY),
         "retrials": at("agents", waiting_room=8, retrial={"probability": 0.6, "delay": exponential(10)}),
     },
     "network": {

@@ -18,8 +18,10 @@ from typing import Any
 import numpy as np
 
 import gpusim
-from gpusim.analysis.checks.overview import seconds_per_replication
+from gpusim.analysis.checks.bench import seconds_per_replication
 from gpusim.examples import FOLDER, example_names
+from gpusim.results.result import record_of
+from gpusim.tally.tally import Tally
 
 MM1K = gpusim.example("mm1k")
 COMMAND = [sys.executable, "-m", "gpusim"]
@@ -111,6 +113,26 @@ def _line(stations: int) -> gpusim.Model:
     return gpusim.load_model({"horizon": 2000, "stations": line})
 
 
+def _copies(count: int) -> gpusim.Model:
+    door = {"arrival_rate": 0.8 * count, "routing": {"shortest": ["desk"], "sample": 2}}
+    desk = {"copies": count, "service": gpusim.Exponential(mean=1)}
+    return gpusim.load_model({"horizon": 1000, "stations": {"door": door, "desk": desk}})
+
+
+def _pools(count: int) -> gpusim.Model:
+    each = {"arrival_rate": 1.6, "service": gpusim.Exponential(mean=1)}
+    stations = {f"s{i}": each | {"needs": {f"p{i}": 1}} for i in range(count)}
+    pools = {f"p{i}": {"size": 2} for i in range(count)}
+    return gpusim.load_model({"horizon": 500, "pools": pools, "stations": stations})
+
+
+def _classes(count: int) -> gpusim.Model:
+    flows = {f"c{i}": {"arrival_rate": 1} for i in range(count)}
+    desk = {"service": gpusim.Exponential(mean=0.8 / count), "discipline": "priority", "classes": flows}
+    classes = {name: {"priority": i} for i, name in enumerate(flows)}
+    return gpusim.load_model({"horizon": 1000, "classes": classes, "stations": {"desk": desk}})
+
+
 def scaling(folder: Path) -> None:
     def ratio(small: gpusim.Model, large: gpusim.Model) -> str:
         a, b = (statistics.median(seconds_per_replication(m, 0.5, backend="native", threads=1)) for m in (small, large))
@@ -149,6 +171,8 @@ def scaling(folder: Path) -> None:
     ]
     row("A hundred times the customers waiting, 1,000 to 100,000 (priority)", ratio(*queues))
     row("Ten times the stations, 3 to 30 in line", ratio(_line(3), _line(30)))
+    for what, make in (("copies", _copies), ("pools", _pools), ("classes", _classes)):
+        row(f"Ten times the {what} and the customers, 5 to 50", ratio(make(5), make(50)))
 
 
 def long(folder: Path) -> None:
@@ -158,14 +182,10 @@ def long(folder: Path) -> None:
     count = round(20 / medians(1, simulation(1e7, threads=2))[0]) * 1e7
     result = gpusim.run(MM1K, 1e6)
     saving = medians(9, partial(result.save, folder / "r.h5"))[0]
-    size = (
-        f"{8 * result._plan.tally_words / 1e6:.2f} MB in memory, {(folder / 'r.h5').stat().st_size / 1e3:.0f} kB saved"
-    )
-    row(
-        "An mm1k tally",
-        f"{size}; {1e3 * medians(99, lambda: result._tally + result._tally.empty(result._plan))[0]:.2f} ms "
-        f"to add, {1e3 * saving:.0f} ms to save",
-    )
+    tally, size = record_of(result).tally, (folder / "r.h5").stat().st_size
+    adding = medians(99, partial(Tally.empty(record_of(result).legend).__add__, tally))[0]
+    sizes = f"{tally.sums.nbytes / 1e6:.2f} MB in memory, {size / 1e3:.0f} kB saved"
+    row("An mm1k tally", f"{sizes}; {1e3 * adding:.2f} ms to add, {1e3 * saving:.0f} ms to save")
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
@@ -178,7 +198,7 @@ def long(folder: Path) -> None:
         row(f"A checkpoint every 5 s, over {local:.0f} s", f"{saved / local - 1:+.1%}")
         row("Two Dask workers against two threads, same run", f"{local / remote:.0%} of the speed")
         tasks = medians(
-            1, lambda: client.gather([client.submit(np.ones, result._plan.tally_words, pure=False) for _ in range(500)])
+            1, lambda: client.gather([client.submit(np.ones, tally.sums.size, pure=False) for _ in range(500)])
         )[0]
         row("Tasks that return a tally's bytes, through one scheduler", f"{500 / tasks:.0f} a second")
 

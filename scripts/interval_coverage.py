@@ -1,16 +1,19 @@
-"""How often each kind of 95% interval covers a known answer. Usage: python scripts/interval_coverage.py [SEEDS]"""
+"""How often each kind of 95% interval covers a known answer. Usage: python scripts/interval_coverage.py [SEEDS] [WORD]
 
-import math
+With a word, only the cases that have it in their name are run.
+"""
+
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import theory
+from hard_cases import HARD, NEW, Case, Trial, of_run, trial
 from scipy import optimize, stats
 
 import gpusim
-from gpusim import Estimate, Exponential, Model, Result, Station
+from gpusim import Exponential, Model, Result, Station
 
 MM1K = gpusim.example("mm1k")
 Q = theory.mm1k_generator()
@@ -35,82 +38,78 @@ FACTOR = {"arrival_rate": 4, "arrival_factor": {"dist": "gamma", "mean": 1, "sd"
 BUSY_DAYS = gpusim.load_model({"horizon": 10, "stations": {"s": FACTOR}})
 
 
-def covers(found: Estimate | dict[str, Any], truth: float) -> bool:
-    low, high = (found["low"], found["high"]) if isinstance(found, dict) else found[1:]
-    return low <= truth <= high
-
-
 def run(model: Model, seed: int, count: int = 500, **options: Any) -> Result:
     return gpusim.run(model, count, seed=seed, threads=1, backend="native", **options)
 
 
-def metric(model: Model, name: str, truth: float, count: int = 500, **options: Any) -> Callable[[int], bool]:
-    return lambda seed: covers(run(model, seed, count, **options).estimate(name), truth)
+def _holds(low: Any, high: Any, truth: np.ndarray, where: Any) -> bool:
+    return bool(np.asarray((low <= truth + 1e-12) & (high >= truth - 1e-12))[where].all())
 
 
-def state(where: Any, count: int = 2000, sampling: str = "independent", **band: Any) -> Callable[[int], bool]:
-    def case(seed: int) -> bool:
-        low, high = run(MM1K, seed, count, sampling=sampling).probability_intervals(**band)
-        return bool(((low <= CURVES + 1e-12) & (high >= CURVES - 1e-12))[where].all())
-
-    return case
-
-
-def mean_band(where: Any, *, simultaneous: bool) -> Callable[[int], bool]:
-    def case(seed: int) -> bool:
-        band = run(MM1K, seed, 2000).mean_number(simultaneous=simultaneous)
-        return bool(
-            ((band["low"] <= MEAN_CURVE + 1e-12) & (band["high"] >= MEAN_CURVE - 1e-12)).to_numpy()[where].all()
-        )
+def state(where: Any, count: int = 2000, sampling: str = "independent", **band: Any) -> Case:
+    def case(seed: int) -> Trial:
+        low, high = (result := run(MM1K, seed, count, sampling=sampling)).probability_intervals(**band)
+        return Trial(_holds(low, high, CURVES, where), bool(result.warnings))
 
     return case
 
 
-def by_interval(seed: int) -> bool:
-    return covers(run(BY_INTERVAL, seed).summary()["by_interval"]["desk"][0]["mean_wait"], FIRST_FIFTH["mean_wait"])
+def mean_band(where: Any, *, simultaneous: bool) -> Case:
+    def case(seed: int) -> Trial:
+        band = (result := run(MM1K, seed, 2000)).mean_number(simultaneous=simultaneous)
+        return Trial(_holds(band["low"], band["high"], MEAN_CURVE, where), bool(result.warnings))
+
+    return case
 
 
-def steady(method: str) -> Callable[[int], bool]:
-    def case(seed: int) -> bool:
+def by_interval(seed: int) -> Trial:
+    result = run(BY_INTERVAL, seed)
+    return trial(result.summary()["by_interval"]["desk"][0]["mean_wait"], FIRST_FIFTH["mean_wait"], result)
+
+
+def steady(method: str) -> Case:
+    def case(seed: int) -> Trial:
         study = gpusim.steady(MM1K, method=method, customers=200_000, seed=seed, threads=1, backend="native")
-        return covers(study.answer["metrics"]["stations.desk.mean_wait"], LIMIT["mean_wait"])
+        return trial(study.answer["metrics"]["stations.desk.mean_wait"], LIMIT["mean_wait"], study)
 
     return case
 
 
-def comparison(seed: int) -> bool:
+def comparison(seed: int) -> Trial:
     study = gpusim.compare(VARIANTS, metrics="mean_wait", replications=500, seed=seed, threads=1, backend="native")
-    truths = WAITS[1] - WAITS[0], WAITS[2] - WAITS[0], WAITS[2] - WAITS[1]
-    return all(covers(row["difference"], truth) for row, truth in zip(study.tables["differences"], truths, strict=True))
+    pairs = zip(
+        study.tables["differences"], (WAITS[1] - WAITS[0], WAITS[2] - WAITS[0], WAITS[2] - WAITS[1]), strict=True
+    )
+    return Trial(all(trial(row["difference"], truth, study).covers for row, truth in pairs), bool(study.warnings))
 
 
-def coefficient(seed: int) -> bool:
+def coefficient(seed: int) -> Trial:
     factors = {"stations.desk.service.mean": [90, 100]}
     study = gpusim.design(MM1K, factors, metrics="mean_wait", replications=500, seed=seed, threads=1, backend="native")
-    return covers(study.answer["coefficients"]["stations.desk.mean_wait"]["A"], (WAITS[0] - WAITS[2]) / 2)
+    return trial(study.answer["coefficients"]["stations.desk.mean_wait"]["A"], (WAITS[0] - WAITS[2]) / 2, study)
 
 
-CASES: dict[str, Callable[[int], bool]] = {
-    "Mean (`mean_number`), 30 replications": metric(MM1K, "mean_number", AVERAGE["mean_number"], 30),
-    "Mean (`mean_number`), 5,000 replications": metric(MM1K, "mean_number", AVERAGE["mean_number"], 5000),
-    "Ratio (`mean_wait`)": metric(MM1K, "mean_wait", AVERAGE["mean_wait"]),
-    "Share of customers (`p_loss`)": metric(MM1K, "p_loss", AVERAGE["p_loss"]),
-    "Chance of a replication (`p_queue_passed`)": metric(PILE, "p_queue_passed", stats.poisson.sf(7, 5)),
-    "Variance (`replication_wait_variance`)": metric(THREE, "replication_wait_variance", 5 / 9, 2000),
-    "Quantile (`wait_q90`)": metric(THREE, "wait_q90", THREE_Q90, 200),
+CASES: dict[str, Case] = {
+    "Mean (`mean_number`), 30 replications": of_run(MM1K, "mean_number", AVERAGE["mean_number"], 30),
+    "Mean (`mean_number`), 5,000 replications": of_run(MM1K, "mean_number", AVERAGE["mean_number"], 5000),
+    "Ratio (`mean_wait`)": of_run(MM1K, "mean_wait", AVERAGE["mean_wait"], 500),
+    "Share of customers (`p_loss`)": of_run(MM1K, "p_loss", AVERAGE["p_loss"], 500),
+    "Chance of a replication (`p_queue_passed`)": of_run(PILE, "p_queue_passed", stats.poisson.sf(7, 5), 500),
+    "Variance (`replication_wait_variance`)": of_run(THREE, "replication_wait_variance", 5 / 9, 2000),
+    "Quantile (`wait_q90`)": of_run(THREE, "wait_q90", THREE_Q90, 200),
     "Ratio in an arrival interval": by_interval,
     "State probability, Wilson": state((15, 0)),
     "State probability, Clopper–Pearson": state((15, 0), method="clopper-pearson"),
     "State probability, simultaneous band": state((slice(None), 0), simultaneous=True),
     "Mean number at one time": mean_band(15, simultaneous=False),
     "Mean number, simultaneous band": mean_band(slice(None), simultaneous=True),
-    "Antithetic, ratio": metric(MM1K, "mean_wait", AVERAGE["mean_wait"], sampling="antithetic"),
+    "Antithetic, ratio": of_run(MM1K, "mean_wait", AVERAGE["mean_wait"], 500, sampling="antithetic"),
     "Antithetic, state probability": state((15, 0), sampling="antithetic"),
-    "Stratified, mean": metric(BUSY_DAYS, "arrivals", 40, 512, sampling="stratified"),
-    "Stopping rule, relative 2%": metric(
+    "Stratified, mean": of_run(BUSY_DAYS, "arrivals", 40, 512, sampling="stratified"),
+    "Stopping rule, relative 2%": of_run(
         MM1K, "mean_wait", AVERAGE["mean_wait"], 10**6, precision="2%", targets="mean_wait"
     ),
-    "Stopping rule, absolute 0.002": metric(
+    "Stopping rule, absolute 0.002": of_run(
         MM1K, "p_loss", AVERAGE["p_loss"], 10**6, precision=0.002, targets="p_loss"
     ),
     "Steady state, replication and deletion": steady("replications"),
@@ -121,19 +120,24 @@ CASES: dict[str, Callable[[int], bool]] = {
 }
 
 
-def coverage(case: Callable[[int], bool], seeds: Iterable[int]) -> float:
-    return float(np.mean([case(seed) for seed in seeds]))
+SLOW = ("Slow", "Heavy", "Percentile", "`staff`", "`optimize`")  # these get a fifth of the seeds
+
+
+def shares(case: Case, seeds: Iterable[int]) -> tuple[float, float, float]:
+    """Of the runs: those that cover, those that miss with no warning, and those that cover and warn."""
+    covers, warns = np.array([case(seed) for seed in seeds]).T
+    return covers.mean(), (~covers & ~warns).mean(), (covers & warns).mean()
 
 
 def main() -> None:
-    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-    print(
-        f"{seeds:,} seeds; a true 95% falls within ±{196 * math.sqrt(0.95 * 0.05 / seeds):.1f} points 19 times in 20.\n"
-    )
-    print("| Interval | Coverage |\n|---|---|")
-    for i, (name, case) in enumerate(CASES.items()):
+    seeds, word = int(sys.argv[1]) if len(sys.argv) > 1 else 1000, "".join(sys.argv[2:])
+    print("| Interval | Seeds | Covers | Misses in silence | Covers, but warns |\n" + "|---" * 5 + "|")
+    for i, (name, case) in enumerate((CASES | NEW | HARD).items()):
         first = (i + 1) * 10**6  # each case has seeds of its own, apart from those of the tests
-        print(f"| {name} | {coverage(case, range(first, first + seeds)):.1%} |", flush=True)
+        count = seeds // 5 if name.startswith(SLOW) else seeds
+        if word in name:
+            figures = " | ".join(f"{share:.1%}" for share in shares(case, range(first, first + count)))
+            print(f"| {name} | {count:,} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

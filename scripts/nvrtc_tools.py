@@ -34,6 +34,7 @@ class Compiled:
 
 @cache
 def compile_cuda(source: str, architecture: str = "sm_86", options: tuple[str, ...] = OPTIONS) -> Compiled:
+    """An architecture such as "compute_86" stops at the PTX, which is much quicker."""
     from cupy.cuda import nvrtc
 
     program = nvrtc.createProgram(source, "gpusim.cu", [], [])
@@ -41,7 +42,8 @@ def compile_cuda(source: str, architecture: str = "sm_86", options: tuple[str, .
         nvrtc.compileProgram(program, [*options, *CUPY_ADDS, f"-arch={architecture}", "--ptxas-options=-v"])
         ptx = nvrtc.getPTX(program)
         text = ptx.decode() if isinstance(ptx, bytes) else ptx
-        return Compiled(text, nvrtc.getCUBIN(program) + b"\0", nvrtc.getProgramLog(program))
+        cubin = nvrtc.getCUBIN(program) + b"\0" if architecture.startswith("sm") else b""
+        return Compiled(text, cubin, nvrtc.getProgramLog(program))
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(program)) from None
     finally:

@@ -2,9 +2,10 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from shared_kernels import shared_variant
 from support import need_cupy
 
-from gpusim.backends.compiled import cuda
+from gpusim.backends.compiled import cuda, event_variant
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -12,6 +13,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _share_kernels(request, monkeypatch):
+    if not request.node.get_closest_marker("own_kernel"):
+        monkeypatch.setattr(event_variant, "event_variant", shared_variant)
 
 
 @pytest.fixture

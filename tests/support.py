@@ -1,6 +1,8 @@
 """What many tests share."""
 
+import contextlib
 import importlib.util
+import io
 import os
 import shutil
 import subprocess
@@ -11,6 +13,9 @@ from pathlib import Path
 import pytest
 
 import gpusim
+from gpusim.backends.compiled.compiler import zig_program
+from gpusim.cli import invoke
+from gpusim.results.result import record_of
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gpusim"]
@@ -30,6 +35,10 @@ def simulate(model, replications=1, seed=1, backend="native", **options):
     return gpusim.run(model, replications, seed=seed, backend=backend, **options)
 
 
+def tally_of(result):
+    return record_of(result).tally
+
+
 def value(result, metric):
     return result.estimate(metric).estimate
 
@@ -47,7 +56,14 @@ def assert_metrics(result, truths, within=0.02):
         assert_near(result.estimate(metric), truth, within)
 
 
-def cli(*arguments, **options):
+def cli(*arguments):
+    """Runs a command in this process."""
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
+        status = invoke(list(map(str, arguments)))
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def cli_process(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
 
 
@@ -75,3 +91,7 @@ def need_program(*names):
 def need_cupy():
     if not importlib.util.find_spec("cupy"):
         _missing("CuPy, for NVRTC: install the cuda12 or cuda13 extra")
+
+
+def need_zig():
+    return zig_program() or _missing("the ziglang package")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import theory
 from scipy import stats
-from support import MM1K, ROOT, assert_near, exp, one, simulate
+from support import MM1K, ROOT, assert_near, exp, one, simulate, tally_of
 
 import gpusim
 from gpusim.results.estimates import mean_interval, t_quantile
@@ -20,7 +20,8 @@ SEEDS = 300
 @pytest.mark.parametrize("name", interval_coverage.CASES)
 def test_95_percent_intervals_cover_95_percent(name):
     low, high = stats.binom.interval(0.999, SEEDS, 0.95)
-    assert low <= round(interval_coverage.coverage(interval_coverage.CASES[name], range(SEEDS)) * SEEDS) <= high
+    covers, _, warns = interval_coverage.shares(interval_coverage.CASES[name], range(SEEDS))
+    assert low <= round(covers * SEEDS) <= high and warns <= 0.05
 
 
 def test_the_worked_figures():
@@ -65,7 +66,7 @@ def test_a_pilot_finds_the_replications_that_theory_needs():
 def test_a_run_stops_soon_after_its_precision_and_at_the_same_place_everywhere(compiled):
     options = {"precision": "0.5%", "targets": ["arrivals", "stations.desk.p0=0.0125"]}
     result = simulate(MM1K, None, backend=compiled, **options)
-    assert result._tally == simulate(MM1K, None, backend="numpy", **options)._tally
+    assert tally_of(result) == tally_of(simulate(MM1K, None, backend="numpy", **options))
     assert 1 <= result.replications / (1.96**2 * 0.457 * 0.543 / 0.0125**2) < 1.08
     assert "stations.desk.p0 (state 0 at time 200)" in result.summary()["precision"]["holding_back"]
 

@@ -11,7 +11,7 @@ import pytest
 from support import COMMAND, MM1K, assert_refused, cli, simulate
 from typer.main import get_command
 
-from gpusim.cli import app
+from gpusim.cli.app import app
 
 
 def test_json_is_the_summary_and_nothing_else(here):

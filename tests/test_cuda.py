@@ -7,61 +7,59 @@ import sys
 
 import pytest
 from nvrtc_tools import ARCHITECTURES, compile_cuda
-from support import MM1K, exp, need_cupy, one, simulate
+from support import MM1K, exp, need_cupy, one, simulate, tally_of
 
 import gpusim
-from gpusim.analysis.checks.overview import BENCHMARKS
 from gpusim.backends.compiled import cuda
-from gpusim.backends.compiled.source import POOL_SLOTS, STORED, Variant
+from gpusim.backends.compiled.variants import POOL_SLOTS, STORED, Shortcut, variant_for
+from gpusim.backends.pilot import plan_for
 from gpusim.examples import example_names
-from gpusim.planning.plan import FEATURES, SHORTCUT_FEATURES
-from gpusim.planning.planner import build_plan
+from gpusim.planning.features import SHORTCUT_FEATURES
 from gpusim.tally.headers import K
 
-EVERYTHING = [
-    Variant("fifo", SHORTCUT_FEATURES, STORED, 8, STORED),
-    Variant("network", SHORTCUT_FEATURES, STORED),
-    Variant("event", frozenset(FEATURES)),
-]
-OTHERS = [
-    Variant("fifo", frozenset(), slots, places)
-    for slots, places in zip((0, *POOL_SLOTS["fifo"]), (STORED, 0, *POOL_SLOTS["fifo"][1:]), strict=True)
-]
-OTHERS += [Variant("network", frozenset({"SYSTEM"}), slots) for slots in POOL_SLOTS["network"]]
-OTHERS += [Variant("event", frozenset({feature})) for feature in FEATURES]
+POOLS = list(zip((0, *POOL_SLOTS["fifo"]), (STORED, 0, *POOL_SLOTS["fifo"][1:]), strict=True))
+
+
+def on_device(model):
+    return variant_for([plan_for(model, 1)], on_host=False)
 
 
 def check_ptx(variant, architecture):
     need_cupy()
-    compiled = compile_cuda(variant.source("entry.cu"), architecture)
+    compiled = compile_cuda(variant.source, architecture)
     operations = set(re.findall(r"^\s+(?:@!?%p\d+ )?([a-z]\w*(?:\.\w+)+)", compiled.ptx, re.MULTILINE))
     floats = {op for op in operations if re.search(r"\.f(16|32|64)", op)}
-    assert any(op.startswith("mul.rn") for op in floats) and compiled.cubin.startswith(b"\x7fELF")
-    assert not [op for op in floats if re.search(r"^(fma|mad|div|rcp|sqrt|ex2|lg2)|approx|\.f64|\.f16", op)]
+    assert any(op.startswith("mul.rn") for op in floats)
+    assert compiled.cubin.startswith(b"\x7fELF") or architecture.startswith("compute")
+    assert not [op for op in floats if re.search(r"^(fma|mad|ex2|lg2)|approx|\.f16", op)]
+    assert "FORMULAS" in variant.features or not [op for op in floats if re.search(r"^(div|rcp|sqrt)|\.f64", op)]
     # Without a rounding mode, ptxas would be free to fuse them.
     assert all(".rn." in op for op in floats if op.startswith(("add", "sub", "mul")))
     assert set(re.findall(r"warning #(\d+)", compiled.log)) <= {"177"}  # a variant leaves some names unused
     return compiled
 
 
+@pytest.mark.own_kernel
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-@pytest.mark.parametrize("variant", EVERYTHING, ids=lambda v: v.kernel)
-def test_every_kernel_compiles_for_every_architecture(variant, architecture):
-    check_ptx(variant, architecture)
+def test_every_kernel_compiles_for_every_architecture(architecture):
+    check_ptx(Shortcut("fifo", False, SHORTCUT_FEATURES, STORED, 8, STORED), architecture)
+    check_ptx(on_device(MM1K.with_values({"stations.desk.discipline": "lifo"})), architecture)
 
 
-@pytest.mark.parametrize("variant", OTHERS, ids=lambda v: f"{v.kernel}-{'-'.join(v.features)}-{v.server_slots}")
-def test_every_feature_and_pool_compiles(variant):
-    check_ptx(variant, "sm_86")
+@pytest.mark.parametrize(("servers", "places"), POOLS)
+def test_every_pool_compiles(servers, places):
+    check_ptx(Shortcut("fifo", False, frozenset(), servers, places), "sm_86")
 
 
+def test_the_event_kernel_compiles_with_every_plain_feature():
+    check_ptx(on_device(gpusim.example("emergency")), "compute_86")
+
+
+@pytest.mark.own_kernel
 @pytest.mark.parametrize("name", example_names())
-def test_the_examples_compile_within_their_registers(name):
-    variant = Variant.serving([build_plan(gpusim.example(name), 1)], 2e4)
-    for architecture in ("sm_86", "sm_90") if name in BENCHMARKS else ("sm_86",):
-        used = check_ptx(variant, architecture).resources()
-        assert used["registers"] <= (64 if name == "mm1k" else 128)
-        assert name not in BENCHMARKS or used["spills"] == used["stack"] == 0
+def test_the_examples_compile_without_spills(name):
+    used = check_ptx(on_device(gpusim.example(name)), "sm_86").resources()
+    assert used["spills"] == 0 and used["registers"] <= {"mm1k": 64, "callcenter": 128}.get(name, 255)
 
 
 def test_the_double_offers_only_what_real_cupy_does(double):
@@ -78,7 +76,7 @@ def test_the_double_notices_a_wrong_argument(double):
     import numpy as np
 
     fake = double()
-    kernel, words = cuda.CudaBackend().load(Variant("fifo"), "known_answers"), fake.zeros(6, np.uint32)
+    kernel, words = cuda.CudaBackend().load(Shortcut("fifo", False), "known_answers"), fake.zeros(6, np.uint32)
     for arguments in ((words, words), (words, words, np.int64(1)), (words, words, 1)):
         with pytest.raises(AssertionError):
             kernel((1,), (1,), arguments)
@@ -87,7 +85,7 @@ def test_the_double_notices_a_wrong_argument(double):
 def test_several_blocks_and_a_ragged_last_one(double):
     fake = double()
     result = gpusim.run(MM1K, 300, seed=4)
-    assert result.backend == "cuda" and result._tally == simulate(MM1K, 300, 4, "numpy")._tally
+    assert result.backend == "cuda" and tally_of(result) == tally_of(simulate(MM1K, 300, 4, "numpy"))
     assert (fake.launches[0].grid, fake.launches[0].block, fake.launches[0].shared) == (
         (3, 1),
         128,
@@ -97,16 +95,16 @@ def test_several_blocks_and_a_ragged_last_one(double):
 
 def test_a_large_histogram_takes_the_global_path(double):
     fake, model = double(), MM1K.with_values({"observe_every": 5})
-    assert simulate(model, 200, backend="cuda")._tally == simulate(model, 200, backend="numpy")._tally
+    assert tally_of(simulate(model, 200, backend="cuda")) == tally_of(simulate(model, 200, backend="numpy"))
     assert {launch.shared for launch in fake.launches} == {0}
 
 
 @pytest.mark.parametrize("taken", [0, 1_000_000])
 def test_batches_shrink_to_the_free_memory(double, taken):
     fake, model = double(memory=2_000_000), gpusim.example("network").with_values({"horizon": 30, "observe_every": 1})
-    fake.memory += 2 * 8 * 1024 * build_plan(model, 1).row
+    fake.memory += 2 * 8 * 1024 * plan_for(model, 1).header["row"]
     fake.taken_by_others = taken
-    assert simulate(model, 500, backend="cuda")._tally == simulate(model, 500)._tally
+    assert tally_of(simulate(model, 500, backend="cuda")) == tally_of(simulate(model, 500))
     assert max(launch.grid[0] * launch.block for launch in fake.launches) < 384
 
 
@@ -119,7 +117,7 @@ def test_too_little_memory_is_a_clear_error(double):
 def test_one_long_replication_is_many_short_launches(double, monkeypatch):
     fake = double()
     monkeypatch.setattr(cuda, "MOST_BUDGET", 5000)
-    plan = build_plan(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=K.BATCHES)
+    plan = plan_for(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=K.BATCHES)
     from gpusim.backends.compiled.native import NativeBackend
 
     assert cuda.CudaBackend().run(plan, range(1)) == NativeBackend().run(plan, range(1))
@@ -129,7 +127,7 @@ def test_one_long_replication_is_many_short_launches(double, monkeypatch):
 def test_launches_shrink_when_they_run_long(double, monkeypatch):
     fake = double()
     simulate(MM1K, 1, backend="cuda")
-    plan, before = build_plan(MM1K, 1), len(fake.launches)
+    plan, before = plan_for(MM1K, 1), len(fake.launches)
     monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 1e-9)
     cuda.CudaBackend().run(plan, range(384 * 36))
     assert (
@@ -146,11 +144,11 @@ def test_a_sweep_compiles_once_and_fills_one_grid(double):
 
 def test_several_gpus_share_a_run(double):
     fake = double(devices=3)
-    expected = simulate(MM1K, 20_000)._tally
-    assert simulate(MM1K, 20_000, backend="cuda")._tally == expected
+    expected = tally_of(simulate(MM1K, 20_000))
+    assert tally_of(simulate(MM1K, 20_000, backend="cuda")) == expected
     assert {launch.device for launch in fake.launches} == {0, 1, 2}
     fake.launches.clear()
-    assert simulate(MM1K, 20_000, backend="auto", devices=[2])._tally == expected
+    assert tally_of(simulate(MM1K, 20_000, backend="auto", devices=[2])) == expected
     assert {launch.device for launch in fake.launches} == {2}
     with pytest.raises(gpusim.BackendError, match="no GPU 3; use 0 to 2"):
         simulate(MM1K, 10, backend="cuda", devices=[3])

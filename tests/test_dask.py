@@ -8,7 +8,7 @@ import threading
 
 import pytest
 from distributed import Client
-from support import MM1K, assert_refused, cli, simulate, wait_until
+from support import MM1K, assert_refused, cli, simulate, tally_of, wait_until
 
 import gpusim
 from gpusim.runs.progress import Progress
@@ -53,7 +53,7 @@ def test_a_worker_dies_and_another_joins(cluster, monkeypatch):
 
     monkeypatch.setattr(Progress, "update", meddle)
     result = simulate(MM1K, 10**7, scheduler=cluster.client, output="r.h5", checkpoint_every=0.1)
-    assert late and result._tally == gpusim.load_result("r.h5")._tally == simulate(MM1K, 10**7)._tally
+    assert late and tally_of(result) == tally_of(gpusim.load_result("r.h5")) == tally_of(simulate(MM1K, 10**7))
     wait_until(lambda: not any(cluster.client.has_what().values()))  # nothing is left on the workers
 
 

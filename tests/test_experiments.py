@@ -144,7 +144,7 @@ def test_a_fractional_design_reports_its_aliases():
     assert (
         study.answer["generators"] == ["D = ABC"]
         and ["AB", "CD"] in study.answer["aliases"]
-        and "BC, BD, CD" in study.warnings[0]
+        and "BC, BD, CD" in " ".join(study.warnings)
     )
 
 

@@ -10,7 +10,7 @@ import sys
 import time
 
 import pytest
-from support import COMMAND, MM1K, ROOT, assert_refused, cli, simulate, wait_until
+from support import COMMAND, MM1K, ROOT, assert_refused, cli, cli_process, simulate, tally_of, wait_until
 
 import gpusim
 from gpusim import InputError
@@ -43,7 +43,7 @@ def test_kill_9_at_random_moments(here, size):
     unbroken = (
         simulate(MM1K, 25_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.02%", targets="mean_wait")
     )
-    assert gpusim.load_result("r.h5")._tally == unbroken._tally
+    assert tally_of(gpusim.load_result("r.h5")) == tally_of(unbroken)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -57,8 +57,8 @@ def test_a_signal_saves_and_a_second_job_is_turned_away(here, number):
         job.returncode == 128 + number and f"{saved():,} replications are saved" in errors and "Traceback" not in errors
     )
     assert "unfinished" in json.loads(cli("show", "r.h5", "--json").stdout)["warnings"][0]
-    total = gpusim.load_result("r.h5")._tally.ranges[-1][1] + 1000
-    assert simulate(MM1K, total, output="r.h5", resume=True)._tally == simulate(MM1K, total)._tally
+    total = tally_of(gpusim.load_result("r.h5")).ranges[-1][1] + 1000
+    assert tally_of(simulate(MM1K, total, output="r.h5", resume=True)) == tally_of(simulate(MM1K, total))
 
 
 def test_a_signal_that_lands_in_a_finalizer_is_not_lost():
@@ -75,7 +75,7 @@ def app():
             time.sleep(0.1)
     except KeyboardInterrupt:
         sys.exit(1)
-gpusim.cli.app = app
+gpusim.cli.invoke = app
 gpusim.cli.main()
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
@@ -102,7 +102,7 @@ def test_a_full_disk_leaves_the_last_good_result(here):
     def limit():  # past this size a write fails, as it does on a full disk
         resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) // 2, len(before) // 2))
 
-    assert_refused(cli(*RUN, "-n", 10**5, preexec_fn=limit), "cannot write r.h5")
+    assert_refused(cli_process(*RUN, "-n", 10**5, preexec_fn=limit), "cannot write r.h5")
     assert (here / "r.h5").read_bytes() == before and sorted(os.listdir()) == ["mm1k.toml", "r.h5"]
 
 
@@ -125,25 +125,27 @@ def test_resume_refuses_and_says_what_differs(here):
 
 def test_resume_extends_on_any_backend_and_keeps_the_seed(here, compiled):
     seed = simulate(MM1K, 300, seed=None, backend="numpy", output="r.h5").seed
-    assert simulate(MM1K, 1000, None, compiled, output="r.h5", resume=True)._tally == simulate(MM1K, 1000, seed)._tally
+    assert tally_of(simulate(MM1K, 1000, None, compiled, output="r.h5", resume=True)) == tally_of(
+        simulate(MM1K, 1000, seed)
+    )
 
 
 def test_a_tighter_precision_goes_on_to_where_a_fresh_run_stops(here):
     for precision in ("2%", "0.5%"):
         result = simulate(MM1K, None, precision=precision, targets="mean_wait", output="r.h5", resume=True)
-    assert result._tally == simulate(MM1K, None, precision="0.5%", targets="mean_wait")._tally
+    assert tally_of(result) == tally_of(simulate(MM1K, None, precision="0.5%", targets="mean_wait"))
 
 
 def test_a_resumed_run_uses_the_tables_in_its_file(here, monkeypatch):
-    from gpusim.backends.compiled import planner
+    from gpusim.planning import laws as planner
     from gpusim.planning.tables import Table, build_table
 
-    expected = simulate(MM1K, 200)._tally
+    expected = tally_of(simulate(MM1K, 200))
     first = simulate(MM1K, 100, output="r.h5")
     monkeypatch.setattr(
         planner, "build_table", lambda shape: Table(build_table(shape).coefficients * 1.0000002)
     )  # another machine's
-    assert simulate(MM1K, 200, output="r.h5", resume=True)._tally == expected
+    assert tally_of(simulate(MM1K, 200, output="r.h5", resume=True)) == expected
     assert "last digits differ" in gpusim.merge([first, simulate(MM1K, 100, first_replication=100)]).warnings[0]
 
 
@@ -153,9 +155,9 @@ def test_shards_merge_in_any_order_past_2_32(sampling):
     model, whole = gpusim.example("shifts"), simulate(gpusim.example("shifts"), 1008, **options)
     merged = gpusim.merge(simulate(model, 1008, shard=(i, 5), **options) for i in (3, 0, 4, 1, 2))
     assert (
-        merged._tally == whole._tally
+        tally_of(merged) == tally_of(whole)
         and merged.summary()["stations"] == whole.summary()["stations"]
-        and not merged.warnings
+        and merged.warnings == whole.warnings
     )
     assert (simulate(MM1K, 512, first_replication=2**32).counts() != simulate(MM1K, 512).counts()).any()
 
@@ -172,7 +174,7 @@ def test_merge_refuses_what_does_not_fit(here):
     assert cli("merge", "0.h5", "2.h5", "-o", "r.h5", "--allow-missing").returncode == 0 and not os.path.exists(
         "all.h5"
     )
-    assert simulate(MM1K, None, output="r.h5", resume=True)._tally == simulate(MM1K, 1000)._tally
+    assert tally_of(simulate(MM1K, None, output="r.h5", resume=True)) == tally_of(simulate(MM1K, 1000))
 
 
 def test_the_slurm_script_survives_requeueing(here):
@@ -188,4 +190,4 @@ def test_the_slurm_script_survives_requeueing(here):
     assert first.wait() == 143
     for task in "010":
         subprocess.run(script, env=env | {"SLURM_ARRAY_TASK_ID": task}, check=True, stdout=subprocess.DEVNULL)
-    assert gpusim.merge(sorted(here.glob("parts/*.h5")))._tally == simulate(MM1K, 10**7)._tally
+    assert tally_of(gpusim.merge(sorted(here.glob("parts/*.h5")))) == tally_of(simulate(MM1K, 10**7))

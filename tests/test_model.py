@@ -15,9 +15,9 @@ from support import MM1K, exp, one
 
 import gpusim
 from gpusim import Exponential, InputError, Model, Station
+from gpusim.backends.pilot import plan_for
 from gpusim.examples import example_names, example_text
 from gpusim.model.schema import model_schema
-from gpusim.planning.planner import build_plan
 
 
 def test_toml_json_dict_and_typed_parts_are_one_model(tmp_path):
@@ -37,7 +37,7 @@ def test_toml_json_dict_and_typed_parts_are_one_model(tmp_path):
 def test_a_model_survives_strict_json(seed):
     model = network_model(seed)
     again = gpusim.load_model(json.loads(json.dumps(model.to_dict(), allow_nan=False)))
-    a, b = build_plan(model, 1), build_plan(again, 1)
+    a, b = plan_for(model, 1), plan_for(again, 1)
     assert a.header == b.header and all(
         np.array_equal(getattr(a, k), getattr(b, k)) for k in ("nodes", "streams", "numbers", "stations")
     )
@@ -151,7 +151,7 @@ def test_set_reaches_lists_and_names_with_dots():
 def test_the_schema_takes_the_examples_and_rejects_a_typo(name):
     data, schema = tomllib.loads(example_text(name)), model_schema()
     jsonschema.validate(data, schema)
-    next(iter(data["stations"].values()))["service"]["typo"] = 1
+    next(iter(data["stations"].values())).setdefault("service", {"dist": "exponential", "mean": 1})["typo"] = 1
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(data, schema)
 

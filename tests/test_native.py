@@ -5,7 +5,7 @@ import os
 import subprocess
 
 import pytest
-from support import COMMAND, MM1K, assert_refused, cli, simulate
+from support import COMMAND, MM1K, assert_refused, cli, cli_process, simulate
 
 import gpusim
 from gpusim.backends.compiled import compiler, cuda
@@ -28,18 +28,18 @@ def test_the_cache_tells_cpus_apart_and_survives_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("GPUSIM_CACHE_DIR", str(tmp_path / "a"))
     for cpu in ("one CPU", "another CPU", "another CPU"):
         monkeypatch.setattr(compiler, "cpu_identity", lambda cpu=cpu: cpu)
-        assert compiler.load_library(compiler.find_compiler(), SOURCE).answer() == 42
+        assert compiler.load_library(compiler.find_compilers()[0], SOURCE).answer() == 42
     built = list((tmp_path / "a").iterdir())
     assert len(built) == 2
     (tmp_path / "b").mkdir()
     for path in built:
         (tmp_path / "b" / path.name).write_bytes(path.read_bytes()[:3000])
     monkeypatch.setenv("GPUSIM_CACHE_DIR", str(tmp_path / "b"))
-    assert compiler.load_library(compiler.find_compiler(), SOURCE).answer() == 42
+    assert compiler.load_library(compiler.find_compilers()[0], SOURCE).answer() == 42
 
 
 def test_a_home_that_cannot_be_written(here):
-    done = cli(*RUN, "--backend", "native", env={"PATH": os.environ["PATH"], "HOME": "/proc/none"})
+    done = cli_process(*RUN, "--backend", "native", env={"PATH": os.environ["PATH"], "HOME": "/proc/none"})
     assert json.loads(done.stdout)["backend"] == "native", done.stderr
 
 
@@ -59,11 +59,11 @@ def test_auto_says_why_it_passed_a_backend_over(here, monkeypatch, cxx, why):
     monkeypatch.setenv("CXX", cxx)
     result = simulate(MM1K, 10, backend="auto")
     assert result.backend == "numpy" and why in result.summary()["passed_over"]["native"]
-    assert "Passed over cuda: no GPU" in str(result)
+    assert why in str(result)
     assert_refused(cli(*RUN, "--backend", "native"), why, "install g++")
 
 
 def test_cuda_by_name_never_falls_back(here):
     assert_refused(
-        cli(*RUN, "--backend", "cuda", env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}), "cuda backend cannot run"
+        cli_process(*RUN, "--backend", "cuda", env=os.environ | {"CUDA_VISIBLE_DEVICES": ""}), "cuda backend cannot run"
     )

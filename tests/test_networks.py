@@ -6,7 +6,7 @@ import ciw
 import numpy as np
 import pytest
 import theory
-from support import assert_metrics, assert_near, exp, one, simulate, value
+from support import assert_metrics, assert_near, exp, one, simulate, tally_of, value
 
 import gpusim
 from gpusim import Model
@@ -139,7 +139,7 @@ def test_fifty_stations_and_ten_classes():
     model = Model(horizon=1400, warmup=400, stations=stations, classes={k: {"priority": int(k)} for k in own})
     assert_metrics(simulate(model, 200), {"system.mean_number": 50, "system.mean_sojourn": 100}, 0.04)
     short = model.with_values({"horizon": 4, "warmup": 0, "drain": True})
-    assert simulate(short, 4)._tally == simulate(short, 4, backend="numpy")._tally
+    assert tally_of(simulate(short, 4)) == tally_of(simulate(short, 4, backend="numpy"))
 
 
 @pytest.mark.parametrize("discipline", ["fifo", "lifo", "random", "preemptive", "processor_sharing"])
@@ -150,7 +150,7 @@ def test_a_thousand_servers_and_a_hundred_thousand_waiting(discipline):
 
 
 def test_a_queue_that_outgrows_memory_is_a_clear_error(monkeypatch):
-    from gpusim.backends.compiled import backend
+    from gpusim.backends import backend
 
     monkeypatch.setattr(backend, "MOST_CUSTOMERS", 1000)
     with pytest.raises(gpusim.InputError, match=r"out of memory.*capacity"):

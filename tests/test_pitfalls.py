@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from support import MM1K, assert_near, exp, one, simulate, value
+from support import MM1K, assert_near, exp, one, simulate, tally_of, value
 
 import gpusim
 
@@ -134,12 +134,12 @@ def test_a_displaced_customer_neither_overfills_nor_vanishes(backend):
 
 
 def test_seeds():
-    assert (
-        simulate(MM1K, 50, seed=0).seed == 0 and simulate(MM1K, 50, seed=0)._tally == simulate(MM1K, 50, seed=0)._tally
+    assert simulate(MM1K, 50, seed=0).seed == 0 and tally_of(simulate(MM1K, 50, seed=0)) == tally_of(
+        simulate(MM1K, 50, seed=0)
     )
     first, second = (simulate(MM1K, 50, seed=None) for _ in range(2))
     assert first.seed != second.seed and f"seed {first.seed}" in str(first)
-    assert simulate(MM1K, 50, seed=first.seed)._tally == first._tally != second._tally
+    assert tally_of(simulate(MM1K, 50, seed=first.seed)) == tally_of(first) != tally_of(second)
 
 
 def test_starved_customers_are_counted_and_do_not_hang(backend):

@@ -44,18 +44,19 @@ def test_every_study_saves_shows_plots_reports_and_exports(make, tmp_path):
     loaded = gpusim.load_result(tmp_path / "s.h5")
     assert loaded.summary() == study.summary() and str(loaded) == str(study) and "<table>" in loaded._repr_html_()
     axes = list(gallery(loaded))
-    assert axes and all(ax.get_xlabel() and ax.get_ylabel() and ax.has_data() for ax in axes)
+    charts = [ax for ax in axes if ax.axison]  # and not the drawing of the model
+    assert charts and all(ax.get_xlabel() and ax.get_ylabel() and ax.has_data() for ax in charts)
     gpusim.write_report(loaded, tmp_path / "s.html")
     page = (tmp_path / "s.html").read_text()
     assert page.count("<img") == len(axes) and "<script" not in page
     gpusim.export(loaded, tmp_path / "s.xlsx")
-    assert len(openpyxl.load_workbook(tmp_path / "s.xlsx").sheetnames) == len(study.tables)
+    assert len(openpyxl.load_workbook(tmp_path / "s.xlsx").sheetnames) == len(study.tables) + 1
 
 
 @pytest.mark.parametrize("kind", [*OF_RUNS, "deviation"])
 def test_plots_take_and_return_axes(hostile, kind):
-    ax = blank_axes()
-    assert gpusim.plot(hostile, kind, ax=ax) is ax and ax.get_xlabel() and ax.get_ylabel()
+    ax, result = blank_axes(), simulate(MM1K, 200, spread=True) if kind == "spread" else hostile
+    assert gpusim.plot(result, kind, ax=ax) is ax and ax.get_xlabel() and ax.get_ylabel()
     assert figure_bytes(ax, "png").startswith(b"\x89PNG")
 
 
@@ -65,7 +66,7 @@ def test_the_state_plot_draws_the_estimates_and_the_exact_curve():
     assert (lines["8 present"] == result.probabilities()[:, 8]).all() and lines["exact"][1] == pytest.approx(
         0.457, abs=1e-4
     )
-    many = gpusim.plot(simulate(one(100, arrival_rate=21, service=1), 100), ax=blank_axes())
+    many = gpusim.plot(simulate(one(100, arrival_rate=21, service=1), 100), "states", ax=blank_axes())
     assert len(many.lines) <= 9 and re.search(r"of 2,\d\d\d states", many.get_title(loc="left"))
 
 
@@ -102,8 +103,8 @@ def test_the_report_in_a_browser(hostile, tmp_path):
 def test_exports_keep_a_formula_as_text(hostile, tmp_path):
     gpusim.export(hostile, tmp_path / "r.xlsx")
     book = openpyxl.load_workbook(tmp_path / "r.xlsx")
-    assert book.sheetnames == ["metrics", "states", "mean_number", "by_interval"]
-    assert all((sheet["A2"].value, sheet["A2"].data_type) == (HOSTILE, "s") for sheet in book)
+    assert book.sheetnames == ["metrics", "states", "mean_number", "by_interval", "about"]
+    assert all((sheet["A2"].value, sheet["A2"].data_type) == (HOSTILE, "s") for sheet in book.worksheets[:-1])
     gpusim.export(hostile, tmp_path / "r.csv")
     with open(tmp_path / "r.csv") as file:
         first = next(csv.DictReader(file))

@@ -3,16 +3,20 @@
 import json
 import math
 import shutil
+import subprocess
+import sys
+from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
 import xarray
-from support import MM1K, ROOT, assert_refused, cli, exp, one, simulate
+from support import MM1K, ROOT, assert_refused, cli, exp, one, simulate, tally_of
 
 import gpusim
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import Groups, Statistic
+from gpusim.results.result import record_of
 from gpusim.tally.tally import Tally
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -22,7 +26,7 @@ def test_the_layout_that_outside_programs_read(tmp_path):
     simulate(MM1K, 3, seed=2**64 - 1).save(tmp_path / "r.h5")
     with h5py.File(tmp_path / "r.h5") as file:
         counts = file["stations/desk/counts"]
-        assert (file.attrs["format_version"], file.attrs["replications"], file.attrs["seed"]) == (1, 3, 2**64 - 1)
+        assert (file.attrs["format_version"], file.attrs["replications"], file.attrs["seed"]) == (2, 3, 2**64 - 1)
         assert file["time"].dtype == np.float64 and file["time"][:].tolist() == list(range(0, 6001, 200))
         assert counts.dtype == np.uint64 and counts.shape == (31, 9) and (counts[:].sum(axis=1) == 3).all()
     with xarray.open_datatree(tmp_path / "r.h5", engine="h5netcdf") as tree:
@@ -36,8 +40,10 @@ def test_a_saved_result_is_whole_and_runs_again(tmp_path, name, sampling):
     result = simulate(gpusim.example(name), 64, sampling=sampling, confidence=0.9)
     result.save(tmp_path / "r.h5")
     loaded = gpusim.load_result(tmp_path / "r.h5")
-    assert loaded.summary() == result.summary() and loaded._tally == result._tally and loaded.model == result.model
-    assert simulate(loaded.model, 64, loaded.seed, sampling=loaded.sampling)._tally == result._tally
+    assert (
+        loaded.summary() == result.summary() and tally_of(loaded) == tally_of(result) and loaded.model == result.model
+    )
+    assert tally_of(simulate(loaded.model, 64, loaded.seed, sampling=loaded.sampling)) == tally_of(result)
 
 
 def test_names_stay_text(tmp_path):
@@ -67,6 +73,31 @@ def test_format_1_still_opens_resumes_and_replays(tmp_path):
     assert (
         study.kind == "sweep" and len(study.results) == 2 and study.table()["stations.desk.servers"].tolist() == [1, 2]
     )
+
+
+def test_format_1_merges_with_today(here):
+    stored = gpusim.load_result(FIXTURES / "format1_result.h5")
+    count, options = stored.replications, {"seed": stored.seed, "sampling": stored.sampling}
+    merged = gpusim.merge([stored, simulate(stored.model, 16, first_replication=count, **options)])
+    assert merged.metrics().equals(simulate(stored.model, count + 16, **options).metrics())
+
+
+def test_a_file_from_before_a_correction_opens_but_does_not_resume(here):
+    shutil.copy(FIXTURES / "format1_corrected.h5", "r.h5")
+    stored = gpusim.load_result("r.h5")
+    assert stored.estimate("stations.b.unfinished").estimate > 0
+    with pytest.raises(gpusim.InputError, match="before a correction.*shortest"):
+        simulate(stored.model, 64, stored.seed, output="r.h5", resume=True)
+
+
+def test_format_2_opens_with_no_planner():
+    """Three customers at one server with a service of 2. This file must never be written again."""
+    script = """import sys, gpusim
+result = gpusim.load_result(sys.argv[1])
+print(*(result.estimate(path).estimate for path in ("mean_wait", "measures.late", "pools.crew.mean_busy")))
+print([name for name in sys.modules if name.startswith(("gpusim.planning", "gpusim.backends"))])"""
+    said = subprocess.check_output([sys.executable, "-c", script, FIXTURES / "format2_result.h5"], text=True)
+    assert said.split() == ["2.0", str(1 / 3), "0.6", "[]"]
 
 
 def test_files_that_will_not_do(here):
@@ -157,9 +188,9 @@ def test_variances_survive_1e12_replications():
     totals = each * 5e10 + math.sqrt(each) * 1e9 * rng.standard_normal(1024)  # sd 1e9 ticks about a mean of 5e10
     error = Statistic.ratio(totals, np.full(1024, each), Groups(np.full(1024, each))).spread()[0]
     assert error == pytest.approx(1e9 / math.sqrt(1024 * each), rel=0.1)
-    full = Tally.empty(simulate(MM1K)._plan)
+    full = Tally.empty(record_of(simulate(MM1K)).legend)
     full.sums[0] = 2**64 - 1
-    assert ((full + full).sums[:, 0, 0] == [2**64 - 2, 1]).all()
+    assert ((replace(full, ranges=((0, 1),)) + replace(full, ranges=((1, 2),))).sums[:, 0, 0] == [2**64 - 2, 1]).all()
 
 
 @pytest.mark.parametrize(

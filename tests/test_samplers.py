@@ -8,8 +8,8 @@ from scipy import special, stats
 from support import exp, one, simulate
 
 import gpusim
+from gpusim.backends.pilot import plan_for
 from gpusim.backends.twin.draws import draw_run, variates
-from gpusim.planning.planner import build_plan
 
 
 class Mixed:
@@ -69,14 +69,14 @@ CASES = {
 
 @pytest.mark.parametrize(("spec", "truth"), CASES.values(), ids=CASES)
 def test_cdf_and_moments(spec, truth):
-    plan = build_plan(model := one(10, arrival_rate=1, service=spec), 7)
+    plan = plan_for(model := one(10, arrival_rate=1, service=spec), 7)
     stream, size = int(plan.nodes["service"][0]), 2**20
-    even = np.sort(plan.clock.time(variates(plan, stream, (np.arange(size) * 4096 + 2048).astype(np.uint32))))
+    even = np.sort(plan.legend.clock.time(variates(plan, stream, (np.arange(size) * 4096 + 2048).astype(np.uint32))))
     points = even[::1009] + 1e-5 * even.mean()
     assert np.abs(np.searchsorted(even, points, side="right") / size - truth.cdf(points)).max() < 2e-5
     assert model.stations["s"].service.law.mean == pytest.approx(truth.moment(1), rel=1e-9)
 
-    drawn = plan.clock.time(draw_run(plan, stream, np.arange(1000), 0, 1000)).ravel()
+    drawn = plan.legend.clock.time(draw_run(plan, stream, np.arange(1000), 0, 1000)).ravel()
     for k in (1, 2):
         assert abs((drawn**k).mean() - truth.moment(k)) < 4 * math.sqrt(
             (truth.moment(2 * k) - truth.moment(k) ** 2) / 1e6
@@ -86,7 +86,7 @@ def test_cdf_and_moments(spec, truth):
 def test_a_heavy_tail_is_measured_and_reported():
     # Pareto 1.5 holds (2^-33)^(1/3) = 4.9e-4 of its mean beyond the last uniform, and a third of that is still drawn.
     model = one(10, interarrival=1, servers="inf", service={"dist": "pareto", "shape": 1.5, "scale": 1})
-    assert build_plan(model, 1).heavy_tails["stations.s.service"] == pytest.approx(2 / 3 * 2**-11, rel=0.02)
+    assert plan_for(model, 1).legend.heavy_tails["stations.s.service"] == pytest.approx(2 / 3 * 2**-11, rel=0.02)
     assert "heavy-tailed" in simulate(model, 10**6).warnings[0]
     assert not simulate(model.with_values({"stations.s.service.shape": 3}), 10**4).warnings
     assert "no finite mean" in simulate(model.with_values({"stations.s.service.shape": 0.95}), 100).warnings[0]

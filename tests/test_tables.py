@@ -123,7 +123,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(load, content, messa
         ("id,arrival,service\n1,1,1\n2,2,2\nTotal,3,3\n", "row 4: 'Total' looks like a summary"),
         (CLEAN.replace("service", "servce"), "no column 'service'; did you mean 'servce'"),
         ("arrival,service\n", "no rows"),
-        ("arrival,service\n45425.33,1\n45425.34,1\n", "numbers for dates"),
+        ("arrival,service\n45425.33,1\n45425.34,1\n", "looks like a date"),
         ("arrival,service\n23:50,1\n00:10,1\n", "past midnight.*starts_at"),
         (b"\x00\x01\x02\x03\x00\x00\xff", "not a text file"),
     ],

@@ -9,14 +9,16 @@ from support import MM1K, exp, one, simulate
 
 import gpusim
 from gpusim.analysis.real_data import hypotheses
-from gpusim.analysis.real_data.observations import Response, simulate_responses
+from gpusim.analysis.real_data.observations import Response
+from gpusim.analysis.real_data.simulated import simulate_responses
+from gpusim.runs.settings import Settings
 
 TRIALS, DAYS = 400, 40
 SLOW = MM1K.with_values({"stations.desk.service.mean": 150})
 
 
 def days_of(model, count, seed, response="mean_wait"):
-    return simulate_responses(model, Response.parse(response, model), count, seed, "native")[0]
+    return simulate_responses(model, Response.parse(response, model), count, Settings(seed=seed, backend="native"))[0]
 
 
 def rejections(trials):
@@ -167,5 +169,5 @@ def test_the_turing_sheet_and_its_score(tmp_path):
     assert (
         answer["distinguishable"]
         and answer["right"] == right
-        and answer["p_value"] == pytest.approx(stats.binom.sf(right - 1, 30, 0.5))
+        and answer["p_value"] == pytest.approx(2 * stats.binom.sf(right - 1, 30, 0.5))
     )

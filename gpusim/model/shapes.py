@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,20 @@ from typing import Any
 import numpy as np
 
 from gpusim.formulas.spans import Span
+
+
+def _alike(of_arrays: Callable[[Any], Any], of_numbers: Callable[[float], float], x: np.ndarray) -> np.ndarray:
+    """By the C library wherever that gives a number: NumPy's own functions round differently with AVX-512."""
+    values = np.array(of_arrays(x))
+    is_usual = np.abs(values) < 1e300
+    values[is_usual] = list(map(of_numbers, np.asarray(x)[is_usual].tolist()))
+    return values
+
+
+def _power(x: np.ndarray, exponent: float) -> np.ndarray:
+    if exponent in (0.5, 2):  # NumPy takes a root or a square, which round alike everywhere
+        return x**exponent
+    return _alike(lambda base: base**exponent, lambda base: math.pow(base, exponent), x)
 
 
 @dataclass(frozen=True)
@@ -35,15 +50,15 @@ class Shape:
     def quantile(self, tail: np.ndarray, *, upper: bool) -> np.ndarray:
         """The point with probability `tail` above it (or below it), accurate far into either tail."""
         below, above = (1 - tail, tail) if upper else (tail, 1 - tail)
-        exponential = -np.log(tail) if upper else -np.log1p(-tail)
+        exponential = -_alike(np.log, math.log, tail) if upper else -_alike(np.log1p, math.log1p, -tail)
         law: tuple[Any, ...] = (self.family, *self.parameters)
         match law:
             case ("exponential",):
                 return exponential
             case "weibull", shape:
-                return exponential ** (1 / shape)
+                return _power(exponential, 1 / shape)
             case "pareto", shape:
-                return np.exp(exponential / shape)
+                return _alike(np.exp, math.exp, exponential / shape)
             case "uniform", low:
                 return low + (1 - low) * below
             case "triangular", low, mode:
@@ -55,7 +70,7 @@ class Shape:
             case "gamma", shape:
                 return (special.gammainccinv if upper else special.gammaincinv)(shape, tail) / shape
             case "lognormal", sigma:
-                return np.exp(sigma * special.ndtri(tail) * (-1 if upper else 1) - sigma**2 / 2)
+                return _alike(np.exp, math.exp, sigma * special.ndtri(tail) * (-1 if upper else 1) - sigma**2 / 2)
             case "normal", mean, sd:
                 kept = special.ndtr(mean / sd)
                 if upper:

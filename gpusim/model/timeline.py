@@ -147,7 +147,11 @@ class Timeline:
             self._check_one_day(arrival, found.seconds)
         origin = self.origin_or(opening_time(found.seconds))
         is_early = found.seconds < origin
-        times = self.convert(found.seconds + is_early * DAY - origin, "")
+        seconds = found.seconds + is_early * DAY - origin
+        if np.ndim(found.offsets) and found.days is not None and np.ptp(found.days - is_early) == 0:
+            # With no other day to line up with, a change of the clock keeps the true gaps.
+            seconds = seconds - found.offsets + np.asarray(found.offsets)[found.elapsed().argmin()]
+        times = self.convert(seconds, "")
         if (is_lost := is_early & (times > self.horizon)).any():
             arrival.refuse(int(is_lost.argmax()), f"is before starts_at ({clock_text(origin)}); start earlier")
         named_days = dates.days if dates else None

@@ -11,7 +11,28 @@ from gpusim.tally.tables import EDGES, HALF, Table
 
 MOST_CDF_ERROR = 1e-4
 
-_NODES = (1 - np.cos((2 * np.arange(4) + 1) * math.pi / 8)) / 2  # Chebyshev's, on [0, 1]
+_NODES = np.array([(1 - math.cos((2 * i + 1) * math.pi / 8)) / 2 for i in range(4)])  # Chebyshev's, on [0, 1]
+# The L and U factors of their Vandermonde matrix, and the order of its rows.
+_FACTORS = (
+    (1.0, 0.03806023374435663, 0.0014485813926750633, 5.513334640293856e-05),
+    (1.0, 0.9238795325112867, 0.9238795325112867, 0.8900547762521493),
+    (1.0, 0.7071067811865475, -0.17677669529663687, -0.2989897992040927),
+    (1.0, 0.2928932188134524, 1.0, 0.06764951251827474),
+)
+_ROWS = [0, 3, 2, 1]
+
+
+def _cubics_through(values: np.ndarray) -> np.ndarray:
+    """Solved step by step, since LAPACK's last digits depend on the processor and shards must agree."""
+    terms = values.T[_ROWS]
+    for i in range(4):
+        for k in range(i + 1, 4):
+            terms[k] -= _FACTORS[k][i] * terms[i]
+    for i in reversed(range(4)):
+        terms[i] *= 1 / _FACTORS[i][i]
+        for k in range(i):
+            terms[k] -= _FACTORS[k][i] * terms[i]
+    return terms.T
 
 
 def _tails(places: np.ndarray) -> np.ndarray:
@@ -26,7 +47,7 @@ def build_table(shape: Shape) -> Table:
             values = shape.quantile(_tails(_NODES), upper=upper)
             if not (np.abs(values) < 1e30).all():
                 raise InputError("its tail is too heavy to compute; use a lighter one, or a bounded distribution")
-            coefficients[int(upper)] = np.linalg.solve(np.vander(_NODES, increasing=True), values.T).T
+            coefficients[int(upper)] = _cubics_through(values)
         coefficients[np.abs(coefficients) < 1e-18] = 0  # so that no subnormal can matter
         table = Table(coefficients.astype(np.float32))
         _check(shape, table)

@@ -46,7 +46,7 @@ def interval_text(estimate: Sequence[Any]) -> str:
         return text
     if _known(high) and abs(high + low - 2 * value) < 0.1 * (high - low):
         return f"{text} ± {half}"
-    return f"{text} [{low_text}, {high_text}]"
+    return f"{text} [{low_text}, {high_text if _known(high) else 'no bound'}]"
 
 
 def percent(share: float) -> str:

@@ -24,7 +24,8 @@ def doubt_about(statistic: Statistic) -> str | None:
     ):
         return None
     if (events := float(statistic.events())) < math.inf and (events or statistic.kind == "scarce"):
-        return f"rests on only {events:.0f} replication{'s' * (events != 1)} in which it was not 0"
+        few = f"rests on only {events:.0f} replication{'s' * (events != 1)} in which it was not 0"
+        return few if events else "was 0 in every replication"
     if abs(skew := float(statistic.skewness())) > TOO_SKEWED:
         return (
             "rests on a few extreme replications (skewness "

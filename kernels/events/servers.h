@@ -31,7 +31,7 @@ INLINE void note_opening(Replication &r, int s) {
 }
 
 // At a paced station, call with its clock advanced.
-INLINE void run(Replication &r, int id, Customer &c, int s) {
+INLINE void work_on(Replication &r, int id, Customer &c, int s) {
   StationState &state = r.core.stations[s];
   const i64 clock = clock_of(r, s), until = clock + stint_of(r, c, s);
   c.mark = clock;
@@ -110,7 +110,7 @@ INLINE void begin_service(Replication &r, int id, Customer &c, int s, int altern
   }
   if (r.breaks(s))
     c.life = life_of_next_server(r, s);
-  run(r, id, c, s);
+  work_on(r, id, c, s);
 }
 
 // Who must make way for the first in line, or NOBODY. Nobody is displaced in overtime, where nothing may start, nor at
@@ -170,7 +170,7 @@ INLINE bool end_repair(Replication &r, int id, Customer &c, int s) {
   }
   if (r.is_paced(s))
     advance_clock(r, s);
-  run(r, id, c, s);
+  work_on(r, id, c, s);
   return true;
 }
 

@@ -1,6 +1,5 @@
 """A stand-in for CuPy and its GPUs, under the real cuda backend and the real kernels."""
 
-import contextlib
 import ctypes
 import shutil
 import threading
@@ -12,7 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 from nvrtc_tools import compile_cuda
 
-from gpusim.backends.compiled.compiler import load_library
+from gpusim.backends.compiled.compiler import Compiler, load_library
 
 GUARD = 64  # bytes on either side of a device array that no kernel may touch
 _one_launch = threading.Lock()
@@ -30,7 +29,9 @@ class CUDARuntimeError(RuntimeError):
 def _library(source, entry):
     shim = Path(__file__).with_name("shim.h").read_text()
     call = f'extern "C" int start(const unsigned *shape, void **a) {{ return launch({entry}, shape, a); }}'
-    return load_library([shutil.which("g++"), "-std=c++20", "-O1", "-pthread", "-w"], f"{shim}\n{source}\n{call}")
+    return load_library(
+        Compiler(shutil.which("g++"), ("-std=c++20", "-O1", "-pthread", "-w")), f"{shim}\n{source}\n{call}"
+    )
 
 
 class DeviceArray:
@@ -61,7 +62,7 @@ class RawKernel:
         self.cupy, self.source, self.name, self.options = cupy, source, name, options
 
     def compile(self):
-        self.sizes = compile_cuda(self.source, "sm_86", self.options).parameter_sizes(self.name)
+        self.sizes = compile_cuda(self.source, "compute_86", self.options).parameter_sizes(self.name)
         self.library = _library(self.source, self.name)
 
     def __call__(self, grid, block, arguments, shared_mem=0):
@@ -87,6 +88,7 @@ class RawKernel:
 class FakeCupy:
     def __init__(self, devices=1, memory=2**30, resident=384):
         self.memory, self.used, self.taken_by_others = memory, [0] * devices, 0
+        self.opened, self.busy = set(), set()
         self.local, self.launches, self.kernels = threading.local(), [], []
         properties = {"name": b"Test Double", "multiProcessorCount": 3, "maxThreadsPerMultiProcessor": resident // 3}
         self.cuda = SimpleNamespace(
@@ -107,13 +109,14 @@ class FakeCupy:
     def charge(self, device, size):
         self.used[device] += size
 
-    @contextlib.contextmanager
     def device(self, number):
-        before, self.local.device = self.current(), number
-        try:
-            yield
-        finally:
-            self.local.device = before
+        return SimpleNamespace(use=lambda: self.use(number))
+
+    def use(self, number):
+        self.opened.add(number)
+        if number in self.busy:
+            raise CUDARuntimeError("cudaErrorDevicesUnavailable")
+        self.local.device = number
 
     def get_default_memory_pool(self):
         return SimpleNamespace(free_bytes=lambda: 0)

@@ -25,7 +25,8 @@ def _folded(columns: Sequence[Column | None]) -> str | None:
     if bits * len(longest) > 64:
         return None
     packed = sum((value - least) << bits * i for i, value in enumerate(longest))
-    return f"{least:d} + (int)({packed:#x}{'u' if packed < 2**32 else 'ULL'} >> {bits} * i & {(1 << bits) - 1})"
+    suffix = "u" if bits * len(longest) <= 32 else "ULL"  # wide enough for the last shift, even where that gives 0
+    return f"{least:d} + (int)({packed:#x}{suffix} >> {bits} * i & {(1 << bits) - 1})"
 
 
 def views_source(plans: Sequence[Columns]) -> str:

@@ -1,0 +1,32 @@
+"""One event kernel for most tests, in place of one for each model's structure.
+
+It has the features of `random_models`, and reads the structure from tables, as a large model's kernel does.
+Tests marked `own_kernel` get what a user would.
+"""
+
+from functools import cache
+
+from random_models import network_model
+
+from gpusim.backends.compiled.event_variant import event_variant
+from gpusim.backends.compiled.shape import Shape, shape_of
+from gpusim.backends.pilot import plan_for
+
+ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
+
+
+@cache
+def general_shape():
+    shapes = [shape_of(plan_for(network_model(seed), seed, sampling="antithetic")) for seed in range(100, 140)]
+    sizes = {name: max(ROOM.get(name, 1), *(dict(s.sizes)[name] for s in shapes)) for name, _ in shapes[0].sizes}
+    return Shape(frozenset().union(*(shape.features for shape in shapes)), tuple(sizes.items()), (), ())
+
+
+def shared_variant(shapes, on_host):
+    general = general_shape()
+    room = dict(general.sizes)
+    features = general.features.union(*(shape.features for shape in shapes))
+    is_larger = any(size > room[name] for shape in shapes for name, size in shape.sizes if name != "SLOTS")
+    if is_larger or features - general.features - {"LOG"}:
+        return event_variant(shapes, on_host)
+    return event_variant(frozenset({Shape(features, general.sizes, (), ())}), on_host)

@@ -1,0 +1,119 @@
+"""`staff`, `optimize`, `sweep` and bad days, against Erlang's formulas."""
+
+import json
+
+import pytest
+import theory
+from scipy import stats
+from support import assert_metrics, assert_refused, cli, exp, one, simulate, value
+
+import gpusim
+
+# Periods so long that each is a steady state.
+RATES = {"at": [0, 400, 800], "values": [2, 8, 4]}
+DAY = one(1200, arrival_rate=RATES, service=exp(1), wait_target=0.25)
+NEEDED = [next(c for c in range(r + 1, 30) if theory.mmc_service_level(c, r, 1, 0.25) >= 0.7) for r in RATES["values"]]
+GOAL = {"constraints": "service_level >= 70%", "replications": 128, "seed": 1}
+LOSS = one(220, {"warmup": 20}, arrival_rate=6, service=exp(1), waiting_room=0)
+
+
+def test_staff_finds_erlang_c_where_that_holds_and_writes_a_model(here):
+    study = gpusim.staff(DAY, station="s", each_interval=True, write="plan.toml", output="plan.h5", **GOAL)
+    assert study.answer["staff"]["s"] == NEEDED and study.answer["cost"] == 400 * sum(NEEDED)
+    assert study.answer["confirmed"] and "optimum" not in str(study)
+    rows = simulate("plan.toml", 500, seed=9).summary()["by_interval"]["s"]
+    assert min(row["service_level"]["low"] for row in rows) > 0.7
+    assert gpusim.load_result("plan.h5").summary() == study.summary()
+
+
+def test_shifts_are_covered_at_least_cost(here):
+    (here / "shifts.csv").write_text("name,start,end,cost,most\nall,0,1200,10,\nmiddle,400,800,6,\nlate,400,1200,7,3\n")
+    study = gpusim.staff(DAY, station="s", each_interval=True, shifts="shifts.csv", **GOAL)
+    costs = [
+        10 * whole + 7 * late + 6 * max(NEEDED[1] - whole - late, 0)
+        for whole in range(NEEDED[0], 15)
+        for late in range(4)
+        if whole + late >= NEEDED[2]
+    ]
+    assert study.answer["cost"] == min(costs)
+
+
+def test_a_pool_is_staffed_by_erlang_b():
+    model = LOSS.with_values({"pools.beds": {"size": 3}, "stations.s.needs": {"beds": 1}})
+    study = gpusim.staff(model, pool="beds", constraints="p_loss <= 3%", replications=128, seed=1)
+    assert study.answer["staff"]["beds"] == [next(c for c in range(30) if theory.erlang_b(c, 6) <= 0.03)]
+
+
+def test_a_goal_that_no_staffing_meets_exits_1_and_writes_nothing(here):
+    arguments = [
+        "staff",
+        "mm1k.toml",
+        "--station",
+        "desk",
+        "-n",
+        "128",
+        "--seed",
+        "1",
+        "--write",
+        "plan.toml",
+        "--json",
+    ]
+    done = cli(*arguments, "--constraint", "mean_sojourn <= 50")
+    assert done.returncode == 1 and not json.loads(done.stdout)["answer"]["confirmed"]
+    assert not (here / "plan.toml").exists()
+    assert_refused(cli(*arguments, "--constraint", "mean_wiat <= 50"), "mean_wait")
+
+
+def test_optimize_searches_a_space_too_large_for_a_grid():
+    stations = {
+        name: {"arrival_rate": load, "service": exp(1), "waiting_room": 0}
+        for name, load in (("a", 3), ("b", 9), ("c", 5))
+    }
+    factors = {f"stations.{name}.servers": range(1, 25) for name in stations}
+    cost = " + ".join(f"stations.{name}.servers + 40 * stations.{name}.p_loss" for name in stations)
+    model = {"horizon": 60, "warmup": 10, "stations": stations}
+    best = gpusim.optimize(model, factors, minimize=cost, replications=512, seed=1).answer["best"]
+    each = [[c + 40 * theory.erlang_b(c, load) for c in range(25)] for load in (3, 9, 5)]
+    assert sum(own[servers] for own, servers in zip(each, best.values(), strict=True)) <= 1.01 * sum(map(min, each))
+
+
+def test_sweep_finds_the_most_load_under_a_limit_with_a_unit():
+    top = {"time_unit": "seconds", "warmup": 20, "sojourn_quantiles": [0.99]}
+    model = one(220, top, arrival_rate=1, service=exp(0.1))
+    levels = {"stations.s.arrival_rate": [2, 4, 6, 8]}
+    study = gpusim.sweep(model, levels, constraints="sojourn_q99 <= 900 ms", replications=512, seed=1)
+    assert study.answer["best"] == {"stations.s.arrival_rate": 4}  # the quantile is log(100) / (10 - rate)
+    assert "nothing less" not in str(study)
+
+
+def test_sweep_weighs_staff_by_the_length_of_their_periods():
+    model = one(400, arrival_rate=6, service=exp(1), waiting_room=0, servers={"at": [0, 40], "values": [8, 8]})
+    factors = {"stations.s.servers.values.0": [2, 10], "stations.s.servers.values.1": [8, 9]}
+    study = gpusim.sweep(model, factors, constraints="p_loss <= 15%", replications=256, seed=1)
+    assert list(study.answer["best"].values()) == [10, 8]  # 3,280 of server time, where 2 and 9 take 3,320
+
+
+def test_the_spread_between_days():
+    model = one(1, arrival_rate=3, service=5, servers=4, waiting_room=0)  # nobody leaves, so the fifth is lost
+    result = simulate(model, 40_000, spread=True)
+    assert_metrics(result, {"measures.day_any_loss": stats.poisson.sf(4, 3)}, 0.05)
+    assert stats.poisson.ppf(0.95, 3) == 6 and value(result, "measures.day_p_loss_q95") == pytest.approx(
+        2 / 6, rel=0.01
+    )
+
+
+def test_beds_for_a_share_of_bad_days():
+    model = one(1, arrival_rate=10, service=5, waiting_room=0)
+    study = gpusim.staff(model, station="s", constraints="day_any_loss <= 4%", replications=4096, seed=1)
+    assert study.answer["staff"]["s"] == [stats.poisson.ppf(0.96, 10)]
+
+
+def test_compare_does_not_call_the_idlest_best():
+    variants = [LOSS.with_values({"stations.s.servers": servers}) for servers in (6, 12)]
+    assert gpusim.compare(variants, metrics="utilization", replications=64, seed=1).answer["best"] is None
+
+
+def test_a_hundred_stations_fit_one_screen():
+    stations = {f"s{i}": {"arrival_rate": 0.9 if i == 57 else 0.2, "service": exp(1)} for i in range(100)}
+    lines = str(simulate({"horizon": 20, "stations": stations}, 64, backend="numpy")).splitlines()
+    assert len(lines) <= 60 and "s57" in lines[2]
