@@ -134,11 +134,11 @@ HARD: dict[str, Case] = {
     "Few losses, in bursts": of_run(BURSTY, "p_loss", _seen_by_arrivals(0.85, 1, 32, 150)[-1], 600),
     "Skewed days, 48 replications": of_run(SKEWED, "mean_wait", SKEWED_WAIT, 48),
     "Skewed days, 256 stratified": of_run(SKEWED, "mean_wait", SKEWED_WAIT, 256, sampling="stratified"),
+    "Percentile in `risk --uncertain`, narrow inputs": risk_percentile,
     "`validate`, a response that is mostly 0": rare_days,
 }
 NEW: dict[str, Case] = {
     "Trace of four days": of_run(DAYS, "mean_sojourn", 2, 2000),
-    "Percentile in `risk --uncertain`": risk_percentile,
     "Sojourn quantile": of_run(THREE, "sojourn_q90", THREE_Q90, 300),
     "Measure by customer": of_run(MEASURED, "measures.late", math.exp(-2), 300),
     "Measure by replication": of_run(MEASURED, "measures.crowded", stats.poisson.sf(12, 10), 300),

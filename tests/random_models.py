@@ -177,3 +177,21 @@ def varied_fifo_model(seed):
 
 def varied_network_model(seed):
     return _varied(_fifo_network, seed)
+
+
+def blocking_model(seed):
+    """Short buffers on the way from a to e. Whole-number services make ties."""
+    rng, names = random.Random(seed), "abcde"
+    stations = {}
+    for i, name in enumerate(names):
+        later = rng.sample(names[i + 1 :], min(rng.randint(1, 2), len(names) - i - 1))
+        stations[name] = {
+            "service": rng.choice([1, 2, *[{"dist": "exponential", "mean": rng.choice([0.5, 1.5])}] * 4]),
+            "servers": rng.randint(1, 3),
+            "waiting_room": rng.randint(0, 2),
+            "routing": dict.fromkeys(later, 1 / max(len(later), 1)),
+            "when_full": rng.choice(["block"] * 5 + ["lose"]),
+            **({"arrival_rate": 2} if i == 0 else some(rng, 0.2, arrival_rate=0.5)),
+            **some(rng, 0.3, discipline="lifo"),
+        }
+    return Model(horizon=30, stations=stations, **some(rng, 0.3, warmup=3, drain=True))

@@ -6,7 +6,7 @@ Tests marked `own_kernel` get what a user would.
 
 from functools import cache
 
-from random_models import network_model
+from random_models import blocking_model, network_model
 
 from gpusim.backends.compiled.event_variant import event_variant
 from gpusim.backends.compiled.shape import Shape, shape_of
@@ -18,6 +18,7 @@ ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "ST
 @cache
 def general_shape():
     shapes = [shape_of(plan_for(network_model(seed), seed, sampling="antithetic")) for seed in range(100, 140)]
+    shapes.append(shape_of(plan_for(blocking_model(0), 0)))
     sizes = {name: max(ROOM.get(name, 1), *(dict(s.sizes)[name] for s in shapes)) for name, _ in shapes[0].sizes}
     return Shape(frozenset().union(*(shape.features for shape in shapes)), tuple(sizes.items()), (), ())
 

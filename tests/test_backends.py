@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from conservation import assert_conserves_customers
 from random_language import language_model
-from random_models import fifo_model, fifo_network_model, network_model, varied_fifo_model, varied_network_model
+from random_models import (
+    blocking_model,
+    fifo_model,
+    fifo_network_model,
+    network_model,
+    varied_fifo_model,
+    varied_network_model,
+)
 from support import MM1K, exp, need_program, need_zig, one, simulate, tally_of
 
 import gpusim
@@ -76,7 +83,9 @@ def test_the_event_kernel_equals_the_shortcuts(maker, patience):
     plans = [plan for plan in plans if plan.legend.seed in fast]
     assert len(plans) > 30
     if maker in (varied_fifo_model, varied_network_model):
-        missing = SHORTCUT_FEATURES - set().union(*(plan.features for plan in plans)) - {"PATIENCE"}
+        missing = (
+            SHORTCUT_FEATURES - set().union(*(plan.features for plan in plans)) - {"PATIENCE", "SOJOURN_QUANTILES"}
+        )
         assert missing == ({"SYSTEM", "ROUTING", "CLASSES"} if maker is varied_fifo_model else set())
         assert not all(plan.legend.system for plan in plans) or patience
     for plan in plans:
@@ -120,6 +129,19 @@ def assert_same_as_the_event_kernel(name, model, kernel, replications):
     assert plan.kernel == kernel
     assert open_backends(name)[0].run(plan, replications) == native.NativeBackend().run(slow, replications)
     return variant_for([plan], on_host=True).kernel == kernel
+
+
+def test_sojourn_quantiles_keep_the_fifo_kernel(compiled):
+    model = gpusim.example("callcenter").with_values({"horizon": 40, "warmup": 5, "sojourn_quantiles": [0.9]})
+    assert assert_same_as_the_event_kernel(
+        compiled, model.with_values({"stations.agents.waiting_room": 3}), "fifo", range(37)
+    )
+
+
+def test_lines_that_feed_forward_unblock_without_timers():
+    plans = plans_for(blocking_model, range(60))
+    assert sum("FEED_FORWARD" in plan.features for plan in plans) > 40
+    assert_same_as_numpy("native", plans, range(6))
 
 
 def test_hundreds_of_servers_change_shifts(compiled):
@@ -166,6 +188,7 @@ def test_random_combinations_agree_and_conserve_customers(compiled, first):
 
 def test_the_random_combinations_reach_every_feature():
     plans = plans_for(network_model, range(100, 140), logs=True) + plans_for(language_model, range(60))
+    plans += plans_for(blocking_model, range(3))
     assert set(plans[0].flags) - set().union(*(plan.features for plan in plans)) == {"CUTS"}
 
 

@@ -71,7 +71,7 @@ def test_a_judge_who_is_always_wrong_has_told_them_apart(here):
     ("factors", "fraction", "words"), [(7, 2, 1), (8, 3, 3), (9, 3, 1), (9, 4, 6), (10, 4, 2), (11, 5, 4)]
 )
 def test_fractions_have_the_fewest_words_of_four_letters(factors, fraction, words):
-    signs = np.where(Fraction.of(factors, fraction).runs() > 0, 1, -1)
+    signs = np.where(Fraction.of(factors, fraction).runs > 0, 1, -1)
     counts = [
         sum(abs(signs[:, word].prod(axis=1).mean()) == 1 for word in combinations(range(factors), size))
         for size in (3, 4)

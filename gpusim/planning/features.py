@@ -1,6 +1,8 @@
 """What a kernel must be able to do for a Plan. Each feature is a HAS_ constant in its source."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ PLAIN_FEATURES = frozenset(
 )
 SHORTCUT_FEATURES = PLAIN_FEATURES | {
     *("SYSTEM", "ROUTING", "CLASSES", "CLOSING", "INTERVALS", "QUANTILES", "LEVEL", "SHIFTS", "STALLS", "RATES"),
+    "SOJOURN_QUANTILES",
 }
 BY_ROLE = {
     "SERVICE_FORMULAS": K.WORK,
@@ -27,17 +30,31 @@ BY_ROLE = {
     "TIME_MEASURES": K.OVER_TIME,
     "END_MEASURES": K.AT_END,
 }
+# With any of these, an arrival can lead to another event at the same instant.
+ACT_AT_ONCE = (
+    "PATIENCE",
+    "TIMEOUTS",
+    "SHIFTS",
+    "PREEMPTION",
+    "SHARING",
+    "BREAKDOWNS",
+    "RETRIALS",
+    "JUNCTIONS",
+    "RULES",
+    "TRACE",
+)
 Arrays = Mapping[str, np.ndarray]
 
 
-def _of_header(header: Mapping[str, float]) -> dict[str, object]:
+def _of_header(header: Mapping[str, float]) -> dict[str, Any]:
     same = ("warmup", "sampling", "system", "closing", "counting", "intervals", "quantiles", "sojourn_quantiles")
     of_language = ("pools", "dials", "measures", "attributes", "variables", "log")
-    flags: dict[str, object] = {name.upper(): header[name] for name in (*same, *of_language)}
+    flags: dict[str, Any] = {name.upper(): header[name] for name in (*same, *of_language)}
+    flags["FEED_FORWARD"] = header["feeds_forward"]
     return flags | {"CUTS": header["cut"], "DEFERRING": header["defers"], "WATCHING": header["watches"]}
 
 
-def _of_stations(arrays: Arrays) -> dict[str, object]:
+def _of_stations(arrays: Arrays) -> dict[str, Any]:
     stations, lines, needs = arrays["Station"], arrays["Line"], arrays["Need"]
     discipline = stations["discipline"]
     return {
@@ -65,9 +82,9 @@ def _of_stations(arrays: Arrays) -> dict[str, object]:
     }
 
 
-def _of_nodes(arrays: Arrays) -> dict[str, object]:
+def _of_nodes(arrays: Arrays) -> dict[str, Any]:
     nodes, rules = arrays["Node"], arrays["Rule"]
-    times = np.concatenate([nodes["gap"], nodes["service"], nodes["patience"]])
+    times = np.concatenate([nodes["gap"], nodes["service"], nodes["patience"], nodes["timeout"]])
     return {
         "CLASSES": len(set(nodes["station"].tolist())) < len(nodes),  # at one station
         "PARTS": arrays["Stream"]["kind"][times[times >= 0]] != K.TABLE,  # a time that is more than one table
@@ -92,6 +109,19 @@ def _of_nodes(arrays: Arrays) -> dict[str, object]:
     }
 
 
+def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
+    """Whether it has blocking, and what `wake` in kernels/events/servers.h asks for its shortcut."""
+    used = _of_stations(arrays) | _of_nodes(arrays)
+    if not np.any(used["BLOCKING"]) or header["defers"] or any(np.any(used[name]) for name in ACT_AT_ONCE):
+        return False
+    services = arrays["Stream"][arrays["Node"]["service"]]
+    try:
+        TopologicalSorter(routes).prepare()
+    except CycleError:
+        return False
+    return bool(((services["kind"] == K.TABLE) | ((services["kind"] == K.CONSTANT) & (services["value"] > 0))).all())
+
+
 def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expression]) -> dict[str, bool]:
     """Every feature, and whether the Plan has it."""
     roles = {expression.role for expression in expressions}
@@ -100,4 +130,4 @@ def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expr
         "FORMULAS": bool(roles),
         "LOOPS": header["loops"],
     }
-    return {name: bool(np.count_nonzero(flags)) for name, flags in used.items()}  # type: ignore[call-overload]
+    return {name: bool(np.count_nonzero(flags)) for name, flags in used.items()}

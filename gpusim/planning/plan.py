@@ -79,7 +79,8 @@ class Plan:
             return "event"
         if len(self.nodes) > 1 or self.legend.system:
             limits = np.concatenate([self.stations["most_present"], self.stations["queue_level"]])
-            return "network" if self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS else "event"
+            fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS
+            return "network" if fits and not self.legend.has_sojourns else "event"
         drawn, parts = self.streams["kind"] != K.CONSTANT, self.arrays["Part"]
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), parts["scale"].max(initial=0))

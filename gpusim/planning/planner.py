@@ -13,6 +13,7 @@ from gpusim.model.model import Model
 from gpusim.model.schedules import as_schedule
 from gpusim.planning.clock import Sighting, choose_clock
 from gpusim.planning.draft import Draft
+from gpusim.planning.features import feeds_forward
 from gpusim.planning.laws import tables_of
 from gpusim.planning.nodes import add_nodes
 from gpusim.planning.plan import Plan
@@ -169,6 +170,13 @@ def _arrays(draft: Draft) -> dict[str, np.ndarray]:
     return arrays | {name: records(name, draft.rows[name], -1) for name in others} | draft.streams.arrays()
 
 
+def _onward(model: Model) -> dict[str, set[str]]:
+    onward: dict[str, set[str]] = {name: set() for name in model.stations}
+    for node in model.nodes:
+        onward[node.station] |= node.onward
+    return onward
+
+
 def build_plan(
     model: Model,
     seed: int,
@@ -203,6 +211,7 @@ def build_plan(
         draft.streams.stratify()
     arrays = _arrays(draft)
     header |= {key: len(arrays[record]) for key, record in COUNTED.items()}
+    header["feeds_forward"] = feeds_forward(header, arrays, _onward(model))
     legend = replace(
         legend, is_deterministic=bool((arrays["Stream"]["kind"] == K.CONSTANT).all()), heavy_tails=heavy_tails
     )

@@ -63,7 +63,7 @@ INLINE bool balks(Sight &x, NodeView node, Serial number) {
 // When a patience or a timeout runs out.
 INLINE i64 limit_of(Sight &x, int stream, int formula, Serial number) {
   if (stream >= 0)
-    return x.r.now + x.r.draw(stream, number);
+    return x.r.now + x.r.draw_time(stream, number);
   const i64 span = HAS_FORMULAS && formula >= 0 ? ticks_of<LIMIT>(x, formula) : FOREVER;
   return span == FOREVER ? FOREVER : x.r.now + span;
 }
@@ -110,7 +110,8 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
 
   Sight x(r, s, id, c);
   work_out_amounts(x, r.line(node.line()));
-  const bool at_once = r.is_sharing(s) || starts_at_once(r, c.node, id, true);
+  const int alternative = r.is_sharing(s) ? 0 : immediate_start(r, c.node, id, true);
+  const bool at_once = alternative != NO_FIT;
   const bool is_lost = HAS_LIMITS && !has_place && is_full(r, s, 0, at_once);
   if (RARELY(is_lost) || (!at_once && phase != INITIAL && balks(x, node, number))) {
     c.outcome = is_lost ? WAS_LOST : HAS_BALKED;
@@ -119,7 +120,7 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
 
   c.flags |= ADMITTED;
   if (node.service() >= 0 && (!HAS_TRACE || c.work < 0))
-    c.work = r.draw(node.service(), number);
+    c.work = r.draw_time(node.service(), number);
   if (HAS_TIMEOUTS)
     c.deadline = limit_of(x, node.timeout(), node.timeout_formula(), number);
   // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
@@ -128,10 +129,11 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
       advance_clock(r, s);
     r.core.stations[s].present++;
     c.activity = r.is_sharing(s) ? SHARING : IN_SERVICE;
-    begin_service(r, id, c, s, first_free(r, r.line(node.line()), id));
+    begin_service(r, id, c, s, alternative);
   } else {
     wait_in_line(r, id, c, s, number);
-    if (r.is_preemptive(s) || r.is_managed(s)) {
+    const bool may_pass_the_first = HAS_AMOUNTS || HAS_START_WHEN || r.watches(); // otherwise it needs the same
+    if (r.is_preemptive(s) || (r.is_managed(s) && may_pass_the_first)) {
       note_opening(r, s);
       return SETTLE;
     }

@@ -55,7 +55,7 @@ INLINE int on_unblock(Replication &r, int s) {
     return NOBODY;
   state.first_blocked = r.records[id].next;
   r.core.stations[from].holding--;
-  wake(r, s);
+  wake_by_timer(r, s);
   return id;
 }
 

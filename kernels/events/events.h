@@ -122,18 +122,28 @@ INLINE int on_timer(Replication &r, Timer timer) {
   return NOBODY;
 }
 
-// One flat step, so that a GPU's threads meet again at each stage: whose turn it is, their departure, the starts that
-// it allows, and their arrival. Returns false when the replication is over.
-INLINE bool step(Replication &r) {
-  Timer timer{r.now, (Phase)(u8)r.carried_phase, r.carried};
-  if (timer.phase == NO_PHASE) {
-    timer = RARELY(r.is_stopped() && r.population() == 0) ? Timer{NEVER, NO_PHASE, NOBODY} : take_timer(r);
-    if (RARELY(timer.time > r.quiet_until) && !catch_up(r, timer))
-      return false;
-    move_clock(r, timer.time);
-  }
+// Finds the next event, and moves the clock to it. Returns false when the replication is over.
+INLINE bool advance(Replication &r, Timer &timer) {
+  timer = {r.now, (Phase)(u8)r.carried_phase, r.carried};
   r.carried_phase = NO_PHASE;
+  if (timer.phase != NO_PHASE)
+    return true;
+  if (HAS_FEED_FORWARD && r.woken != NOBODY) {
+    timer = {r.now, UNBLOCK, r.woken};
+    r.woken = NOBODY;
+    return true;
+  }
+  timer = RARELY(r.is_stopped() && r.population() == 0) ? Timer{NEVER, NO_PHASE, NOBODY} : take_timer(r);
+  if (RARELY(timer.time > r.quiet_until) && !catch_up(r, timer))
+    return false;
+  move_clock(r, timer.time);
+  return true;
+}
 
+// One flat step, so that a GPU's threads meet again at each stage: whose turn it is, their departure, the starts that
+// it allows, and their arrival.
+INLINE void step(Replication &r, Timer timer) {
+  const u32 warp = active_threads();
   Phase phase = timer.phase;
   const bool only_arrives = phase >= TRANSFER && (!HAS_CARRYING || phase <= OUTSIDE),
              is_new = only_arrives && phase >= INITIAL;
@@ -144,6 +154,7 @@ INLINE bool step(Replication &r) {
     id = on_source(r, timer, newcomer) ? r.new_customer() : NOBODY;
   else if (RARELY(!is_own) && phase != SETTLE)
     id = on_timer(r, timer);
+  rejoin(warp);
 
   InHand<Customer> hand(r.records[id].customer, id != NOBODY && !is_new);
   Customer &c = *hand;
@@ -153,9 +164,11 @@ INLINE bool step(Replication &r) {
   else if (is_own)
     c.flags &= ~TIMED;
 
+  if (!only_arrives && id != NOBODY && (fate = depart(r, id, c, phase)) == STAYS)
+    hand.put_back();
+  rejoin(warp);
+
   if (!only_arrives) {
-    if (id != NOBODY && (fate = depart(r, id, c, phase)) == STAYS)
-      hand.put_back();
     make_starts(r, phase);
     phase = TRANSFER;
     if (fate == MOVES && RARELY(r.is_crowded)) {
@@ -164,6 +177,7 @@ INLINE bool step(Replication &r) {
       fate = STAYS;
     }
   }
+  rejoin(warp);
 
   if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
     phase = arrive(r, id, c, phase);
@@ -171,7 +185,6 @@ INLINE bool step(Replication &r) {
     r.carried_phase = phase;
     r.carried = phase == SETTLE ? NOBODY : id;
   }
-  return true;
 }
 
 // Those who are left have their time counted, and are unfinished.
@@ -248,7 +261,11 @@ INLINE void simulate(const Job &job, Work work, const Share &share) {
     bool more = true;
     while (more && r.budget-- > 0) {
       const u32 warp = active_threads();
-      more = step(r);
+      Timer timer;
+      more = advance(r, timer);
+      rejoin(warp);
+      if (more)
+        step(r, timer);
       rejoin(warp);
     }
     check_counts(r);

@@ -112,9 +112,11 @@ struct Replication : Progress {
   INLINE Family &family(int id) const { return unwrapped(records[id].family); }
   INLINE int station_of(const Customer &c) const { return node(c.node).station(); }
 
-  INLINE i64 draw(int stream, Serial index) const {
-    return draw_next(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);
+  template <bool IS_TABLED = false> INLINE i64 draw(int stream, Serial index) const {
+    return draw_next<IS_TABLED>(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);
   }
+  // A gap, a service, a patience or a timeout.
+  INLINE i64 draw_time(int stream, Serial index) const { return draw<!HAS_PARTS>(stream, index); }
   // For a draw that is made later than the customer's arrival, and so out of turn.
   INLINE i64 draw_late(int stream, Serial index) const {
     return draw_any(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);

@@ -9,16 +9,18 @@ INLINE bool may_start(Replication &r, int s, int id) {
   return value_of<START_WHEN>(x, r.station(s).start_when()) != 0;
 }
 
-// Whether a customer of node n would start at once. `leaving` is 1 for one who would give up a server there to come
-// back.
-INLINE bool starts_at_once(Replication &r, int n, int id, bool has_arrived, int leaving = 0) {
+// The alternative with which a customer of node n would start at once, or NO_FIT. `leaving` is 1 for one who would
+// give up a server there to come back.
+INLINE int immediate_start(Replication &r, int n, int id, bool has_arrived, int leaving = 0) {
   const int s = r.node(n).station(), l = r.node(n).line();
   const StationState &state = r.core.stations[s];
-  const bool has_server = state.busy - leaving < state.servers;
+  if (state.busy - leaving >= state.servers)
+    return NO_FIT;
   if (!r.is_managed(s))
-    return has_server;
+    return 0;
   const bool is_first = r.station(s).has_needs() ? is_empty(r, l) : state.queued == 0;
-  return has_server && is_first && first_free(r, r.line(l), id, has_arrived) != NO_FIT && may_start(r, s, id);
+  const int alternative = is_first ? first_free(r, r.line(l), id, has_arrived) : NO_FIT;
+  return alternative != NO_FIT && may_start(r, s, id) ? alternative : NO_FIT;
 }
 
 // `at_once` counts only where a free server is not enough to start, since there it is no place for a customer either.
@@ -36,7 +38,7 @@ INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
 // Whether one who has been served at `from` would find no place at its goal.
 INLINE bool must_wait_for_room(Replication &r, int id, int goal, int from) {
   const int to = r.node(goal).station();
-  return is_full(r, to, to == from, r.is_gated(to) && starts_at_once(r, goal, id, false, to == from));
+  return is_full(r, to, to == from, r.is_gated(to) && immediate_start(r, goal, id, false, to == from) != NO_FIT);
 }
 
 INLINE void note_level(Replication &r, int s) {

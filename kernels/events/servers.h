@@ -12,12 +12,21 @@ INLINE i64 stint_of(const Replication &r, const Customer &c, int s) {
 }
 
 // A place may have come free at s: let the first customer blocked on it try again.
-INLINE void wake(Replication &r, int s) {
+INLINE void wake_by_timer(Replication &r, int s) {
   StationState &state = r.core.stations[s];
   if (HAS_BLOCKING && RARELY(state.first_blocked != NOBODY) && !state.is_waking) {
     state.is_waking = true;
     set_heap_timer(r, {r.now, UNBLOCK, WAKERS + s}, s);
   }
+}
+
+// The same. Where customers only move forward and every service takes time, the one who left can arrive downstream
+// before anyone is unblocked upstream, to the same effect. If nothing else is due now, that spares two timers.
+INLINE void wake(Replication &r, int s) {
+  if (!HAS_FEED_FORWARD || !r.h.feeds_forward() || r.is_crowded || r.now > r.horizon)
+    wake_by_timer(r, s);
+  else if (r.core.stations[s].first_blocked != NOBODY)
+    r.woken = WAKERS + s;
 }
 
 // Someone in line at s may now be able to start.

@@ -26,7 +26,7 @@ INLINE void plan_arrival(Replication &r, int source) {
   const NodeView node = r.node(r.source(source).node());
   SourceState &state = r.core.sources[source];
   const bool needs_gap = !is_traced(node) && !state.is_crossing;
-  const i64 gap = needs_gap ? r.draw(node.gap(), state.gaps++) : 0;
+  const i64 gap = needs_gap ? r.draw_time(node.gap(), state.gaps++) : 0;
   i64 time = r.now;
   if (is_traced(node)) {
     state.gaps++;

@@ -71,11 +71,11 @@ INLINE Start best_start(Replication &r) {
     r.core.pools[p].best_rank = UNLIMITED;
   ROLLED for (int pass = 0; pass <= HAS_SERVES; pass++) {
     HeapNode best_claim{FOREVER};
-    ROLLED for (int i = 0; i < r.h.watched(); i++) {
+    for (int i = 0; i < r.h.watched(); i++) { // for a small model the compiler unrolls these, and knows each line
       const int s = r.watched(i).station();
       const StationView station = r.station(s);
       const int end = station.first_line() + station.lines() + (HAS_CREWS && station.crew_line() >= 0);
-      ROLLED for (int l = station.first_line(); l < end && station.managed(); l++) {
+      for (int l = station.first_line(); l < end && station.managed(); l++) {
         const Start start = is_empty(r, l) ? Start{} : managed_start(r, s, l);
         if (start.id == NOBODY)
           continue;

@@ -238,7 +238,8 @@ struct Progress {
   ONLY(HAS_CARRYING) u8 carried_phase;
   ONLY(HAS_DEFERRING) u8 is_unsettled; // a managed station may be able to start someone
   ONLY(HAS_DEFERRING) u8 is_deferred;
-  u8 is_crowded; // another timer may be due now
+  ONLY(HAS_FEED_FORWARD) int woken; // the waker whose turn comes next, with no timer
+  u8 is_crowded;                    // another timer may be due now
   u8 is_running;
 };
 

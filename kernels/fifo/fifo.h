@@ -102,7 +102,9 @@ template <int SERVERS> struct Fifo {
     end_stage(batch);
     count_batch(job, job.station(0), batch, greater(last_exit, now), sums, marks);
     if (HAS_QUANTILES && h.quantiles)
-      count_waits(job, 0, replication, 1, lanes, batch);
+      count_times<false>(job, 0, replication, 1, lanes, batch);
+    if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
+      count_times<true>(job, 0, replication, 1, lanes, batch);
     if (HAS_INTERVALS && h.intervals)
       count_intervals(job, 0, replication, 1, lanes, batch, interval);
     const bool open = any(now <= spread(h.horizon));

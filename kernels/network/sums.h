@@ -144,7 +144,7 @@ struct NetworkSums {
       count_batch(job, job.station(s), batch, last_exit, page, marks);
       marks.note_all(changes_of(s));
       if (HAS_QUANTILES && h.quantiles && reports)
-        count_waits(job, n, replication, 0, LANES, batch);
+        count_times<false>(job, n, replication, 0, LANES, batch);
       if (HAS_INTERVALS && h.intervals && reports) {
         int interval[LANES];
         UNROLL for (int l = 0; l < LANES; l++) interval[l] = (int)sums[AT_INTERVAL];

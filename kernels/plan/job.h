@@ -18,6 +18,7 @@ struct Job {
   const Header *__restrict__ h;
   u64 *out;
   Cells cells;
+  u64 seed;               // a copy in registers, so that Philox's keys are worked out once
   const void *round_keys; // on the host, Philox's, each spread over a vector
 
   template <class T> INLINE const T *array(int at) const { return (const T *)((const char *)h + at); }

@@ -87,9 +87,10 @@ struct Header {
   SHAPE int measures;
   SHAPE int attributes;
   SHAPE int streams;
-  SHAPE int system;  // whether the whole system is tallied apart from its one station
-  SHAPE int defers;  // whether starts wait for all that ends at the same instant
-  SHAPE int watches; // whether some formula follows the state
+  SHAPE int system;        // whether the whole system is tallied apart from its one station
+  SHAPE int defers;        // whether starts wait for all that ends at the same instant
+  SHAPE int feeds_forward; // whether it is a plain line or tree in which some station blocks
+  SHAPE int watches;       // whether some formula follows the state
   SHAPE int closing;
   SHAPE int counting;
   SHAPE int cut;
@@ -129,6 +130,7 @@ struct Header {
   int reals_at;
   int numbers_at;
   int customer_room;
+  int passes; // in which a CPU thread takes a range, each of every `passes`-th replication
   int log_room;
   // For the shortcut kernels: room, and word offsets into a thread's storage.
   int server_room;

@@ -105,7 +105,7 @@ template <class T> struct InHand {
   };
   T &home;
   T copy;
-  INLINE InHand(T &home, bool is_wanted = true) : home(home), copy{} {
+  INLINE InHand(T &home, bool is_wanted = true) : home(home) {
     if (is_wanted) {
       forget_memory();
       Piece pieces[sizeof(T) / 16];

@@ -15,7 +15,8 @@
 
 EXPORTED void run(const char *plan, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume) {
   const Header *h = (const Header *)plan;
-  simulate({h, out, {}, RoundKeys(h->seed).words}, Work{{work}}, {first, first + count, STRIDE, budget, resume != 0});
+  simulate({h, out, {}, h->seed, RoundKeys(h->seed).words}, Work{{work}},
+           {first, first + count, STRIDE * h->passes, budget, resume != 0});
 }
 
 EXPORTED void known_answers(const u32 *in, u32 *out, int rows) {

@@ -8,10 +8,8 @@ extern "C" __global__ void __launch_bounds__(128, RESIDENT_BLOCKS)
         int shared_words) {
   extern __shared__ __align__(16) u32 shared[];
   const Slice slice = ((const Slice *)plans)[blockIdx.y];
-  const Job job{(const Header *)(plans + slice.plan),
-                out + slice.out,
-                {shared, shared_cells, shared_words > shared_cells},
-                nullptr};
+  const Header *h = (const Header *)(plans + slice.plan);
+  const Job job{h, out + slice.out, {shared, shared_cells, shared_words > shared_cells}, h->seed, nullptr};
   const u32 thread = blockIdx.x * blockDim.x + threadIdx.x, threads = gridDim.x * blockDim.x;
 
   for (int i = threadIdx.x; i < shared_words; i += blockDim.x)

@@ -15,5 +15,5 @@ SUPPLIED void *memcpy(void *__restrict to, const void *__restrict from, __SIZE_T
 }
 
 #ifdef _WIN32
-extern "C" int _DllMainCRTStartup(void *, unsigned, void *) { return 1; }
+extern "C" int DllMainCRTStartup(void *, unsigned, void *) { return 1; }
 #endif

@@ -63,7 +63,7 @@ INLINE void uniforms(const Job &job, const Stream *const s[N], Long replication,
   if constexpr (sizeof(Word) > 4)
     philox<N>(c, (const Word *)job.round_keys);
   else
-    philox<N>(c, Key{job.h->seed});
+    philox<N>(c, Key{job.seed});
   if (paired)
     UNROLL for (int i = 0; i < 4 * N; i++) c[i / 4][i % 4] ^= 0 - (narrow(replication) & 1);
   UNROLL for (int n = 0; n < N; n++) if (HAS_SAMPLING && s[n]->stratum_bits) {
@@ -82,11 +82,12 @@ struct Block {
   INLINE u32 operator[](int i) const { return c[0][i]; }
 };
 
-// One draw, for which a whole block is made.
-INLINE i64 single_draw(const Job &job, int stream, i64 replication, i64 index) {
+// One draw, for which a whole block is made. IS_TABLED says that the stream is known to be one table.
+template <bool IS_TABLED = false> INLINE i64 single_draw(const Job &job, int stream, i64 replication, i64 index) {
   const Stream &s = job.stream(stream);
-  if (s.kind == CONSTANT)
+  if (!IS_TABLED && s.kind == CONSTANT)
     return s.value;
-  const Block u(job, s, replication, (u32)(index >> 2));
-  return variate(job, s, index & 2 ? (index & 1 ? u[3] : u[2]) : (index & 1 ? u[1] : u[0]));
+  const Block block(job, s, replication, (u32)(index >> 2));
+  const u32 u = index & 2 ? (index & 1 ? block[3] : block[2]) : (index & 1 ? block[1] : block[0]);
+  return IS_TABLED ? nearest(quantile(table_of(job, s.first), s.scale, u)) : variate(job, s, u);
 }

@@ -3,20 +3,22 @@
 #include "shortcuts/visits.h"
 #include "tally/bins.h"
 
-// Adds the first `lanes` lanes of a batch at node `n` to its histogram of waits.
+// Adds the first `lanes` lanes of a batch at node `n` to its histogram of waits, or of stays.
 // Lane `l` belongs to `replication + l * step`.
-INLINE void count_waits(const Job &job, int n, i64 replication, int step, int lanes, const Visits v[BATCH]) {
+template <bool STAYS>
+INLINE void count_times(const Job &job, int n, i64 replication, int step, int lanes, const Visits v[BATCH]) {
   const Ticks horizon = spread(job.h->horizon), warmup = spread(job.h->warmup);
-  Wholes waits[BATCH]; // negative if not counted
+  Wholes times[BATCH]; // negative if not counted
   UNROLL for (int i = 0; i < BATCH; i++) {
     const Mask joins = MAY_LOSE ? v[i].admitted : v[i].came <= horizon;
-    waits[i] = (joins & (v[i].came >= warmup)) ? wholes(v[i].starts - v[i].came) : Wholes{} - 1;
+    const Ticks end = STAYS ? v[i].leaves : v[i].starts;
+    times[i] = (joins & (v[i].came >= warmup)) ? wholes(end - v[i].came) : Wholes{} - 1;
   }
   for (int l = 0; l < lanes; l++) {
-    const Counter counter = wait_counter(job, n, replication + l * step);
+    const Counter counter = (STAYS ? sojourn_counter : wait_counter)(job, n, replication + l * step);
     for (int i = 0; i < BATCH; i++)
-      if (const i64 wait = lane(waits[i], l); wait >= 0)
-        counter.count(0, time_bin(wait));
+      if (const i64 time = lane(times[i], l); time >= 0)
+        counter.count(0, time_bin(time));
   }
 }
 

@@ -11,7 +11,7 @@ from gpusim.backends.compiled.views import views_source
 
 DRAWS_IN_PAGE = 32
 MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
-ONLY_FOR_SHORTCUTS = frozenset({"PARTS", "CLASSES", "SOURCES", "UNLIMITED"})
+ONLY_FOR_SHORTCUTS = frozenset({"CLASSES", "SOURCES", "UNLIMITED"})
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),

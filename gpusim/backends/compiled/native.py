@@ -52,12 +52,13 @@ class NativeBackend(CompiledBackend):
             check_storage(job.room.customers, 8 * job.work_words, host_memory() // 4)
             out, work = np.zeros(job.out_words, np.uint64), np.zeros(job.work_words, np.int64)
             buffers = job.blob.ctypes.data, out.ctypes.data, work.ctypes.data
-            resume = 0
-            while not resume or (out[K.PENDING] and not job.has_failed(out)):
-                self.check_cancelled()
-                out[K.PENDING] = 0
-                kernel(*buffers, replications.start, len(replications), self.budget, resume)
-                resume = 1
+            for first in replications[: job.header["passes"]]:
+                resume = 0
+                while (not resume or out[K.PENDING]) and not job.has_failed(out):
+                    self.check_cancelled()
+                    out[K.PENDING] = 0
+                    kernel(*buffers, first, replications.stop - first, self.budget, resume)
+                    resume = 1
             outputs.append(out)
         return outputs
 

@@ -15,6 +15,7 @@ from gpusim.backends.compiled.variants import Shortcut, Variant
 from gpusim.errors import InputError
 from gpusim.planning.plan import Plan
 from gpusim.tally.headers import RECORDS, K, records
+from gpusim.tally.legend import FEW_GROUPS
 from gpusim.tally.tally import Tally, sorted_log, trimmed
 
 # The header's field for each array is its name here, and "_at".
@@ -33,7 +34,7 @@ class Packed:
         if plan.header["log"]:
             room.log = max(room.log, int(len(replications) * (1.2 * plan.visits + 64)))
         arrays = {name: plan.arrays[record] for name, record in ARRAYS.items()}
-        self.header: dict[str, Any] = dict(plan.header)
+        self.header: dict[str, Any] = plan.header | {"passes": 1}
         if isinstance(variant, Shortcut):
             storage = shortcut_storage(plan, variant, room)
             self.work_words, self.change_bytes, arrays["stations"] = (
@@ -44,6 +45,10 @@ class Packed:
             self.header |= storage.header
         else:
             self.work_words, self.change_bytes = variant.work_bytes(room.customers) // 8, 0
+            # Group by group, a CPU finds the histograms of times in its cache.
+            has_quantiles = plan.legend.has_waits or plan.legend.has_sojourns
+            if variant.on_host and has_quantiles and len(replications) >= 4 * FEW_GROUPS:
+                self.header["passes"] = FEW_GROUPS
             places = zip(shape_of(plan).codes, first_reals(plan), strict=True)
             arrays["formulas"] = records(
                 "Formula", [{"code": variant.codes[code], "first_real": at} for code, at in places]

@@ -36,13 +36,13 @@ class Shortcut:
 
     @property
     def source(self) -> str:
-        is_small = self.server_slots == 1 and self.place_slots != STORED and not self.features  # fits in 64 registers
+        is_small = self.server_slots == 1 and self.place_slots != STORED and not self.features  # fits in 72 registers
         constants = {
             "SERVER_SLOTS": self.server_slots,
             "PLACE_SLOTS": self.place_slots,
             "LEVEL_SLOTS": self.level_slots,
         }
-        constants["RESIDENT_BLOCKS"] = 8 if is_small else 4
+        constants["RESIDENT_BLOCKS"] = 7 if is_small else 4
         headers = [f"{self.kernel}/{self.kernel}.h", "shortcuts/loop.h"]
         return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, self.features, constants, {})
 
