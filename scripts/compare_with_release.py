@@ -12,6 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import gpusim
 
@@ -27,9 +28,9 @@ source.Variant.serving = classmethod(lambda cls, *given: cls("event", frozenset(
 """
 
 
-def fingerprint(model: dict[str, Any], seed: int, backend: str) -> str:
+def fingerprint(model: dict[str, Any], seed: int) -> str:
     """Of the counts and the estimates, by the public API alone."""
-    result = gpusim.run(model, REPLICATIONS, seed=seed, sampling=SAMPLINGS[seed % 3], backend=backend, progress=False)
+    result = gpusim.run(model, REPLICATIONS, seed=seed, sampling=SAMPLINGS[seed % 3], backend="native", progress=False)
     names = list(result.model.stations)
     figures = [f"{result.estimate(f'stations.{name}.{metric}').estimate:.11g}" for name in names for metric in METRICS]
     return hashlib.sha256(repr([figures, [result.counts(name).tolist() for name in names]]).encode()).hexdigest()[:16]
@@ -48,7 +49,7 @@ def models(count: int) -> dict[str, tuple[dict[str, Any], int]]:
 
 def in_the_release(cases: dict[str, tuple[dict[str, Any], int]]) -> dict[str, str]:
     work = "import json, sys; from compare_with_release import fingerprint; cases = json.load(sys.stdin)\n"
-    work += "print(json.dumps({name: fingerprint(*case, 'native') for name, case in cases.items()}))"
+    work += "print(json.dumps({name: fingerprint(*case) for name, case in cases.items()}))"
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "gpusim", "kernels"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
@@ -57,10 +58,22 @@ def in_the_release(cases: dict[str, tuple[dict[str, Any], int]]) -> dict[str, st
         return json.loads(subprocess.check_output(command, input=json.dumps(cases), text=True, cwd=folder, env=env))
 
 
+def by_the_event_kernel(cases: dict[str, tuple[dict[str, Any], int]]) -> dict[str, str]:
+    """The tests hold the other kernels and backends to this one."""
+    from shared_kernels import shared_variant
+
+    with (
+        patch("gpusim.backends.compiled.variants._shortcut", return_value=None),
+        patch("gpusim.backends.compiled.event_variant.event_variant", shared_variant),
+    ):
+        return {name: fingerprint(*case) for name, case in cases.items()}
+
+
 def main() -> None:
     cases = models(int(next((word for word in sys.argv[1:] if word.isdigit()), 100)))
     released = in_the_release(cases)
-    differing = [name for name, case in cases.items() if fingerprint(*case, "numpy") != released[name]]
+    today = by_the_event_kernel(cases)
+    differing = [name for name in cases if today[name] != released[name]]
     print(f"{len(cases) - len(differing)} of {len(cases)} models give the release's results.")
     for name in differing:
         print(f"{name} differs: {json.dumps(cases[name][0])}")

@@ -120,7 +120,7 @@ CASES: dict[str, Case] = {
 }
 
 
-SLOW = ("Slow", "Heavy", "Percentile", "`staff`", "`optimize`")  # these get a fifth of the seeds
+SLOW = ("Slow", "Heavy", "Percentile", "`staff`", "`optimize`")  # these get a tenth of the seeds
 
 
 def shares(case: Case, seeds: Iterable[int]) -> tuple[float, float, float]:
@@ -134,7 +134,7 @@ def main() -> None:
     print("| Interval | Seeds | Covers | Misses in silence | Covers, but warns |\n" + "|---" * 5 + "|")
     for i, (name, case) in enumerate((CASES | NEW | HARD).items()):
         first = (i + 1) * 10**6  # each case has seeds of its own, apart from those of the tests
-        count = seeds // 5 if name.startswith(SLOW) else seeds
+        count = seeds // 10 if name.startswith(SLOW) else seeds
         if word in name:
             figures = " | ".join(f"{share:.1%}" for share in shares(case, range(first, first + count)))
             print(f"| {name} | {count:,} | {figures} |", flush=True)

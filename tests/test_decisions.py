@@ -78,7 +78,7 @@ def test_optimize_searches_a_space_too_large_for_a_grid():
 
 
 def test_sweep_finds_the_most_load_under_a_limit_with_a_unit():
-    top = {"time_unit": "seconds", "warmup": 20, "sojourn_quantiles": [0.99]}
+    top = {"time_unit": "seconds", "warmup": 20}
     model = one(220, top, arrival_rate=1, service=exp(0.1))
     levels = {"stations.s.arrival_rate": [2, 4, 6, 8]}
     study = gpusim.sweep(model, levels, constraints="sojourn_q99 <= 900 ms", replications=512, seed=1)

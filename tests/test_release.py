@@ -2,10 +2,10 @@
 
 import json
 
-from compare_with_release import IN_FIXTURE, fingerprint, models
+from compare_with_release import IN_FIXTURE, by_the_event_kernel, models
 from support import ROOT
 
 
 def test_seeds_keep_their_results():
     released = json.loads((ROOT / "tests/fixtures/released_results.json").read_text())
-    assert {name: fingerprint(*case, "numpy") for name, case in models(IN_FIXTURE).items()} == released
+    assert by_the_event_kernel(models(IN_FIXTURE)) == released

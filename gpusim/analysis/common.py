@@ -1,5 +1,6 @@
 """What the studies share: choosing responses, and finishing."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from gpusim.model.model import Model
@@ -47,10 +48,11 @@ def finished(study: Study, settings: Settings) -> Study:
 
 
 def measured_for(model: Model, texts: Iterable[str]) -> Model:
-    """The model, with the spread between days if one of these texts names a measure of it."""
+    """The model, with any quantile of waits or stays that these texts name, and the spread between days likewise."""
     text = " ".join(texts)
-    return (
-        with_spread(model)
-        if any(name in text and name not in model.measures for name in spread_measures(model))
-        else model
-    )
+    for what, percent in re.findall(r"(?<![\w])(?<!measures\.)(wait|sojourn)_q(\d+(?:\.\d+)?)\b", text):
+        levels, level = getattr(model, f"{what}_quantiles"), float(f"{percent}e-2")
+        if 0 < level < 1 and level not in levels:
+            model = model.with_values({f"{what}_quantiles": sorted([*levels, level])})
+    names_the_spread = any(name in text and name not in model.measures for name in spread_measures(model))
+    return with_spread(model) if names_the_spread else model

@@ -116,7 +116,7 @@ def multiskill(n: int, rng: Any) -> Any:
         while now <= 480 or (queued[0] and came[0, 0] <= 480) or (queued[1] and came[1, 0] <= 480):
             k = np.argmin(clocks)
             point, now = account(counts, area, present, point, now, clocks[k], 480.0), clocks[k]
-            agent, c, place, clocks[k] = -1, -1, 0, INF
+            agent, c, place, clocks[k] = -1, 0, 0, INF
             present[0] += 1 if k in (11, 12) else -1
             if k in (11, 12):
                 c = k - 11
@@ -194,6 +194,11 @@ def hospital(n: int, rng: Any) -> Any:
     return out
 
 
+@njit(inline="always")
+def is_counted(time: float) -> bool:
+    return (time >= 1000) & (time <= 10000)
+
+
 @njit(fastmath=True)
 def web_service(n: int, rng: Any) -> Any:
     counts, area, out = np.zeros((2, 101, 128), np.int64), np.zeros(2), np.zeros((n, 2))
@@ -217,26 +222,27 @@ def web_service(n: int, rng: Any) -> Any:
             else:
                 if k == 1:
                     came, born, failures = queue[head & 31, 0], queue[head & 31, 1], queue[head & 31, 2]
-                    head, out[r, 0] = head + 1, out[r, 0] + 300 * (1000 <= came <= 10000)
+                    head, out[r, 0] = head + 1, out[r, 0] + 300 * is_counted(came)
                 present[0] -= 1
                 has_failed = now >= came + 300
-                stays[0, int(now - came)] += 1000 <= came <= 10000
+                stays[0, int(now - came)] += is_counted(came)
             if k == 0 or k >= 10:
-                if not (has_failed := present[0] == 28):
+                has_failed = present[0] == 28
+                if not has_failed:
                     queue[tail & 31, 0], queue[tail & 31, 1], queue[tail & 31, 2] = now, born, failures
-                    tail, present[0], out[r, 1] = tail + 1, present[0] + 1, out[r, 1] + (1000 <= now <= 10000)
+                    tail, present[0], out[r, 1] = tail + 1, present[0] + 1, out[r, 1] + is_counted(now)
             if has_failed and failures < 2:
                 last = 10 + present[1]
                 clocks[last], held[last, 1], held[last, 2] = now + 100 * (failures + 1), born, failures + 1
-                present[1], out[r, 1] = present[1] + 1, out[r, 1] + (1000 <= now <= 10000)
-            elif has_failed or 0 < k < 10:
+                present[1], out[r, 1] = present[1] + 1, out[r, 1] + is_counted(now)
+            elif has_failed or (k > 0 and k < 10):
                 inside -= born <= 10000
-                stays[1, int(now - born)] += 1000 <= born <= 10000
+                stays[1, int(now - born)] += is_counted(born)
             if head < tail and present[0] - (tail - head) < 8:
                 k, came = 2 + np.argmax(clocks[2:10]), queue[head & 31, 0]
                 held[k, 0], held[k, 1], held[k, 2] = came, queue[head & 31, 1], queue[head & 31, 2]
                 clocks[k], head = min(now + lognormal(rng, 50.0, 60.0), came + 300), head + 1
-                out[r, 0] += (now - came) * (1000 <= came <= 10000)
+                out[r, 0] += (now - came) * is_counted(came)
             clocks[1] = queue[head & 31, 0] + 300 if head < tail else INF
     return out
 

@@ -68,6 +68,8 @@ def _station_row(model: Model, name: str, load: float | None, pilot: Record | No
         "mean service": service,
         "servers": servers + f" in each of {station.copies}" * (station.copies > 1),
     }
+    if station.has_needs and servers == "inf":
+        row["servers"], load = "from pools", None
     return row | {
         "offered load": load,
         "places": int(places) if places < math.inf else "unlimited",

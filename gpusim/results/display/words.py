@@ -152,10 +152,7 @@ class Words:
                 else f"the average of {own_day}"
             )
         if quantile:
-            return (
-                f"the {'wait' if name.startswith('wait') else 'time spent'} that {quantile[2]}% of "
-                "customers stay within"
-            )
+            return f"the {quantile[2]}% point of the {'wait' if name.startswith('wait') else 'time spent'}"
         if self.model and name == "service_level" and (station := self._station_in(path)):
             return f"the share who start within {self.duration(self.model.stations[station].wait_target or 0)}"
         return MEANINGS.get(name, path)

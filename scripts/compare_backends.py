@@ -1,0 +1,30 @@
+"""Random models, each in a kernel of its own, against the NumPy backend. Usage: python scripts/compare_backends.py [N]"""
+
+import importlib
+import sys
+from pathlib import Path
+
+from gpusim.backends.choice import open_backends
+from gpusim.backends.pilot import plan_for
+from gpusim.tally.legend import SAMPLINGS
+
+MAKERS = {"language_model": "random_language", "network_model": "random_models", "blocking_model": "random_models"}
+REPLICATIONS, FIRST_SEED = range(2**32 - 3, 2**32 + 3), 1000  # apart from the tests' seeds
+
+
+def main() -> None:
+    sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+    count, differing = int(sys.argv[1]) if len(sys.argv) > 1 else 100, []
+    compiled, twin = open_backends("auto")[0], open_backends("numpy")[0]
+    for name, module in MAKERS.items():
+        for seed in range(FIRST_SEED, FIRST_SEED + count):
+            model = getattr(importlib.import_module(module), name)(seed)
+            plan = plan_for(model, seed, sampling=SAMPLINGS[seed % 3], logs=seed % 2 == 0)
+            if compiled.run(plan, REPLICATIONS) != twin.run(plan, REPLICATIONS):
+                differing.append(f"{name}({seed})")
+    print(f"{len(differing)} of {count * len(MAKERS)} differ on {compiled.name}.", *differing)
+    sys.exit(bool(differing))
+
+
+if __name__ == "__main__":
+    main()
