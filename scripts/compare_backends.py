@@ -1,4 +1,5 @@
-"""Random models, each in a kernel of its own, against the NumPy backend. Usage: python scripts/compare_backends.py [N]"""
+"""Random models, each in a kernel of its own, against the NumPy backend. Usage: python scripts/compare_backends.py
+[N]"""
 
 import importlib
 import sys

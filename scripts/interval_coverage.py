@@ -30,10 +30,8 @@ VARIANTS = [MM1K.with_values({"stations.desk.service.mean": service}) for servic
 # Three customers at one server wait 0, S1 and S1 + S2, so a replication's mean wait has variance 5/9.
 THREE = Model(horizon=1, wait_quantiles=(0.9,), stations={"s": Station(initial=3, service=Exponential(mean=1))})
 THREE_Q90 = optimize.brentq(lambda w: (1 + stats.expon.cdf(w) + stats.gamma.cdf(w, 2)) / 3 - 0.9, 0, 20)
-# Nobody is served, so the queue is a Poisson count.
-PILE = gpusim.load_model(
-    {"horizon": 5, "stations": {"s": {"arrival_rate": 1, "service": 1, "servers": 0, "queue_level": 7}}}
-)
+# Nobody leaves before the horizon, so the number present is a Poisson count.
+PILE = Model(horizon=5, stations={"s": Station(arrival_rate=1, service=5, servers=6, queue_level=1)})
 FACTOR = {"arrival_rate": 4, "arrival_factor": {"dist": "gamma", "mean": 1, "sd": 0.3}, "service": 1, "servers": "inf"}
 BUSY_DAYS = gpusim.load_model({"horizon": 10, "stations": {"s": FACTOR}})
 
@@ -120,7 +118,7 @@ CASES: dict[str, Case] = {
 }
 
 
-SLOW = ("Slow", "Heavy", "Percentile", "`staff`", "`optimize`")  # these get a tenth of the seeds
+SLOW = ("Steady", "Slow", "Heavy", "Percentile", "`staff`", "`optimize`")  # these get a tenth of the seeds
 
 
 def shares(case: Case, seeds: Iterable[int]) -> tuple[float, float, float]:

@@ -2,10 +2,10 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
-from shared_kernels import shared_variant
+from shared_kernels import shared_shortcut, shared_variant
 from support import need_cupy
 
-from gpusim.backends.compiled import cuda, event_variant
+from gpusim.backends.compiled import cuda, event_variant, variants
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -19,6 +19,7 @@ settings.load_profile("seeded")
 def _share_kernels(request, monkeypatch):
     if not request.node.get_closest_marker("own_kernel"):
         monkeypatch.setattr(event_variant, "event_variant", shared_variant)
+        monkeypatch.setattr(variants, "_shortcut", shared_shortcut)
 
 
 @pytest.fixture

@@ -1,16 +1,20 @@
-"""One event kernel for most tests, in place of one for each model's structure.
+"""A few kernels for most tests, in place of one for each model's structure.
 
-It has the features of `random_models`, and reads the structure from tables, as a large model's kernel does.
+The event kernel has the features of `random_models`, and reads the structure from tables, as a large model's kernel
+does.
 Tests marked `own_kernel` get what a user would.
 """
 
+from dataclasses import replace
 from functools import cache
 
 from random_models import blocking_model, network_model
 
 from gpusim.backends.compiled.event_variant import event_variant
 from gpusim.backends.compiled.shape import Shape, shape_of
+from gpusim.backends.compiled.variants import NETWORK_SHAPES, STORED, Shortcut, _shortcut
 from gpusim.backends.pilot import plan_for
+from gpusim.planning.features import SHORTCUT_FEATURES
 
 ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
 
@@ -31,3 +35,15 @@ def shared_variant(shapes, on_host):
     if is_larger or features - general.features - {"LOG"}:
         return event_variant(shapes, on_host)
     return event_variant(frozenset({Shape(features, general.sizes, (), ())}), on_host)
+
+
+def shared_shortcut(plans, on_host):
+    """The plainest keep their own, since the tests run them the most."""
+    own = _shortcut(plans, on_host)
+    if own is None or not own.features or (own.kernel == "network" and own.features <= {"SYSTEM", "WARMUP"}):
+        return own
+    features = SHORTCUT_FEATURES - {"PATIENCE"} | own.features
+    if own.kernel == "network":
+        return replace(own, features=features | {"PATIENCE"}, server_slots=STORED)
+    features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", *NETWORK_SHAPES}
+    return Shortcut("fifo", on_host, features, STORED, STORED, STORED)

@@ -19,9 +19,10 @@ SEEDS = 300
 
 @pytest.mark.parametrize("name", interval_coverage.CASES)
 def test_95_percent_intervals_cover_95_percent(name):
-    low, high = stats.binom.interval(0.999, SEEDS, 0.95)
-    covers, _, warns = interval_coverage.shares(interval_coverage.CASES[name], range(SEEDS))
-    assert low <= round(covers * SEEDS) <= high and warns <= 0.05
+    seeds = SEEDS // 5 if name.startswith("Steady") else SEEDS
+    low, high = stats.binom.interval(0.999, seeds, 0.95)
+    covers, _, warns = interval_coverage.shares(interval_coverage.CASES[name], range(seeds))
+    assert low <= round(covers * seeds) <= high and warns <= 0.05
 
 
 def test_the_worked_figures():

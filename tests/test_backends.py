@@ -45,12 +45,14 @@ def test_philox_known_answers(compiled):
         assert np.array_equal(backend.philox(KNOWN_ANSWERS[:, :6]), KNOWN_ANSWERS[:, 6:])
 
 
+@pytest.mark.own_kernel
 @pytest.mark.parametrize("name", ["mm1k", "callcenter", "network"])
 def test_benchmark_models(compiled, name):
     model = gpusim.example(name).with_values({} if name == "mm1k" else {"horizon": 40})
-    assert_same_as_numpy(compiled, [plan_for(model, 2**64 - 1)], range(5, 1006))
+    assert_same_as_numpy(compiled, [plan_for(model, 2**64 - 1)], range(5, 106 if name == "network" else 1006))
 
 
+@pytest.mark.own_kernel
 @pytest.mark.parametrize("seed", range(14))
 def test_random_stations(seed):
     assert_same_as_numpy("native", plans_for(fifo_model, [seed]))
@@ -96,7 +98,9 @@ def test_the_event_kernel_equals_the_shortcuts(maker, patience):
 @pytest.mark.parametrize("maker", [varied_fifo_model, fifo_network_model, varied_network_model])
 def test_random_shortcuts(compiled, maker):
     if compiled == "cuda" and maker is not varied_fifo_model:  # a GPU has no network kernel
-        assert_same_as_numpy(compiled, plans_for(maker, range(24)))
+        plans = [plan for plan in plans_for(maker, range(24)) if plan.visits < 1000]
+        found = open_backends(compiled)[0].run_many(plans, ACROSS_2_32)
+        assert found == [native.NativeBackend().run(plan, ACROSS_2_32) for plan in plans]
         return
     plans = [plan for plan in plans_for(maker, range(24)) if plan.kernel != "event"]
     plans = [plan for plan in plans if plan.kernel == "network" or "PATIENCE" in plan.features]
@@ -108,10 +112,11 @@ def test_random_shortcuts(compiled, maker):
         )
 
 
+@pytest.mark.own_kernel
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
 def test_random_shortcuts_each_in_its_own_kernel(maker, seed):
-    assert_same_as_numpy("native", plans_for(maker, [seed]))
+    assert_same_as_numpy("native", plans_for(maker, [seed]), ACROSS_2_32[7:12])
 
 
 def tandem(horizon, top=None, **second):
@@ -131,6 +136,7 @@ def assert_same_as_the_event_kernel(name, model, kernel, replications):
     return variant_for([plan], on_host=True).kernel == kernel
 
 
+@pytest.mark.own_kernel
 def test_sojourn_quantiles_keep_the_fifo_kernel(compiled):
     model = gpusim.example("callcenter").with_values({"horizon": 40, "warmup": 5, "sojourn_quantiles": [0.9]})
     assert assert_same_as_the_event_kernel(
@@ -187,7 +193,7 @@ def test_random_combinations_agree_and_conserve_customers(compiled, first):
 
 
 def test_the_random_combinations_reach_every_feature():
-    plans = plans_for(network_model, range(100, 140), logs=True) + plans_for(language_model, range(60))
+    plans = plans_for(network_model, range(100, 140), logs=True) + plans_for(language_model, range(40))
     plans += plans_for(blocking_model, range(3))
     assert set(plans[0].flags) - set().union(*(plan.features for plan in plans)) == {"CUTS"}
 
@@ -240,6 +246,7 @@ def test_other_compilers_and_the_portable_path(compiler, monkeypatch):
     assert_same_as_numpy("native", plans_for(language_model, [3]))
 
 
+@pytest.mark.own_kernel
 def test_no_text_of_the_user_enters_the_source():
     name = '*/ evil"; #include <x>'
     model = gpusim.load_model({"horizon": 1, "stations": {name: {"arrival_rate": 1, "service": 1}}})

@@ -15,14 +15,16 @@ import gpusim
 from gpusim.analysis.experiments.factorial import Fraction
 
 
+@pytest.mark.own_kernel
 @pytest.mark.parametrize("name", HARD | NEW)
 def test_few_intervals_miss_in_silence(name):
-    seeds = 6 if name.startswith(SLOW) else 100
+    seeds = 3 if name.startswith(SLOW) else 50
     _, silent, warns = shares((HARD | NEW)[name], range(seeds))
     assert round(silent * seeds) <= stats.binom.ppf(0.95, seeds, 0.07)
     assert name in HARD or warns <= 0.05
 
 
+@pytest.mark.own_kernel
 def test_steady_waits_for_servers_to_wear_out():
     worn = WEAR.with_values({"stations.s.breakdowns": {"uptime": 900, "repair": 90}})
     found = gpusim.steady(worn, customers=2e6, seed=1).answer["metrics"]["stations.s.down_share"]

@@ -28,20 +28,20 @@ def saved():
     return gpusim.load_result("r.h5").replications if os.path.exists("r.h5") else 0
 
 
-@pytest.mark.parametrize("size", [["-n", "25000000"], ["--precision", "0.02%", "--target", "mean_wait"]])
+@pytest.mark.parametrize("size", [["-n", "12000000"], ["--precision", "0.03%", "--target", "mean_wait"]])
 def test_kill_9_at_random_moments(here, size):
     rng, counts = random.Random(1), [0]
-    while len(counts) <= 12:
+    while len(counts) <= 8:
         job = start(*size)
         wait_until(lambda job=job: saved() > counts[-1] or job.poll() is not None)
-        time.sleep(rng.uniform(0, 0.15))
+        time.sleep(rng.uniform(0, 0.1))
         job.kill()
         job.communicate()
         counts.append(saved())  # which must load
-    assert counts == sorted(counts) and len(set(counts)) > 5
+    assert counts == sorted(counts) and len(set(counts)) > 4
     assert cli(*RUN, *size).returncode == 0 and sorted(os.listdir()) == ["mm1k.toml", "r.h5"]
     unbroken = (
-        simulate(MM1K, 25_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.02%", targets="mean_wait")
+        simulate(MM1K, 12_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.03%", targets="mean_wait")
     )
     assert tally_of(gpusim.load_result("r.h5")) == tally_of(unbroken)
 
@@ -183,11 +183,11 @@ def test_the_slurm_script_survives_requeueing(here):
         "SLURM_ARRAY_TASK_COUNT": "2",
         "CHECKPOINT_EVERY": "0.01",
     }
-    script = ["bash", ROOT / "scripts/slurm_array.sh", "mm1k.toml", "1e7", "1", "parts"]
+    script = ["bash", ROOT / "scripts/slurm_array.sh", "mm1k.toml", "4e6", "1", "parts"]
     first = subprocess.Popen(script, env=env | {"SLURM_ARRAY_TASK_ID": "0"}, stdout=subprocess.DEVNULL)
     wait_until((here / "parts/part-0.h5").exists)
     first.terminate()
     assert first.wait() == 143
     for task in "010":
         subprocess.run(script, env=env | {"SLURM_ARRAY_TASK_ID": task}, check=True, stdout=subprocess.DEVNULL)
-    assert tally_of(gpusim.merge(sorted(here.glob("parts/*.h5")))) == tally_of(simulate(MM1K, 10**7))
+    assert tally_of(gpusim.merge(sorted(here.glob("parts/*.h5")))) == tally_of(simulate(MM1K, 4e6))

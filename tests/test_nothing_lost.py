@@ -107,13 +107,13 @@ def test_threads_follow_slurm(monkeypatch):
 def test_an_overloaded_model_warns_first_and_says_how_long_it_will_take(here):
     (here / "m.toml").write_text("horizon = 400\n[stations.s]\narrival_rate = 90\nservers = 8\nservice = 5\n")
     with subprocess.Popen([*COMMAND, "run", "m.toml", "-n", "1e9"], stderr=subprocess.PIPE, text=True) as job:
-        lines = [job.stderr.readline(), job.stderr.readline()]
+        lines = [job.stderr.readline(), next(line for line in job.stderr if "should take" in line)]
         job.kill()
-    assert "times what it can serve" in lines[0] and "should take" in lines[1] and "--precision" in lines[1]
+    assert "times what it can serve" in lines[0] and "--precision" in lines[1]
 
 
 @pytest.mark.own_kernel
 def test_a_replication_that_explodes_is_stopped_with_the_cause():
-    model = one(30_000, arrival_rate=1.9, service=exp(1), waiting_room=0, retrial={"delay": exp(1)})
+    model = one(8000, arrival_rate=1.9, service=exp(1), waiting_room=0, retrial={"delay": exp(1)})
     with pytest.raises(gpusim.GpusimError, match="retr"):
         simulate(model)

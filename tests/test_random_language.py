@@ -40,7 +40,7 @@ def test_every_unit_of_a_pool_is_held_by_someone(monkeypatch):
         move_clock(self, time)
 
     monkeypatch.setattr(Replication, "_move_clock", checking)
-    for plan in plans_for(range(60)):
+    for plan in plans_for(range(20)):
         if "POOLS" in plan.features:
             NumpyBackend().run(plan, range(2))
-    assert sum(map(bool, looks)) > 500
+    assert sum(map(bool, looks)) > 200

@@ -8,6 +8,7 @@ from typing import Any
 log = logging.getLogger("gpusim")
 DELAY, PATIENCE = 0.5, 1.5  # seconds before a run is worth a bar, and before it speaks though nothing has finished
 WORTH_SAYING, LONG = 3, 60  # seconds left
+REVISED = 2.5  # times the rate last announced: the first task may have had to compile, or to find room
 
 
 class Progress:
@@ -15,19 +16,19 @@ class Progress:
         self.shown = sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted
         self.started, self.first = time.monotonic(), done
         self.bar: Any = None
-        self.is_announced = wanted is False
+        self.is_silent, self.said_rate = wanted is False, 0.0
         self.has_waited = False
 
     def announce(self, left: int, rate: float, advice: str) -> None:
         """`rate` is in replications a second, and 0 until one has finished."""
         elapsed = time.monotonic() - self.started
-        if self.is_announced or elapsed < DELAY:
+        if self.is_silent or elapsed < DELAY or (self.said_rate and rate < REVISED * self.said_rate):
             return
         if rate and left / rate > WORTH_SAYING:
-            self.is_announced = True
-            log.warning(
-                "gpusim: this should take about %s.%s", duration_text(left / rate), advice * (left / rate > LONG)
-            )
+            words = "at the pace now reached, this should take" if self.said_rate else "this should take"
+            advice *= left / rate > LONG and not self.said_rate
+            log.warning("gpusim: %s about %s.%s", words, duration_text(left / rate), advice)
+            self.said_rate = rate
         elif not rate and elapsed > PATIENCE and not self.has_waited:
             self.has_waited = True
             log.warning(

@@ -17,3 +17,23 @@ SUPPLIED void *memcpy(void *__restrict to, const void *__restrict from, __SIZE_T
 #ifdef _WIN32
 extern "C" int DllMainCRTStartup(void *, unsigned, void *) { return 1; }
 #endif
+
+#if defined(_WIN32) && defined(__x86_64__)
+// Windows grows a stack one page at a time, so a large frame of %rax bytes is touched from the top down first.
+asm(R"(
+.text
+.globl ___chkstk_ms
+___chkstk_ms:
+  push %rcx
+  lea 16(%rsp), %rcx
+  push %rax
+1:
+  sub $4096, %rcx
+  test %rcx, (%rcx)
+  sub $4096, %rax
+  jg 1b
+  pop %rax
+  pop %rcx
+  ret
+)");
+#endif

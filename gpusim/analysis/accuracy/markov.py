@@ -127,6 +127,10 @@ class MarkovStation:
                 q = q + sparse.csr_array((areas, (np.repeat([size + 1, size + 2], size), np.tile(every, 2))), q.shape)
             return sparse.csr_array(q)
 
+        @lru_cache(maxsize=64)
+        def restaffing(servers: float) -> sparse.csr_array:
+            return moves(number, busy, servers, np.ones(size))
+
         @lru_cache(maxsize=16)
         def propagator(span: float, *key: float) -> np.ndarray:
             return linalg.expm(generator(*key).toarray() * span)
@@ -137,7 +141,7 @@ class MarkovStation:
         rows[0.0] = np.bincount(number, p[:size])
         for start, end in pairwise(sorted({*times.tolist(), *changes, model.warmup})):
             rate, servers = (s.value_at((start + end) / 2) for s in (self.rates, self.staffing))
-            p[:size] = (moves(number, busy, servers, np.ones(size)) @ p)[:size]
+            p[:size] = (restaffing(servers) @ p)[:size]
             key = rate, servers, start >= model.warmup
             span = float(f"{end - start:.13g}")
             p = propagator(span, *key) @ p if size <= DENSE else expm_multiply(generator(*key) * span, p)

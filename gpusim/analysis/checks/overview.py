@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gpusim.backends.backend import check_histograms
+from gpusim.backends.compiled.variants import MOST_LEAVES
 from gpusim.backends.pilot import plan_for
 from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
@@ -80,12 +81,14 @@ def _station_row(model: Model, name: str, load: float | None, pilot: Record | No
 def _cost(model: Model, plan: Plan, is_overloaded: bool) -> tuple[float, str]:
     """The seconds for a million replications on one thread, and that in words."""
     servers = int(plan.stations["most_servers"][plan.stations["most_servers"] < 2**30].max(initial=1))
-    each = SECONDS_PER_VISIT[plan.kernel] * max(1, math.log2(min(servers, plan.visits + 1) + 1) / 4)
+    is_too_large = min(servers, plan.visits) > MOST_LEAVES or (is_overloaded and plan.visits > MOST_LEAVES)
+    kernel = "event" if is_too_large else plan.kernel  # a shortcut would hand over
+    each = SECONDS_PER_VISIT[kernel] * max(1, math.log2(min(servers, plan.visits + 1) + 1) / 3)
     seconds = 1e6 * (plan.visits + plan.legend.points * len(model.stations) / 4) * each
     return seconds, (
         f"A replication has about {plan.visits:,.0f} station visits, "
         f"so a million take {'at least' if is_overloaded else 'roughly'} "
-        f"{duration_text(seconds)} on one CPU thread with the {plan.kernel} kernel (`gpusim plan` measures it)."
+        f"{duration_text(seconds)} on one CPU thread with the {kernel} kernel (`gpusim plan` measures it)."
     )
 
 

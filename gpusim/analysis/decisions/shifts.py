@@ -23,6 +23,7 @@ MOST_SHIFTS = 5000
 COLUMNS = {name: name for name in ("name", "start", "end", "breaks", "cost", "most", "station", "pool")}
 COLUMNS |= {"shift": "name", "break": "breaks", "from": "start", "to": "end", "limit": "most", "max": "most"}
 COLUMNS |= dict.fromkeys(("most people", "max people", "maximum"), "most")
+COLUMNS |= dict.fromkeys(("note", "notes", "remarks", "comment", "comments"), "notes")
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Reader:
     def number(self, text: str) -> float:
         if (
             not numeric(text)
-            or not re.fullmatch(r"\d+([.,]\d+)?(e[-+]?\d+)?", text)
+            or not re.fullmatch(r"\d+([.,]\d+)?([eE][-+]?\d+)?", text)
             or re.fullmatch(r"\d+,\d{3}", text)
         ):
             raise InputError(f"{text!r} is not a plain number, 0 or more; mend it")
@@ -136,6 +137,8 @@ def read_shifts(source: Shifts, model: Model, posts: list[Post]) -> list[Shift]:
                     f"the column {unknown[0]!r} is not known; {suggest(unknown[0], dict.fromkeys(COLUMNS.values()))}"
                 )
             cells = {COLUMNS[plain_name(name)]: tidy("" if cell is None else str(cell)) for name, cell in row.items()}
+            if cells.get("cost") == "":
+                raise InputError("its cost is empty; fill it in, or remove the column to count the time worked")
             shifts += reader.shifts({name: cell for name, cell in cells.items() if cell})
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
