@@ -92,7 +92,7 @@ CASES: dict[str, Case] = {
     "Mean (`mean_number`), 5,000 replications": of_run(MM1K, "mean_number", AVERAGE["mean_number"], 5000),
     "Ratio (`mean_wait`)": of_run(MM1K, "mean_wait", AVERAGE["mean_wait"], 500),
     "Share of customers (`p_loss`)": of_run(MM1K, "p_loss", AVERAGE["p_loss"], 500),
-    "Chance of a replication (`p_queue_passed`)": of_run(PILE, "p_queue_passed", stats.poisson.sf(7, 5), 500),
+    "Chance of a replication (`p_queue_passed`)": of_run(PILE, "p_queue_passed", stats.poisson.sf(7, 5), 2000),
     "Variance (`replication_wait_variance`)": of_run(THREE, "replication_wait_variance", 5 / 9, 2000),
     "Quantile (`wait_q90`)": of_run(THREE, "wait_q90", THREE_Q90, 200),
     "Ratio in an arrival interval": by_interval,
@@ -118,7 +118,7 @@ CASES: dict[str, Case] = {
 }
 
 
-SLOW = ("Steady", "Slow", "Heavy", "Percentile", "`staff`", "`optimize`")  # these get a tenth of the seeds
+SLOW = ("Slow", "Heavy", "Percentile", "`staff`", "`optimize`")  # these get a tenth of the seeds
 
 
 def shares(case: Case, seeds: Iterable[int]) -> tuple[float, float, float]:

@@ -81,7 +81,8 @@ def line(n: int, rng: Any) -> Any:
             point, now = account(counts, area, present, point, now, clocks[k], 600.0), clocks[k]
             clocks[k], s = (now + 1.25 * rng.standard_exponential(), -1) if k == 4 else (INF, k)
             if s < 3 and present[s + 1] == places[s + 1]:
-                is_blocked[max(s, 0)] |= s >= 0
+                if s >= 0:
+                    is_blocked[s] = True
                 continue
             while True:  # a part leaves s, and so may the one that it held up
                 if s < 3:
@@ -97,7 +98,8 @@ def line(n: int, rng: Any) -> Any:
                 heads[s], present[s], is_blocked[s] = heads[s] + 1, present[s] - 1, False
                 if present[s]:
                     clocks[s] = now + means[s] * rng.standard_exponential()
-                    if (came := lines[s, heads[s] & 15]) <= 600:
+                    came = lines[s, heads[s] & 15]
+                    if came <= 600:
                         out[r, 0], waiting = out[r, 0] + now - came, waiting - 1
                 if s == 0 or not is_blocked[s - 1]:
                     break
