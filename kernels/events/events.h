@@ -244,12 +244,12 @@ INLINE void finish(Replication &r) {
 
 constexpr int STRIDE = 1;
 
-INLINE void simulate(const Job &job, Work work, const Share &share) {
-  const i64 records = FIRST_CUSTOMER + job.h->customer_room;
-  Storage &storage = *(Storage *)work.own(sizeof(Storage) + records * sizeof(Record));
-  const Nearby<Core, IS_CORE_NEARBY> core(storage.core, work, NEARBY_BYTES, 0);
-  const Nearby<Books, ARE_BOOKS_NEARBY> books(storage.books, work, NEARBY_BYTES, sizeof(Core));
-  Replication r(job, storage, *core, *books);
+// The parts of the storage come as separate arguments, so that the compiler knows that they do not overlap.
+APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restrict__ kept, Core *__restrict__ core,
+                     Books *__restrict__ books, Record *__restrict__ records, const Share share) {
+  Storage &storage = *kept;
+  job.h = plan;
+  Replication r(job, storage, *core, *books, records);
   r.replication = share.first;
   if (share.resume)
     (Progress &)r = storage.progress;
@@ -277,8 +277,16 @@ INLINE void simulate(const Job &job, Work work, const Share &share) {
   if (r.failed) // other threads may need another launch, and this one's storage is spoiled
     r.replication = share.end;
   storage.progress = r;
-  core.put_back();
-  books.put_back();
   if (r.replication < share.end)
     raise_to(job.out + PENDING, 1);
+}
+
+INLINE void simulate(const Job &job, Work work, const Share &share) {
+  const i64 records = FIRST_CUSTOMER + job.h->customer_room;
+  Storage *const storage = (Storage *)work.own(sizeof(Storage) + records * sizeof(Record));
+  const Nearby<Core, IS_CORE_NEARBY> core(storage->core, work, NEARBY_BYTES, 0);
+  const Nearby<Books, ARE_BOOKS_NEARBY> books(storage->books, work, NEARBY_BYTES, sizeof(Core));
+  run_share(job, job.h, storage, &*core, &*books, (Record *)(storage + 1), share);
+  core.put_back();
+  books.put_back();
 }

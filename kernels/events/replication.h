@@ -68,10 +68,10 @@ struct Replication : Progress {
   int budget; // the steps left in this launch
   bool failed;
 
-  INLINE Replication(const Job &job, Storage &storage, Core &core, Books &books)
+  INLINE Replication(const Job &job, Storage &storage, Core &core, Books &books, Record *records)
       : Progress{}, job(job), h{*job.h, 0}, horizon(job.h->horizon), warmup(HAS_WARMUP ? job.h->warmup : 0),
-        storage(storage), core(core), books(books), ledger(storage.ledger), records((Record *)(&storage + 1)),
-        budget(0), failed(false) {}
+        storage(storage), core(core), books(books), ledger(storage.ledger), records(records), budget(0), failed(false) {
+  }
 
   INLINE StationView station(int i) const { return {job.station(i), i}; }
   INLINE NodeView node(int i) const { return {job.node(i), i}; }

@@ -9,7 +9,7 @@ from gpusim.planning.plan import Plan
 from gpusim.tally.headers import SHAPE_FIELDS, K
 
 SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
-SLOTS_OF_A_LARGE_MODEL = 8
+SLOTS_OF_A_LARGE_MODEL = 12
 Column = tuple[int, ...]
 
 
