@@ -20,7 +20,7 @@ import gpusim
 
 LOOPS = with_numba.MODELS | with_numba_general.MODELS
 PEERS = {"cimba": with_cimba, "SimPy": with_simpy, "Ciw": with_ciw}
-SECONDS, LOOP_ROUNDS, OTHER_ROUNDS = 0.3, 11, 3
+SECONDS, LOOP_ROUNDS, OTHER_ROUNDS = 0.5, 9, 3
 NATIVE, NUMPY = "gpusim native", "gpusim numpy"
 NUMPY_BATCHES = {"mm1k": 8192, "callcenter": 8192, "network": 100}  # the FIFO path works on arrays of replications
 Work = Callable[[int], object]

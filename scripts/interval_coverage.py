@@ -128,7 +128,7 @@ def shares(case: Case, seeds: Iterable[int]) -> tuple[float, float, float]:
 
 
 def main() -> None:
-    seeds, word = int(sys.argv[1]) if len(sys.argv) > 1 else 1000, "".join(sys.argv[2:])
+    seeds, word = int(sys.argv[1]) if len(sys.argv) > 1 else 500, "".join(sys.argv[2:])
     print("| Interval | Seeds | Covers | Misses in silence | Covers, but warns |\n" + "|---" * 5 + "|")
     for i, (name, case) in enumerate((CASES | NEW | HARD).items()):
         first = (i + 1) * 10**6  # each case has seeds of its own, apart from those of the tests

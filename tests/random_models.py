@@ -195,3 +195,19 @@ def blocking_model(seed):
             **some(rng, 0.3, discipline="lifo"),
         }
     return Model(horizon=30, stations=stations, **some(rng, 0.3, warmup=3, drain=True))
+
+
+def open_network_model(seed):
+    """Plain FIFO stations, some of them overloaded."""
+    rng, stations = random.Random(seed), {}
+    for name in "abc":
+        stations[name] = {
+            "service": {"dist": "exponential", "mean": rng.choice([0.2, 1, 3])},
+            "servers": rng.choice([1, 2, 5, "inf"]),
+            "routing": dict.fromkeys(rng.sample("abc", 2), 0.3),
+            "classes": {kind: {"arrival_rate": 0.5} for kind in "xy"[: rng.randint(name == "a", 2)]},
+            **some(rng, 0.5, wait_target=0.5),
+        }
+    return Model(
+        horizon=20, stations=stations, classes={"x": {}, "y": {}}, **some(rng, 0.5, warmup=6, follow_limit=150)
+    )

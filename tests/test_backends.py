@@ -9,6 +9,7 @@ from random_models import (
     fifo_model,
     fifo_network_model,
     network_model,
+    open_network_model,
     varied_fifo_model,
     varied_network_model,
 )
@@ -21,6 +22,7 @@ from gpusim.backends.compiled import native
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.variants import variant_for
 from gpusim.backends.pilot import plan_for
+from gpusim.backends.twin import network
 from gpusim.backends.twin.backend import NumpyBackend
 from gpusim.planning.features import SHORTCUT_FEATURES
 from gpusim.tally.headers import K
@@ -148,6 +150,14 @@ def test_lines_that_feed_forward_unblock_without_timers():
     plans = plans_for(blocking_model, range(60))
     assert sum("FEED_FORWARD" in plan.features for plan in plans) > 40
     assert_same_as_numpy("native", plans, range(6))
+
+
+def test_numpys_network_shortcut_equals_its_event_loop(monkeypatch):
+    plans = plans_for(open_network_model, range(25))
+    assert all(map(network.applies, plans))
+    quick = NumpyBackend().run_many(plans, range(4))
+    monkeypatch.setattr(network, "applies", lambda plan: False)
+    assert quick == NumpyBackend().run_many(plans, range(4))
 
 
 def test_hundreds_of_servers_change_shifts(compiled):

@@ -73,6 +73,11 @@ def test_help_is_grouped_has_examples_and_imports_nothing_heavy():
     }
 
 
+@pytest.mark.parametrize("command", ["run", "design", "fit"])
+def test_help_names_no_type_beside_a_flag(command):
+    assert "--help" in (said := cli(command, "--help").stdout) and "bool" not in said
+
+
 def test_shell_completion():
     def complete(words):
         env = os.environ | {

@@ -79,4 +79,6 @@ def _sighting(model: Model) -> Sighting:
 
 def plan_for(model: Model, seed: int, **options: Any) -> Plan:
     """`build_plan`, after a pilot if the model needs one."""
-    return build_plan(model, seed, sighting=_sighting(model) if model.hides_its_pace else None, **options)
+    if model.hides_its_pace and "sighting" not in model.kept:
+        model.kept["sighting"] = _sighting(model)
+    return build_plan(model, seed, sighting=model.kept.get("sighting"), **options)

@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from gpusim.cli import accuracy, data, decisions, experiments, files, running
 from gpusim.version import __version__
@@ -23,7 +24,26 @@ GROUPS: dict[str, list[Any]] = {
     "This machine": [running.doctor, running.bench],
 }
 
+
+class _PlainHelp:
+    """Typer would print "<bool>" beside --help."""
+
+    def get_help_option(self, context: Any) -> Any:
+        if option := super().get_help_option(context):  # type: ignore[misc]
+            option.metavar = ""
+        return option
+
+
+class _Command(_PlainHelp, TyperCommand):
+    pass
+
+
+class _Group(_PlainHelp, TyperGroup):
+    pass
+
+
 app = typer.Typer(
+    cls=_Group,
     name="gpusim",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -32,7 +52,7 @@ app = typer.Typer(
 )
 for group, commands in GROUPS.items():
     for command in commands:
-        app.command(rich_help_panel=group)(command)
+        app.command(cls=_Command, rich_help_panel=group)(command)
 
 
 def _version(wanted: bool) -> None:
@@ -44,7 +64,7 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.", metavar="")
     ] = False,
 ) -> None:
     """Run millions of replications of a queueing model, and know how far to trust each figure."""

@@ -96,6 +96,11 @@ class Model(Keys):
         return {path: formula for path, formula, _ in formulas_of(self)}
 
     @cached_property
+    def kept(self) -> dict[str, Any]:
+        """What later layers have worked out from it, for its next run."""
+        return {}
+
+    @cached_property
     def hides_its_pace(self) -> bool:
         """Whether only a pilot can tell how many visits there are and how long they take."""
         paces = ("service", "patience", "timeout", "arrival_rate", "arrival_factor", "speed", "servers")

@@ -1,4 +1,4 @@
-"""The NumPy backend: arrays of replications for a plain FIFO station, and otherwise a Python event loop."""
+"""The NumPy backend: a Python event loop, with shortcuts for a plain FIFO station and for networks of them."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusim.backends.backend import Backend, check_histograms, check_storage
 from gpusim.backends.machine import host_memory
-from gpusim.backends.twin import fifo
+from gpusim.backends.twin import fifo, network
 from gpusim.backends.twin.draws import Draws, philox
 from gpusim.backends.twin.events.books import Totals
 from gpusim.backends.twin.events.formulas import Formulas
@@ -26,7 +26,7 @@ CUSTOMER_BYTES = 1500  # as Python objects
 
 def run_events(plan: Plan, replications: range, check_cancelled: Callable[[], None]) -> Tally:
     spec, totals, draws = Spec(plan), Totals(), Draws(plan, replications)
-    formulas = Formulas(spec)
+    formulas, is_plain_network = Formulas(spec), network.applies(plan)
 
     def look(world: World) -> None:
         check_cancelled()
@@ -35,7 +35,9 @@ def run_events(plan: Plan, replications: range, check_cancelled: Callable[[], No
     try:
         for replication in replications:
             check_cancelled()
-            (current := Replication(World(spec, replication, draws.of(replication)), formulas, totals)).run(look)
+            current = Replication(World(spec, replication, draws.of(replication)), formulas, totals)
+            if not (is_plain_network and network.replicate(current.books)):
+                current.run(look)
     except RunError as error:
         current.log_those_present()
         error.log, error.sampling = sorted_log(np.array(totals.log, np.int64)), plan.legend.sampling

@@ -73,7 +73,7 @@ class Books:
     def span_since(self, time: int) -> int:
         return self.world.clip(self.world.now) - self.world.clip(time)
 
-    def change(self, customer: Customer, activity: Activity) -> None:
+    def change(self, customer: Customer, activity: int) -> None:
         if area := AREAS.get(customer.activity):
             self.sums[customer.node.spec.row * K.TOTALS + area] += self.span_since(customer.since)
         customer.activity, customer.since = activity, self.world.now

@@ -1,7 +1,6 @@
 """The events to come, in the order of docs/metrics.md."""
 
 from collections.abc import Callable
-from enum import IntEnum
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any
@@ -10,8 +9,13 @@ from gpusim.backends.backend import OUT_OF_RANGE
 from gpusim.errors import InputError
 from gpusim.tally.headers import NEVER
 
-# Staffing may go before completions, since nothing starts between the two that would not start after both.
-Phase = IntEnum("Phase", "STAFFING SERVICE UNBLOCK DIAL START ABANDON TIMEOUT TRANSFER RETRY INITIAL OUTSIDE")
+
+class Phase:
+    """Staffing may go before completions, since nothing starts between the two that would not start after both."""
+
+    STAFFING, SERVICE, UNBLOCK, DIAL, START, ABANDON, TIMEOUT, TRANSFER, RETRY, INITIAL, OUTSIDE = range(1, 12)
+
+
 Event = list[Any]  # time, phase, order within the phase, a serial number, the action or None, and its subject
 TIME, PHASE, ACTION, SUBJECT = 0, 1, 4, 5
 NO_EVENT: Event = [NEVER, 0, (), 0, None, None]

@@ -26,7 +26,7 @@ class Replication:
         self.watched_sources: list[Source] = []
 
     def _next_period(
-        self, shift: int, phase: Phase, order: tuple[int, ...], action: Callable[..., None], subject: object
+        self, shift: int, phase: int, order: tuple[int, ...], action: Callable[..., None], subject: object
     ) -> int:
         period = self.spec.Segment[shift]
         if period.next >= 0:

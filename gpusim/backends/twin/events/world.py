@@ -3,15 +3,20 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import Enum
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpusim.backends.twin.events.calendar import Calendar, Event
 from gpusim.planning.plan import Plan
 from gpusim.tally.headers import K
 
-Activity = Enum("Activity", "MOVING FORKED IN_ORBIT WAITING IN_SERVICE SHARING BLOCKED DOWN AWAITING_CREW")
+
+class Activity:
+    """Plain numbers, since an Enum's members are slow to look up."""
+
+    MOVING, FORKED, IN_ORBIT, WAITING, IN_SERVICE, SHARING, BLOCKED, DOWN, AWAITING_CREW = range(9)
+
+
 AWAY = (Activity.MOVING, Activity.FORKED, Activity.IN_ORBIT)  # from every station
 Units = dict[int, int]  # by pool
 
@@ -27,8 +32,9 @@ class Spec:
             if record not in ("Part", "Stream"):
                 setattr(self, record, [SimpleNamespace(**dict(zip(names, row, strict=True))) for row in array.tolist()])
 
-    def __getattr__(self, name: str) -> Any:
-        raise AttributeError(name)
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def run_from(self, record: str, first: int) -> list[Any]:
         """The records from `first` to the next that is marked as the last."""
@@ -136,7 +142,7 @@ class Customer:
     family: Family | None = None
     copy: int = 0
     # The present visit.
-    activity: Activity = Activity.MOVING
+    activity: int = Activity.MOVING
     since: int = 0
     arrived: int = 0
     started: int = -1
