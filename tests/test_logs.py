@@ -68,7 +68,7 @@ def test_one_definition_of_a_day(here, columns, options):
 
 
 def test_numbers_that_look_like_dates_are_not_guessed_at():
-    with pytest.raises(InputError, match="looks like a date.*dates"):
+    with pytest.raises(InputError, match=r"looks like a date.*dates"):
         rates(pd.DataFrame({"t": 45400.4 + np.arange(50) / 1000}))
 
 

@@ -86,7 +86,7 @@ def test_a_file_from_before_a_correction_opens_but_does_not_resume(here):
     shutil.copy(FIXTURES / "format1_corrected.h5", "r.h5")
     stored = gpusim.load_result("r.h5")
     assert stored.estimate("stations.b.unfinished").estimate > 0
-    with pytest.raises(gpusim.InputError, match="before a correction.*shortest"):
+    with pytest.raises(gpusim.InputError, match=r"before a correction.*shortest"):
         simulate(stored.model, 64, stored.seed, output="r.h5", resume=True)
 
 

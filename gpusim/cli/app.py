@@ -26,12 +26,14 @@ GROUPS: dict[str, list[Any]] = {
 
 
 class _PlainHelp:
-    """Typer would print "<bool>" beside --help."""
+    """Typer would print "<bool>" beside each flag."""
 
-    def get_help_option(self, context: Any) -> Any:
-        if option := super().get_help_option(context):  # type: ignore[misc]
-            option.metavar = ""
-        return option
+    def get_params(self, context: Any) -> list[Any]:
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
 
 
 class _Command(_PlainHelp, TyperCommand):
@@ -64,7 +66,7 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.", metavar="")
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Run millions of replications of a queueing model, and know how far to trust each figure."""

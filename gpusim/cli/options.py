@@ -33,7 +33,7 @@ def choices(*words: str) -> dict[str, Any]:
 
 def switch(name: str, help: str, panel: str | None = None) -> Any:
     """A flag that takes no value."""
-    return Option(name, help=help, metavar="", rich_help_panel=panel)
+    return Option(name, help=help, rich_help_panel=panel)
 
 
 ModelFile = Annotated[

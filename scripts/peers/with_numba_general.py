@@ -43,7 +43,7 @@ def triage(n: int, rng: Any) -> Any:
         for c in range(3):
             clocks[5 + c] = gaps[c] * rng.standard_exponential()
         while now <= 5760 or waiting:
-            k = np.argmin(clocks)
+            k = int(np.argmin(clocks))
             point, now = account(counts, area, present, point, now, clocks[k], 5760.0), clocks[k]
             clocks[k], joins = INF, 3 if k < 4 and rng.random() < 0.3 else -1
             if k > 4:
@@ -55,7 +55,7 @@ def triage(n: int, rng: Any) -> Any:
                 tails[joins] += 1
                 present[joins // 3] += 1
                 waiting += now <= 5760
-            doctor = k if k < 4 else np.argmax(clocks[:4]) if k > 4 and present[0] <= 4 else -1
+            doctor = k if k < 4 else int(np.argmax(clocks[:4])) if k > 4 and present[0] <= 4 else -1
             for c in range(4):
                 server = doctor if c < 3 else 4
                 if server >= 0 and heads[c] < tails[c] and clocks[server] == INF:
@@ -77,7 +77,7 @@ def line(n: int, rng: Any) -> Any:
         is_blocked, point, now, waiting = np.zeros(4, np.bool_), 0, 0.0, 0
         clocks[4] = 1.25 * rng.standard_exponential()
         while now <= 600 or waiting:
-            k = np.argmin(clocks)
+            k = int(np.argmin(clocks))
             point, now = account(counts, area, present, point, now, clocks[k], 600.0), clocks[k]
             clocks[k], s = (now + 1.25 * rng.standard_exponential(), -1) if k == 4 else (INF, k)
             if s < 3 and present[s + 1] == places[s + 1]:
@@ -116,7 +116,7 @@ def multiskill(n: int, rng: Any) -> Any:
         present, queued, point, now = np.zeros(1, np.int64), np.zeros(2, np.int64), 0, 0.0
         clocks[11], clocks[12] = gaps[0] * rng.standard_exponential(), gaps[1] * rng.standard_exponential()
         while now <= 480 or (queued[0] and came[0, 0] <= 480) or (queued[1] and came[1, 0] <= 480):
-            k = np.argmin(clocks)
+            k = int(np.argmin(clocks))
             point, now = account(counts, area, present, point, now, clocks[k], 480.0), clocks[k]
             agent, c, place, clocks[k] = -1, 0, 0, INF
             present[0] += 1 if k in (11, 12) else -1
@@ -124,8 +124,8 @@ def multiskill(n: int, rng: Any) -> Any:
                 c = k - 11
                 clocks[k] = now + gaps[c] * rng.standard_exponential()
                 out[r, 1] += 30 <= now <= 480
-                agent = 6 + np.argmax(clocks[6:8]) if c else np.argmax(clocks[:6])
-                agent = agent if clocks[agent] == INF else 8 + np.argmax(clocks[8:11])
+                agent = 6 + int(np.argmax(clocks[6:8])) if c else int(np.argmax(clocks[:6]))
+                agent = agent if clocks[agent] == INF else 8 + int(np.argmax(clocks[8:11]))
                 if clocks[agent] < INF:
                     came[c, queued[c]], gives_up[c, queued[c]] = now, now + 6 * rng.standard_exponential()
                     clocks[13] = min(clocks[13], gives_up[c, queued[c]])
@@ -134,7 +134,7 @@ def multiskill(n: int, rng: Any) -> Any:
             else:
                 if k == 13:
                     c = int(not (queued[0] and gives_up[0, : queued[0]].min() == now))
-                    place = np.argmin(gives_up[c, : queued[c]])
+                    place = int(np.argmin(gives_up[c, : queued[c]]))
                 else:
                     is_french_next = queued[1] and (not queued[0] or came[1, 0] < came[0, 0])
                     agent, c = k, 0 if k < 6 else 1 if k < 8 else int(is_french_next > 0)
@@ -162,7 +162,7 @@ def hospital(n: int, rng: Any) -> Any:
         beds, nurses, doctors, point, now, inside = 14, 4, 3, 0, 0.0, 0
         clocks[18] = 10 * rng.standard_exponential()
         while now <= 2880 or inside:
-            k = np.argmin(clocks)
+            k = int(np.argmin(clocks))
             point, now = account(counts, area, present, point, now, clocks[k], 2880.0), clocks[k]
             if k == 18:
                 clocks[k], to, entered, inside = now + 10 * rng.standard_exponential(), 0, now, inside + (now <= 2880)
@@ -189,7 +189,7 @@ def hospital(n: int, rng: Any) -> Any:
                     work = (6.0 if s else 1.5) * rng.standard_gamma(4.0)
                 else:
                     break
-                came, k = lines[s, heads[s] & MASK, 0], np.argmax(clocks[:18])
+                came, k = lines[s, heads[s] & MASK, 0], int(np.argmax(clocks[:18]))
                 clocks[k], at[k], born[k], heads[s] = now + work, s, lines[s, heads[s] & MASK, 1], heads[s] + 1
                 if 360 <= came <= 2880:
                     out[r, 0], out[r, 1] = out[r, 0] + now - came, out[r, 1] + 1
@@ -210,7 +210,7 @@ def web_service(n: int, rng: Any) -> Any:
         present, head, tail, point, now, inside = np.zeros(2, np.int64), 0, 0, 0, 0.0, 0
         clocks[0] = 1000 / 130 * rng.standard_exponential()
         while now <= 10000 or inside:
-            k = np.argmin(clocks[: 10 + present[1]])
+            k = int(np.argmin(clocks[: 10 + present[1]]))
             point, now = account(counts, area, present, point, now, clocks[k], 10000.0), clocks[k]
             came, born, failures = held[k, 0], held[k, 1], held[k, 2]
             has_failed, clocks[k] = False, INF
@@ -241,7 +241,7 @@ def web_service(n: int, rng: Any) -> Any:
                 inside -= born <= 10000
                 stays[1, int(now - born)] += is_counted(born)
             if head < tail and present[0] - (tail - head) < 8:
-                k, came = 2 + np.argmax(clocks[2:10]), queue[head & 31, 0]
+                k, came = 2 + int(np.argmax(clocks[2:10])), queue[head & 31, 0]
                 held[k, 0], held[k, 1], held[k, 2] = came, queue[head & 31, 1], queue[head & 31, 2]
                 clocks[k], head = min(now + lognormal(rng, 50.0, 60.0), came + 300), head + 1
                 out[r, 0] += (now - came) * is_counted(came)
@@ -250,6 +250,6 @@ def web_service(n: int, rng: Any) -> Any:
 
 
 MODELS = {
-    loop.__name__: lambda n, loop=loop: loop(n, np.random.Generator(np.random.SFC64(1)))
+    loop.py_func.__name__: lambda n, loop=loop: loop(n, np.random.Generator(np.random.SFC64(1)))
     for loop in (triage, line, multiskill, hospital, web_service)
 }
