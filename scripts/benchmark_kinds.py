@@ -12,7 +12,7 @@ from peers import with_numba
 
 import gpusim
 
-ROUNDS = 7
+ROUNDS = 5
 HOURS = [0, 120, 240, 360]
 DAY = {
     "arrival_rate": {"at": HOURS, "values": [1.6, 3.2, 2.8, 2]},

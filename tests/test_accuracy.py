@@ -13,6 +13,7 @@ from support import MM1K, ROOT, assert_near, exp, one, simulate, tally_of
 
 import gpusim
 from gpusim.results.estimates import mean_interval, t_quantile
+from gpusim.results.result import record_of
 
 SEEDS = 300
 
@@ -120,7 +121,7 @@ def test_verify_is_calibrated_and_catches_a_slightly_wrong_model():
     failures = sum(not gpusim.verify(simulate(MM1K, 2000, seed), alpha=0.1).answer["agrees"] for seed in range(200))
     assert 5 <= failures <= stats.binom.ppf(0.999, 200, 0.1)
     wrong = simulate(MM1K.with_values({"stations.desk.service.mean": 101}), 200_000)
-    assert not gpusim.verify(replace(wrong, model=MM1K)).answer["agrees"]
+    assert not gpusim.verify(gpusim.Result(replace(record_of(wrong), model=MM1K))).answer["agrees"]
     with pytest.raises(gpusim.InputError, match="service is not exponential"):
         gpusim.exact(gpusim.example("callcenter"))
 
@@ -165,8 +166,8 @@ def test_the_regenerative_interval_is_the_textbook_one():
         / t.mean()
         / math.sqrt(len(y))
     )
-    found = study.answer["metrics"]["stations.desk.mean_wait"]
-    assert (found["estimate"], found["high"] - found["estimate"]) == pytest.approx((r, half), rel=1e-4)
+    found = study.answer["metrics"]["stations.desk.mean_wait"]  # whose upper side is stretched for skew
+    assert (found["estimate"], found["estimate"] - found["low"]) == pytest.approx((r, half), rel=1e-4)
 
 
 def test_the_length_of_the_transient():
