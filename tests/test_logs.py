@@ -179,9 +179,9 @@ def test_workbooks_with_a_sheet_a_day_notes_and_typed_minutes(here):
         sheet["E3"] = "a note"
     book.save("week.xlsx")
     assert rates("week.xlsx", format=Format(sheet="all"))[0] == pytest.approx([0.5])
-    assert mean_of(
-        "week.xlsx", "talk", unit="minutes", time_unit="minutes", format=Format(sheet="next")
-    ) == pytest.approx(3 + 14.5 / 60, rel=1e-3)
+    assert mean_of("week.xlsx", "talk", unit="minutes", format=Format(sheet="next")) == pytest.approx(
+        3 + 14.5 / 60, rel=1e-3
+    )
 
 
 def test_empty_cells_are_counted_aloud_and_times_of_day_are_no_durations(here):

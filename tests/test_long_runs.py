@@ -146,7 +146,10 @@ def test_a_resumed_run_uses_the_tables_in_its_file(here, monkeypatch):
         planner, "build_table", lambda shape: Table(build_table(shape).coefficients * 1.0000002)
     )  # another machine's
     assert tally_of(simulate(MM1K, 200, output="r.h5", resume=True)) == expected
-    assert "last digits differ" in gpusim.merge([first, simulate(MM1K, 100, first_replication=100)]).warnings[0]
+    assert (
+        "last digits differ"
+        in gpusim.merge([first, simulate(gpusim.example("mm1k"), 100, first_replication=100)]).warnings[0]
+    )
 
 
 @pytest.mark.parametrize("sampling", ["independent", "stratified"])

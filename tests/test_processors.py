@@ -59,11 +59,10 @@ def test_neon_gives_the_same_bits_under_emulation(kernel, tmp_path):
     subprocess.run([compiler, *flags, "-static", "-x", "c++", "-", "-o", program], input=source.encode(), check=True)
     compared = 0
     for plan in plans:
-        for _ in range(3):
-            job = Packed(plan, variant, replications)
-            if not job.make_room(here := backend.execute(variant, [job], replications)[0]):
-                break
-        else:  # it hands over to another kernel
+        if kernel == "event":
+            backend.run(plan, replications)  # makes room
+        job = Packed(plan, variant, replications)
+        if job.make_room(here := backend.execute(variant, [job], replications)[0]):
             continue
         numbers = job.blob.nbytes, job.out_words, job.work_words, replications.start, len(replications)
         done = subprocess.run(

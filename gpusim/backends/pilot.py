@@ -78,7 +78,12 @@ def _sighting(model: Model) -> Sighting:
 
 
 def plan_for(model: Model, seed: int, **options: Any) -> Plan:
-    """`build_plan`, after a pilot if the model needs one."""
+    """`build_plan`, after a pilot if the model needs one. A model that is run again is not planned again."""
     if model.hides_its_pace and "sighting" not in model.kept:
         model.kept["sighting"] = _sighting(model)
-    return build_plan(model, seed, sighting=model.kept.get("sighting"), **options)
+    if options.get("tables"):
+        return build_plan(model, seed, sighting=model.kept.get("sighting"), **options)
+    if model.kept.get("options") != options:
+        plan = build_plan(model, seed, sighting=model.kept.get("sighting"), **options)
+        model.kept.update(plan=plan, options=options)
+    return model.kept["plan"].with_seed(seed)

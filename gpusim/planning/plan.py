@@ -1,7 +1,8 @@
 """A Plan: a model, a seed and a way of sampling, as the flat arrays that every backend reads."""
 
+import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +33,13 @@ class Plan:
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"prepared": {}}
+
+    def with_seed(self, seed: int) -> "Plan":
+        """A copy with a Room of its own, and with what has been worked out so far."""
+        twin = copy.copy(self)
+        twin.legend, twin.header = replace(self.legend, seed=seed), self.header | {"seed": seed}
+        twin.room, twin.flags = replace(self.room, widths=list(self.room.widths)), self.flags
+        return twin
 
     @property
     def stations(self) -> np.ndarray:

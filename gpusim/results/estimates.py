@@ -223,8 +223,14 @@ class Statistic:
             return value / factor, value * factor
         return self._mean_bounds(confidence)
 
+    @cached_property
+    def _estimates(self) -> dict[float, Estimate]:
+        return {}
+
     def estimate(self, confidence: float) -> Estimate:
-        return Estimate(float(self.value), *map(float, self.bounds(confidence)))
+        if confidence not in self._estimates:
+            self._estimates[confidence] = Estimate(float(self.value), *map(float, self.bounds(confidence)))
+        return self._estimates[confidence]
 
 
 def stacked(statistics: list[Statistic]) -> Statistic:

@@ -203,6 +203,7 @@ def fit(
     `unit` is that of the numbers in the file, and `time_unit` that of the model. With an `outcome` column the times
     are waits, and what is fitted is patience.
     """
+    time_unit = time_unit or unit
     time_unit = time_unit and unit_name(time_unit)
     if is_table(data):
         sample = sample_in(Table(data, [column, outcome], format), column, outcome, unit, time_unit)
@@ -236,7 +237,7 @@ def fit(
         "curve": curve,
     }
     answer |= {
-        "time_unit": time_unit or unit,
+        "time_unit": time_unit,
         "is_censored": is_censored,
         "mean": best.moments[0] if best.is_offered else sample.values.mean(),
     }
