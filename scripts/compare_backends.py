@@ -1,5 +1,7 @@
-"""Random models, each in a kernel of its own, against the NumPy backend. Usage: python scripts/compare_backends.py
-[N]"""
+"""Random models, each in a kernel of its own, against the NumPy backend.
+
+Usage: python scripts/compare_backends.py [N] [native|cuda]
+"""
 
 import importlib
 import sys
@@ -16,7 +18,7 @@ REPLICATIONS, FIRST_SEED = range(2**32 - 3, 2**32 + 3), 1000  # apart from the t
 def main() -> None:
     sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
     count, differing = int(sys.argv[1]) if len(sys.argv) > 1 else 100, []
-    compiled, twin = open_backends("auto")[0], open_backends("numpy")[0]
+    compiled, twin = open_backends(sys.argv[2] if len(sys.argv) > 2 else "native")[0], open_backends("numpy")[0]
     for name, module in MAKERS.items():
         for seed in range(FIRST_SEED, FIRST_SEED + count):
             model = getattr(importlib.import_module(module), name)(seed)
