@@ -14,7 +14,7 @@ PLAIN_FEATURES = frozenset(
 )
 SHORTCUT_FEATURES = PLAIN_FEATURES | {
     *("SYSTEM", "ROUTING", "CLASSES", "CLOSING", "INTERVALS", "QUANTILES", "LEVEL", "SHIFTS", "STALLS", "RATES"),
-    "SOJOURN_QUANTILES",
+    *("SOJOURN_QUANTILES", "CHANCES"),
 }
 BY_ROLE = {
     "SERVICE_FORMULAS": K.WORK,
@@ -100,6 +100,7 @@ def _of_nodes(arrays: Arrays) -> dict[str, Any]:
         "ON_ARRIVAL": nodes["on_arrival"] >= 0,
         "ON_START": nodes["on_start"] >= 0,
         "ROUTING": len(rules) or (nodes["goal"] != K.LEAVES).any(),
+        "CHANCES": nodes["goal"] == K.DRAWN,
         "RULES": len(rules),
         "SHORTEST": rules["choice"] == K.SHORTEST,
         "SAMPLES": rules["sample"] > 0,

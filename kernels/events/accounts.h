@@ -1,6 +1,8 @@
-// What a replication counts as it goes. Time averages are summed customer by customer.
+// What a replication counts as it goes.
 //
-// The sums stay in the Books, 64 bits wide; one that overflows carries into the Ledger.
+// Time averages are summed in the Ledger, customer by customer and spell by spell, each clipped to the window. Most
+// visits need none of that. They are INNER: counted, and wholly inside the window. The Books hold only their outcomes,
+// waits and stays, from which their share of the time averages follows. The same goes for journeys.
 #pragma once
 #include "events/measures.h"
 
@@ -28,23 +30,45 @@ template <class Sum> INLINE void accumulate_product(Replication &r, Sum &sum, u6
 }
 INLINE void enter_in_ledger(Replication &r, int slot, u64 x) { accumulate(r, r.ledger.low[slot], x, slot); }
 
+// When the customer began this activity. Unless a service can be interrupted or paced, its other times tell.
+INLINE i64 since_of(const Customer &c, Activity activity) {
+  if (HAS_SPELLS)
+    return c.since;
+  return c.arrived + (activity >= IN_SERVICE ? c.wait : 0) + (HAS_BLOCKING && activity == BLOCKED ? c.work : 0);
+}
+INLINE i64 time_since(const Replication &r, i64 time) { return r.clipped() - r.clip(time); }
+
+// TOTALS if it has none.
+INLINE Total area_of(Activity activity) {
+  if (activity == WAITING || activity == IN_SERVICE)
+    return activity == WAITING ? QUEUE_AREA : BUSY_AREA;
+  if (HAS_BLOCKING && activity == BLOCKED)
+    return BLOCKED_AREA;
+  return HAS_BREAKDOWNS && activity >= DOWN ? DOWN_AREA : HAS_RETRIALS && activity == IN_ORBIT ? ORBIT_AREA : TOTALS;
+}
+
 // Ends the customer's activity `from`, and begins another.
 INLINE void change(Replication &r, Customer &c, Activity from, Activity to) {
   const int row = r.node(c.node).row();
-  const i64 span = r.clipped - r.clip(c.since);
-  NodeSums &sums = r.books.nodes[row];
-  if (from == WAITING)
-    accumulate(r, sums.queue_area, span, node_slot(row, QUEUE_AREA));
-  else if (from == IN_SERVICE)
-    accumulate(r, sums.busy_area, span, node_slot(row, BUSY_AREA));
-  else if (HAS_BLOCKING && from == BLOCKED)
-    accumulate(r, sums.blocked_area, span, node_slot(row, BLOCKED_AREA));
-  else if (HAS_BREAKDOWNS && from >= DOWN)
-    accumulate(r, sums.down_area, span, node_slot(row, DOWN_AREA));
-  else if (HAS_RETRIALS && from == IN_ORBIT)
-    accumulate(r, sums.orbit_area, span, node_slot(row, ORBIT_AREA));
+  if (RARELY(!(c.flags & INNER))) {
+    if (const i64 span = time_since(r, since_of(c, from)); span > 0 && area_of(from) != TOTALS)
+      enter_in_ledger(r, node_slot(row, area_of(from)), span);
+  } else if (HAS_BLOCKING && from == BLOCKED) {
+    r.books.nodes[row].blocked += r.now - since_of(c, from);
+  }
   c.activity = to;
   c.since = r.now;
+}
+
+// The visit turns out not to be inner. Enters the spells that it has had.
+INLINE void leave_inner(Replication &r, Customer &c) {
+  if (!(c.flags & INNER))
+    return;
+  const int row = r.node(c.node).row();
+  enter_in_ledger(r, node_slot(row, QUEUE_AREA), c.wait);
+  enter_in_ledger(r, node_slot(row, BUSY_AREA), since_of(c, (Activity)c.activity) - c.arrived - c.wait);
+  c.flags &= ~INNER;
+  r.outstanding++;
 }
 
 // Call before the servers, the number busy or (when sharing) the number present changes.
@@ -53,7 +77,7 @@ INLINE void account_duty(Replication &r, int s) {
     return;
   StationState &state = r.core.stations[s];
   const int site = r.station(s).site();
-  const i64 span = r.clipped - r.clip(state.duty_since);
+  const i64 span = time_since(r, state.duty_since);
   state.duty_since = r.now;
   SiteSums &sums = r.books.sites[site];
   if (r.station(s).varies())
@@ -66,8 +90,8 @@ INLINE void account_duty(Replication &r, int s) {
 // The same for a pool.
 INLINE void account_pool(Replication &r, int p) {
   PoolState &pool = r.core.pools[p];
-  const i64 span = r.clipped - r.clip(pool.since);
-  pool.since = r.now;
+  const i64 span = r.clipped() - pool.since;
+  pool.since = r.clipped();
   accumulate_product(r, r.books.pools[p].busy, pool.busy, span, pool_slot(r, p, POOL_BUSY));
   if (r.pool(p).varies())
     accumulate_product(r, r.books.pools[p].duty, greater(pool.size, pool.busy), span, pool_slot(r, p, POOL_DUTY));
@@ -79,8 +103,7 @@ struct Ending {
   bool joined, on_time;
   u64 wait, sojourn;
 
-  // `carry` takes a Total that has overflowed.
-  template <class Carry> INLINE void add_to(Outcomes &sums, Carry carry) const {
+  INLINE void add_to(Outcomes &sums) const {
     if (HAS_REFUSALS && RARELY(outcome == WAS_LOST || outcome == HAS_BALKED)) {
       sums.lost += outcome == WAS_LOST;
       sums.balked += outcome == HAS_BALKED;
@@ -93,10 +116,8 @@ struct Ending {
     sums.on_time += on_time;
     sums.abandoned += outcome == HAS_ABANDONED;
     sums.timed_out += outcome == HAS_TIMED_OUT;
-    if (RARELY((sums.wait += wait) < wait))
-      carry(WAIT);
-    if (RARELY((sums.sojourn += sojourn) < sojourn))
-      carry(SOJOURN);
+    sums.wait += wait;
+    sums.sojourn += sojourn;
   }
   // The same, straight to the Totals.
   template <class Add> INLINE void each_total(Add add) const {
@@ -128,12 +149,8 @@ template <class Add> INLINE void each_total(const Outcomes &sums, Add add) {
   add(SOJOURN, sums.sojourn);
 }
 
-// Those who never finish are known only at the end, and have no place in the Books.
-template <bool AT_THE_END> INLINE void count_ending(Replication &r, Outcomes &sums, int row, const Ending &ending) {
-  if (AT_THE_END)
-    ending.each_total([&](Total total, u64 x) { enter_in_ledger(r, node_slot(row, total), x); });
-  else
-    ending.add_to(sums, [&](Total total) { r.ledger.high[node_slot(row, total)]++; });
+INLINE auto ledger_adder(Replication &r, int row) {
+  return [&r, row](Total total, u64 x) { enter_in_ledger(r, node_slot(row, total), x); };
 }
 
 INLINE auto interval_adder(const Replication &r, int site, int interval) {
@@ -143,13 +160,12 @@ INLINE auto interval_adder(const Replication &r, int site, int interval) {
   };
 }
 
-// Only the present interval's sums are in the Books. A visit from an earlier one goes straight to the Tally.
-template <bool AT_THE_END> INLINE void count_in_interval(Replication &r, int site, int interval, const Ending &ending) {
-  if (AT_THE_END || interval != r.interval)
-    return ending.each_total(interval_adder(r, site, interval));
-  ending.add_to(unwrapped(r.books.sites[site].interval), [&](Total total) {
-    fetch_add(interval_sums(r.job, site, r.replication, interval) + total + r.h.carries(), 1);
-  });
+// The Books hold only the present interval's inner visits. Any other goes straight to the Tally.
+INLINE void count_in_interval(Replication &r, int site, int interval, const Ending &ending, bool is_inner) {
+  if (is_inner && interval == r.interval)
+    ending.add_to(unwrapped(r.books.sites[site].interval));
+  else
+    ending.each_total(interval_adder(r, site, interval));
 }
 
 INLINE void close_interval(Replication &r) {
@@ -192,26 +208,36 @@ INLINE void log_visit(Replication &r, int id, const Customer &c, Outcome outcome
     each_need(r, line, c.alternative, [&](int need) { units[r.need(need).pool()] += amount_of(r, id, line, need); });
 }
 
+// Enters a visit or a journey that is not inner, and began at `start`.
+INLINE void enter_ending(Replication &r, int row, i64 start, const Ending &ending, bool counted) {
+  const auto add = ledger_adder(r, row);
+  if (const i64 span = time_since(r, start); span > 0)
+    add(NUMBER_AREA, span);
+  if (ending.outcome == WAS_SERVED && r.past_warmup())
+    add(COMPLETED, 1);
+  if (counted)
+    ending.each_total(add);
+}
+
 template <bool AT_THE_END> INLINE void end_visit(Replication &r, int id, Customer &c, int s, Outcome outcome) {
   const int row = r.node(c.node).row();
-  NodeSums &sums = r.books.nodes[row];
-  accumulate(r, sums.number_area, r.clipped - r.clip(c.arrived), node_slot(row, NUMBER_AREA));
-  sums.completed += outcome == WAS_SERVED && r.past_warmup();
-  c.total_wait += c.wait;
-  if (HAS_LOG && (c.arrived <= r.horizon || c.flags & COUNTED))
-    log_visit(r, id, c, outcome, c.flags & STARTED);
-  const bool counted = is_counted(r, c, COUNTED, outcome);
-  r.outstanding -= (c.flags & COUNTED) != 0;
-  c.flags &= ~COUNTED;
-  if (!counted)
-    return;
+  const bool is_inner = !AT_THE_END && c.flags & INNER, counted = is_inner || is_counted(r, c, COUNTED, outcome);
   const bool joined = outcome != WAS_LOST && outcome != HAS_BALKED;
   const bool on_time = HAS_TARGET && c.flags & STARTED && c.wait <= r.station(s).wait_target();
   const Ending ending{outcome, joined, on_time, (u64)c.wait, (u64)(r.now - c.arrived)};
-  count_ending<AT_THE_END>(r, sums.outcomes, row, ending);
-  if (HAS_INTERVALS && r.h.intervals())
-    count_in_interval<AT_THE_END>(r, r.station(s).site(), c.interval, ending);
-  if (AT_THE_END || !joined || r.is_junction(s))
+  c.total_wait += c.wait;
+  if (HAS_LOG && (c.arrived <= r.horizon || c.flags & COUNTED))
+    log_visit(r, id, c, outcome, c.flags & STARTED);
+  if (RARELY(!is_inner)) {
+    r.outstanding -= (c.flags & COUNTED) != 0;
+    enter_ending(r, row, c.arrived, ending, counted);
+  } else {
+    ending.add_to(r.books.nodes[row].outcomes);
+  }
+  c.flags &= ~(COUNTED | INNER);
+  if (HAS_INTERVALS && counted && r.h.intervals())
+    count_in_interval(r, r.station(s).site(), c.interval, ending, is_inner);
+  if (AT_THE_END || !counted || !joined || r.is_junction(s))
     return;
   if (HAS_QUANTILES && r.h.quantiles())
     wait_counter(r.job, row, r.replication).count(0, time_bin(ending.wait));
@@ -227,18 +253,19 @@ template <bool AT_THE_END> INLINE void end_journey(Replication &r, int id, const
     return;
   const int kind = HAS_CLASS_CHANGES ? (int)r.belongings(id).first_kind : r.node(c.node).kind();
   const int row = r.h.rows() + kind;
-  JourneySums &sums = r.books.journeys[kind];
-  accumulate(r, sums.number_area, r.clipped - r.clip(c.entered), node_slot(row, NUMBER_AREA));
-  sums.completed += outcome == WAS_SERVED && r.past_warmup();
+  const bool joined = c.flags & ADMITTED || (!AT_THE_END && (!HAS_REFUSALS || outcome == WAS_SERVED));
+  const Ending ending{outcome, joined, false, (u64)c.total_wait, (u64)(r.now - c.entered)};
+  const bool is_inner = !AT_THE_END && c.flags & FOLLOWED && r.marks & INNER && (joined || ending.sojourn == 0);
+  const bool counted = is_inner || is_counted(r, c, FOLLOWED, outcome);
   r.outstanding -= c.flags & FOLLOWED;
-  if (!is_counted(r, c, FOLLOWED, outcome))
+  if (RARELY(!is_inner))
+    enter_ending(r, row, c.entered, ending, counted);
+  else
+    ending.add_to(r.books.journeys[kind]);
+  if (AT_THE_END || !counted)
     return;
-  const bool joined = !HAS_REFUSALS || c.flags & ADMITTED || outcome == WAS_SERVED;
-  const Ending ending{outcome, AT_THE_END ? (c.flags & ADMITTED) != 0 : joined, false, (u64)c.total_wait,
-                      (u64)(r.now - c.entered)};
-  count_ending<AT_THE_END>(r, sums.outcomes, row, ending);
-  if (HAS_SOJOURN_QUANTILES && !AT_THE_END && joined && r.h.sojourn_quantiles())
+  if (HAS_SOJOURN_QUANTILES && joined && r.h.sojourn_quantiles())
     sojourn_counter(r.job, row, r.replication).count(0, time_bin(ending.sojourn));
-  if (HAS_EXIT_MEASURES && !AT_THE_END)
+  if (HAS_EXIT_MEASURES)
     take_measures<AT_EXIT>(Sight(r, -1, id, c), -1, 1);
 }

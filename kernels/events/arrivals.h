@@ -7,7 +7,8 @@
 INLINE bool end_transfer(Replication &r, int id, Customer &c, int s) {
   r.core.stations[s].incoming--;
   r.core.stations[s].reserved -= (c.flags & RESERVED) != 0;
-  c.work = -1;
+  if (HAS_UNKNOWN_WORK)
+    c.work = -1;
   if (HAS_LOOPS && RARELY(r.moves++ > MOST_MOVES + 16LL * r.in_system))
     r.fail(FAULT);
   return !HAS_FORKS || r.station(s).join() == 0 || passes_join(r, id, c, s);
@@ -15,25 +16,28 @@ INLINE bool end_transfer(Replication &r, int id, Customer &c, int s) {
 
 // Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival. Returns that number.
 INLINE Serial begin_visit(Replication &r, int id, Customer &c, int s) {
-  const bool counted = r.counts(BY_JOURNEY) ? c.flags & FOLLOWED : r.in_window();
-  r.outstanding += counted;
-  c.flags = (c.flags & (FOLLOWED | ADMITTED | RESERVED)) | (counted ? COUNTED : 0);
-  c.arrived = c.since = r.now;
+  int marks = !r.counts(BY_JOURNEY) ? r.marks : c.flags & FOLLOWED ? r.marks | COUNTED : 0;
+  marks &= r.is_sharing(s) ? ~INNER : ~0;
+  if (RARELY(marks == COUNTED))
+    r.outstanding++;
+  c.flags = (c.flags & (FOLLOWED | ADMITTED | RESERVED)) | marks;
+  c.arrived = r.now;
+  c.since = r.now;
   c.wait = 0;
   c.activity = MOVING;
   c.visit = r.core.stations[s].visits++;
   if (!r.counts(BY_JOURNEY))
     c.interval = (short)r.interval;
   Sight x(r, s, id, c);
-  if (HAS_STATION_MEASURES && counted && r.station(s).measured())
+  if (HAS_STATION_MEASURES && marks & COUNTED && r.station(s).measured())
     take_measures<AT_STATION>(x, r.station(s).site(), 1);
   c.node = c.goal;
-  Serial number = r.core.arrivals[c.node]++;
+  Serial number = take_number(r, c.node, c.visit);
   if (HAS_ON_ARRIVAL && r.node(c.node).on_arrival() >= 0) {
     assign<ON_ARRIVAL>(x, r.node(c.node).on_arrival(), number);
     if (HAS_CLASS_CHANGES && r.belongings(id).kind != r.node(c.node).kind()) {
       c.node = (NodeIndex)r.node_at(s, r.belongings(id).kind);
-      number = r.core.arrivals[c.node]++;
+      number = take_number(r, c.node, c.visit);
     }
     refresh_staff(r);
   }
@@ -61,9 +65,9 @@ INLINE bool balks(Sight &x, NodeView node, Serial number) {
 }
 
 // When a patience or a timeout runs out.
-INLINE i64 limit_of(Sight &x, int stream, int formula, Serial number) {
+template <class Page> INLINE i64 limit_of(Sight &x, const Page &page, int stream, int formula, Serial number) {
   if (stream >= 0)
-    return x.r.now + x.r.draw_time(stream, number);
+    return x.r.now + time_in_turn(x.r, page, stream, number);
   const i64 span = HAS_FORMULAS && formula >= 0 ? ticks_of<LIMIT>(x, formula) : FOREVER;
   return span == FOREVER ? FOREVER : x.r.now + span;
 }
@@ -82,7 +86,7 @@ INLINE void wait_in_line(Replication &r, int id, Customer &c, int s, Serial numb
     c.ranking = ranking_of(value_of<RANKING>(x, r.station(s).order_by()));
     tie = node.tie() >= 0 ? r.draw(node.tie(), number) : r.station(s).discipline() == LIFO ? ~tie : tie;
   }
-  const i64 gives_up = HAS_PATIENCE ? limit_of(x, node.patience(), node.patience_formula(), number) : FOREVER;
+  const i64 gives_up = HAS_PATIENCE ? limit_of(x, pages_of(r, node.i).patiences, node.patience(), node.patience_formula(), number) : FOREVER;
   if (HAS_LEAVERS)
     set_alarm<false>(r, id, c, gives_up, ABANDON);
   c.activity = WAITING;
@@ -104,7 +108,7 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
   const NodeView node = r.node(c.node);
   const bool has_place = HAS_BLOCKING && c.flags & RESERVED;
   c.flags &= ~RESERVED;
-  c.goal = (NodeIndex)(node.goal() == DRAWN ? r.draw(node.route(), number) : node.goal());
+  c.goal = (NodeIndex)draw_goal(r, node, number);
   if (r.is_junction(s))
     return PASS;
 
@@ -120,9 +124,9 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
 
   c.flags |= ADMITTED;
   if (node.service() >= 0 && (!HAS_TRACE || c.work < 0))
-    c.work = r.draw_time(node.service(), number);
+    c.work = time_in_turn(r, pages_of(r, node.i).services, node.service(), number);
   if (HAS_TIMEOUTS)
-    c.deadline = limit_of(x, node.timeout(), node.timeout_formula(), number);
+    c.deadline = limit_of(x, pages_of(r, node.i).timeouts, node.timeout(), node.timeout_formula(), number);
   // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
   if (at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s))) {
     if (r.is_sharing(s))

@@ -65,7 +65,7 @@ INLINE void vacate(Replication &r, int id, Customer &c, int s, Activity from, Ph
   if (HAS_LEAVERS && from == WAITING) {
     leave_line<false>(r, r.node(c.node).line(), id);
     state.queued--;
-    c.wait += r.now - c.since;
+    c.wait += r.now - since_of(c, WAITING);
   } else if (HAS_GHOSTS && from >= DOWN) {
     leave_ghost(r, id, c, s);
     from = MOVING;

@@ -8,12 +8,14 @@
 INLINE void open_stations(Replication &r) {
   ROLLED for (int s = 0; s < r.h.stations(); s++) {
     r.core.stations[s].servers = (int)r.station(s).servers();
+    r.core.stations[s].places = (int)lesser<i64>(r.station(s).places(), UNLIMITED);
     r.core.stations[s].shift = r.station(s).schedule();
     if (HAS_SHIFTS && r.station(s).schedule() >= 0)
       set_heap_timer(r, {0, STAFFING, STAFFERS + s}, STAFFERS + s);
   }
   ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) {
     r.core.pools[p].size = (int)r.pool(p).size();
+    r.core.pools[p].since = r.warmup;
     r.core.pools[p].shift = r.pool(p).schedule();
     if (HAS_POOL_SHIFTS && r.pool(p).schedule() >= 0)
       set_heap_timer(r, {0, STAFFING, POOL_STAFFERS + p}, POOL_STAFFERS + p);
@@ -29,7 +31,7 @@ INLINE void start(Replication &r) {
   const i64 replication = r.replication;
   (Progress &)r = {};
   r.replication = r.ledger.group = replication;
-  r.clipped = r.ledger.cut_at = r.warmup;
+  r.ledger.cut_at = r.warmup;
   r.quiet_until = r.pending = -1;
   r.records_used = FIRST_CUSTOMER;
   r.is_running = true;
@@ -48,13 +50,11 @@ INLINE void start(Replication &r) {
 }
 
 INLINE void move_clock(Replication &r, i64 time) {
-  const i64 clipped = r.clip(time);
-  if (HAS_TIME_MEASURES && clipped > r.clipped)
-    take_measures<OVER_TIME>(Sight(r), -1, clipped - r.clipped);
+  if (HAS_TIME_MEASURES && r.clip(time) > r.clipped())
+    take_measures<OVER_TIME>(Sight(r), -1, r.clip(time) - r.clipped());
   if (HAS_LOOPS && time > r.now)
     r.moves = 0;
   r.now = time;
-  r.clipped = clipped;
 }
 
 // What the measures of a whole replication read of its state is kept as it stands now.
@@ -77,10 +77,24 @@ INLINE void observe_before(Replication &r, i64 time) {
   }
 }
 
+// Whether visits may be inner. The sums of their stays then fit the Books, and are wanted only at the end.
+INLINE bool has_inner_visits(const Replication &r) {
+  return !(HAS_CUTS && r.h.cut() != UNCUT) && high_product(r.horizon, r.h.customer_room()) == 0;
+}
+
+// Marks the visits that begin at `time`. Returns the time up to which the same marks hold.
+INLINE i64 mark_visits(Replication &r, i64 time) {
+  if (time > r.horizon && r.marks & INNER)
+    each_customer(r, [&](int, Customer &c) { leave_inner(r, c); });
+  const bool is_open = time > r.warmup || r.warmup == 0;
+  r.marks = time < r.warmup || time > r.horizon ? 0 : is_open && has_inner_visits(r) ? COUNTED | INNER : COUNTED;
+  return is_open ? r.horizon : time < r.warmup ? r.warmup - 1 : r.warmup;
+}
+
 // Whatever lies between the last event and this one. Returns whether the replication goes on.
 INLINE bool catch_up(Replication &r, Timer timer) {
   observe_before(r, timer.time);
-  r.quiet_until = lesser(r.ledger.observe_at, r.horizon);
+  r.quiet_until = lesser(r.ledger.observe_at, lesser(mark_visits(r, timer.time), ready_slots(r, timer.time)));
   if (HAS_CUTS && r.h.cut() == BATCHES) {
     const i64 length = r.h.batch_length();
     ROLLED while (r.ledger.cut_at + length < lesser(timer.time, r.horizon)) cut(r, r.ledger.cut_at + length);
@@ -133,23 +147,29 @@ INLINE bool advance(Replication &r, Timer &timer) {
     r.woken = NOBODY;
     return true;
   }
-  timer = RARELY(r.is_stopped() && r.population() == 0) ? Timer{NEVER, NO_PHASE, NOBODY} : take_timer(r);
-  if (RARELY(timer.time > r.quiet_until) && !catch_up(r, timer))
-    return false;
+  const bool is_over = r.is_stopped() && r.population() == 0;
+  if (RARELY(is_over || !take_calm_timer(r, timer))) {
+    timer = is_over ? Timer{NEVER, NO_PHASE, NOBODY} : take_timer(r);
+    if (timer.time > r.quiet_until && !catch_up(r, timer))
+      return false;
+    r.calm_until = lesser(r.quiet_until, r.heap_time - 1);
+  }
   move_clock(r, timer.time);
   return true;
 }
 
 // One flat step, so that a GPU's threads meet again at each stage: whose turn it is, their departure, the starts that
 // it allows, and their arrival.
-INLINE void step(Replication &r, Timer timer) {
+INLINE void step(Replication &r, Timer timer, bool is_new) {
   const u32 warp = active_threads();
   Phase phase = timer.phase;
-  const bool only_arrives = phase >= TRANSFER && (!HAS_CARRYING || phase <= OUTSIDE),
-             is_new = only_arrives && phase >= INITIAL;
+  const bool only_arrives = is_new || phase == TRANSFER || (HAS_RETRIALS && phase == RETRY);
   const bool is_own = !HAS_OTHER_TIMERS || timer.owner >= FIRST_CUSTOMER;
   Newcomer newcomer{};
   int id = timer.owner;
+  ASSUME(id != NOBODY || HAS_CARRYING);
+  if (!MAY_START_SEVERAL)
+    r.pending = -1;
   if (is_new)
     id = on_source(r, timer, newcomer) ? r.new_customer() : NOBODY;
   else if (RARELY(!is_own) && phase != SETTLE)
@@ -171,7 +191,7 @@ INLINE void step(Replication &r, Timer timer) {
   if (!only_arrives) {
     make_starts(r, phase);
     phase = TRANSFER;
-    if (fate == MOVES && RARELY(r.is_crowded)) {
+    if (fate == MOVES && RARELY(r.is_crowded())) {
       set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
       hand.put_back();
       fate = STAYS;
@@ -187,11 +207,22 @@ INLINE void step(Replication &r, Timer timer) {
   }
 }
 
+// A CPU has a copy of the step for newcomers, in which much falls away.
+INLINE void step(Replication &r, Timer timer) {
+  const bool is_new = timer.phase == OUTSIDE || (HAS_INITIAL && timer.phase == INITIAL);
+  if (LANES == 1)
+    step(r, timer, is_new);
+  else if (is_new)
+    step(r, {timer.time, HAS_INITIAL ? timer.phase : OUTSIDE, timer.owner}, true);
+  else
+    step(r, timer, false);
+}
+
 // Those who are left have their time counted, and are unfinished.
 INLINE void close_out(Replication &r, int id, Customer &c) {
   const Activity activity = (Activity)c.activity;
   if (activity == WAITING)
-    c.wait += greater(r.now - c.since, 1LL);
+    c.wait += greater(r.now - since_of(c, WAITING), 1LL);
   change(r, c, activity, activity);
   if (HAS_GHOSTS && c.flags & GHOST)
     return;
@@ -223,7 +254,7 @@ INLINE void finish(Replication &r) {
   if (r.closes()) {
     keep_final_state(r);
     enter_in_ledger(r, run_slot(r, FINISH), r.in_system ? r.now : (i64)r.last_exit);
-    enter_in_ledger(r, run_slot(r, DURATION), r.clipped - r.warmup);
+    enter_in_ledger(r, run_slot(r, DURATION), r.clipped() - r.warmup);
     enter_in_ledger(r, run_slot(r, CUT_SHORT), r.h.stop_after() < NEVER && !r.is_stopped());
   }
   enter_in_ledger(r, run_slot(r, EXTENDED), r.ledger.is_extended);
@@ -245,11 +276,12 @@ INLINE void finish(Replication &r) {
 constexpr int STRIDE = 1;
 
 // The parts of the storage come as separate arguments, so that the compiler knows that they do not overlap.
-APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restrict__ kept, Core *__restrict__ core,
-                     Books *__restrict__ books, Record *__restrict__ records, const Share share) {
+APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restrict__ kept, Work work, const Share share) {
   Storage &storage = *kept;
   job.h = plan;
-  Replication r(job, storage, *core, *books, records);
+  Nearby<Core, IS_CORE_NEARBY> core(storage.core, work, NEARBY_BYTES, 0);
+  Nearby<Books, ARE_BOOKS_NEARBY> books(storage.books, work, NEARBY_BYTES, sizeof(Core));
+  Replication r(job, storage, *core, *books, (Record *)(kept + 1));
   r.replication = share.first;
   if (share.resume)
     (Progress &)r = storage.progress;
@@ -259,7 +291,7 @@ APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restri
       r.budget = r.failed ? 0 : greater(r.budget - job.h->points, 1);
     }
     bool more = true;
-    while (more && r.budget-- > 0) {
+    while (more && --r.budget >= 0) {
       const u32 warp = active_threads();
       Timer timer;
       more = advance(r, timer);
@@ -277,6 +309,8 @@ APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restri
   if (r.failed) // other threads may need another launch, and this one's storage is spoiled
     r.replication = share.end;
   storage.progress = r;
+  core.put_back();
+  books.put_back();
   if (r.replication < share.end)
     raise_to(job.out + PENDING, 1);
 }
@@ -284,9 +318,5 @@ APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restri
 INLINE void simulate(const Job &job, Work work, const Share &share) {
   const i64 records = FIRST_CUSTOMER + job.h->customer_room;
   Storage *const storage = (Storage *)work.own(sizeof(Storage) + records * sizeof(Record));
-  const Nearby<Core, IS_CORE_NEARBY> core(storage->core, work, NEARBY_BYTES, 0);
-  const Nearby<Books, ARE_BOOKS_NEARBY> books(storage->books, work, NEARBY_BYTES, sizeof(Core));
-  run_share(job, job.h, storage, &*core, &*books, (Record *)(storage + 1), share);
-  core.put_back();
-  books.put_back();
+  run_share(job, job.h, storage, work, share);
 }

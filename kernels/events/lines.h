@@ -21,6 +21,18 @@ INLINE void link(Replication &r, LineState &state, int id, int before, int after
     state.last = id;
 }
 
+// The same at the end. Whether the line is empty cannot be predicted, so this has no branch.
+INLINE void append(Replication &r, LineState &state, int id) {
+  const bool is_first = state.first == NOBODY;
+  const int before = state.last & -(int)!is_first;
+  r.records[id].next = NOBODY;
+  r.records[id].previous = before;
+  if (LANES > 1 || !is_first)
+    r.records[before].next = id;
+  state.first |= id & -(int)is_first;
+  state.last = id;
+}
+
 INLINE void join_line(Replication &r, int l, int id, const Customer &c, u64 tie) {
   const LineView line = r.line(l);
   LineState &state = r.core.lines[l];
@@ -32,7 +44,7 @@ INLINE void join_line(Replication &r, int l, int id, const Customer &c, u64 tie)
   } else if (has_order(line, NEWEST_FIRST)) {
     link(r, state, id, NOBODY, state.first);
   } else {
-    link(r, state, id, state.first != NOBODY ? state.last : NOBODY, NOBODY);
+    append(r, state, id);
   }
 }
 

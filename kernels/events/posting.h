@@ -2,28 +2,25 @@
 #pragma once
 #include "events/accounts.h"
 
+// Of inner visits or journeys.
+INLINE void post_outcomes(Replication &r, int row, const Outcomes &sums) {
+  const auto post = ledger_adder(r, row);
+  each_total(sums, post);
+  post(COMPLETED, (u64)sums.ended + sums.refused - sums.lost - sums.balked - sums.abandoned - sums.timed_out);
+  post(NUMBER_AREA, sums.sojourn);
+}
+
 INLINE void post_books(Replication &r) {
-  auto poster = [&](int row) {
-    return [&r, row](Total total, u64 x) { enter_in_ledger(r, node_slot(row, total), x); };
-  };
   ROLLED for (int row = 0; row < r.h.rows(); row++) {
     const NodeSums &sums = r.books.nodes[row];
-    const auto post = poster(row);
-    each_total(sums.outcomes, post);
-    post(COMPLETED, sums.completed);
-    post(NUMBER_AREA, sums.number_area);
-    post(QUEUE_AREA, sums.queue_area);
-    post(BUSY_AREA, sums.busy_area);
-    post(BLOCKED_AREA, sums.blocked_area);
-    post(DOWN_AREA, sums.down_area);
-    post(ORBIT_AREA, sums.orbit_area);
+    const auto post = ledger_adder(r, row);
+    post_outcomes(r, row, sums.outcomes);
+    post(QUEUE_AREA, sums.outcomes.wait);
+    post(BUSY_AREA, sums.outcomes.sojourn - sums.outcomes.wait - sums.blocked);
+    post(BLOCKED_AREA, sums.blocked);
   }
   ROLLED for (int kind = 0; r.has_system() && kind < r.h.classes(); kind++) {
-    const JourneySums &sums = r.books.journeys[kind];
-    const auto post = poster(r.h.rows() + kind);
-    each_total(sums.outcomes, post);
-    post(COMPLETED, sums.completed);
-    post(NUMBER_AREA, sums.number_area);
+    post_outcomes(r, r.h.rows() + kind, r.books.journeys[kind]);
   }
   ROLLED for (int site = 0; HAS_DUTY && site < r.h.sites(); site++) {
     enter_in_ledger(r, site_slot(r, site, DUTY), r.books.sites[site].duty);

@@ -35,6 +35,7 @@ enum Flag {
   RESERVED = 32, // a place at its goal
   GHOST = 64,    // a repair whose customer has timed out
   STUCK = 128,
+  INNER = STUCK,       // up to the horizon, when nobody is stuck yet: see accounts.h
   EXPLAINED = RESERVED // at the end, when nobody is on the way any more
 };
 
@@ -59,7 +60,7 @@ template <class T> INLINE void clear(T &object) {
 struct Replication : Progress {
   const Job job;
   const HeaderView h;
-  const i64 horizon, warmup;
+  const i64 horizon, warmup, doors;
   Storage &storage;
   Core &core;
   Books &books;
@@ -70,7 +71,7 @@ struct Replication : Progress {
 
   INLINE Replication(const Job &job, Storage &storage, Core &core, Books &books, Record *records)
       : Progress{}, job(job), h{*job.h, 0}, horizon(job.h->horizon), warmup(HAS_WARMUP ? job.h->warmup : 0),
-        storage(storage), core(core), books(books), ledger(storage.ledger), records(records), budget(0), failed(false) {
+        doors(job.h->doors), storage(storage), core(core), books(books), ledger(storage.ledger), records(records), budget(0), failed(false) {
   }
 
   INLINE StationView station(int i) const { return {job.station(i), i}; }
@@ -103,8 +104,10 @@ struct Replication : Progress {
   INLINE bool counts(Counting counting) const { return (HAS_COUNTING ? h.counting() : (int)BY_ARRIVAL) == counting; }
 
   INLINE i64 clip(i64 time) const { return lesser(HAS_WARMUP ? greater(time, warmup) : time, horizon); }
-  INLINE bool in_window() const { return now >= warmup && now <= horizon; }
+  INLINE i64 clipped() const { return clip(now); }
+  INLINE bool in_window() const { return marks & COUNTED; }
   INLINE bool past_warmup() const { return now <= horizon && (now > warmup || warmup == 0); }
+  INLINE bool is_crowded() const { return heap_time == now; } // whether another timer is due now
   INLINE bool is_stopped() const { return HAS_CLOSING && entered >= h.stop_after(); }
   INLINE int population() const { return HAS_FORKS || HAS_GHOSTS ? live : in_system; }
 
@@ -112,11 +115,9 @@ struct Replication : Progress {
   INLINE Family &family(int id) const { return unwrapped(records[id].family); }
   INLINE int station_of(const Customer &c) const { return node(c.node).station(); }
 
-  template <bool IS_TABLED = false> INLINE i64 draw(int stream, Serial index) const {
-    return draw_next<IS_TABLED>(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);
+  INLINE i64 draw(int stream, Serial index) const {
+    return draw_next(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);
   }
-  // A gap, a service, a patience or a timeout.
-  INLINE i64 draw_time(int stream, Serial index) const { return draw<!HAS_PARTS>(stream, index); }
   // For a draw that is made later than the customer's arrival, and so out of turn.
   INLINE i64 draw_late(int stream, Serial index) const {
     return draw_any(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);

@@ -28,11 +28,11 @@ INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
   const StationView station = r.station(s);
   const StationState &state = r.core.stations[s];
   if (station.places_in_all())
-    return state.present - leaving + state.reserved >= station.places();
+    return state.present - leaving + state.reserved >= state.places;
   if (r.is_gated(s))
-    return state.queued + state.reserved - (at_once && state.reserved == 0) >= station.places();
+    return state.queued + state.reserved - (at_once && state.reserved == 0) >= state.places;
   const int taken = HAS_GHOSTS && !r.is_sharing(s) ? state.queued + state.busy : state.present;
-  return taken - leaving + state.reserved - greater(state.servers, state.busy - leaving) >= station.places();
+  return taken - leaving + state.reserved - greater(state.servers, state.busy - leaving) >= state.places;
 }
 
 // Whether one who has been served at `from` would find no place at its goal.

@@ -23,10 +23,12 @@ INLINE void wake_by_timer(Replication &r, int s) {
 // The same. Where customers only move forward and every service takes time, the one who left can arrive downstream
 // before anyone is unblocked upstream, to the same effect. If nothing else is due now, that spares two timers.
 INLINE void wake(Replication &r, int s) {
-  if (!HAS_FEED_FORWARD || !r.h.feeds_forward() || r.is_crowded || r.now > r.horizon)
-    wake_by_timer(r, s);
-  else if (r.core.stations[s].first_blocked != NOBODY)
+  if (!HAS_BLOCKING || r.core.stations[s].first_blocked == NOBODY)
+    return;
+  if (HAS_FEED_FORWARD && r.h.feeds_forward() && !RARELY(r.is_crowded() || r.now > r.horizon))
     r.woken = WAKERS + s;
+  else
+    wake_by_timer(r, s);
 }
 
 // Someone in line at s may now be able to start.
@@ -153,6 +155,7 @@ INLINE void begin_repair(Replication &r, int id, Customer &c, int s) {
 }
 
 INLINE void break_down(Replication &r, int id, Customer &c, int s) {
+  leave_inner(r, c);
   change(r, c, IN_SERVICE, AWAITING_CREW);
   r.core.stations[s].broken++;
   if (r.is_paced(s))

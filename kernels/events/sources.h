@@ -1,6 +1,7 @@
 // Arrivals from outside, and initial customers.
 #pragma once
 #include "events/calendar.h"
+#include "events/draws.h"
 #include "events/posting.h"
 #include "formulas/assignments.h"
 
@@ -15,7 +16,7 @@ INLINE i64 arrival_at_rate(const Replication &r, const SourceState &state) {
 }
 
 INLINE void bring_at(Replication &r, int source, i64 time) {
-  const bool comes = time <= r.h.doors();
+  const bool comes = time <= r.doors;
   r.core.sources[source].is_timed = comes;
   if (comes)
     set_timer(r, {time, OUTSIDE, BRINGERS + source}, BRINGERS + source);
@@ -26,7 +27,7 @@ INLINE void plan_arrival(Replication &r, int source) {
   const NodeView node = r.node(r.source(source).node());
   SourceState &state = r.core.sources[source];
   const bool needs_gap = !is_traced(node) && !state.is_crossing;
-  const i64 gap = needs_gap ? r.draw_time(node.gap(), state.gaps++) : 0;
+  const i64 gap = needs_gap ? draw_gap(r, node, state.gaps++) : 0;
   i64 time = r.now;
   if (is_traced(node)) {
     state.gaps++;
@@ -145,7 +146,8 @@ INLINE void enter(Replication &r, int id, Customer &c, Newcomer newcomer) {
   c.entered = r.now;
   c.total_wait = 0;
   c.wait = 0;
-  c.work = HAS_TRACE && newcomer.record >= 0 ? r.job.number(newcomer.record + 1) : -1;
+  if (HAS_UNKNOWN_WORK)
+    c.work = HAS_TRACE && newcomer.record >= 0 ? r.job.number(newcomer.record + 1) : -1;
   c.interval = (short)r.interval;
   c.name = (Serial)r.entered++;
   if (!HAS_BELONGINGS)

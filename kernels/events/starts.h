@@ -83,9 +83,9 @@ INLINE Start best_start(Replication &r) {
         const i64 rank = (HAS_SERVES && is_outranked(r, start)) * (i64)UNLIMITED + r.node(c.node).rank();
         const bool came_first =
             best.id != NOBODY && r.line(best.line).station() == s && c.visit < r.records[best.id].customer.visit;
-        if (const HeapNode claim{rank, (u64)c.since, !came_first}; Heaps::precedes(claim, best_claim)) {
+        if (const HeapNode claim{rank, (u64)since_of(c, WAITING), !came_first}; Heaps::precedes(claim, best_claim)) {
           best = start;
-          best_claim = {rank, (u64)c.since, 1};
+          best_claim = {rank, (u64)since_of(c, WAITING), 1};
         }
       }
     }
@@ -128,7 +128,7 @@ INLINE void begin(Replication &r, const Start &start) {
     begin_repair(r, start.id, c, s);
   } else {
     r.core.stations[s].queued--;
-    c.wait += r.now - c.since;
+    c.wait = (HAS_SPELLS ? c.wait : 0) + r.now - since_of(c, WAITING);
     change(r, c, WAITING, IN_SERVICE);
     begin_service(r, start.id, c, s, start.alternative);
   }
@@ -169,7 +169,7 @@ INLINE void resume_starts(Replication &r) {
 
 // After an event of this phase. Where the order could matter, starts wait for all else that ends at this instant.
 INLINE void make_starts(Replication &r, Phase phase) {
-  if (r.defers() && RARELY(phase < START && r.is_crowded))
+  if (r.defers() && RARELY(phase < START && r.is_crowded()))
     return defer_starts(r);
   r.is_unsettled = r.is_unsettled || r.watches();
   ROLLED while (!(MAY_FAIL_HALFWAY && r.failed)) {

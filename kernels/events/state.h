@@ -11,11 +11,11 @@
 // What nearly every event reads of a customer. A GPU thread works on a copy of it in registers.
 struct alignas(16) Customer {
   i64 arrived;
-  i64 since; // in its present activity
-  i64 work;  // left to do; below 0 until it is known
+  i64 work; // left to do; below 0 until it is known
   i64 wait;
   ONLY(HAS_SYSTEM, HAS_FORMULAS) i64 entered;
   ONLY(HAS_SYSTEM) i64 total_wait;
+  ONLY(HAS_SPELLS) i64 since; // in its present activity; without spells, see `since_of`
   ONLY(HAS_INTERRUPTIONS) i64 mark; // the station's clock when its service last went on, or when its repair ends
   ONLY(HAS_BREAKDOWNS) i64 life;    // the work left in its server
   ONLY(HAS_TIMEOUTS) i64 deadline;
@@ -91,6 +91,7 @@ struct StationState {
   Serial visits;
   ONLY(HAS_BREAKDOWNS) Serial uptimes;
   ONLY(HAS_BREAKDOWNS) Serial repairs;
+  ONLY(HAS_LIMITS) int places;
   int servers;
   int busy; // blocked and broken ones too
   int present;
@@ -142,13 +143,13 @@ struct PoolState {
 };
 
 // The system itself. On a GPU it lies in shared memory if it is small.
-struct Core {
-  i64 slot_keys[SLOTS];
-  u32 slot_tags[SLOTS];
+struct alignas(8) Core {
+  ONLY(HAS_SCANNED_SLOTS) i64 slot_keys[SLOTS];
+  ONLY(HAS_SCANNED_SLOTS) u32 slot_tags[SLOTS];
   StationState stations[STATIONS];
   LineState lines[LINES];
   SourceState sources[SOURCES];
-  Serial arrivals[NODES];
+  ONLY(HAS_CLASSES) Serial arrivals[NODES];
   ONLY(HAS_POOLS) PoolState pools[POOLS];
   ONLY(HAS_VARIABLES) double variables[VARIABLES];
   ONLY(HAS_DIALS) int dials[DIALS];
@@ -156,7 +157,7 @@ struct Core {
   ONLY(HAS_SAMPLES) int sampled[SAMPLE];
 };
 
-// Over counted visits, or journeys, that have ended.
+// Over inner visits, or journeys, that have ended: see accounts.h.
 struct Outcomes {
   u64 wait;
   u64 sojourn;
@@ -172,19 +173,7 @@ struct Outcomes {
 
 struct NodeSums {
   Outcomes outcomes;
-  u64 number_area;
-  u64 queue_area;
-  u64 busy_area;
-  ONLY(HAS_BLOCKING) u64 blocked_area;
-  ONLY(HAS_BREAKDOWNS) u64 down_area;
-  ONLY(HAS_RETRIALS) u64 orbit_area;
-  Serial completed;
-};
-
-struct JourneySums {
-  Outcomes outcomes;
-  u64 number_area;
-  Serial completed;
+  ONLY(HAS_BLOCKING) u64 blocked;
 };
 
 struct SiteSums {
@@ -204,9 +193,9 @@ struct MeasureSums {
 };
 
 // The sums that most events add to. On a GPU they too lie in shared memory, if both fit.
-struct Books {
+struct alignas(8) Books {
   NodeSums nodes[ROWS];
-  ONLY(HAS_SYSTEM) JourneySums journeys[CLASSES];
+  ONLY(HAS_SYSTEM) Outcomes journeys[CLASSES];
   ONLY(HAS_INTERVALS, HAS_DUTY) SiteSums sites[SITES];
   ONLY(HAS_POOLS) PoolSums pools[POOLS];
   ONLY(HAS_MEASURES) MeasureSums measures[MEASURES];
@@ -216,11 +205,14 @@ struct Books {
 struct Progress {
   i64 replication;
   i64 now;
-  i64 clipped;     // to the measured window
   i64 quiet_until; // no observation, interval, batch or horizon comes up to then
+  i64 calm_until;  // nor a timer in the heap
   i64 first_key;   // of the slots
   i64 heap_time;   // of the first timer outside the slots
-  i64 outstanding; // counted visits and followed journeys that have not ended
+  i64 outstanding; // followed journeys, and counted visits other than inner ones, that have not ended
+  ONLY(HAS_SORTED_SLOTS) SlotKeys keys;
+  ONLY(HAS_SORTED_SLOTS) i64 epoch;
+  ONLY(HAS_SORTED_SLOTS) u64 longest_span; // of a timer in a slot
   ONLY(HAS_CLOSING, HAS_LOG) i64 entered;
   ONLY(HAS_CLOSING) i64 last_exit;
   ONLY(HAS_LOOPS) int moves; // at this instant
@@ -230,8 +222,9 @@ struct Progress {
   int free_record;
   int records_used;
   int heap;
-  u32 free_slots;
-  u32 first_tag;
+  ONLY(HAS_SCANNED_SLOTS) u32 free_slots;
+  ONLY(HAS_SORTED_SLOTS) int vacancies;
+  int marks; // the flags of a visit that is counted by its arrival, and begins now
   int pending; // these stations may have a server free for their line
   ONLY(HAS_DEFERRING) int pending_end;
   ONLY(HAS_CARRYING) int carried; // a customer whose event goes on in the next step
@@ -239,7 +232,6 @@ struct Progress {
   ONLY(HAS_DEFERRING) u8 is_unsettled; // a managed station may be able to start someone
   ONLY(HAS_DEFERRING) u8 is_deferred;
   ONLY(HAS_FEED_FORWARD) int woken; // the waker whose turn comes next, with no timer
-  u8 is_crowded;                    // another timer may be due now
   u8 is_running;
 };
 
@@ -274,11 +266,21 @@ struct DrawPage {
   i64 values[DRAWS_IN_PAGE];
 };
 
+// The present page of each stream that a node draws from in turn.
+struct NodePages {
+  i64 gaps[DRAWS_IN_PAGE];
+  i64 services[DRAWS_IN_PAGE];
+  ONLY(HAS_CHANCES) i64 goals[DRAWS_IN_PAGE];
+  ONLY(HAS_PATIENCE) i64 patiences[DRAWS_IN_PAGE];
+  ONLY(HAS_TIMEOUTS) i64 timeouts[DRAWS_IN_PAGE];
+};
+
 // One thread's storage. The customers' records follow it.
 struct alignas(16) Storage {
   Progress progress;
   Core core;
   Books books;
   Ledger ledger;
+  ONLY(HAS_PAGES) NodePages node_pages[NODES];
   ONLY(HAS_PAGES) DrawPage pages[STREAMS];
 };

@@ -13,6 +13,7 @@ typedef unsigned char u8;
 #define UNROLL _Pragma("unroll")
 #define ROLLED _Pragma("unroll 1") // unrolling a loop outside the hot path would only cost registers
 #define RARELY(x) (x)
+#define ASSUME(x)
 #else
 #define INLINE inline __attribute__((always_inline))
 #define APART inline __attribute__((noinline)) // leaves the registers to the loop that calls it
@@ -20,6 +21,7 @@ typedef unsigned char u8;
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED
 #define RARELY(x) __builtin_expect(!!(x), 0)
+#define ASSUME(x) ((x) ? (void)0 : __builtin_unreachable())
 #endif
 
 constexpr i64 NEVER = 1LL << 62;

@@ -68,7 +68,7 @@ struct Memory {
 // Around memory that is written as another type than it is read as.
 INLINE void forget_memory() { asm volatile("" : : : "memory"); }
 
-INLINE u32 unpredictably(bool which, u32 a, u32 b) { return which ? a : b; }
+template <int COUNT> struct Keys {}; // only a CPU keeps them
 
 // A thread's storage: as interleaved words, or as one block of its own. `shared` is its block's shared memory.
 struct Work : Memory {

@@ -47,13 +47,21 @@ struct Work : Memory {
   INLINE char *own(i64) const { return (char *)base; }
 };
 
-// The host has its caches, so state stays where it is, and so does a customer in hand.
-template <class T, bool> struct Nearby {
+// State that lies on the stack during a launch, if IS_NEARBY. It then needs no register for its address.
+template <class T, bool IS_NEARBY> struct Nearby {
   T &home;
   INLINE Nearby(T &home, Work, int, int) : home(home) {}
-  INLINE T &operator*() const { return home; }
+  INLINE T &operator*() { return home; }
   INLINE void put_back() const {}
 };
+template <class T> struct Nearby<T, true> {
+  T copy, &home;
+  INLINE Nearby(T &home, Work, int, int) : copy(home), home(home) {}
+  INLINE T &operator*() { return copy; }
+  INLINE void put_back() const { home = copy; }
+};
+
+// The host has its caches, so a customer in hand stays where it is.
 template <class T> struct InHand {
   T &home;
   INLINE InHand(T &home, bool = true) : home(home) {}
@@ -62,8 +70,11 @@ template <class T> struct InHand {
 };
 INLINE void forget_memory() { asm volatile("" : : : "memory"); }
 
-// `which ? a : b`, for a choice that a branch would often mispredict.
-INLINE u32 unpredictably(bool which, u32 a, u32 b) { return b ^ ((a ^ b) & -(u32)which); }
+// Some keys in vectors, which need not be aligned.
+template <int COUNT> struct Keys {
+  typedef double Row __attribute__((vector_size(8 * LANES), aligned(8)));
+  Row rows[COUNT / LANES];
+};
 
 typedef Memory Changes;
 INLINE Changes changes_of(const Cells &, Memory own) { return own; }

@@ -64,6 +64,9 @@ INLINE Ticks lesser(Ticks a, Ticks b) { return _mm256_min_pd(a, b); }
 INLINE Ticks greater(Ticks a, Ticks b) { return _mm256_max_pd(a, b); }
 INLINE Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
 INLINE i64 nearest(float x) { return _mm_cvtss_si64(_mm_set_ss(x)); }
+// The lanes moved by one place, with the one that comes free taken from `rest`.
+INLINE Ticks shifted_up(Ticks x, Ticks rest) { return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0x90), rest, 1); }
+INLINE Ticks shifted_down(Ticks x, Ticks rest) { return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0xf9), rest, 8); }
 INLINE Floats rounded(Floats x) { return _mm256_round_ps(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC); }
 INLINE Ticks ticks_at(const float *x) { return _mm256_cvtps_pd(_mm_load_ps(x)); }
 INLINE Wholes words_at(const u32 *x) { return (Wholes)_mm256_cvtepu32_epi64(_mm_load_si128((const __m128i *)x)); }
@@ -103,6 +106,8 @@ INLINE Floats fours_at(const float *table, const u32 *at) {
 INLINE bool any(Mask m) { return m[0] | m[1]; }
 INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return (Ticks)((m & (Mask)a) | (~m & (Mask)b)); }
 INLINE i64 nearest(float x) { return (i64)(x < 8388608.0f ? x + 8388608.0f - 8388608.0f : x); } // of one not below 0
+INLINE Ticks shifted_up(Ticks x, Ticks rest) { return Ticks{rest[0], x[0]}; }
+INLINE Ticks shifted_down(Ticks x, Ticks rest) { return Ticks{x[1], rest[1]}; }
 INLINE Words narrow(Wholes x) { return Words{(u32)x[0], (u32)x[1], (u32)x[0], (u32)x[1]}; }
 INLINE Floats fours_at(const float *table, const u32 *at) { return *(const Floats *)(table + at[0]); }
 

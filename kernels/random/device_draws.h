@@ -24,9 +24,9 @@ template <int N> struct Chunks {
 };
 
 // For the event kernel. Making a block again is cheaper than keeping it in global memory, so there are no pages.
-template <bool IS_TABLED, class Page>
-INLINE i64 draw_next(const Job &job, Page *, int stream, i64 replication, u64 index) {
-  return single_draw<IS_TABLED>(job, stream, replication, index);
+template <int SIZE> INLINE void fill_page(const Job &, int, i64, u64, i64 *) {}
+template <class Page> INLINE i64 draw_next(const Job &job, Page *, int stream, i64 replication, u64 index) {
+  return single_draw(job, stream, replication, index);
 }
 template <class Page> INLINE i64 draw_any(const Job &job, Page *, int stream, i64 replication, u64 index) {
   return single_draw(job, stream, replication, index);

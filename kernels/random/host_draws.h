@@ -122,8 +122,10 @@ template <int SIZE> APART void fill(Job job, int stream, i64 replication, i64 in
 }
 
 // For the event kernel: each stream keeps a page of draws.
-template <bool IS_TABLED, class Page>
-INLINE i64 draw_next(const Job &job, Page *page, int stream, i64 replication, u64 index) {
+template <int SIZE> INLINE void fill_page(const Job &job, int stream, i64 replication, u64 index, i64 *page) {
+  fill<SIZE>(job, stream, replication, index, {page});
+}
+template <class Page> INLINE i64 draw_next(const Job &job, Page *page, int stream, i64 replication, u64 index) {
   constexpr int SIZE = sizeof(page->values) / 8;
   if (RARELY(page->number != (i64)(index / SIZE))) {
     page->number = index / SIZE;
@@ -139,5 +141,5 @@ APART i64 earlier_draw(const Job job, int stream, i64 replication, i64 index) {
 template <class Page> INLINE i64 draw_any(const Job &job, Page *page, int stream, i64 replication, u64 index) {
   if (RARELY(page->number > (i64)(index / (sizeof(page->values) / 8))))
     return earlier_draw(job, stream, replication, index);
-  return draw_next<false>(job, page, stream, replication, index);
+  return draw_next(job, page, stream, replication, index);
 }

@@ -16,7 +16,7 @@ template <class Word> INLINE Word crossed(Word x) { return x; }
 
 // Encrypts N counters in place. Several at once hide the multiplier's latency.
 // A vector's lanes may be `crossed` by `multiply`. Twice is not at all, so crossing the odd words keeps all in step.
-template <int N, class Word, class Keys> INLINE void philox(Word c[][4], Keys key) {
+template <int N, class Word, class Rounds> INLINE void philox(Word c[][4], Rounds key) {
   auto cross = [&] { UNROLL for (int i = 1; i < 4 * N; i += 2) c[i / 4][i % 4] = crossed(c[i / 4][i % 4]); };
   cross();
   UNROLL for (int round = 0; round < 10; round++) {

@@ -6,18 +6,23 @@ from functools import cached_property, lru_cache
 from gpusim.backends.compiled.formula_source import formulas_source
 from gpusim.backends.compiled.shape import Shape
 from gpusim.backends.compiled.source import joined_source
-from gpusim.backends.compiled.state import State
+from gpusim.backends.compiled.state import State, rounded_up
 from gpusim.backends.compiled.views import views_source
 
 DRAWS_IN_PAGE = 32
+MOST_STACK_BYTES = 3072  # with the rest, within a page: Windows wants larger frames probed
+MOST_LANES = 4
 MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
-ONLY_FOR_SHORTCUTS = frozenset({"CLASSES", "SOURCES", "UNLIMITED"})
+ONLY_FOR_SHORTCUTS = frozenset({"SOURCES", "UNLIMITED"})
+OF_HOST, OF_DEVICE = frozenset({"PAGES", "SORTED_SLOTS"}), frozenset({"SCANNED_SLOTS"})
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),
     "LEAVERS": ("PATIENCE", "TIMEOUTS"),
     "PACING": ("SHARING", "SPEED"),
     "INTERRUPTIONS": ("PREEMPTION", "BREAKDOWNS"),
+    "SPELLS": ("INTERRUPTIONS", "PACING"),
+    "UNKNOWN_WORK": ("TRACE", "SERVICE_FORMULAS"),
     "DUTY": ("SHIFTS", "SHARING", "STAFF_FORMULAS"),
     "BELONGINGS": ("FORMULAS", "RULES", "ON_ARRIVAL", "ON_START", "ATTRIBUTES", "POOLS"),
     "CARRYING": ("REFUSALS", "JUNCTIONS", "FORKS", "PREEMPTION", "MANAGED", "WATCHING"),
@@ -44,9 +49,8 @@ class EventVariant:
 
     @cached_property
     def features(self) -> frozenset[str]:
-        features = (
-            set().union(*(shape.features for shape in self.shapes), ["PAGES"] * self.on_host) - ONLY_FOR_SHORTCUTS
-        )
+        features = set(OF_HOST if self.on_host else OF_DEVICE).union(*(shape.features for shape in self.shapes))
+        features -= ONLY_FOR_SHORTCUTS
         for name, causes in IMPLIED.items():
             features |= set() if features.isdisjoint(causes) else {name}
         return frozenset(features | {name for name, causes in COMBINED.items() if features.issuperset(causes)})
@@ -55,6 +59,7 @@ class EventVariant:
     def sizes(self) -> dict[str, int]:
         each = [dict(shape.sizes) for shape in self.shapes]
         sizes = {name: max(1, *(own[name] for own in each)) for name in each[0]}
+        sizes["SLOTS"] = rounded_up(sizes["SLOTS"], MOST_LANES if self.on_host else 1)
         owners = 2 + sizes["SOURCES"] + sum(sizes[size] for feature, size in OWNERS.items() if feature in self.features)
         return sizes | {"DRAWS_IN_PAGE": DRAWS_IN_PAGE, "FIRST_CUSTOMER": owners}
 
@@ -76,8 +81,9 @@ class EventVariant:
         The bytes are an odd number of words, so that the same field of neighboring threads falls in different banks.
         """
         core, books = self.state.size("Core"), self.state.size("Books")
+        most = MOST_STACK_BYTES if self.on_host else MOST_NEARBY_BYTES
         choices = ((2, (core + books) // 8 * 8 | 8), (1, core // 8 * 8 | 8))
-        return next((choice for choice in choices if choice[1] <= MOST_NEARBY_BYTES and not self.on_host), (0, 0))
+        return next((choice for choice in choices if choice[1] <= most), (0, 0))
 
     @cached_property
     def source(self) -> str:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpusim.backends.compiled.event_variant import MOST_LANES
 from gpusim.backends.compiled.variants import STORED, Shortcut
 from gpusim.planning.plan import Plan
 from gpusim.planning.room import Room, power_of_two
 from gpusim.tally.headers import NEVER, K
 
-MOST_LANES = 4
 # A GPU thread runs short FIFO replications several at a time, if their changes still fit in shared memory.
 SHORT_VISITS, MOST_TURNS, CHANGE_BYTES = 200, 3, 224
 

@@ -47,9 +47,10 @@ class State:
         serial = "u64" if "LONG_COUNTS" in features else "u32"
         self.extents = {kind: Extent(*[np.dtype(code).itemsize] * 2) for kind, code in TYPES.items()}
         self.extents |= {"Pace": Extent(8 * K.PACE_WORDS, 8), "NodeIndex": Extent(goal_bytes, goal_bytes)}
+        self.extents["SlotKeys"] = Extent(8 * sizes["SLOTS"], 8)
         self.extents |= {"Serial": self.extents[serial], "ClassIndex": self.extents["u8"]}
         lines = ['#include "events/absent.h"', '#include "random/pace.h"', f"typedef {serial} Serial;"]
-        lines += [f"typedef {INTEGERS[goal_bytes]} NodeIndex;", "typedef u8 ClassIndex;"]
+        lines += [f"typedef {INTEGERS[goal_bytes]} NodeIndex;", "typedef u8 ClassIndex;", "typedef Keys<SLOTS> SlotKeys;"]
         self.source = "\n".join([*lines, *(self._struct(name) for name in STRUCTS)]) + "\n"
 
     def size(self, struct: str) -> int:
@@ -66,7 +67,7 @@ class State:
         self.extents[name] = Extent(rounded_up(size, alignment), alignment)
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
         stand_ins = [
-            f"{'Unreached' if field.length or field.kind in (*STRUCTS, 'Pace') else 'Absent'}<{field.kind}> "
+            f"{'Unreached' if field.length or field.kind in (*STRUCTS, 'Pace', 'SlotKeys') else 'Absent'}<{field.kind}> "
             f"{field.name};"
             for field in absent
         ]

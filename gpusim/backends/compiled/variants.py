@@ -66,7 +66,7 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
         return Shortcut("fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level)
     if kernels == {"network"} and on_host:
         counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
-        return Shortcut("network", True, features - {"PARTS", "ROUTING", "STALLS"}, _slots("network", [1, *counts]))
+        return Shortcut("network", True, features - {"PARTS", "ROUTING", "CHANCES", "STALLS"}, _slots("network", [1, *counts]))
     return None
 
 
