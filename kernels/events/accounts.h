@@ -68,7 +68,6 @@ INLINE void leave_inner(Replication &r, Customer &c) {
   enter_in_ledger(r, node_slot(row, QUEUE_AREA), c.wait);
   enter_in_ledger(r, node_slot(row, BUSY_AREA), since_of(c, (Activity)c.activity) - c.arrived - c.wait);
   c.flags &= ~INNER;
-  r.outstanding++;
 }
 
 // Call before the servers, the number busy or (when sharing) the number present changes.
@@ -229,7 +228,7 @@ template <bool AT_THE_END> INLINE void end_visit(Replication &r, int id, Custome
   if (HAS_LOG && (c.arrived <= r.horizon || c.flags & COUNTED))
     log_visit(r, id, c, outcome, c.flags & STARTED);
   if (RARELY(!is_inner)) {
-    r.outstanding -= (c.flags & COUNTED) != 0;
+    r.outstanding -= c.flags & COUNTED && r.now > r.horizon;
     enter_ending(r, row, c.arrived, ending, counted);
   } else {
     ending.add_to(r.books.nodes[row].outcomes);
@@ -253,7 +252,7 @@ template <bool AT_THE_END> INLINE void end_journey(Replication &r, int id, const
     return;
   const int kind = HAS_CLASS_CHANGES ? (int)r.belongings(id).first_kind : r.node(c.node).kind();
   const int row = r.h.rows() + kind;
-  const bool joined = c.flags & ADMITTED || (!AT_THE_END && (!HAS_REFUSALS || outcome == WAS_SERVED));
+  const bool joined = !HAS_REFUSALS || c.flags & ADMITTED || outcome == WAS_SERVED;
   const Ending ending{outcome, joined, false, (u64)c.total_wait, (u64)(r.now - c.entered)};
   const bool is_inner = !AT_THE_END && c.flags & FOLLOWED && r.marks & INNER && (joined || ending.sojourn == 0);
   const bool counted = is_inner || is_counted(r, c, FOLLOWED, outcome);

@@ -18,13 +18,11 @@ INLINE bool end_transfer(Replication &r, int id, Customer &c, int s) {
 INLINE Serial begin_visit(Replication &r, int id, Customer &c, int s) {
   int marks = !r.counts(BY_JOURNEY) ? r.marks : c.flags & FOLLOWED ? r.marks | COUNTED : 0;
   marks &= r.is_sharing(s) ? ~INNER : ~0;
-  if (RARELY(marks == COUNTED))
-    r.outstanding++;
-  c.flags = (c.flags & (FOLLOWED | ADMITTED | RESERVED)) | marks;
+  r.outstanding += r.counts(BY_JOURNEY) && marks && r.now > r.horizon;
+  c.flags = (c.flags & (FOLLOWED | ADMITTED)) | marks;
   c.arrived = r.now;
   c.since = r.now;
   c.wait = 0;
-  c.activity = MOVING;
   c.visit = r.core.stations[s].visits++;
   if (!r.counts(BY_JOURNEY))
     c.interval = (short)r.interval;
@@ -104,10 +102,9 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
     c.goal = LEAVES;
     return PART;
   }
+  const bool has_place = c.flags & RESERVED;
   const Serial number = begin_visit(r, id, c, s);
   const NodeView node = r.node(c.node);
-  const bool has_place = HAS_BLOCKING && c.flags & RESERVED;
-  c.flags &= ~RESERVED;
   c.goal = (NodeIndex)draw_goal(r, node, number);
   if (r.is_junction(s))
     return PASS;
@@ -123,7 +120,7 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
   }
 
   c.flags |= ADMITTED;
-  if (node.service() >= 0 && (!HAS_TRACE || c.work < 0))
+  if (!HAS_UNKNOWN_WORK || (node.service() >= 0 && (!HAS_TRACE || c.work < 0)))
     c.work = time_in_turn(r, pages_of(r, node.i).services, node.service(), number);
   if (HAS_TIMEOUTS)
     c.deadline = limit_of(x, pages_of(r, node.i).timeouts, node.timeout(), node.timeout_formula(), number);

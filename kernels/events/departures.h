@@ -28,7 +28,7 @@ INLINE bool is_held_back(Replication &r, int id, Customer &c, int s) {
   const int to = r.node(c.goal).station();
   StationState &state = r.core.stations[to];
   const bool others = state.first_blocked != NOBODY;
-  if (!r.station(to).blocks() || !RARELY(must_wait_for_room(r, id, c.goal, s) || (to != s && others)))
+  if (!r.station(to).blocks() || !RARELY(must_wait_for_room(r, id, c.goal, s) || (others && (r.feeds_forward() || to != s))))
     return false;
   change(r, c, IN_SERVICE, BLOCKED);
   r.core.stations[s].holding++;

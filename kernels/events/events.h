@@ -8,7 +8,7 @@
 INLINE void open_stations(Replication &r) {
   ROLLED for (int s = 0; s < r.h.stations(); s++) {
     r.core.stations[s].servers = (int)r.station(s).servers();
-    r.core.stations[s].places = (int)lesser<i64>(r.station(s).places(), UNLIMITED);
+    r.core.stations[s].places = places_of(r, s);
     r.core.stations[s].shift = r.station(s).schedule();
     if (HAS_SHIFTS && r.station(s).schedule() >= 0)
       set_heap_timer(r, {0, STAFFING, STAFFERS + s}, STAFFERS + s);
@@ -84,8 +84,11 @@ INLINE bool has_inner_visits(const Replication &r) {
 
 // Marks the visits that begin at `time`. Returns the time up to which the same marks hold.
 INLINE i64 mark_visits(Replication &r, i64 time) {
-  if (time > r.horizon && r.marks & INNER)
-    each_customer(r, [&](int, Customer &c) { leave_inner(r, c); });
+  if (time > r.horizon && r.marks)
+    each_customer(r, [&](int, Customer &c) {
+      leave_inner(r, c);
+      r.outstanding += (c.flags & COUNTED) != 0;
+    });
   const bool is_open = time > r.warmup || r.warmup == 0;
   r.marks = time < r.warmup || time > r.horizon ? 0 : is_open && has_inner_visits(r) ? COUNTED | INNER : COUNTED;
   return is_open ? r.horizon : time < r.warmup ? r.warmup - 1 : r.warmup;
@@ -138,13 +141,11 @@ INLINE int on_timer(Replication &r, Timer timer) {
 
 // Finds the next event, and moves the clock to it. Returns false when the replication is over.
 INLINE bool advance(Replication &r, Timer &timer) {
-  timer = {r.now, (Phase)(u8)r.carried_phase, r.carried};
-  r.carried_phase = NO_PHASE;
-  if (timer.phase != NO_PHASE)
-    return true;
-  if (HAS_FEED_FORWARD && r.woken != NOBODY) {
-    timer = {r.now, UNBLOCK, r.woken};
-    r.woken = NOBODY;
+  if (RARELY(r.carried_phase | r.woken)) {
+    const bool is_carried = r.carried_phase != NO_PHASE;
+    timer = is_carried ? Timer{r.now, (Phase)(u8)r.carried_phase, r.carried} : Timer{r.now, UNBLOCK, r.woken};
+    r.woken = is_carried ? (int)r.woken : NOBODY;
+    r.carried_phase = NO_PHASE;
     return true;
   }
   const bool is_over = r.is_stopped() && r.population() == 0;
@@ -202,8 +203,10 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
     phase = arrive(r, id, c, phase);
     hand.put_back();
-    r.carried_phase = phase;
-    r.carried = phase == SETTLE ? NOBODY : id;
+    if (phase != NO_PHASE) {
+      r.carried_phase = phase;
+      r.carried = phase == SETTLE ? NOBODY : id;
+    }
   }
 }
 
@@ -214,6 +217,12 @@ INLINE void step(Replication &r, Timer timer) {
     step(r, timer, is_new);
   else if (is_new)
     step(r, {timer.time, HAS_INITIAL ? timer.phase : OUTSIDE, timer.owner}, true);
+#ifdef THREE
+  else if (timer.phase == SERVICE && (!HAS_PACING || timer.owner >= FIRST_CUSTOMER)) {
+    ASSUME(timer.owner >= FIRST_CUSTOMER);
+    step(r, {timer.time, SERVICE, timer.owner}, false);
+  }
+#endif
   else
     step(r, timer, false);
 }

@@ -11,7 +11,7 @@ INLINE Prospect prospect_of(const Replication &r, const Customer &c, bool is_cro
   const NodeView node = r.node(c.node);
   const Prospect likely = is_crowding ? DOUBTFUL : LIKELY;
   Prospect visit = likely;
-  if (c.flags & TIMED || (c.activity == BLOCKED && !r.defers()))
+  if (is_timed(c) || (c.activity == BLOCKED && !r.defers()))
     visit = CERTAIN;
   else if ((c.activity == WAITING || c.activity == SHARING) && node.assurance() != UNKNOWN)
     visit = node.assurance() == IN_TURN || (node.assurance() == LIGHTLY_LOADED && !is_crowding) ? CERTAIN : DOUBTFUL;

@@ -26,18 +26,23 @@ enum Phase {
 
 enum Activity { ABSENT, MOVING, FORKED, IN_ORBIT, WAITING, IN_SERVICE, SHARING, BLOCKED, DOWN, AWAITING_CREW };
 
+// A flag that the model has no use for is 0, and so costs nothing to set.
 enum Flag {
-  FOLLOWED = 1, // its journey
-  ADMITTED = 2, // anywhere on its journey
-  COUNTED = 4,  // its visit
-  STARTED = 8,
-  TIMED = 16,
-  RESERVED = 32, // a place at its goal
-  GHOST = 64,    // a repair whose customer has timed out
+  FOLLOWED = 1,                // its journey
+  ADMITTED = HAS_REFUSALS * 2, // anywhere on its journey
+  COUNTED = 4,                 // its visit
+  STARTED = (HAS_TARGET || HAS_LOG || HAS_POOLS || HAS_PREEMPTION) * 8,
+  TIMED = (HAS_LEAVERS || HAS_PACING || HAS_PREEMPTION) * 16, // see `is_timed`
+  RESERVED = HAS_BLOCKING * 32,                               // a place at its goal
+  GHOST = 64,                                                 // a repair whose customer has timed out
   STUCK = 128,
-  INNER = STUCK,       // up to the horizon, when nobody is stuck yet: see accounts.h
-  EXPLAINED = RESERVED // at the end, when nobody is on the way any more
+  INNER = STUCK, // up to the horizon, when nobody is stuck yet: see accounts.h
+  EXPLAINED = 32 // at the end, when nobody is on the way any more
 };
+
+INLINE bool is_timed(const Customer &c) {
+  return TIMED ? c.flags & TIMED : c.activity == IN_SERVICE || c.activity == DOWN || c.activity == IN_ORBIT;
+}
 
 // The owners of timers, by their records.
 constexpr int NOBODY = 0, STARTER = 1, STAFFERS = 2, POOL_STAFFERS = STAFFERS + HAS_SHIFTS * STATIONS,
@@ -99,6 +104,7 @@ struct Replication : Progress {
   INLINE bool breaks(int s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
   INLINE bool has_system() const { return HAS_SYSTEM && h.system(); }
   INLINE bool defers() const { return HAS_DEFERRING && h.defers(); }
+  INLINE bool feeds_forward() const { return HAS_FEED_FORWARD && h.feeds_forward(); }
   INLINE bool watches() const { return HAS_WATCHING && h.watches(); }
   INLINE bool closes() const { return HAS_CLOSING && h.closing(); }
   INLINE bool counts(Counting counting) const { return (HAS_COUNTING ? h.counting() : (int)BY_ARRIVAL) == counting; }

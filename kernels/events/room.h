@@ -23,11 +23,21 @@ INLINE int immediate_start(Replication &r, int n, int id, bool has_arrived, int 
   return alternative != NO_FIT && may_start(r, s, id) ? alternative : NO_FIT;
 }
 
+// Whether the station's places can be counted together with its servers.
+INLINE bool counts_all_places(const Replication &r, int s) {
+  const bool are_servers_plain = !HAS_SHIFTS && !HAS_STAFF_FORMULAS && !HAS_GHOSTS && !HAS_GATES;
+  return are_servers_plain || r.station(s).places_in_all();
+}
+INLINE int places_of(const Replication &r, int s) {
+  const StationView station = r.station(s);
+  const bool adds_servers = counts_all_places(r, s) && !station.places_in_all();
+  return (int)lesser<i64>(station.places() + (adds_servers ? station.servers() : 0), UNLIMITED);
+}
+
 // `at_once` counts only where a free server is not enough to start, since there it is no place for a customer either.
 INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
-  const StationView station = r.station(s);
   const StationState &state = r.core.stations[s];
-  if (station.places_in_all())
+  if (counts_all_places(r, s))
     return state.present - leaving + state.reserved >= state.places;
   if (r.is_gated(s))
     return state.queued + state.reserved - (at_once && state.reserved == 0) >= state.places;
@@ -38,7 +48,8 @@ INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
 // Whether one who has been served at `from` would find no place at its goal.
 INLINE bool must_wait_for_room(Replication &r, int id, int goal, int from) {
   const int to = r.node(goal).station();
-  return is_full(r, to, to == from, r.is_gated(to) && immediate_start(r, goal, id, false, to == from) != NO_FIT);
+  const bool returns = !r.feeds_forward() && to == from;
+  return is_full(r, to, returns, r.is_gated(to) && immediate_start(r, goal, id, false, returns) != NO_FIT);
 }
 
 INLINE void note_level(Replication &r, int s) {

@@ -25,7 +25,7 @@ INLINE void wake_by_timer(Replication &r, int s) {
 INLINE void wake(Replication &r, int s) {
   if (!HAS_BLOCKING || r.core.stations[s].first_blocked == NOBODY)
     return;
-  if (HAS_FEED_FORWARD && r.h.feeds_forward() && !RARELY(r.is_crowded() || r.now > r.horizon))
+  if (r.feeds_forward() && !RARELY(r.is_crowded() || r.now > r.horizon))
     r.woken = WAKERS + s;
   else
     wake_by_timer(r, s);

@@ -45,7 +45,7 @@ INLINE Timer first_in_slots(const Replication &r) {
 }
 
 INLINE void put_in_slot(Replication &r, Timer timer) {
-  const i64 key = (timer.time - r.epoch) << TAG_BITS | tag_of(timer);
+  const i64 key = ((timer.time - r.epoch) << TAG_BITS) + ((i64)timer.owner << PHASE_BITS) + timer.phase;
   const Ticks incoming = in_every_lane(key);
   Ticks before = shifted_up(r.keys.rows[KEY_ROWS - 1], incoming);
   UNROLL for (int row = 0; row < KEY_ROWS; row++) {

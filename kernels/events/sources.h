@@ -141,11 +141,13 @@ INLINE void enter(Replication &r, int id, Customer &c, Newcomer newcomer) {
   r.outstanding += followed;
   r.moves = 0;
   c.node = c.goal = (NodeIndex)n;
+  c.activity = MOVING;
   c.flags = followed ? FOLLOWED : 0;
   c.outcome = WAS_SERVED;
   c.entered = r.now;
   c.total_wait = 0;
-  c.wait = 0;
+  if (HAS_ATTRIBUTES)
+    c.wait = 0;
   if (HAS_UNKNOWN_WORK)
     c.work = HAS_TRACE && newcomer.record >= 0 ? r.job.number(newcomer.record + 1) : -1;
   c.interval = (short)r.interval;

@@ -48,7 +48,7 @@ struct Stalls {
     const bool in_turn = HAS_POOLS && c.activity == WAITING && r.line(l).order() == OLDEST_FIRST;
     const int first = in_turn ? r.core.lines[l].first : id;
     return could_have_units(l, id, true) &&
-           (r.records[first].customer.flags & TIMED || could_have_units(l, first, true));
+           (is_timed(r.records[first].customer) || could_have_units(l, first, true));
   }
 
   INLINE void add_holdings(int id, const Customer &c) const {
@@ -95,7 +95,7 @@ struct Stalls {
   // Marks them STUCK. Returns whether there are any. A family is stuck only if all its copies are.
   INLINE bool find() const {
     each_customer(r, [&](int, Customer &c) {
-      const bool is_idle = c.activity >= WAITING && c.activity != IN_SERVICE && !(c.flags & TIMED);
+      const bool is_idle = c.activity >= WAITING && c.activity != IN_SERVICE && !is_timed(c);
       c.flags = is_idle || c.activity == FORKED ? c.flags | STUCK : c.flags & ~STUCK;
     });
     bool changed = true, any = false;

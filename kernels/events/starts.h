@@ -8,7 +8,7 @@
 constexpr bool MAY_START_SEVERAL = HAS_SHIFTS || HAS_DEFERRING || HAS_PREEMPTION;
 
 struct Start {
-  int id = NOBODY, line = 0, alternative = 0, victim = NOBODY;
+  int id = NOBODY, station = 0, line = 0, alternative = 0, victim = NOBODY;
 };
 
 INLINE void refresh_staff(Replication &r) {
@@ -35,7 +35,9 @@ INLINE Start start_in_turn(Replication &r, int s) {
   if (state.busy >= state.servers && victim == NOBODY)
     return {};
   const int l = leading_line(r, s);
-  return {first_in(r, l), l, 0, victim};
+  const int id = first_in(r, l);
+  ASSUME(id != NOBODY);
+  return {id, s, l, 0, victim};
 }
 
 // The first in a line of a managed station, if it can start.
@@ -46,7 +48,7 @@ INLINE Start managed_start(Replication &r, int s, int l) {
   if (!is_crew && !(HAS_POOLS && r.station(s).has_needs()))
     start = l == leading_line(r, s) ? start_in_turn(r, s) : start;
   else if (is_crew || state.busy < state.servers)
-    start = {first_in(r, l), l};
+    start = {first_in(r, l), s, l};
   if (start.id == NOBODY || (start.alternative = first_free(r, r.line(l), start.id)) == NO_FIT)
     return {};
   return is_crew || may_start(r, s, start.id) ? start : Start{};
@@ -82,7 +84,7 @@ INLINE Start best_start(Replication &r) {
         const Customer &c = r.records[start.id].customer;
         const i64 rank = (HAS_SERVES && is_outranked(r, start)) * (i64)UNLIMITED + r.node(c.node).rank();
         const bool came_first =
-            best.id != NOBODY && r.line(best.line).station() == s && c.visit < r.records[best.id].customer.visit;
+            best.id != NOBODY && best.station == s && c.visit < r.records[best.id].customer.visit;
         if (const HeapNode claim{rank, (u64)since_of(c, WAITING), !came_first}; Heaps::precedes(claim, best_claim)) {
           best = start;
           best_claim = {rank, (u64)since_of(c, WAITING), 1};
@@ -114,7 +116,7 @@ INLINE Start next_start(Replication &r) {
 }
 
 INLINE void begin(Replication &r, const Start &start) {
-  const int s = r.line(start.line).station();
+  const int s = start.station;
   if (HAS_PREEMPTION && start.victim != NOBODY)
     displace(r, start.victim, s);
   InHand<Customer> hand(r.records[start.id].customer);

@@ -91,7 +91,7 @@ struct StationState {
   Serial visits;
   ONLY(HAS_BREAKDOWNS) Serial uptimes;
   ONLY(HAS_BREAKDOWNS) Serial repairs;
-  ONLY(HAS_LIMITS) int places;
+  ONLY(HAS_LIMITS) int places; // see `is_full`
   int servers;
   int busy; // blocked and broken ones too
   int present;
@@ -209,7 +209,7 @@ struct Progress {
   i64 calm_until;  // nor a timer in the heap
   i64 first_key;   // of the slots
   i64 heap_time;   // of the first timer outside the slots
-  i64 outstanding; // followed journeys, and counted visits other than inner ones, that have not ended
+  i64 outstanding; // followed journeys that have not ended, and past the horizon counted visits too
   ONLY(HAS_SORTED_SLOTS) SlotKeys keys;
   ONLY(HAS_SORTED_SLOTS) i64 epoch;
   ONLY(HAS_SORTED_SLOTS) u64 longest_span; // of a timer in a slot

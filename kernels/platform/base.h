@@ -16,7 +16,7 @@ typedef unsigned char u8;
 #define ASSUME(x)
 #else
 #define INLINE inline __attribute__((always_inline))
-#define APART inline __attribute__((noinline)) // leaves the registers to the loop that calls it
+#define APART inline __attribute__((noinline, flatten)) // leaves the registers to the loop that calls it
 #define CALLED static __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED
