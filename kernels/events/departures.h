@@ -142,13 +142,13 @@ INLINE Fate send_on(Replication &r, int id, Customer &c, Outcome outcome, bool h
 // Ends the visit, and returns whether the customer has gone into orbit.
 INLINE bool leave_station(Replication &r, int id, Customer &c, int s, Outcome outcome, Phase phase) {
   const bool is_refused = HAS_REFUSALS && (outcome == WAS_LOST || outcome == HAS_BALKED);
-  const bool is_plain = !HAS_LEAVERS && !HAS_BLOCKING && !HAS_SHARING;
+  const bool is_plain = !HAS_SHARING && ((!HAS_LEAVERS && !HAS_BLOCKING) || phase == SERVICE);
   if (!is_refused && !r.is_junction(s))
     vacate(r, id, c, s, is_plain ? IN_SERVICE : (Activity)c.activity, phase);
   end_visit<false>(r, id, c, s, outcome);
   if (HAS_POOLS && !is_refused)
     leave_units(r, id, c);
-  if (!r.is_junction(s))
+  if ((HAS_JUNCTIONS || HAS_FORKS) && !r.is_junction(s))
     c.outcome = outcome;
   wake(r, s);
   return is_refused && tries_again(r, id, c);

@@ -170,7 +170,7 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   int id = timer.owner;
   ASSUME(id != NOBODY || HAS_CARRYING);
   if (!MAY_START_SEVERAL)
-    r.pending = -1;
+    r.pending = -1; // as the last step left it, which the compiler cannot see
   if (is_new)
     id = on_source(r, timer, newcomer) ? r.new_customer() : NOBODY;
   else if (RARELY(!is_own) && phase != SETTLE)
@@ -210,21 +210,17 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   }
 }
 
-// A CPU has a copy of the step for newcomers, in which much falls away.
+// A CPU has a copy of the step for each of the two usual events, in which much falls away.
 INLINE void step(Replication &r, Timer timer) {
   const bool is_new = timer.phase == OUTSIDE || (HAS_INITIAL && timer.phase == INITIAL);
-  if (LANES == 1)
-    step(r, timer, is_new);
-  else if (is_new)
-    step(r, {timer.time, HAS_INITIAL ? timer.phase : OUTSIDE, timer.owner}, true);
-#ifdef THREE
-  else if (timer.phase == SERVICE && (!HAS_PACING || timer.owner >= FIRST_CUSTOMER)) {
-    ASSUME(timer.owner >= FIRST_CUSTOMER);
+  if (LANES > 1 && timer.phase == OUTSIDE) {
+    step(r, {timer.time, OUTSIDE, timer.owner}, true);
+  } else if (LANES > 1 && timer.phase == SERVICE) {
+    ASSUME(HAS_PACING || timer.owner >= FIRST_CUSTOMER);
     step(r, {timer.time, SERVICE, timer.owner}, false);
+  } else {
+    step(r, timer, is_new);
   }
-#endif
-  else
-    step(r, timer, false);
 }
 
 // Those who are left have their time counted, and are unfinished.

@@ -4,8 +4,8 @@
 
 // Bin 0 is no time at all. Then come 128 bins of 512 ticks, and 128 bins to each octave above them.
 INLINE i64 time_bin(i64 time) {
-  const int shift = greater(top_bit((time - 1) | 1) - 7, 9);
-  return pick(time > 0, 1 + 128 * (shift - 9) + ((time - 1) >> shift), 0);
+  const i64 shift = top_bit(time | 1 << 16) - 7;
+  return 1 + 128 * (shift - 9) + ((time - 1) >> shift);
 }
 // The same from the bits of a double that is not negative, with 128 bins of 2^-23 at the bottom.
 INLINE i64 real_bin(u64 bits) {

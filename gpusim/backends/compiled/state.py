@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusim.planning.room import power_of_two
 from gpusim.tally.headers import TYPES, K, header_text
 
 _STRUCT = re.compile(r"struct (?:alignas\((\d+)\) )?(\w+) \{(.*?)\};", re.DOTALL)
 _FIELD = re.compile(r"(?:ONLY\((.*?)\) )?(\w+) (\w+)(?:\[(\w+)\])?;")
+INDEXED = ("Record", "StationState", "NodePages")
 INTEGERS = {1: "signed char", 2: "short", 4: "int"}
 
 
@@ -56,6 +58,11 @@ class State:
     def size(self, struct: str) -> int:
         return self.extents[struct].size
 
+    def _padding(self, name: str, size: int) -> int:
+        """A CPU finds an element sooner by a shift than by a multiplication."""
+        spare = power_of_two(size) - size
+        return spare if "PAGES" in self.features and name in INDEXED and spare <= size // 2 else 0
+
     def _struct(self, name: str) -> str:
         """The fields that are absent share the room of the first that is there."""
         alignment, fields = STRUCTS[name]
@@ -65,6 +72,9 @@ class State:
         alignment = max(alignment, self.extents[present[0].kind].alignment)
         size = sum(self.extents[field.kind].size * self.sizes.get(field.length, 1) for field in present)
         self.extents[name] = Extent(rounded_up(size, alignment), alignment)
+        if spare := self._padding(name, size):
+            present.append(Field((), "u8", "padding", str(spare)))
+            self.extents[name] = Extent(size + spare, alignment)
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
         stand_ins = [
             f"{'Unreached' if field.length or field.kind in (*STRUCTS, 'Pace', 'SlotKeys') else 'Absent'}<{field.kind}> "
