@@ -82,7 +82,7 @@ INLINE void account_duty(Replication &r, int s) {
   if (r.station(s).varies())
     accumulate_product(r, sums.duty, greater(state.servers, state.busy), span, site_slot(r, site, DUTY));
   if (r.is_sharing(s))
-    accumulate_product(r, sums.shared_busy, lesser(state.servers, state.present), span,
+    accumulate_product(r, sums.shared_busy, lesser(state.servers, present_at(state)), span,
                        site_slot(r, site, SHARED_BUSY));
 }
 

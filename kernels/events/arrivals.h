@@ -5,8 +5,6 @@
 
 // What comes of a transfer before the arrival itself. Returns whether the customer goes on to arrive.
 INLINE bool end_transfer(Replication &r, int id, Customer &c, int s) {
-  r.core.stations[s].incoming--;
-  r.core.stations[s].reserved -= (c.flags & RESERVED) != 0;
   if (HAS_UNKNOWN_WORK)
     c.work = -1;
   if (HAS_LOOPS && RARELY(r.moves++ > MOST_MOVES + 16LL * r.in_system))

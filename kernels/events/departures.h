@@ -122,11 +122,7 @@ INLINE bool tries_again(Replication &r, int id, Customer &c) {
 // Sends the customer to its goal. `has_place` says that it would have waited for one there.
 INLINE Fate send_on(Replication &r, int id, Customer &c, Outcome outcome, bool has_place, bool at_join) {
   if (HAS_ROUTING && c.goal >= 0) {
-    const int to = r.node(c.goal).station();
-    const bool reserves = HAS_BLOCKING && has_place && r.station(to).blocks();
-    r.core.stations[to].incoming++;
-    r.core.stations[to].reserved += reserves;
-    c.flags |= reserves ? RESERVED : 0;
+    c.flags |= has_place && r.station(r.node(c.goal).station()).blocks() ? RESERVED : 0;
     return MOVES;
   }
   if (HAS_FORKS && c.goal < LEAVES && fork(r, id, c, r.rule(rule_of_fork(c.goal))))

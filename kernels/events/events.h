@@ -69,7 +69,7 @@ INLINE void observe_before(Replication &r, i64 time) {
     ROLLED for (int site = 0; site < r.h.sites() + r.has_system(); site++) {
       int present = site < r.h.sites() ? 0 : r.in_system;
       for (int copy = 0; site < r.h.sites() && copy < r.site(site).copies(); copy++)
-        present += r.core.stations[r.site(site).first() + copy].present;
+        present += present_at(r.core.stations[r.site(site).first() + copy]);
       Counter(r.job, site, r.replication, r.h.points()).count(ledger.point, present);
     }
     const bool more = ++ledger.point < r.h.points();
@@ -190,18 +190,22 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   rejoin(warp);
 
   if (!only_arrives) {
+    if (HAS_GATES && fate == MOVES) // starts there look at who is on the way
+      note_on_the_way(r, c, 1);
     make_starts(r, phase);
-    phase = TRANSFER;
     if (fate == MOVES && RARELY(r.is_crowded())) {
+      note_on_the_way(r, c, !HAS_GATES);
       set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
       hand.put_back();
       fate = STAYS;
     }
   }
+  if (fate == MOVES && (phase == TRANSFER || (HAS_GATES && !only_arrives)))
+    note_on_the_way(r, c, -1);
   rejoin(warp);
 
   if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
-    phase = arrive(r, id, c, phase);
+    phase = arrive(r, id, c, only_arrives ? phase : TRANSFER);
     hand.put_back();
     if (phase != NO_PHASE) {
       r.carried_phase = phase;

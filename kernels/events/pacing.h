@@ -18,16 +18,16 @@ INLINE void advance_clock(Replication &r, int s) {
     state.clock += (i64)whole;
     state.fraction = work - whole;
   } else {
-    const i64 work = span * lesser(state.servers, state.present) + state.remainder;
-    state.clock += state.present ? work / state.present : 0;
-    state.remainder = state.present ? work % state.present : 0;
+    const i64 work = span * lesser(state.servers, present_at(state)) + state.remainder;
+    state.clock += present_at(state) ? work / present_at(state) : 0;
+    state.remainder = present_at(state) ? work % present_at(state) : 0;
   }
 }
 
 // How long `left` ticks of work take at the station's rate, which this also sets; FOREVER if it is paused.
 INLINE i64 time_for(Replication &r, int s, i64 left) {
   StationState &state = r.core.stations[s];
-  const i64 present = state.present, working = lesser(state.servers, state.present);
+  const i64 present = present_at(state), working = lesser(state.servers, present_at(state));
   if (has_speed(r, s)) {
     state.rate = r.is_sharing(s) ? state.speed * (double)working / (double)present : (double)state.speed;
     const double work = (double)left - state.fraction;

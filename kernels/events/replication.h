@@ -44,6 +44,10 @@ INLINE bool is_timed(const Customer &c) {
   return TIMED ? c.flags & TIMED : c.activity == IN_SERVICE || c.activity == DOWN || c.activity == IN_ORBIT;
 }
 
+INLINE int present_at(const StationState &state) {
+  return HAS_SHARING || HAS_GHOSTS ? (int)state.present : state.busy + state.queued;
+}
+
 // The owners of timers, by their records.
 constexpr int NOBODY = 0, STARTER = 1, STAFFERS = 2, POOL_STAFFERS = STAFFERS + HAS_SHIFTS * STATIONS,
               DIALERS = POOL_STAFFERS + HAS_POOL_SHIFTS * POOLS, PACERS = DIALERS + HAS_DIALS * DIALS,

@@ -38,10 +38,10 @@ INLINE int places_of(const Replication &r, int s) {
 INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
   const StationState &state = r.core.stations[s];
   if (counts_all_places(r, s))
-    return state.present - leaving + state.reserved >= state.places;
+    return present_at(state) - leaving + state.reserved >= state.places;
   if (r.is_gated(s))
     return state.queued + state.reserved - (at_once && state.reserved == 0) >= state.places;
-  const int taken = HAS_GHOSTS && !r.is_sharing(s) ? state.queued + state.busy : state.present;
+  const int taken = HAS_GHOSTS && !r.is_sharing(s) ? state.queued + state.busy : present_at(state);
   return taken - leaving + state.reserved - greater(state.servers, state.busy - leaving) >= state.places;
 }
 
@@ -50,6 +50,13 @@ INLINE bool must_wait_for_room(Replication &r, int id, int goal, int from) {
   const int to = r.node(goal).station();
   const bool returns = !r.feeds_forward() && to == from;
   return is_full(r, to, returns, r.is_gated(to) && immediate_start(r, goal, id, false, returns) != NO_FIT);
+}
+
+// Counts a customer as on the way to its goal, or with -1 as no longer so. One who arrives before anyone looks is not.
+INLINE void note_on_the_way(Replication &r, const Customer &c, int change) {
+  StationState &state = r.core.stations[r.node(c.goal).station()];
+  state.incoming += change;
+  state.reserved += c.flags & RESERVED ? change : 0;
 }
 
 INLINE void note_level(Replication &r, int s) {

@@ -12,7 +12,7 @@ INLINE int scaled(i64 uniform, int count) { return (int)(uniform * count >> 32);
 template <class Stations> INLINE int least_loaded(const Replication &r, int count, Stations station, i64 tie_breaker) {
   auto load = [&](int i) {
     const StationState &state = r.core.stations[station(i)];
-    return state.present + state.incoming + (state.servers == 0 ? (int)UNLIMITED : 0);
+    return present_at(state) + state.incoming + (state.servers == 0 ? (int)UNLIMITED : 0);
   };
   int fewest = load(0), ties = 1;
   for (int i = 1; i < count; i++) {

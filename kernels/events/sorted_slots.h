@@ -6,9 +6,9 @@
 #include "events/timer.h"
 
 constexpr int TAG_BITS = 24, KEY_ROWS = SLOTS / LANES;
-constexpr i64 EMPTY_KEY = 0x7000LL << 48;
+constexpr i64 EMPTY_KEY = 1LL << 62; // a bit that no other key has
 constexpr i64 EPOCH_LEAD = 1LL << (52 - TAG_BITS); // keeps every key above the subnormal doubles
-constexpr i64 EPOCH_LENGTH = 1LL << (61 - TAG_BITS);
+constexpr i64 EPOCH_LENGTH = 1LL << (60 - TAG_BITS);
 static_assert(SLOTS % LANES == 0, "");
 
 INLINE Ticks in_every_lane(i64 key) { return (Ticks)(Wholes{} + key); }
@@ -17,7 +17,6 @@ INLINE i64 first_lane(Ticks keys) { return ((Wholes)keys)[0]; }
 INLINE void clear_slots(Replication &r) {
   UNROLL for (int row = 0; row < KEY_ROWS; row++) r.keys.rows[row] = in_every_lane(EMPTY_KEY);
   r.first_key = EMPTY_KEY;
-  r.vacancies = SLOTS;
   r.epoch = -EPOCH_LEAD;
   r.longest_span = FIRST_CUSTOMER + r.h.customer_room() <= 1 << (TAG_BITS - PHASE_BITS) ? EPOCH_LENGTH : 0;
 }
@@ -36,9 +35,9 @@ INLINE i64 ready_slots(Replication &r, i64 time) {
   return time + EPOCH_LENGTH;
 }
 
-INLINE bool are_slots_empty(const Replication &r) { return r.vacancies == SLOTS; }
+INLINE bool are_slots_empty(const Replication &r) { return r.first_key == EMPTY_KEY; }
 INLINE bool fits_a_slot(const Replication &r, i64 time) {
-  return (u64)(time - r.now - 1) < r.longest_span && r.vacancies != 0;
+  return (u64)(time - r.now - 1) < r.longest_span && last_lane_has(r.keys.rows[KEY_ROWS - 1], EMPTY_KEY);
 }
 INLINE Timer first_in_slots(const Replication &r) {
   return timer_of((r.first_key >> TAG_BITS) + r.epoch, (u32)r.first_key & ((1 << TAG_BITS) - 1));
@@ -54,7 +53,6 @@ INLINE void put_in_slot(Replication &r, Timer timer) {
     before = old;
   }
   r.first_key = lesser(key, r.first_key);
-  r.vacancies--;
 }
 
 // Each key that `moves` gives way to the next.
@@ -64,7 +62,6 @@ template <class Moves> INLINE void close_up(Replication &r, Moves moves) {
     r.keys.rows[row] = moves(r.keys.rows[row], row + 1 < KEY_ROWS ? r.keys.rows[row + 1] : last);
   }
   r.first_key = first_lane(r.keys.rows[0]);
-  r.vacancies++;
 }
 
 // Returns whether the next is due at the same time.

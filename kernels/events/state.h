@@ -94,7 +94,7 @@ struct StationState {
   ONLY(HAS_LIMITS) int places; // see `is_full`
   int servers;
   int busy; // blocked and broken ones too
-  int present;
+  ONLY(HAS_SHARING, HAS_GHOSTS) int present; // see `present_at`
   int queued;
   ONLY(HAS_SHORTEST) int incoming;
   ONLY(HAS_BLOCKING) int reserved;
@@ -223,7 +223,6 @@ struct Progress {
   int records_used;
   int heap;
   ONLY(HAS_SCANNED_SLOTS) u32 free_slots;
-  ONLY(HAS_SORTED_SLOTS) int vacancies;
   int marks; // the flags of a visit that is counted by its arrival, and begins now
   int pending; // these stations may have a server free for their line
   ONLY(HAS_DEFERRING) int pending_end;

@@ -42,7 +42,7 @@ struct Sight : Arithmetic {
   }
   INLINE int own(int s) const { return leaving_line >= 0 && s == here; }
   INLINE double present(int first, int copies) const {
-    return over(first, copies, [&](int s) { return r.core.stations[s].present - own(s); });
+    return over(first, copies, [&](int s) { return present_at(r.core.stations[s]) - own(s); });
   }
   INLINE double waiting(int first, int copies) const {
     return over(first, copies, [&](int s) { return r.core.stations[s].queued; });
@@ -50,7 +50,7 @@ struct Sight : Arithmetic {
   INLINE double busy(int first, int copies) const {
     return over(first, copies, [&](int s) {
       const StationState &state = r.core.stations[s];
-      return r.is_sharing(s) ? lesser(state.servers, state.present - own(s))
+      return r.is_sharing(s) ? lesser(state.servers, present_at(state) - own(s))
                              : state.busy - state.holding - state.broken - own(s);
     });
   }

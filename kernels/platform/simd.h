@@ -4,7 +4,13 @@
 #include "platform/base.h"
 
 #if defined(__AVX2__) && !defined(PORTABLE)
-#include <immintrin.h>
+// Reading all of <immintrin.h> would be a quarter of the time to compile. Its guards let these parts be read alone.
+#include <smmintrin.h>
+#define _IMMINTRIN_H_INCLUDED
+#define __IMMINTRIN_H
+#include <avxintrin.h>
+
+#include <avx2intrin.h>
 #define USE_AVX2
 constexpr int LANES = 4;
 #else
@@ -64,6 +70,7 @@ INLINE Ticks lesser(Ticks a, Ticks b) { return _mm256_min_pd(a, b); }
 INLINE Ticks greater(Ticks a, Ticks b) { return _mm256_max_pd(a, b); }
 INLINE Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
 INLINE i64 nearest(float x) { return _mm_cvtss_si64(_mm_set_ss(x)); }
+INLINE bool last_lane_has(Ticks x, i64 bit) { return !_mm256_testz_si256((__m256i)x, __m256i{0, 0, 0, bit}); }
 // The lanes moved by one place, with the one that comes free taken from `rest`.
 INLINE Ticks shifted_up(Ticks x, Ticks rest) { return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0x90), rest, 1); }
 INLINE Ticks shifted_down(Ticks x, Ticks rest) { return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0xf9), rest, 8); }
@@ -106,6 +113,7 @@ INLINE Floats fours_at(const float *table, const u32 *at) {
 INLINE bool any(Mask m) { return m[0] | m[1]; }
 INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return (Ticks)((m & (Mask)a) | (~m & (Mask)b)); }
 INLINE i64 nearest(float x) { return (i64)(x < 8388608.0f ? x + 8388608.0f - 8388608.0f : x); } // of one not below 0
+INLINE bool last_lane_has(Ticks x, i64 bit) { return ((Wholes)x)[1] & bit; }
 INLINE Ticks shifted_up(Ticks x, Ticks rest) { return Ticks{rest[0], x[0]}; }
 INLINE Ticks shifted_down(Ticks x, Ticks rest) { return Ticks{x[1], rest[1]}; }
 INLINE Words narrow(Wholes x) { return Words{(u32)x[0], (u32)x[1], (u32)x[0], (u32)x[1]}; }

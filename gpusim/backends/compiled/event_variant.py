@@ -9,7 +9,7 @@ from gpusim.backends.compiled.source import joined_source
 from gpusim.backends.compiled.state import State, rounded_up
 from gpusim.backends.compiled.views import views_source
 
-DRAWS_IN_PAGE = 32
+DRAWS_IN_PAGE = 64
 MOST_STACK_BYTES = 3072  # with the rest, within a page: Windows wants larger frames probed
 MOST_LANES = 4
 MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
