@@ -31,7 +31,7 @@ def shared_variant(shapes, on_host):
     general = general_shape()
     room = dict(general.sizes)
     features = general.features.union(*(shape.features for shape in shapes))
-    is_larger = any(size > room[name] for shape in shapes for name, size in shape.sizes if name != "SLOTS")
+    is_larger = any(size > room[name] for shape in shapes for name, size in shape.sizes if name != "TIMERS")
     if is_larger or features - general.features - {"LOG"}:
         return event_variant(shapes, on_host)
     return event_variant(frozenset({Shape(features, general.sizes, (), ())}), on_host)

@@ -18,7 +18,7 @@ from gpusim.planning.laws import tables_of
 from gpusim.planning.nodes import add_nodes
 from gpusim.planning.plan import Plan
 from gpusim.planning.room import first_room, power_of_two
-from gpusim.planning.stations import add_stations
+from gpusim.planning.stations import add_pools, add_stations
 from gpusim.planning.streams import Name
 from gpusim.tally.catalog import Catalog
 from gpusim.tally.headers import NEVER, K, Row, records
@@ -202,7 +202,9 @@ def build_plan(
             f"{MOST_VISITS:.0e}; shorten it, or check the units of the arrival rates"
         )
     draft = Draft(model, choose_clock(model, tables, sighting), tables)
-    add_nodes(draft, add_stations(draft))
+    lines = add_stations(draft)
+    add_pools(draft)
+    add_nodes(draft, lines)
     legend = _legend(draft, seed, sampling, cut, groups, edges)
     header = _header(draft, legend, _add_state(draft, legend)) | {"log": logs}
     may_explode = header["loops"] or any(node.flow.retrial for node in model.nodes)

@@ -14,6 +14,7 @@ MOST_SHORT_COUNT = 10**9  # expected visits for which counts of 32 bits are trie
 class Room:
     customers: int
     servers: int  # in a shortcut kernel's pool
+    busy: int  # servers that are seldom all busy at once
     widths: list[int]  # of the histograms
     long_counts: bool = False
     log: int = 0
@@ -35,6 +36,12 @@ def _most_present(model: Model, name: str, visits: float) -> int:
     return int(min(guess, station.copies * station.places(max(station.staffing.values))))
 
 
+def _seldom_busy(model: Model, visits: float) -> int:
+    works = [(model.traffic.work(name), s.copies * max(s.staffing.values)) for name, s in model.stations.items()]
+    busy = sum(min(work, servers) if math.isfinite(work) else min(servers, 1) for work, servers in works)
+    return math.ceil(min(busy + 1.5 * math.sqrt(busy), visits))
+
+
 def first_room(model: Model, legend: Legend, visits: float) -> Room:
     """A guess, which a pilot then mends."""
     most = {name: _most_present(model, name, visits) for name in model.stations}
@@ -50,6 +57,7 @@ def first_room(model: Model, legend: Legend, visits: float) -> Room:
     return Room(
         customers=power_of_two(sum(most.values()) + 2),
         servers=power_of_two(max(servers, 1) + 1),
+        busy=_seldom_busy(model, visits),
         widths=[
             1 + (present[label[:-1]] if label[-1] == "present" else binned[label[-1]]) for label in legend.histograms
         ],

@@ -119,14 +119,28 @@ def add_stations(draft: Draft) -> Lines:
             }
             draft.add("Station", [shared | streams | _lines(draft, name, copy, lines)])
             draft.add("Watched", [{"station": s}] if shared["managed"] or station.speed is not None else [])
-    for name, pool in model.pools.items():
+    return lines
+
+
+def _users(draft: Draft) -> np.ndarray:
+    """For each pool, a bit for each line that needs it."""
+    lines, needs = draft.rows["Line"], draft.rows["Need"]
+    users = np.zeros((len(draft.model.pools), -(-len(lines) // 64)), np.uint64)
+    for i, line in enumerate(lines):
+        for need in needs[line["first_need"] : line["first_need"] + line["needs"]]:
+            users[need["pool"], i // 64] |= np.uint64(1 << i % 64)
+    return users.view(np.int64)
+
+
+def add_pools(draft: Draft) -> None:
+    for (name, pool), users in zip(draft.model.pools.items(), _users(draft), strict=True):
         formula = draft.expressions.add(K.POOL_SIZE, pool.size, f"pools.{name}.size")
-        sizes = {
+        row = {
+            "users": draft.store(users),
             "size": 0 if formula >= 0 else staff_count(pool.staffing.values[0]),
             "most": staff_count(max(pool.staffing.values)),
         }
         schedule = draft.shifts(pool.staffing)
         draft.add(
-            "SharedPool", [sizes | {"formula": formula, "schedule": schedule, "varies": max(formula, schedule) >= 0}]
+            "SharedPool", [row | {"formula": formula, "schedule": schedule, "varies": max(formula, schedule) >= 0}]
         )
-    return lines

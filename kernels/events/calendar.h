@@ -3,11 +3,7 @@
 #pragma once
 #include "events/heap.h"
 #include "events/timer.h"
-#ifdef __CUDACC__
-#include "events/scanned_slots.h"
-#else
-#include "events/sorted_slots.h"
-#endif
+#include "generated/slots.h" // stands for one of the *_slots.h
 
 INLINE u64 place_of(int s, u64 visit) { return (u64)s << 40 | visit; }
 INLINE u64 place_of(const Replication &r, const Customer &c) { return place_of(r.station_of(c), c.visit); }
@@ -24,14 +20,17 @@ INLINE void clear_calendar(Replication &r) {
   clear_slots(r);
   r.heap = NOBODY;
   r.heap_time = NEVER;
+  r.doubtful_time = NEVER;
   r.calm_until = -1;
+  timers(r)[NOBODY].next = NOBODY;
 }
 
-// For a timer that is due now or will probably be cancelled, and would only crowd the slots.
+INLINE u64 tie_of(Timer timer, u64 place) { return (u64)timer.phase << 58 | place; }
+
 INLINE void set_heap_timer(Replication &r, Timer timer, u64 place, u32 copy = 0) {
   if (RARELY(timer.time >= NEVER))
     return r.fail(OUT_OF_RANGE);
-  r.heap = heap_insert(timers(r), r.heap, timer.owner, timer.time, (u64)timer.phase << 58 | place, copy);
+  r.heap = heap_insert(timers(r), r.heap, timer.owner, timer.time, tie_of(timer, place), copy);
   r.heap_time = lesser(r.heap_time, timer.time);
   r.calm_until = lesser(r.calm_until, timer.time - 1);
 }
@@ -52,8 +51,51 @@ INLINE void cancel_timer(Replication &r, int owner) {
     cancel_heap_timer(r, owner);
 }
 
+// The timer of one who waits is doubtful: it will probably be cancelled. Such timers lie unsorted in a list, which
+// record 0 heads, until one of them may be next.
+constexpr int DOUBTFUL_MARK = -1; // in place of a child
+
+INLINE void set_doubtful_timer(Replication &r, Timer timer, u64 place) {
+  if (RARELY(timer.time == r.now || timer.time >= NEVER))
+    return set_heap_timer(r, timer, place);
+  const Heaps nodes = timers(r);
+  const int next = nodes[NOBODY].next;
+  nodes[timer.owner] = {timer.time, tie_of(timer, place), 0, DOUBTFUL_MARK, next, NOBODY};
+  nodes[next].previous = nodes[NOBODY].next = timer.owner;
+  r.doubtful_time = lesser<i64>(r.doubtful_time, timer.time);
+  r.calm_until = lesser(r.calm_until, timer.time - 1);
+}
+
+INLINE void cancel_doubtful_timer(Replication &r, int owner) {
+  const Heaps nodes = timers(r);
+  const HeapNode &node = nodes[owner];
+  if (RARELY(node.child != DOUBTFUL_MARK))
+    return cancel_heap_timer(r, owner);
+  nodes[node.next].previous = node.previous;
+  nodes[node.previous].next = node.next;
+}
+
+INLINE void sort_doubtful_timers(Replication &r) {
+  const Heaps nodes = timers(r);
+  ROLLED for (int owner = nodes[NOBODY].next; owner != NOBODY;) {
+    const HeapNode node = nodes[owner];
+    r.heap = heap_insert(nodes, r.heap, owner, node.key, node.tie, 0);
+    r.heap_time = lesser(r.heap_time, node.key);
+    owner = node.next;
+  }
+  nodes[NOBODY].next = NOBODY;
+  r.doubtful_time = NEVER;
+}
+
+// No timer outside the slots is due before this.
+INLINE i64 first_outside_slots(const Replication &r) {
+  return HAS_LEAVERS ? lesser<i64>(r.heap_time, r.doubtful_time) : r.heap_time;
+}
+
 // Takes the first timer out of the calendar. With none left, its time is NEVER.
 INLINE Timer take_timer(Replication &r) {
+  if (HAS_LEAVERS && r.doubtful_time <= lesser(r.heap_time, are_slots_empty(r) ? NEVER : first_in_slots(r).time))
+    sort_doubtful_timers(r);
   for (Timer timer; !are_slots_empty(r) && (timer = first_in_slots(r)).time <= r.heap_time;) {
     if (!empty_first_slot(r) && timer.time < r.heap_time)
       return timer;
@@ -83,15 +125,17 @@ template <bool LASTING> INLINE void set_alarm(Replication &r, int id, Customer &
   const Timer timer{times_out ? (i64)c.deadline : time, times_out ? TIMEOUT : phase, id};
   if (LASTING && !RARELY(!fits_a_slot(r, timer.time)))
     put_in_slot(r, timer);
-  else if (timer.time != FOREVER)
+  else if (timer.time == FOREVER)
+    return;
+  else if (LASTING)
     set_heap_timer(r, timer, place_of(r, c));
   else
-    return;
+    set_doubtful_timer(r, timer, place_of(r, c));
   c.flags |= TIMED;
 }
 
 template <bool LASTING> INLINE void cancel_alarm(Replication &r, int id, Customer &c) {
   if (c.flags & TIMED)
-    LASTING ? cancel_timer(r, id) : cancel_heap_timer(r, id);
+    LASTING ? cancel_timer(r, id) : cancel_doubtful_timer(r, id);
   c.flags &= ~TIMED;
 }

@@ -6,6 +6,7 @@
 #include "events/following.h"
 
 INLINE void open_stations(Replication &r) {
+  ROLLED for (int l = 0; HAS_MANAGED && l < r.h.lines(); l++) if (!r.is_managed(r.line(l).station())) thwart(r, l);
   ROLLED for (int s = 0; s < r.h.stations(); s++) {
     r.core.stations[s].servers = (int)r.station(s).servers();
     r.core.stations[s].places = places_of(r, s);
@@ -153,7 +154,7 @@ INLINE bool advance(Replication &r, Timer &timer) {
     timer = is_over ? Timer{NEVER, NO_PHASE, NOBODY} : take_timer(r);
     if (timer.time > r.quiet_until && !catch_up(r, timer))
       return false;
-    r.calm_until = lesser(r.quiet_until, r.heap_time - 1);
+    r.calm_until = lesser(r.quiet_until, first_outside_slots(r) - 1);
   }
   move_clock(r, timer.time);
   return true;
@@ -230,6 +231,7 @@ INLINE void step(Replication &r, Timer timer) {
 // Those who are left have their time counted, and are unfinished.
 INLINE void close_out(Replication &r, int id, Customer &c) {
   const Activity activity = (Activity)c.activity;
+  c.flags &= ~STUCK;
   if (activity == WAITING)
     c.wait += greater(r.now - since_of(c, WAITING), 1LL);
   change(r, c, activity, activity);

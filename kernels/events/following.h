@@ -25,9 +25,10 @@ INLINE Prospect best_prospect(const Replication &r) {
   const i64 at_horizon = (r.ledger.allowance - r.h.follow_limit()) / 100;
   const bool is_crowding = r.population() > 2 * at_horizon + 1000;
   Prospect best = HOPELESS;
-  each_customer(r, [&](int, const Customer &c) {
+  each_customer(r, [&](int, Customer &c) {
     if (r.closes() || c.flags & (COUNTED | FOLLOWED))
       best = greater(best, prospect_of(r, c, is_crowding));
+    c.flags &= ~STUCK;
   });
   return best;
 }

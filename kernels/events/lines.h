@@ -1,6 +1,7 @@
 // Waiting lines, in each order. A station has one line, or one for each priority, or with needs one for each class.
 #pragma once
 #include "events/heap.h"
+#include "events/line_sets.h"
 
 INLINE bool has_order(LineView line, Order order) {
   const bool possible = order == NEWEST_FIRST ? HAS_LIFO : order == AT_RANDOM ? HAS_RANDOM : HAS_RANKING;
@@ -36,6 +37,7 @@ INLINE void append(Replication &r, LineState &state, int id) {
 INLINE void join_line(Replication &r, int l, int id, const Customer &c, u64 tie) {
   const LineView line = r.line(l);
   LineState &state = r.core.lines[l];
+  note_occupied(r, l);
   if (has_order(line, BY_FORMULA)) {
     state.first = heap_insert(ranks(r), state.first, id, c.ranking, tie, (u32)c.visit);
   } else if (has_order(line, AT_RANDOM)) {
@@ -56,6 +58,7 @@ INLINE void rejoin_line(Replication &r, int l, int id, const Customer &c) {
   ROLLED for (; after != NOBODY && r.records[after].customer.visit < c.visit; after = r.records[after].next) before =
       after;
   link(r, r.core.lines[l], id, before, after);
+  note_occupied(r, l);
 }
 
 // `IS_FIRST` spares a look at who is before it.
@@ -78,6 +81,7 @@ template <bool IS_FIRST> INLINE void leave_line(Replication &r, int l, int id) {
     else if (!IS_FIRST)
       state.last = before;
   }
+  note_if_vacant(r, l);
 }
 
 INLINE int first_in(const Replication &r, int l) {
@@ -90,10 +94,8 @@ INLINE int first_in(const Replication &r, int l) {
 // Of a station where someone waits: its first line that is not empty.
 INLINE int leading_line(const Replication &r, int s) {
   int l = r.station(s).first_line();
-  if constexpr (MOST_LINES <= 4) { // which it is cannot be predicted, so this has no branch
-    UNROLL for (int i = 1; i < MOST_LINES; i++) l += is_empty(r, l);
-  } else {
-    ROLLED while (is_empty(r, l)) l++;
-  }
+  if (HAS_LINE_SETS)
+    return first_occupied_from(r, l);
+  UNROLL for (int i = 1; i < MOST_LINES; i++) l += is_empty(r, l); // which it is cannot be predicted
   return l;
 }

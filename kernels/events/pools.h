@@ -1,6 +1,7 @@
 // Units of shared pools: taking them, keeping them and giving them back.
 #pragma once
 #include "events/accounts.h"
+#include "events/line_sets.h"
 
 constexpr int NO_FIT = -1;
 
@@ -37,6 +38,7 @@ INLINE void use_units(Replication &r, int p, int amount) {
 }
 INLINE void give_back(Replication &r, int p, int amount) {
   use_units(r, p, -amount);
+  unthwart_users(r, p);
   r.is_unsettled = true;
 }
 
@@ -74,5 +76,6 @@ template <class Units> INLINE void hand_over(const Replication &r, Units &from, 
 INLINE void resize_pool(Replication &r, int p, int size) {
   account_pool(r, p);
   r.core.pools[p].size = size;
+  unthwart_users(r, p);
   r.is_unsettled = true;
 }

@@ -35,8 +35,8 @@ enum Flag {
   TIMED = (HAS_LEAVERS || HAS_PACING || HAS_PREEMPTION) * 16, // see `is_timed`
   RESERVED = HAS_BLOCKING * 32,                               // a place at its goal
   GHOST = 64,                                                 // a repair whose customer has timed out
-  STUCK = 128,
-  INNER = STUCK, // up to the horizon, when nobody is stuck yet: see accounts.h
+  STUCK = 128, // only while `find_stuck`'s answer is read, past the horizon
+  INNER = STUCK, // up to the horizon: see accounts.h
   EXPLAINED = 32 // at the end, when nobody is on the way any more
 };
 

@@ -34,6 +34,7 @@ INLINE void wake(Replication &r, int s) {
 // Someone in line at s may now be able to start.
 INLINE void note_opening(Replication &r, int s) {
   if (r.is_managed(s)) {
+    unthwart_station(r, r.station(s));
     r.is_unsettled = true;
   } else {
     r.pending = s;
@@ -163,7 +164,8 @@ INLINE void break_down(Replication &r, int id, Customer &c, int s) {
   if (!HAS_CREWS || r.station(s).crew_line() < 0)
     return begin_repair(r, id, c, s);
   join_line(r, r.station(s).crew_line(), id, c, 0);
-  set_alarm<false>(r, id, c, FOREVER, TIMEOUT);
+  if (HAS_TIMEOUTS)
+    set_alarm<false>(r, id, c, FOREVER, TIMEOUT);
 }
 
 // Returns whether the customer is still there to go on.

@@ -73,24 +73,22 @@ INLINE Start best_start(Replication &r) {
     r.core.pools[p].best_rank = UNLIMITED;
   ROLLED for (int pass = 0; pass <= HAS_SERVES; pass++) {
     HeapNode best_claim{FOREVER};
-    for (int i = 0; i < r.h.watched(); i++) { // for a small model the compiler unrolls these, and knows each line
-      const int s = r.watched(i).station();
-      const StationView station = r.station(s);
-      const int end = station.first_line() + station.lines() + (HAS_CREWS && station.crew_line() >= 0);
-      for (int l = station.first_line(); l < end && station.managed(); l++) {
-        const Start start = is_empty(r, l) ? Start{} : managed_start(r, s, l);
-        if (start.id == NOBODY)
-          continue;
-        const Customer &c = r.records[start.id].customer;
-        const i64 rank = (HAS_SERVES && is_outranked(r, start)) * (i64)UNLIMITED + r.node(c.node).rank();
-        const bool came_first =
-            best.id != NOBODY && best.station == s && c.visit < r.records[best.id].customer.visit;
-        if (const HeapNode claim{rank, (u64)since_of(c, WAITING), !came_first}; Heaps::precedes(claim, best_claim)) {
-          best = start;
-          best_claim = {rank, (u64)since_of(c, WAITING), 1};
-        }
+    each_hopeful_line(r, [&](int l) {
+      const int s = r.line(l).station();
+      const Start start = managed_start(r, s, l);
+      if (start.id == NOBODY) {
+        if (!HAS_START_WHEN && !r.watches() && r.station(s).has_needs()) // formulas may change their minds at any time
+          thwart(r, l);
+        return;
       }
-    }
+      const Customer &c = r.records[start.id].customer;
+      const i64 rank = (HAS_SERVES && is_outranked(r, start)) * (i64)UNLIMITED + r.node(c.node).rank();
+      const bool came_first = best.id != NOBODY && best.station == s && c.visit < r.records[best.id].customer.visit;
+      if (const HeapNode claim{rank, (u64)since_of(c, WAITING), !came_first}; Heaps::precedes(claim, best_claim)) {
+        best = start;
+        best_claim = {rank, claim.tie, 1};
+      }
+    });
   }
   return best;
 }
@@ -182,7 +180,7 @@ INLINE void make_starts(Replication &r, Phase phase) {
     if (!MAY_START_SEVERAL)
       break;
   }
-  if (HAS_DEFERRING && r.is_unsettled)
+  if (HAS_DEFERRING && (HAS_LEVEL || HAS_BLOCKING || HAS_SPEED || HAS_RATE_FORMULAS) && r.is_unsettled)
     refresh_watched(r);
   r.is_unsettled = false;
 }

@@ -77,6 +77,7 @@ struct Record {
   ONLY(HAS_FORKS) Family family;
   int next;                                   // in a line, among the blocked, the spare servers or the free records
   ONLY(HAS_LEAVERS, HAS_RANDOM) int previous; // in a line; or its place in a random one
+  ONLY(HAS_TREE_SLOTS) u32 slot; // of its latest timer there
   ONLY(HAS_RANDOM) int shelves[SHELVES];      // record i holds the i-th customer of each random line
 };
 
@@ -145,9 +146,12 @@ struct PoolState {
 // The system itself. On a GPU it lies in shared memory if it is small.
 struct alignas(8) Core {
   ONLY(HAS_SCANNED_SLOTS) i64 slot_keys[SLOTS];
-  ONLY(HAS_SCANNED_SLOTS) u32 slot_tags[SLOTS];
+  ONLY(HAS_TREE_SLOTS) i64 slot_tree[TREE_NODES];
+  ONLY(HAS_SCANNED_SLOTS, HAS_TREE_SLOTS) u32 slot_tags[SLOTS];
   StationState stations[STATIONS];
   LineState lines[LINES];
+  ONLY(HAS_LINE_SETS) u64 occupied[LINE_WORDS]; // a bit for each line
+  ONLY(HAS_MANAGED) u64 thwarted[LINE_WORDS];   // see line_sets.h
   SourceState sources[SOURCES];
   ONLY(HAS_CLASSES) Serial arrivals[NODES];
   ONLY(HAS_POOLS) PoolState pools[POOLS];
@@ -206,9 +210,10 @@ struct Progress {
   i64 replication;
   i64 now;
   i64 quiet_until; // no observation, interval, batch or horizon comes up to then
-  i64 calm_until;  // nor a timer in the heap
+  i64 calm_until;  // nor a timer outside the slots
   i64 first_key;   // of the slots
-  i64 heap_time;   // of the first timer outside the slots
+  i64 heap_time;   // of the first timer in the heap
+  ONLY(HAS_LEAVERS) i64 doubtful_time; // no doubtful timer is due before it
   i64 outstanding; // followed journeys that have not ended, and past the horizon counted visits too
   ONLY(HAS_SORTED_SLOTS) SlotKeys keys;
   ONLY(HAS_SORTED_SLOTS) i64 epoch;
@@ -223,6 +228,7 @@ struct Progress {
   int records_used;
   int heap;
   ONLY(HAS_SCANNED_SLOTS) u32 free_slots;
+  ONLY(HAS_TREE_SLOTS) u32 free_slot;
   int marks; // the flags of a visit that is counted by its arrival, and begins now
   int pending; // these stations may have a server free for their line
   ONLY(HAS_DEFERRING) int pending_end;

@@ -129,6 +129,8 @@ struct Header {
   int real_parts_at;
   int reals_at;
   int numbers_at;
+  int first_wait; // histograms
+  int first_sojourn;
   int customer_room;
   int passes; // in which a CPU thread takes a range, each of every `passes`-th replication
   int log_room;
@@ -273,6 +275,7 @@ struct SharedPool {
   i64 size;
   i64 most;
   int schedule;
+  int users; // index into the numbers: a bit for each line that needs it
   SHAPE int formula;
   SHAPE int varies;
 };

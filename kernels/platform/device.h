@@ -31,6 +31,7 @@ INLINE u64 bits_of(double x) { return (u64)__double_as_longlong(x); }
 INLINE double double_of(u64 bits) { return __longlong_as_double((i64)bits); }
 INLINE double square_root(double x) { return __dsqrt_rn(x); }
 INLINE int lowest_bit(u32 x) { return __ffs((int)x) - 1; }
+INLINE int lowest_bit(u64 x) { return (u32)x ? lowest_bit((u32)x) : 32 + lowest_bit((u32)(x >> 32)); }
 INLINE i64 nearest(float x) { return __float2ll_rn(x); }
 INLINE u64 high_product(u64 a, u64 b) { return __umul64hi(a, b); }
 INLINE int top_bit(u64 x) { return 63 - __clzll((i64)x); }

@@ -14,6 +14,7 @@ INLINE u64 bits_of(double x) { return reinterpreted<u64>(x); }
 INLINE double double_of(u64 bits) { return reinterpreted<double>(bits); }
 INLINE double square_root(double x) { return __builtin_sqrt(x); }
 INLINE int lowest_bit(u32 x) { return __builtin_ctz(x); }
+INLINE int lowest_bit(u64 x) { return __builtin_ctzll(x); }
 INLINE u32 narrow(u64 x) { return (u32)x; }
 INLINE u64 high_product(u64 a, u64 b) { return (u64)((unsigned __int128)a * b >> 64); }
 INLINE int top_bit(u64 x) { return 63 - __builtin_clzll(x); }

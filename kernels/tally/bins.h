@@ -18,11 +18,11 @@ INLINE i64 real_bin(u64 bits) {
 
 // The histograms are of each site's and the system's occupancy, then of waits, then of sojourns, then of measures.
 INLINE Counter wait_counter(const Job &job, int row, i64 replication) {
-  return {job, job.h->sites + job.h->system + row, replication, 1};
+  return {job, job.h->first_wait + row, replication, 1};
 }
 // The rows of the classes in the whole system follow those of the nodes.
 INLINE Counter sojourn_counter(const Job &job, int row, i64 replication) {
-  return {job, job.h->sites + job.h->system + job.h->quantiles * job.h->rows + row, replication, 1};
+  return {job, job.h->first_sojourn + row, replication, 1};
 }
 
 INLINE u64 *interval_sums(const Job &job, int station, i64 replication, i64 interval) {

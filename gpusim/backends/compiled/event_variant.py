@@ -10,11 +10,14 @@ from gpusim.backends.compiled.state import State, rounded_up
 from gpusim.backends.compiled.views import views_source
 
 DRAWS_IN_PAGE = 64
-MOST_STACK_BYTES = 3072  # with the rest, within a page: Windows wants larger frames probed
+MOST_STACK_BYTES = 32 * 1024  # of a CPU thread
 MOST_LANES = 4
 MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
 ONLY_FOR_SHORTCUTS = frozenset({"SOURCES", "UNLIMITED"})
-OF_HOST, OF_DEVICE = frozenset({"PAGES", "SORTED_SLOTS"}), frozenset({"SCANNED_SLOTS"})
+SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
+TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
+SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
+MOST_LINES_TO_SCAN = 4
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),
@@ -23,6 +26,7 @@ IMPLIED = {
     "INTERRUPTIONS": ("PREEMPTION", "BREAKDOWNS"),
     "SPELLS": ("INTERRUPTIONS", "PACING"),
     "UNKNOWN_WORK": ("TRACE", "SERVICE_FORMULAS"),
+    "LINE_SETS": ("MANAGED",),
     "DUTY": ("SHIFTS", "SHARING", "STAFF_FORMULAS"),
     "BELONGINGS": ("FORMULAS", "RULES", "ON_ARRIVAL", "ON_START", "ATTRIBUTES", "POOLS"),
     "CARRYING": ("REFUSALS", "JUNCTIONS", "FORKS", "PREEMPTION", "MANAGED", "WATCHING"),
@@ -47,9 +51,25 @@ class EventVariant:
     on_host: bool
     kernel = "event"
 
+    def _most(self, size: str) -> int:
+        return max(1, *(dict(shape.sizes)[size] for shape in self.shapes))
+
+    @cached_property
+    def slots(self) -> tuple[str, int]:
+        """Which kind of slots the calendar has, and how many."""
+        timers = self._most("TIMERS")
+        few = next((count for count in SLOT_COUNTS if count >= timers), 0)
+        if not self.on_host:
+            return "scanned", few or SLOTS_OF_A_LARGE_MODEL
+        if few:
+            return "sorted", rounded_up(few, MOST_LANES)
+        return "tree", next((count for count in TREE_SIZES if count >= timers), TREE_SIZES[-1])
+
     @cached_property
     def features(self) -> frozenset[str]:
-        features = set(OF_HOST if self.on_host else OF_DEVICE).union(*(shape.features for shape in self.shapes))
+        features = {f"{self.slots[0].upper()}_SLOTS"}.union(*(shape.features for shape in self.shapes))
+        features |= {"PAGES"} if self.on_host else set()
+        features |= {"LINE_SETS"} if self._most("MOST_LINES") > MOST_LINES_TO_SCAN else set()
         features -= ONLY_FOR_SHORTCUTS
         for name, causes in IMPLIED.items():
             features |= set() if features.isdisjoint(causes) else {name}
@@ -57,9 +77,8 @@ class EventVariant:
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        each = [dict(shape.sizes) for shape in self.shapes]
-        sizes = {name: max(1, *(own[name] for own in each)) for name in each[0]}
-        sizes["SLOTS"] = rounded_up(sizes["SLOTS"], MOST_LANES if self.on_host else 1)
+        sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "TIMERS"}
+        sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
         owners = 2 + sizes["SOURCES"] + sum(sizes[size] for feature, size in OWNERS.items() if feature in self.features)
         return sizes | {"DRAWS_IN_PAGE": DRAWS_IN_PAGE, "FIRST_CUSTOMER": owners}
 
@@ -93,6 +112,7 @@ class EventVariant:
         ]
         generated = {
             "generated/state.h": self.state.source,
+            "generated/slots.h": f'#include "events/{self.slots[0]}_slots.h"\n',
             "generated/views.h": views_source(columns),
             "generated/formulas.h": formulas_source(list(self.codes)),
         }

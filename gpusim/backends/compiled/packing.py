@@ -64,7 +64,9 @@ class Packed:
         legend, header, room = self.plan.legend, self.header, self.room
         self.shapes = [(*shape, width) for shape, width in zip(legend.histograms.values(), room.widths, strict=True)]
         self.starts = [0, *accumulate(map(math.prod, self.shapes))]
-        self.occupancy_cells = self.starts[len(legend.stations) + legend.system]
+        header["first_wait"] = len(legend.stations) + legend.system
+        header["first_sojourn"] = header["first_wait"] + header["quantiles"] * header["rows"]
+        self.occupancy_cells = self.starts[header["first_wait"]]
         header["sums_at"] = self.status_words = K.STATUSES + len(self.shapes)
         header["intervals_at"] = header["sums_at"] + legend.groups * legend.row
         header["carries"] = legend.groups * legend.row + math.prod(legend.interval_shape)

@@ -8,8 +8,7 @@ from gpusim.backends.compiled.formula_source import code_of
 from gpusim.planning.plan import Plan
 from gpusim.tally.headers import SHAPE_FIELDS, K
 
-SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
-SLOTS_OF_A_LARGE_MODEL = 12
+MANY_SERVERS = 24  # from here on the load says how many are busy
 Column = tuple[int, ...]
 
 
@@ -21,21 +20,21 @@ class Shape:
     codes: tuple[tuple[int, str], ...]  # the role and source of each formula
 
 
-def _slots(plan: Plan) -> int:
-    """Enough for every timer that usually runs out, unless there are too many to scan."""
+def _timers(plan: Plan) -> int:
+    """How many timers that usually run out there may be at once."""
     stations, arrays = plan.stations, plan.arrays
     servers = np.where(stations["paced"], 1, stations["most_servers"]) * (1 - stations["junction"])
     pooled = min(int(servers[stations["has_needs"] > 0].sum()), int(arrays["SharedPool"]["most"].sum()))
     schedules = (stations["schedule"] >= 0).sum() + (arrays["SharedPool"]["schedule"] >= 0).sum() + len(arrays["Dial"])
-    timers = int(servers[stations["has_needs"] == 0].sum()) + pooled + len(arrays["Source"]) + schedules
-    return next((count for count in SLOT_COUNTS if count >= timers), SLOTS_OF_A_LARGE_MODEL)
+    services = int(servers[stations["has_needs"] == 0].sum()) + pooled
+    return int((services if services < MANY_SERVERS else min(services, plan.room.busy)) + len(arrays["Source"]) + schedules)
 
 
 def _sizes(plan: Plan) -> dict[str, int]:
     header, arrays = plan.header, plan.arrays
     counted = ("stations", "sites", "nodes", "rows", "classes", "lines", "sources", "pools", "dials", "measures")
     return {name.upper(): header[name] for name in (*counted, "streams", "attributes", "variables", "row")} | {
-        "SLOTS": _slots(plan),
+        "TIMERS": _timers(plan),
         "MOST_LINES": int(plan.stations["lines"].max()),
         "NEEDS": int(arrays["Line"]["needs"].max()),
         "SHELVES": int(arrays["Line"]["shelf"].max()) + 1,
