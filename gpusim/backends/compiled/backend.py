@@ -14,7 +14,7 @@ from gpusim.planning.room import power_of_two
 from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally
 
-PILOT = 32  # replications: a GPU's warp
+PILOT = 32  # replications: a GPU's warp, and the most on a CPU
 PILOTED_VISITS = 100_000  # a smaller range is as soon run twice
 MOST_SPARE_CELLS = 1 << 20  # of a histogram, beyond what the pilot filled
 
@@ -47,14 +47,15 @@ class CompiledBackend(Backend):
 
     def run_many(self, plans: Sequence[Plan], replications: range) -> list[Tally]:
         """The first replications of a first range size the storage for the rest, and are kept."""
-        is_large = len(replications) > 2 * PILOT and len(replications) * plans[0].visits > PILOTED_VISITS
+        size = min(PILOT, len(replications) // 8) if self.on_host else PILOT * (len(replications) > 2 * PILOT)
         if (
-            not is_large
+            not size
+            or len(replications) * plans[0].visits <= PILOTED_VISITS
             or all(plan.room.is_piloted for plan in plans)
             or variant_for(plans, on_host=self.on_host).kernel == "fifo"
         ):
             return self._run(plans, replications)
-        parts = self._run(plans, replications[:PILOT], is_pilot=True), self._run(plans, replications[PILOT:])
+        parts = self._run(plans, replications[:size], is_pilot=True), self._run(plans, replications[size:])
         return [first + rest for first, rest in zip(*parts, strict=True)]
 
     def _run(self, plans: Sequence[Plan], replications: range, *, is_pilot: bool = False) -> list[Tally]:
