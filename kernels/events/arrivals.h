@@ -111,11 +111,13 @@ INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
   work_out_amounts(x, r.line(node.line()));
   const int alternative = r.is_sharing(s) ? 0 : immediate_start(r, c.node, id, true);
   const bool at_once = alternative != NO_FIT;
-  const bool is_lost = HAS_LIMITS && !has_place && is_full(r, s, 0, at_once);
-  if (RARELY(is_lost) || (!at_once && phase != INITIAL && balks(x, node, number))) {
-    c.outcome = is_lost ? WAS_LOST : HAS_BALKED;
-    return PASS;
-  }
+  const Phase refusal = together([&] {
+    if (RARELY(HAS_LIMITS && !has_place && is_full(r, s, 0, at_once)))
+      return LOSE;
+    return !at_once && phase != INITIAL && balks(x, node, number) ? BALK : NO_PHASE;
+  });
+  if (refusal != NO_PHASE)
+    return refusal;
 
   c.flags |= ADMITTED;
   if (!HAS_UNKNOWN_WORK || (node.service() >= 0 && (!HAS_TRACE || c.work < 0)))

@@ -21,26 +21,28 @@ INLINE bool finish_service(Replication &r, int id, Customer &c, int s, Fate &fat
   return true;
 }
 
-// Holds the customer on its server if it has to wait for a place. Those blocked on a station go there in turn.
-INLINE bool is_held_back(Replication &r, int id, Customer &c, int s) {
+// Whether one who has been served has to wait for a place. Those blocked on a station go there in turn.
+INLINE bool is_held_back(Replication &r, int id, const Customer &c, int s) {
   if (!HAS_BLOCKING || c.goal < 0)
     return false;
   const int to = r.node(c.goal).station();
-  StationState &state = r.core.stations[to];
-  const bool others = state.first_blocked != NOBODY;
-  if (!r.station(to).blocks() || !RARELY(must_wait_for_room(r, id, c.goal, s) || (others && (r.feeds_forward() || to != s))))
-    return false;
+  const bool is_behind = r.core.stations[to].first_blocked != NOBODY && (r.feeds_forward() || to != s);
+  return r.station(to).blocks() && (must_wait_for_room(r, id, c.goal, s) || is_behind);
+}
+
+// It keeps its server meanwhile.
+INLINE void block(Replication &r, int id, Customer &c, int s) {
+  StationState &state = r.core.stations[r.node(c.goal).station()];
   change(r, c, IN_SERVICE, BLOCKED);
   r.core.stations[s].holding++;
   r.records[id].next = NOBODY;
-  if (others)
+  if (state.first_blocked != NOBODY)
     r.records[state.last_blocked].next = id;
   else
     state.first_blocked = id;
   state.last_blocked = id;
   if (r.is_paced(s))
     retime(r, s);
-  return true;
 }
 
 // Returns the blocked customer who may now move to s, or NOBODY.
@@ -144,15 +146,15 @@ INLINE bool leave_station(Replication &r, int id, Customer &c, int s, Outcome ou
   end_visit<false>(r, id, c, s, outcome);
   if (HAS_POOLS && !is_refused)
     leave_units(r, id, c);
-  if ((HAS_JUNCTIONS || HAS_FORKS) && !r.is_junction(s))
+  if (!r.is_junction(s))
     c.outcome = outcome;
   wake(r, s);
   return is_refused && tries_again(r, id, c);
 }
 
-INLINE Outcome outcome_of(const Replication &r, const Customer &c, int s, Phase phase) {
-  if (HAS_REFUSALS && phase == PASS && !r.is_junction(s))
-    return (Outcome)(u8)c.outcome;
+INLINE Outcome outcome_of(Phase phase) {
+  if (HAS_REFUSALS && (phase == LOSE || phase == BALK))
+    return phase == LOSE ? WAS_LOST : HAS_BALKED;
   if (HAS_TIMEOUTS && phase == TIMEOUT)
     return HAS_TIMED_OUT;
   return HAS_PATIENCE && phase == ABANDON ? HAS_ABANDONED : WAS_SERVED;
@@ -162,16 +164,17 @@ INLINE Outcome outcome_of(const Replication &r, const Customer &c, int s, Phase 
 INLINE Fate depart(Replication &r, int id, Customer &c, Phase phase) {
   const int s = r.station_of(c);
   const bool parts = HAS_FORKS && phase == PART, is_served = (!HAS_OTHER_EXITS && !HAS_BLOCKING) || phase == SERVICE;
-  const Outcome outcome = outcome_of(r, c, s, phase);
-  if (!HAS_CARRYING || phase < PASS)
+  const Outcome outcome = outcome_of(phase);
+  if (!HAS_CARRYING || phase < LOSE)
     note_opening(r, s);
   if (Fate fate = STAYS; is_served && !finish_service(r, id, c, s, fate))
     return fate;
   // One who was served is routed from its server, which it may have to keep. Anyone else has left by then.
-  if (is_served) {
+  if (is_served)
     choose_goal(r, id, c, s, WAS_SERVED, true);
-    if (is_held_back(r, id, c, s))
-      return STAYS;
+  if (HAS_BLOCKING && RARELY(together([&] { return is_served && is_held_back(r, id, c, s); }))) {
+    block(r, id, c, s);
+    return STAYS;
   }
   if (!parts && leave_station(r, id, c, s, outcome, phase))
     return STAYS;

@@ -4,6 +4,7 @@
 #include "events/arrivals.h"
 #include "events/departures.h"
 #include "events/following.h"
+#include "events/observations.h"
 
 INLINE void open_stations(Replication &r) {
   ROLLED for (int l = 0; HAS_MANAGED && l < r.h.lines(); l++) if (!r.is_managed(r.line(l).station())) thwart(r, l);
@@ -36,7 +37,7 @@ INLINE void start(Replication &r) {
   r.quiet_until = r.pending = -1;
   r.records_used = FIRST_CUSTOMER;
   r.is_running = true;
-  r.ledger.observe_at = r.ledger.point = r.ledger.is_extended = 0;
+  r.ledger.posted_points = r.ledger.point = r.ledger.is_extended = 0;
   r.ledger.copies = 0;
   r.ledger.fewest = NEVER;
   clear(r.core);
@@ -64,20 +65,6 @@ INLINE void keep_final_state(Replication &r) {
     assign<AT_HORIZON>(x, r.h.at_horizon(), 0);
 }
 
-INLINE void observe_before(Replication &r, i64 time) {
-  Ledger &ledger = r.ledger;
-  ROLLED while (ledger.observe_at < time) {
-    ROLLED for (int site = 0; site < r.h.sites() + r.has_system(); site++) {
-      int present = site < r.h.sites() ? 0 : r.in_system;
-      for (int copy = 0; site < r.h.sites() && copy < r.site(site).copies(); copy++)
-        present += present_at(r.core.stations[r.site(site).first() + copy]);
-      Counter(r.job, site, r.replication, r.h.points()).count(ledger.point, present);
-    }
-    const bool more = ++ledger.point < r.h.points();
-    ledger.observe_at = more ? lesser(ledger.observe_at + r.h.observe_every(), r.horizon) : NEVER;
-  }
-}
-
 // Whether visits may be inner. The sums of their stays then fit the Books, and are wanted only at the end.
 INLINE bool has_inner_visits(const Replication &r) {
   return !(HAS_CUTS && r.h.cut() != UNCUT) && high_product(r.horizon, r.h.customer_room()) == 0;
@@ -98,7 +85,7 @@ INLINE i64 mark_visits(Replication &r, i64 time) {
 // Whatever lies between the last event and this one. Returns whether the replication goes on.
 INLINE bool catch_up(Replication &r, Timer timer) {
   observe_before(r, timer.time);
-  r.quiet_until = lesser(r.ledger.observe_at, lesser(mark_visits(r, timer.time), ready_slots(r, timer.time)));
+  r.quiet_until = lesser(r.observe_at, lesser(mark_visits(r, timer.time), ready_slots(r, timer.time)));
   if (HAS_CUTS && r.h.cut() == BATCHES) {
     const i64 length = r.h.batch_length();
     ROLLED while (r.ledger.cut_at + length < lesser(timer.time, r.horizon)) cut(r, r.ledger.cut_at + length);
@@ -186,8 +173,12 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   else if (is_own)
     c.flags &= ~TIMED;
 
-  if (!only_arrives && id != NOBODY && (fate = depart(r, id, c, phase)) == STAYS)
+  if (!only_arrives && id != NOBODY)
+    fate = depart(r, id, c, phase);
+  if ((HAS_DEFERRING || HAS_BREAKDOWNS) && fate == STAYS) { // the starts may look at it, or change it
     hand.put_back();
+    fate = IS_GONE;
+  }
   rejoin(warp);
 
   if (!only_arrives) {
@@ -197,7 +188,6 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
     if (fate == MOVES && RARELY(r.is_crowded())) {
       note_on_the_way(r, c, !HAS_GATES);
       set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
-      hand.put_back();
       fate = STAYS;
     }
   }
@@ -207,12 +197,14 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
 
   if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
     phase = arrive(r, id, c, only_arrives ? phase : TRANSFER);
-    hand.put_back();
     if (phase != NO_PHASE) {
       r.carried_phase = phase;
       r.carried = phase == SETTLE ? NOBODY : id;
     }
   }
+  rejoin(warp);
+  if (fate != IS_GONE)
+    hand.put_back();
 }
 
 // A CPU has a copy of the step for each of the two usual events, in which much falls away.
@@ -278,6 +270,7 @@ INLINE void finish(Replication &r) {
   ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) account_pool(r, p);
   if (HAS_CUTS && r.h.cut() != UNCUT)
     end_batch(r, r.horizon);
+  post_observations(r);
   post_to_tally(r, true);
   if (const u64 peak = r.records_used - FIRST_CUSTOMER; peak > r.job.out[PEAK])
     raise_to(r.job.out + PEAK, peak);

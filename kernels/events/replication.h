@@ -5,7 +5,7 @@
 #include "random/variates.h"
 
 // The order of events at one instant. Nothing starts between a staffing change and a completion that would not start
-// after both, so staffing may go first. The last three are no timers: they carry an event on into the next step.
+// after both, so staffing may go first. From SETTLE on they are no timers: they carry an event on into the next step.
 enum Phase {
   NO_PHASE,
   STAFFING,
@@ -20,7 +20,9 @@ enum Phase {
   INITIAL,
   OUTSIDE,
   SETTLE,
-  PASS, // refused, or through a junction
+  LOSE,
+  BALK,
+  PASS, // through a junction
   PART  // a copy ends at a join
 };
 
@@ -59,6 +61,14 @@ constexpr i64 FOREVER = (i64)(~0ULL >> 1);
 
 // These may run out of records, or meet a formula with no value, in the middle of a step.
 constexpr bool MAY_FAIL_HALFWAY = HAS_FORKS || HAS_BREAKDOWNS || HAS_FORMULAS;
+
+// Works something out, after which a GPU's threads meet again. Before an early return they would not by themselves.
+template <class Find> INLINE auto together(Find find) {
+  const u32 warp = active_threads();
+  const auto found = find();
+  rejoin(warp);
+  return found;
+}
 
 template <class T> INLINE void clear(T &object) {
   forget_memory();

@@ -143,8 +143,7 @@ INLINE void enter(Replication &r, int id, Customer &c, Newcomer newcomer) {
   c.node = c.goal = (NodeIndex)n;
   c.activity = MOVING;
   c.flags = followed ? FOLLOWED : 0;
-  if (HAS_JUNCTIONS || HAS_FORKS)
-    c.outcome = WAS_SERVED;
+  c.outcome = WAS_SERVED;
   c.entered = r.now;
   c.total_wait = 0;
   if (HAS_ATTRIBUTES)

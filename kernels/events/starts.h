@@ -132,7 +132,7 @@ INLINE void begin(Replication &r, const Start &start) {
     change(r, c, WAITING, IN_SERVICE);
     begin_service(r, start.id, c, s, start.alternative);
   }
-  hand.put_back();
+  hand.put_back(HAS_UNKNOWN_WORK ? 0 : (int)((char *)&c.wait - (char *)&c));
 }
 
 // What follows from the state once nobody more can start.

@@ -12,14 +12,14 @@
 struct alignas(16) Customer {
   i64 arrived;
   i64 work; // left to do; below 0 until it is known
-  i64 wait;
   ONLY(HAS_SYSTEM, HAS_FORMULAS) i64 entered;
   ONLY(HAS_SYSTEM) i64 total_wait;
-  ONLY(HAS_SPELLS) i64 since; // in its present activity; without spells, see `since_of`
-  ONLY(HAS_INTERRUPTIONS) i64 mark; // the station's clock when its service last went on, or when its repair ends
-  ONLY(HAS_BREAKDOWNS) i64 life;    // the work left in its server
   ONLY(HAS_TIMEOUTS) i64 deadline;
   ONLY(HAS_RANKING) i64 ranking;
+  i64 wait;                         // a start from the line changes only what follows, and work that was not known
+  ONLY(HAS_SPELLS) i64 since;       // in its present activity; without spells, see `since_of`
+  ONLY(HAS_INTERRUPTIONS) i64 mark; // the station's clock when its service last went on, or when its repair ends
+  ONLY(HAS_BREAKDOWNS) i64 life;    // the work left in its server
   ONLY(HAS_LOG) i64 started;
   Serial visit;                                              // its number at the station
   ONLY(HAS_RULES, HAS_RETRIALS, HAS_ON_START) Serial number; // and at the node, which indexes its draws
@@ -30,7 +30,7 @@ struct alignas(16) Customer {
   NodeIndex goal;
   u8 activity;
   u8 flags;
-  ONLY(HAS_REFUSALS, HAS_RULES, HAS_JUNCTIONS) u8 outcome; // of its last visit that was not to a junction
+  ONLY(HAS_JUNCTIONS, HAS_FORKS) u8 outcome; // of its last visit that was not to a junction
 };
 
 // What a customer carries, and a fork hands on to its copies.
@@ -209,6 +209,7 @@ struct alignas(8) Books {
 struct Progress {
   i64 replication;
   i64 now;
+  i64 observe_at;
   i64 quiet_until; // no observation, interval, batch or horizon comes up to then
   i64 calm_until;  // nor a timer outside the slots
   i64 first_key;   // of the slots
@@ -253,13 +254,14 @@ struct Ledger {
   u64 high[ROW];
   i64 group;
   i64 cut_at;
-  i64 observe_at;
   i64 fewest; // left to follow so far; NEVER before the horizon
   i64 allowance;
   i64 events_left;
   ONLY(HAS_POOLS) i64 stuck_units[POOLS];
   ONLY(HAS_LOGGED_FORKS) Serial copies;
   Stall stalls[STATIONS];
+  int observed[OBSERVED]; // the numbers present at the latest points, which are not in the Tally yet
+  int posted_points;
   int point;
   int renewals; // since anyone last ended
   u8 is_extended;

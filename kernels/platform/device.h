@@ -115,11 +115,14 @@ template <class T> struct InHand {
     }
   }
   INLINE T &operator*() { return copy; }
-  INLINE void put_back() const {
+  INLINE void put_back(int first_changed_byte = 0) const {
     Piece pieces[sizeof(T) / 16];
     memcpy(pieces, &copy, sizeof(T));
     forget_memory();
-    UNROLL for (int i = 0; i < (int)sizeof(T) / 16; i++)((Piece *)&home)[i] = pieces[i];
+    UNROLL for (int i = 0; i < (int)sizeof(T) / 16; i++) {
+      if (i >= first_changed_byte / 16)
+        ((Piece *)&home)[i] = pieces[i];
+    }
     forget_memory();
   }
 };

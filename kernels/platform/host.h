@@ -67,7 +67,7 @@ template <class T> struct InHand {
   T &home;
   INLINE InHand(T &home, bool = true) : home(home) {}
   INLINE T &operator*() const { return home; }
-  INLINE void put_back() const {}
+  INLINE void put_back(int = 0) const {}
 };
 INLINE void forget_memory() { asm volatile("" : : : "memory"); }
 

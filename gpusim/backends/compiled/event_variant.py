@@ -11,6 +11,7 @@ from gpusim.backends.compiled.views import views_source
 
 DRAWS_IN_PAGE = 64
 MOST_STACK_BYTES = 32 * 1024  # of a CPU thread
+OBSERVED = 1024  # numbers present that a replication keeps before it adds them to the Tally
 MOST_LANES = 4
 MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
 ONLY_FOR_SHORTCUTS = frozenset({"SOURCES", "UNLIMITED"})
@@ -79,6 +80,7 @@ class EventVariant:
     def sizes(self) -> dict[str, int]:
         sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "TIMERS"}
         sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
+        sizes["OBSERVED"] = max(OBSERVED, sizes["SITES"] + 1)
         owners = 2 + sizes["SOURCES"] + sum(sizes[size] for feature, size in OWNERS.items() if feature in self.features)
         return sizes | {"DRAWS_IN_PAGE": DRAWS_IN_PAGE, "FIRST_CUSTOMER": owners}
 

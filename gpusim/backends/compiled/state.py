@@ -42,6 +42,16 @@ def rounded_up(size: int, step: int) -> int:
     return -(-size // step) * step
 
 
+def _padding(start: int, end: int) -> list[Field]:
+    """In as few fields as can be, since a GPU thread copies bytes without a name one by one."""
+    fields = []
+    for size, kind in ((1, "u8"), (2, "short"), (4, "int")):
+        if start & size and start < end:
+            fields.append(Field((), kind, f"padding{size}", ""))
+            start += size
+    return fields + [Field((), "u64", "padding", str((end - start) // 8))] * (end - start >= 8)
+
+
 class State:
     def __init__(self, features: frozenset[str], sizes: Mapping[str, int]) -> None:
         self.features, self.sizes = features, sizes
@@ -58,10 +68,10 @@ class State:
     def size(self, struct: str) -> int:
         return self.extents[struct].size
 
-    def _padding(self, name: str, size: int) -> int:
+    def _padded(self, name: str, size: int, alignment: int) -> int:
         """A CPU finds an element sooner by a shift than by a multiplication."""
-        spare = power_of_two(size) - size
-        return spare if "PAGES" in self.features and name in INDEXED and spare <= size // 2 else 0
+        is_worth_it = "PAGES" in self.features and name in INDEXED and power_of_two(size) <= size * 3 // 2
+        return power_of_two(size) if is_worth_it else rounded_up(size, alignment)
 
     def _struct(self, name: str) -> str:
         """The fields that are absent share the room of the first that is there."""
@@ -71,10 +81,8 @@ class State:
         present.sort(key=lambda field: -self.extents[field.kind].alignment)
         alignment = max(alignment, self.extents[present[0].kind].alignment)
         size = sum(self.extents[field.kind].size * self.sizes.get(field.length, 1) for field in present)
-        self.extents[name] = Extent(rounded_up(size, alignment), alignment)
-        if spare := self._padding(name, size):
-            present.append(Field((), "u8", "padding", str(spare)))
-            self.extents[name] = Extent(size + spare, alignment)
+        self.extents[name] = Extent(self._padded(name, size, alignment), alignment)
+        present += _padding(size, self.size(name))
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
         stand_ins = [
             f"{'Unreached' if field.length or field.kind in (*STRUCTS, 'Pace', 'SlotKeys') else 'Absent'}<{field.kind}> "

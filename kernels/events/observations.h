@@ -1,0 +1,42 @@
+// The number present at each site, and in the system, at the time points. They wait in the Ledger until the
+// replication ends: a GPU's threads each reach a point at another step, but end together.
+#pragma once
+#include "events/replication.h"
+#include "tally/counter.h"
+
+INLINE int observed_at_a_point(const Replication &r) { return r.h.sites() + r.has_system(); }
+
+INLINE void post_observations(Replication &r) {
+  Ledger &ledger = r.ledger;
+  ROLLED for (int site = 0; site < observed_at_a_point(r); site++) {
+    const Counter counter(r.job, site, r.replication, r.h.points());
+    const int *present = ledger.observed + site;
+    ROLLED for (int point = ledger.posted_points; point < ledger.point; point++, present += observed_at_a_point(r)) {
+      counter.count(point, *present);
+    }
+  }
+  ledger.posted_points = ledger.point;
+}
+
+INLINE void observe(Replication &r, int *present) {
+  for (int site = 0; site < r.h.sites(); site++) {
+    int total = 0;
+    for (int copy = 0; copy < r.site(site).copies(); copy++)
+      total += present_at(r.core.stations[r.site(site).first() + copy]);
+    present[site] = total;
+  }
+  if (r.has_system())
+    present[r.h.sites()] = r.in_system;
+}
+
+INLINE void observe_before(Replication &r, i64 time) {
+  Ledger &ledger = r.ledger;
+  ROLLED while (r.observe_at < time) {
+    const int used = (ledger.point++ - ledger.posted_points) * observed_at_a_point(r);
+    const bool has_more = ledger.point < r.h.points();
+    observe(r, ledger.observed + used);
+    if (RARELY(used + 2 * observed_at_a_point(r) > OBSERVED))
+      post_observations(r);
+    r.observe_at = has_more ? lesser(r.observe_at + r.h.observe_every(), r.horizon) : NEVER;
+  }
+}
