@@ -20,13 +20,17 @@ def header_text(*names: str) -> str:
     return re.sub(r"//.*", "", "".join((KERNELS / name).read_text(encoding="utf-8") for name in names))
 
 
+def _record(fields: Mapping[str, str], alignment: int) -> np.dtype:
+    formats = [TYPES[kind] for kind in fields.values()]
+    size = np.dtype(list(zip(fields, formats, strict=True)), align=True).itemsize
+    return np.dtype({"names": list(fields), "formats": formats, "itemsize": size + -size % alignment}, align=True)
+
+
 _TEXT = header_text("tally/slots.h", "plan/records.h")
-_BODIES = dict(re.findall(r"struct (\w+) \{(.*?)\};", _TEXT, re.DOTALL))
+_STRUCTS = re.findall(r"struct (?:alignas\((\d+)\) )?(\w+) \{(.*?)\};", _TEXT, re.DOTALL)
+_BODIES = {name: body for _, name, body in _STRUCTS}
 FIELDS = {name: {field: kind for kind, field in re.findall(r"(\w+) (\w+);", body)} for name, body in _BODIES.items()}
-RECORDS = {
-    name: np.dtype([(field, TYPES[kind]) for field, kind in fields.items()], align=True)
-    for name, fields in FIELDS.items()
-}
+RECORDS = {name: _record(FIELDS[name], int(alignment or 1)) for alignment, name, _ in _STRUCTS}
 SHAPE_FIELDS = {name: re.findall(r"SHAPE \w+ (\w+);", body) for name, body in _BODIES.items() if "SHAPE" in body}
 ENUMS = {
     name: {word: int(value or i) for i, (word, value) in enumerate(re.findall(r"(\w+)(?: = (-?\d+))?", body))}

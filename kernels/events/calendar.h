@@ -54,6 +54,12 @@ INLINE void cancel_timer(Replication &r, int owner) {
 // The timer of one who waits is doubtful: it will probably be cancelled. Such timers lie unsorted in a list, which
 // record 0 heads, until one of them may be next.
 constexpr int DOUBTFUL_MARK = -1; // in place of a child
+constexpr int MOST_DOUBTFUL = 12;
+
+INLINE void unlink(Heaps nodes, HeapNode node) {
+  nodes[node.next].previous = node.previous;
+  nodes[node.previous].next = node.next;
+}
 
 INLINE void set_doubtful_timer(Replication &r, Timer timer, u64 place) {
   if (RARELY(timer.time == r.now || timer.time >= NEVER))
@@ -67,24 +73,27 @@ INLINE void set_doubtful_timer(Replication &r, Timer timer, u64 place) {
 }
 
 INLINE void cancel_doubtful_timer(Replication &r, int owner) {
-  const Heaps nodes = timers(r);
-  const HeapNode &node = nodes[owner];
-  if (RARELY(node.child != DOUBTFUL_MARK))
-    return cancel_heap_timer(r, owner);
-  nodes[node.next].previous = node.previous;
-  nodes[node.previous].next = node.next;
+  if (const HeapNode node = timers(r)[owner]; RARELY(node.child != DOUBTFUL_MARK))
+    cancel_heap_timer(r, owner);
+  else
+    unlink(timers(r), node);
 }
 
-INLINE void sort_doubtful_timers(Replication &r) {
+// Moves those that are due by `time` to the heap, and the tail of a long list, which would be slow to go through.
+INLINE void sort_doubtful_timers(Replication &r, i64 time) {
   const Heaps nodes = timers(r);
-  ROLLED for (int owner = nodes[NOBODY].next; owner != NOBODY;) {
+  r.doubtful_time = NEVER;
+  ROLLED for (int owner = nodes[NOBODY].next, kept = 0; owner != NOBODY;) {
     const HeapNode node = nodes[owner];
-    r.heap = heap_insert(nodes, r.heap, owner, node.key, node.tie, 0);
-    r.heap_time = lesser(r.heap_time, node.key);
+    if (node.key > time && kept++ < MOST_DOUBTFUL) {
+      r.doubtful_time = lesser<i64>(r.doubtful_time, node.key);
+    } else {
+      unlink(nodes, node);
+      r.heap = heap_insert(nodes, r.heap, owner, node.key, node.tie, 0);
+      r.heap_time = lesser(r.heap_time, node.key);
+    }
     owner = node.next;
   }
-  nodes[NOBODY].next = NOBODY;
-  r.doubtful_time = NEVER;
 }
 
 // No timer outside the slots is due before this.
@@ -92,14 +101,18 @@ INLINE i64 first_outside_slots(const Replication &r) {
   return HAS_LEAVERS ? lesser<i64>(r.heap_time, r.doubtful_time) : r.heap_time;
 }
 
-// Takes the first timer out of the calendar. With none left, its time is NEVER.
-INLINE Timer take_timer(Replication &r) {
-  if (HAS_LEAVERS && r.doubtful_time <= lesser(r.heap_time, are_slots_empty(r) ? NEVER : first_in_slots(r).time))
-    sort_doubtful_timers(r);
-  for (Timer timer; !are_slots_empty(r) && (timer = first_in_slots(r)).time <= r.heap_time;) {
-    if (!empty_first_slot(r) && timer.time < r.heap_time)
-      return timer;
-    set_heap_timer(r, timer, place_of_owner(r, timer.owner));
+INLINE bool do_slots_come_first(Replication &r) {
+  const i64 time = are_slots_empty(r) ? NEVER : first_in_slots(r).time;
+  if (HAS_LEAVERS && r.doubtful_time <= lesser(time, r.heap_time))
+    sort_doubtful_timers(r, lesser(time, r.heap_time));
+  return time < r.heap_time;
+}
+
+// With none left, its time is NEVER.
+INLINE Timer take_heap_timer(Replication &r) {
+  for (Timer tied; !are_slots_empty(r) && (tied = first_in_slots(r)).time == r.heap_time;) {
+    empty_first_slot(r);
+    set_heap_timer(r, tied, place_of_owner(r, tied.owner));
   }
   if (r.heap == NOBODY)
     return {NEVER, NO_PHASE, NOBODY};
@@ -108,14 +121,16 @@ INLINE Timer take_timer(Replication &r) {
   return timer;
 }
 
-// The usual case of the same: it lies in a slot, is alone at its time, and nothing else comes before it.
-INLINE bool take_calm_timer(Replication &r, Timer &timer) {
+// Takes the first timer out of the calendar. Returns whether all is calm: it came from a slot by `calm_until`.
+INLINE bool take_timer(Replication &r, Timer &timer) {
   timer = first_in_slots(r);
-  if (RARELY(timer.time > r.calm_until))
-    return false;
-  if (!RARELY(empty_first_slot(r)))
-    return true;
-  set_heap_timer(r, timer, place_of_owner(r, timer.owner));
+  const bool is_calm = timer.time <= r.calm_until;
+  if (together([&] { return !RARELY(!is_calm) || do_slots_come_first(r); })) {
+    if (!RARELY(empty_first_slot(r)))
+      return is_calm;
+    set_heap_timer(r, timer, place_of_owner(r, timer.owner));
+  }
+  timer = take_heap_timer(r);
   return false;
 }
 

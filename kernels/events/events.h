@@ -37,7 +37,7 @@ INLINE void start(Replication &r) {
   r.quiet_until = r.pending = -1;
   r.records_used = FIRST_CUSTOMER;
   r.is_running = true;
-  r.ledger.posted_points = r.ledger.point = r.ledger.is_extended = 0;
+  r.ledger.is_extended = 0;
   r.ledger.copies = 0;
   r.ledger.fewest = NEVER;
   clear(r.core);
@@ -137,8 +137,8 @@ INLINE bool advance(Replication &r, Timer &timer) {
     return true;
   }
   const bool is_over = r.is_stopped() && r.population() == 0;
-  if (RARELY(is_over || !take_calm_timer(r, timer))) {
-    timer = is_over ? Timer{NEVER, NO_PHASE, NOBODY} : take_timer(r);
+  timer = {NEVER, NO_PHASE, NOBODY};
+  if (RARELY(together([&] { return is_over || !take_timer(r, timer); }))) {
     if (timer.time > r.quiet_until && !catch_up(r, timer))
       return false;
     r.calm_until = lesser(r.quiet_until, first_outside_slots(r) - 1);

@@ -7,15 +7,14 @@
 INLINE int observed_at_a_point(const Replication &r) { return r.h.sites() + r.has_system(); }
 
 INLINE void post_observations(Replication &r) {
-  Ledger &ledger = r.ledger;
   ROLLED for (int site = 0; site < observed_at_a_point(r); site++) {
     const Counter counter(r.job, site, r.replication, r.h.points());
-    const int *present = ledger.observed + site;
-    ROLLED for (int point = ledger.posted_points; point < ledger.point; point++, present += observed_at_a_point(r)) {
+    const int *present = r.ledger.observed + site;
+    ROLLED for (int point = r.posted_points; point < r.point; point++, present += observed_at_a_point(r)) {
       counter.count(point, *present);
     }
   }
-  ledger.posted_points = ledger.point;
+  r.posted_points = r.point;
 }
 
 INLINE void observe(Replication &r, int *present) {
@@ -30,11 +29,10 @@ INLINE void observe(Replication &r, int *present) {
 }
 
 INLINE void observe_before(Replication &r, i64 time) {
-  Ledger &ledger = r.ledger;
   ROLLED while (r.observe_at < time) {
-    const int used = (ledger.point++ - ledger.posted_points) * observed_at_a_point(r);
-    const bool has_more = ledger.point < r.h.points();
-    observe(r, ledger.observed + used);
+    const int used = (r.point++ - r.posted_points) * observed_at_a_point(r);
+    const bool has_more = r.point < r.h.points();
+    observe(r, r.ledger.observed + used);
     if (RARELY(used + 2 * observed_at_a_point(r) > OBSERVED))
       post_observations(r);
     r.observe_at = has_more ? lesser(r.observe_at + r.h.observe_every(), r.horizon) : NEVER;

@@ -222,6 +222,8 @@ struct Progress {
   ONLY(HAS_CLOSING, HAS_LOG) i64 entered;
   ONLY(HAS_CLOSING) i64 last_exit;
   ONLY(HAS_LOOPS) int moves; // at this instant
+  int point; // the next to observe
+  int posted_points;
   int in_system;
   ONLY(HAS_FORKS, HAS_GHOSTS) int live; // with every copy, family and repair that has lost its customer
   ONLY(HAS_INTERVALS) int interval;
@@ -261,8 +263,6 @@ struct Ledger {
   ONLY(HAS_LOGGED_FORKS) Serial copies;
   Stall stalls[STATIONS];
   int observed[OBSERVED]; // the numbers present at the latest points, which are not in the Tally yet
-  int posted_points;
-  int point;
   int renewals; // since anyone last ended
   u8 is_extended;
 };

@@ -331,14 +331,15 @@ struct Formula {
   SHAPE int first_real;
 };
 
-struct Stream {
-  i64 value;
+// A GPU thread fetches it 16 bytes at a time.
+struct alignas(16) Stream {
   u32 id;
   int kind;
   int first; // table, or first part
+  float scale;
+  i64 value;
   int parts;
   int few_atoms; // whether comparing with every part beats a search, as for most routing
-  float scale;
   int stratum_shift;
   int stratum_bits;
 };

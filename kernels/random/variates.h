@@ -84,7 +84,7 @@ struct Block {
 
 // One draw, for which a whole block is made. IS_TABLED says that the stream is known to be one table.
 template <bool IS_TABLED = false> INLINE i64 single_draw(const Job &job, int stream, i64 replication, i64 index) {
-  const Stream &s = job.stream(stream);
+  const Stream s = job.stream(stream);
   if (!IS_TABLED && s.kind == CONSTANT)
     return s.value;
   const Block block(job, s, replication, (u32)(index >> 2));
