@@ -43,11 +43,18 @@ INLINE void unthwart_users(Replication &r, int p) {
     r.core.thwarted[word] &= ~r.job.number(r.pool(p).users() + word);
 }
 
-// Calls `use` with each line where someone waits and that is not thwarted.
+// Calls `use` with each line where someone waits and that is not thwarted. A few lines each get a copy of it, in which
+// their needs are constants.
 template <class Use> INLINE void each_hopeful_line(Replication &r, Use use) {
   for (int word = 0; word <= word_of(r.h.lines() - 1); word++) {
-    ROLLED for (u64 bits = r.core.occupied[word] & ~r.core.thwarted[word]; bits; bits &= bits - 1) {
-      use(64 * word + lowest_bit(bits));
+    u64 bits = r.core.occupied[word] & ~r.core.thwarted[word];
+    if constexpr (LINES > 6) {
+      ROLLED for (; bits; bits &= bits - 1) use(64 * word + lowest_bit(bits));
+    } else if (bits) {
+      UNROLL for (int l = 0; l < LINES; l++) {
+        if (bits & bit_of(l) && r.is_managed(r.line(l).station()))
+          use(l);
+      }
     }
   }
 }

@@ -10,7 +10,9 @@ constexpr int NO_FIT = -1;
 template <class Has> INLINE int first_fit(const Replication &r, LineView line, int id, bool has_arrived, Has has) {
   int alternative = 0;
   bool fits = true;
-  for (int i = 0; HAS_POOLS && i < NEEDS && i < line.needs(); i++) {
+  UNROLL for (int i = 0; i < HAS_POOLS * NEEDS; i++) {
+    if (i == line.needs())
+      break;
     const int need = line.first_need() + i;
     const bool is_known = has_arrived || r.need(need).formula() < 0;
     const int amount = is_known ? amount_of(r, id, line, need) : 1;
