@@ -12,7 +12,7 @@ from random_models import blocking_model, network_model
 
 from gpusim.backends.compiled.event_variant import event_variant
 from gpusim.backends.compiled.shape import Shape, shape_of
-from gpusim.backends.compiled.variants import NETWORK_SHAPES, STORED, Shortcut, _shortcut
+from gpusim.backends.compiled.variants import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut
 from gpusim.backends.pilot import plan_for
 from gpusim.planning.features import SHORTCUT_FEATURES
 
@@ -42,8 +42,8 @@ def shared_shortcut(plans, on_host):
     own = _shortcut(plans, on_host)
     if own is None or not own.features or (own.kernel == "network" and own.features <= {"SYSTEM", "WARMUP"}):
         return own
-    features = SHORTCUT_FEATURES - {"PATIENCE"} | own.features
+    features = SHORTCUT_FEATURES - FIFO_DRAWS | own.features
     if own.kernel == "network":
         return replace(own, features=features | {"PATIENCE"}, server_slots=STORED)
     features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", *NETWORK_SHAPES}
-    return Shortcut("fifo", on_host, features, STORED, STORED, STORED)
+    return Shortcut("fifo", on_host, features, STORED, STORED, STORED, own.formulas)

@@ -86,20 +86,24 @@ class Plan:
         if not self._known_on_arrival or self.legend.horizon >= SHORTCUT_TICKS:
             return "event"
         if len(self.nodes) > 1 or self.legend.system:
-            limits = np.concatenate([self.stations["most_present"], self.stations["queue_level"]])
+            limits = np.concatenate([self.stations["held_places"], self.stations["queue_level"]])
             fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS
-            return "network" if fits and not self.legend.has_sojourns else "event"
+            return "network" if fits and "TRACE" not in self.features else "event"
         drawn, parts = self.streams["kind"] != K.CONSTANT, self.arrays["Part"]
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), parts["scale"].max(initial=0))
-        value = max(self.streams["value"].max(), parts["value"].max(initial=0))
+        value = max(self.streams["value"].max(initial=0), parts["value"].max(initial=0))
+        if "TRACE" in self.features:  # its services are among the numbers
+            value = max(value, self.numbers.max())
         fits = largest * float(scale) + value < SHORTCUT_TICKS
-        return "fifo" if fits and self.nodes["gap"][0] >= 0 else "event"
+        return "fifo" if fits and (self.nodes["gap"][0] >= 0 or "TRACE" in self.features) else "event"
 
     @property
     def _known_on_arrival(self) -> bool:
         """Whether a visit's whole course follows from those who came before, and every visit ends."""
         if not self.features <= SHORTCUT_FEATURES or self.header["stop_after"] < NEVER:
+            return False
+        if any(expression.role != K.AT_END for expression in self.expressions):
             return False
         segments = self.arrays["Segment"]
         for station in self.stations[self.stations["schedule"] >= 0]:
@@ -107,16 +111,15 @@ class Plan:
             while segments["next"][last] > last:
                 last += 1
             closes = segments["next"][last] < 0 and segments["servers"][last] == 0
-            places_vary = station["places"] < NEVER and not station["places_in_all"]
-            if closes or places_vary or station["most_servers"] > MOST_SLOTS:
+            if closes or station["most_servers"] > MOST_SLOTS:
                 return False
         return bool(self.stations["most_servers"].all() and self.stations["most_present"].all())
 
     @cached_property
     def pools(self) -> tuple[float, float, float]:
-        """The first station's most servers, places in all and queue level; inf if it has no such limit."""
+        """The first station's most servers, held places and queue level; inf if it has no such limit."""
         first = self.stations[0]
-        servers, places, level = (int(first[field]) for field in ("most_servers", "most_present", "queue_level"))
+        servers, places, level = (int(first[field]) for field in ("most_servers", "held_places", "queue_level"))
         return (
             math.inf if servers == K.UNLIMITED else servers,
             math.inf if places == NEVER else places,

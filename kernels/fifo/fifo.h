@@ -1,40 +1,47 @@
 // One FIFO station, customer by customer: on arrival a customer's whole stay is already known.
 // Gives the same bits as the event kernel. `Ticks` holds LANES replications.
 #pragma once
+#include "fifo/intervals.h"
 #include "fifo/schedules.h"
-#include "shortcuts/reports.h"
+#include "fifo/traces.h"
 
 constexpr int STRIDE = LANES;
 // Doubles hold sums exactly only so far, and then the host sets them aside. A GPU thread gives up instead.
 constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
 
 // One server sends customers off in the order they came, unless some abandon.
-constexpr bool IN_ORDER = SERVER_SLOTS == 1 && !HAS_PATIENCE;
+constexpr bool IN_ORDER = SERVER_SLOTS == 1 && !HAS_PATIENCE && !HAS_SHIFTS;
 
 template <int SERVERS> struct Fifo {
   const Job &job;
   const Header &h;
+  const Memory memory;
   Pool<SERVERS> servers;
   typename Either<IN_ORDER && (PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? 12 : 2)), Ring,
                   Pool<PLACE_SLOTS>>::type places;
   Pool<LEVEL_SLOTS> line; // when the last `queue_level` stop waiting
   Schedules schedules;
+  Intervals intervals;
+  Traces traces;
   VisitSums sums;
   Ticks now, last_exit;
   Wholes earlier_wait{}; // of the sums set aside
   Count earlier_joined{};
   Mask passed;
-  int index, interval[LANES];
+  int index;
   bool failed = false;
 
   INLINE Fifo(const Job &job, Memory memory)
-      : job(job), h(*job.h), servers(memory.from(h.calendar_at)), places(memory.from(h.customers_at)),
-        line(memory.from(h.line_at)), schedules(memory.from(h.schedules_at)) {}
+      : job(job), h(*job.h), memory(memory), servers(memory.from(h.calendar_at)), places(memory.from(h.customers_at)),
+        line(memory.from(h.line_at)), schedules(memory.from(h.schedules_at)), intervals(memory.from(h.added_at)) {}
+
+  INLINE Row row(i64 replication, int l) const { return {job, replication + l, memory.from(h.own_at + l * h.row)}; }
+  INLINE bool has_intervals() const { return HAS_INTERVALS && h.intervals; }
 
   INLINE void start(i64 replication) {
     const Station &station = job.station(0);
     servers.clear(station.most_servers, h.server_room);
-    places.clear(station.most_present, h.customer_room);
+    places.clear(station.held_places, h.customer_room);
     line.clear(station.queue_level, h.customer_room);
     if (HAS_RATES || HAS_SHIFTS)
       schedules.start(job, replication);
@@ -42,7 +49,10 @@ template <int SERVERS> struct Fifo {
     now = last_exit = Ticks{};
     passed = Mask{};
     index = 0;
-    UNROLL for (int l = 0; l < LANES; l++) interval[l] = 0;
+    if (has_intervals())
+      intervals.start();
+    if (HAS_TRACE)
+      traces.start(job, replication);
   }
   INLINE bool fail(int status) {
     raise_to(job.out + status, 1);
@@ -57,8 +67,10 @@ template <int SERVERS> struct Fifo {
       schedules.staff(job, servers, now, arrives);
     // Each customer waits on the one before through the pools, so little lies on that path. What the pools hold after
     // the horizon matters only to a Roster.
-    const Mask open = HAS_SHIFTS ? arrives : EVERY, fits = PLACE_SLOTS ? open & (places.earliest() <= now) : open;
     const Ticks offered = greater(servers.earliest(), now), ends = offered + service, gives_up = now + patience;
+    const bool holds_line = HAS_SHIFTS && job.station(0).holds_line;
+    const Ticks place = holds_line ? lesser(places.earliest(), offered) : places.earliest();
+    const Mask open = HAS_SHIFTS ? arrives : EVERY, fits = PLACE_SLOTS ? open & (place <= now) : open;
     const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits, joins = arrives & fits;
     const Mask waits = joins & (offered > now), passes = waits & (line.earliest() > now);
     if (RARELY(servers.cramped(waits)))
@@ -66,7 +78,8 @@ template <int SERVERS> struct Fifo {
     if (RARELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
       return fail(NEED_CUSTOMERS);
     servers.hold(only(stays, ends));
-    places.hold(only(fits, HAS_PATIENCE ? choose(offered <= gives_up, ends, gives_up) : ends));
+    const Ticks gives_place_up = holds_line ? offered : ends;
+    places.hold(only(fits, HAS_PATIENCE ? choose(offered <= gives_up, gives_place_up, gives_up) : gives_place_up));
     v.came = now;
     v.starts = choose(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
     v.leaves = choose(arrives & stays, ends, v.starts);
@@ -100,24 +113,31 @@ template <int SERVERS> struct Fifo {
         return false;
     }
     end_stage(batch);
+    const VisitSums before = sums;
     count_batch(job, job.station(0), batch, greater(last_exit, now), sums, marks);
     if (HAS_QUANTILES && h.quantiles)
       count_times<false>(job, 0, replication, 1, lanes, batch);
     if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
       count_times<true>(job, 0, replication, 1, lanes, batch);
-    if (HAS_INTERVALS && h.intervals)
-      count_intervals(job, 0, replication, 1, lanes, batch, interval);
+    if (has_intervals() && RARELY(intervals.is_left_by(now)))
+      intervals.cross(job, replication, lanes, batch, before, sums);
     const bool open = any(now <= spread(h.horizon));
     if (BATCH == 1 || !open)
       marks.note_all(changes);
     return open;
   }
 
+  INLINE auto draw(i64 replication) {
+    const int streams[3] = {job.node(0).gap, job.node(0).service, job.node(0).patience};
+    if constexpr (HAS_TRACE)
+      return traces.next(job, replication, index, now);
+    else
+      return Chunks<2 + HAS_PATIENCE>(job, streams, replication, index);
+  }
+
   // The same for CHUNK more.
   INLINE bool advance(i64 replication, int lanes, Changes changes, Marks &marks) {
-    const Node &node = job.node(0);
-    const int streams[3] = {node.gap, node.service, node.patience};
-    const Chunks<2 + HAS_PATIENCE> drawn(job, streams, replication, index);
+    const auto drawn = draw(replication);
     bool open = true;
     UNROLL for (int first = 0; first < CHUNK; first += BATCH) {
       if (RARELY(!(open = take_batch(drawn, first, replication, lanes, changes, marks))))
@@ -127,7 +147,7 @@ template <int SERVERS> struct Fifo {
     if (!open && !failed)
       close(replication, lanes);
     const Ticks latest =
-        BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL ? last_exit : servers.earliest();
+        BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL || HAS_SHIFTS ? last_exit : servers.earliest();
     const bool too_long = index >= MOST_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
     const bool too_large = any(sums.sojourn + sums.number_area >= spread(LARGEST_SUM));
     if (RARELY(any(latest >= spread(LAST_TIME)) || too_long ||
@@ -140,7 +160,11 @@ template <int SERVERS> struct Fifo {
   // Empties the sums into the Tally. Returns false if that is not enough.
   INLINE bool set_aside(i64 replication, int lanes) {
     for (int l = 0; l < lanes; l++)
-      sums.add_lane(job, job.row(replication + l), l);
+      sums.add_lane(row(replication, l), l);
+    if (has_intervals()) {
+      intervals.catch_up(job, replication, lanes, sums);
+      save_words(VisitSums{}, intervals.added);
+    }
     earlier_wait += wholes(sums.wait);
     earlier_joined += sums.joined;
     sums = {};
@@ -149,15 +173,19 @@ template <int SERVERS> struct Fifo {
 
   // Adds what only some models keep.
   INLINE void close(i64 replication, int lanes) {
-    for (int l = 0; l < lanes && (HAS_CLOSING || HAS_SHIFTS || HAS_LEVEL); l++) {
-      u64 *row = job.row(replication + l);
-      add_closing(job, row, lane(last_exit, l));
+    if (BATCH == 1 && has_intervals()) // the last batch was empty
+      intervals.catch_up(job, replication, lanes, sums);
+    for (int l = 0; l < lanes && (HAS_CLOSING || HAS_LEVEL); l++) {
+      row(replication, l).add_closing(lane(last_exit, l));
       if (HAS_LEVEL && job.station(0).queue_level < NEVER)
-        fetch_add(row + job.station_sums(0) + PASSED, lane((Count)passed, l) != 0);
-      if constexpr (HAS_SHIFTS) {
+        row(replication, l).count(job.station_sums(0) + PASSED, lane((Count)passed, l) != 0);
+    }
+    if constexpr (HAS_SHIFTS) {
+      const auto stored = servers.stored();
+      for (int l = 0; l < lanes; l++) {
         const Roster roster = schedules.roster(job, l);
-        roster.catch_up(job, servers.of(l), greater(lane(last_exit, l), h.horizon), false, schedules.allowance());
-        job.add(row + job.station_sums(0) + DUTY, roster.at[Roster::DUTY_AREA]);
+        roster.catch_up(job, stored.of(l), greater(lane(last_exit, l), h.horizon), false, schedules.allowance());
+        row(replication, l).add(job.station_sums(0) + DUTY, roster.at[Roster::DUTY_AREA]);
       }
     }
   }
@@ -166,10 +194,10 @@ template <int SERVERS> struct Fifo {
   INLINE void add_to_tally(i64 replication, int lanes, Changes changes) const {
     const int points = h.points;
     for (int l = 0; l < lanes; l++) {
-      u64 *row = job.row(replication + l);
-      sums.add_lane(job, row, l);
-      job.add_run_wait(row + TOTALS, 0, lane(earlier_wait + wholes(sums.wait), l),
-                       lane(earlier_joined + sums.joined, l));
+      const Row own = row(replication, l);
+      sums.add_lane(own, l);
+      own.add_mean_wait(0, 0, lane(earlier_wait + wholes(sums.wait), l), lane(earlier_joined + sums.joined, l));
+      take_measures(own);
     }
     decltype(changes.lanes(0)) present{}, most{};
     for (int point = 0; point < points; point++) {
@@ -204,7 +232,7 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
     if (!fifo.advance(replication, lanes(), changes.from(turns * (h.points + 1)), marks)) {
       replication += share.stride;
       if (TAKES_TURNS) {
-        save_words(fifo.sums, parked.from(turns * PARKED_WORDS));
+        save_words(fifo.sums, parked.from(turns * SUMS_WORDS));
         fifo.start(replication);
       }
       turns++;
@@ -216,9 +244,8 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
   replication -= turns * share.stride;
   for (int turn = 0; turn < turns; turn++, replication += share.stride) {
     if (TAKES_TURNS)
-      load_words(fifo.sums, parked.from(turn * PARKED_WORDS));
+      load_words(fifo.sums, parked.from(turn * SUMS_WORDS));
     fifo.add_to_tally(replication, lanes(), changes.from(turn * (h.points + 1)));
   }
   return true;
 }
-static_assert(!TAKES_TURNS || sizeof(VisitSums) <= 8 * PARKED_WORDS, "");

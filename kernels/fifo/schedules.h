@@ -33,8 +33,11 @@ struct Schedules {
   INLINE Ticks next_arrival(const Job &job, Ticks now, Ticks drawn) {
     const Ticks horizon = spread(job.h->horizon);
     Ticks next = now + nearest(lesser(gap_at(singles(drawn), slowness, mean), Singles{} + (float)(1LL << 50)));
-    if (RARELY(any((next >= period_end) & (now <= horizon))))
-      next = cross(job, now, drawn, next);
+    if (RARELY(any((next >= period_end) & (now <= horizon)))) {
+      Schedules copy = *this; // so that this one stays in registers
+      next = copy.cross(job, now, drawn, next);
+      *this = copy;
+    }
     return lesser(next, horizon + 1);
   }
   APART Ticks cross(const Job &job, Ticks now, Ticks drawn, Ticks next) {
@@ -57,16 +60,20 @@ struct Schedules {
   }
 
   // Brings the servers up to date for those who arrive `now`.
-  INLINE void staff(const Job &job, const Pool<STORED> &servers, Ticks now, Mask arrives) {
+  template <class Servers> INLINE void staff(const Job &job, Servers &servers, Ticks now, Mask arrives) {
     const Mask due = arrives & (greater(servers.earliest(), now) >= change);
-    if (RARELY(any(due)))
-      change_staff(job, servers, now, due);
+    if (RARELY(any(due))) {
+      change = change_staff(job, *this, servers.stored(), now, due);
+      servers.reload();
+    }
   }
-  APART void change_staff(const Job &job, Pool<STORED> servers, Ticks now, Mask due) {
+  // Returns the next changes. It takes copies, so that the caller's state stays in registers.
+  APART static Ticks change_staff(const Job &job, Schedules own, StoredPools servers, Ticks now, Mask due) {
     for (int l = 0; l < LANES; l++)
       if (lane((Count)due, l)) {
-        roster(job, l).catch_up(job, servers.of(l), lane(now, l), true, allowance());
-        set_lane(change, l, roster(job, l).at[Roster::CHANGE_AT]);
+        own.roster(job, l).catch_up(job, servers.of(l), lane(now, l), true, own.allowance());
+        set_lane(own.change, l, own.roster(job, l).at[Roster::CHANGE_AT]);
       }
+    return own.change;
   }
 };

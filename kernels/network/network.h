@@ -76,6 +76,8 @@ struct Network : NetworkSums {
     }
     open_leaves(agenda.room);
     memory[SEARCHED] = memory[STEPS] = memory[PAGES] = memory[FOLLOWED] = memory[ENTERED] = memory[LAST_EXIT] = 0;
+    memory[EXITS] = 0;
+    memory[EXITS_REPORTED] *= again;
     memory[LAST_END] = h.horizon; // no counted visit or journey so far ends later
   }
 
@@ -114,6 +116,14 @@ struct Network : NetworkSums {
     return true;
   }
 
+  // A second attempt has the same exits as the first, which has already added some to the Tally.
+  INLINE void report_journey(int n, i64 sojourn) const {
+    if (memory[EXITS]++ < memory[EXITS_REPORTED])
+      return;
+    memory[EXITS_REPORTED]++;
+    sojourn_counter(job, h.nodes + job.node(n).kind, replication).count(0, time_bin(sojourn));
+  }
+
   // Counts the journeys that have ended, and frees their leaves. Returns false if a sum has grown too large.
   INLINE bool count_exits() {
     const i64 horizon = h.horizon, opening = HAS_WARMUP && h.warmup ? h.warmup : -1;
@@ -141,6 +151,8 @@ struct Network : NetworkSums {
         sums[ABANDONED] += parting == ABANDONS;
       if (MAY_LOSE)
         sums[LOST] += parting == TURNED_AWAY;
+      if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && h.system && (!MAY_LOSE || who[ADMITTED]))
+        report_journey((int)sums[NODE - JOURNEYS], time - entered);
     }
     next_exit = first_exit();
     memory[FOLLOWED] -= followed;
@@ -249,7 +261,8 @@ struct Network : NetworkSums {
       if (HAS_SHIFTS && RARELY(earliest() >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]))
         roster(station).catch_up(job, servers(station), now, true, allowance());
       const i64 offered = earliest(), gives_up = now + page[PATIENCES];
-      const bool joins = !is_limited(station) || places(station).earliest() <= now;
+      const bool holds_line = HAS_SHIFTS && station.holds_line;
+      const bool joins = !is_limited(station) || places(station).earliest() <= now || (holds_line && offered == now);
       const bool served = joins & (!HAS_PATIENCE || offered <= gives_up);
       const i64 starts = pick(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
       const i64 leaves = starts + pick(served, sums[NEXT_SERVICE], 0);
@@ -279,7 +292,7 @@ struct Network : NetworkSums {
       else
         servers(station).hold(held);
       if (is_limited(station))
-        places(station).hold(leaves);
+        places(station).hold(holds_line ? starts : leaves);
       if (has_level(station)) {
         passed(station) |= joins && offered > now && line(station).earliest() > now && now <= h.horizon;
         line(station).hold(starts);

@@ -48,6 +48,8 @@ enum ColdWord {
   LEAVES_END,
   ENTERED,
   MOVED_AT,
+  EXITS,          // of followed customers
+  EXITS_REPORTED, // by this attempt at the replication or the one before
   COLD_END
 };
 static_assert((int)COLD_END <= SAVED_WORDS, "");
@@ -77,13 +79,13 @@ struct NetworkSums {
   INLINE Times servers(const Station &station) const { return pool(memory.from(station.line_at), slots(station)); }
   INLINE i64 &passed(const Station &station) const { return memory[station.level_at]; }
   INLINE Times places(const Station &station) const {
-    return pool(memory.from(station.places_at), station.most_present);
+    return pool(memory.from(station.places_at), station.held_places);
   }
   INLINE Times line(const Station &station) const {
     return pool(memory.from(station.level_at + 1), station.queue_level);
   }
   INLINE Roster roster(const Station &station) const { return {memory.from(station.roster_at)}; }
-  INLINE static bool is_limited(const Station &station) { return HAS_LIMITS && station.most_present < NEVER; }
+  INLINE static bool is_limited(const Station &station) { return HAS_LIMITS && station.held_places < NEVER; }
   INLINE static bool has_level(const Station &station) { return HAS_LEVEL && station.queue_level < NEVER; }
   INLINE static bool has_shifts(const Station &station) { return HAS_SHIFTS && station.schedule >= 0; }
 
@@ -122,7 +124,7 @@ struct NetworkSums {
     for (int i = size; i % (BATCH * LANES); i++)
       sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
     // A second attempt makes the same pages as the first, which has already added some to the Tally.
-    const bool reports = (HAS_QUANTILES || HAS_INTERVALS) && end > sums[REPORTED];
+    const bool reports = (HAS_QUANTILES || HAS_SOJOURN_QUANTILES || HAS_INTERVALS) && end > sums[REPORTED];
     VisitSums page;
     Ticks last_exit{};
     for (int first = 0; first < size; first += BATCH * LANES) {
@@ -145,6 +147,8 @@ struct NetworkSums {
       marks.note_all(changes_of(s));
       if (HAS_QUANTILES && h.quantiles && reports)
         count_times<false>(job, n, replication, 0, LANES, batch);
+      if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && reports)
+        count_times<true>(job, n, replication, 0, LANES, batch);
       if (HAS_INTERVALS && h.intervals && reports) {
         int interval[LANES];
         UNROLL for (int l = 0; l < LANES; l++) interval[l] = (int)sums[AT_INTERVAL];
@@ -161,7 +165,7 @@ struct NetworkSums {
   }
 
   INLINE void add_to_tally() const {
-    u64 *const row = job.row(replication);
+    const Row row{job, replication, memory.from(h.own_at)};
     const Memory everyone = changes_of(0);
     const i64 points = h.points;
     for (int s = 0, n = 0; s < h.stations; s++) {
@@ -173,14 +177,14 @@ struct NetworkSums {
         sums[JOURNEYS + NUMBER_AREA] = sums[NUMBER_AREA];
         for (int i = 0; i < (1 + h.system) * TOTALS; i++)
           if (sums[i])
-            job.add(row + (i < TOTALS ? n : h.nodes + job.node(n).kind - 1) * TOTALS + i, sums[i]);
+            row.add((i < TOTALS ? n : h.nodes + job.node(n).kind - 1) * TOTALS + i, sums[i]);
       }
       const Station &station = job.station(s);
-      job.add_run_wait(row + job.station_sums(s), carries, wait, ended);
+      row.add_mean_wait(s, carries, wait, ended);
       if (has_level(station))
-        fetch_add(row + job.station_sums(s) + PASSED, passed(station));
+        row.count(job.station_sums(s) + PASSED, passed(station));
       if (has_shifts(station))
-        job.add(row + job.station_sums(s) + DUTY, roster(station).at[Roster::DUTY_AREA]);
+        row.add(job.station_sums(s) + DUTY, roster(station).at[Roster::DUTY_AREA]);
       const Counter counter(job, s, replication, (int)points);
       const Memory changes = changes_of(s);
       for (i64 point = 0, present = 0; point < points; point++) {
@@ -193,6 +197,7 @@ struct NetworkSums {
       for (i64 point = 0; point < points; point++)
         counter.count((int)point, everyone[point * LANES]);
     }
-    add_closing(job, row, memory[LAST_EXIT]);
+    row.add_closing(memory[LAST_EXIT]);
+    take_measures(row);
   }
 };

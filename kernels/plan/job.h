@@ -44,16 +44,6 @@ struct Job {
     if (u64 high = high_product(a, b))
       fetch_add(sum + h->carries, high);
   }
-
-  // One replication's own mean wait, from its 128-bit total, and the square of it.
-  INLINE void add_run_wait(u64 *sums, u64 high, u64 low, u64 customers) const {
-    if (customers == 0)
-      return;
-    const u64 mean = mean_of(high, low, customers);
-    fetch_add(sums + RUNS, 1);
-    add(sums + RUN_WAIT, mean);
-    add_product(sums + RUN_WAIT_SQUARED, mean, mean);
-  }
 };
 
 // The replications that one thread runs, and how much of them one launch may do.

@@ -56,7 +56,7 @@ enum Special {
 };
 
 // Words of per-thread storage that the host sets aside for the shortcut kernels, which assert that they fit.
-enum Words64 { SAVED_WORDS = 24, PARKED_WORDS = 7, PACE_WORDS = 5, ROSTER_WORDS = 4 };
+enum Words64 { SAVED_WORDS = 24, SUMS_WORDS = 10, PACE_WORDS = 5, ROSTER_WORDS = 4 };
 // The network kernel gives each node some words, the last of them for a small pool of servers, and then some pages.
 enum Travel { TRAVEL_WORDS = 64, POOL_WORDS = 9, TRAVEL_PAGES = 6, PAGE = 64, LEAF_BITS = 14 };
 
@@ -132,7 +132,7 @@ struct Header {
   int first_wait; // histograms
   int first_sojourn;
   int customer_room;
-  int passes; // in which a CPU thread takes a range, each of every `passes`-th replication
+  int passes; // a CPU thread takes a range in passes, each over replications that are this far apart
   int log_room;
   // For the shortcut kernels: room, and word offsets into a thread's storage.
   int server_room;
@@ -145,6 +145,8 @@ struct Header {
   i64 customers_at;
   i64 line_at;
   i64 schedules_at;
+  i64 added_at;
+  i64 own_at;
   // Word offsets into the output.
   i64 sums_at;
   i64 carries; // from a sum to its upper 64 bits
@@ -160,6 +162,7 @@ struct Station {
   i64 queue_level;
   i64 most_servers;
   i64 most_present; // with the most servers
+  i64 held_places;  // in a shortcut kernel's pool: `most_present`, or `places` if it `holds_line`
   // For the network kernel: word offsets into a thread's storage.
   i64 line_at;
   i64 places_at;
@@ -186,6 +189,7 @@ struct Station {
   SHAPE int speed;
   SHAPE int start_when;
   SHAPE int order_by;
+  int holds_line; // as its servers change, so do its places in all, but not those to wait in
   int join;     // how many copies are enough, or ALL_COPIES; 0 for no join
   int schedule; // first segment
   int balking;  // index into the numbers

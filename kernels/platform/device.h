@@ -54,6 +54,10 @@ struct Cells {
     else
       atomicAdd(cells + i, 1ULL);
   }
+  INLINE void count_if(i64 weight, u64 *cells, i64 i) const {
+    if (weight)
+      count(cells, i);
+  }
 };
 
 // A thread's storage is interleaved with its neighbors', so that a warp's accesses coalesce.
@@ -128,7 +132,7 @@ template <class T> struct InHand {
 };
 
 // Changes in the number present, in the narrowest type that holds it, so that they fit in shared memory.
-typedef Either<(PLACE_SLOTS > 0), signed char, short>::type Change;
+typedef Either<(PLACE_SLOTS > 0 && !HAS_SHIFTS), signed char, short>::type Change;
 constexpr int MOST_FIFO_STEPS = 32760;
 constexpr bool TAKES_TURNS = true;
 constexpr int MOST_SORTED = 0;

@@ -16,8 +16,11 @@
 EXPORTED void run(const char *plan, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume) {
   const Header *h = (const Header *)plan;
   simulate({h, out, {}, h->seed, RoundKeys(h->seed).words}, Work{{work}},
-           {first, first + count, STRIDE * h->passes, budget, resume != 0});
+           {first, first + count, greater(STRIDE, h->passes), budget, resume != 0});
 }
+
+// How many replications in a row one pass takes.
+EXPORTED int stride() { return STRIDE; }
 
 EXPORTED void known_answers(const u32 *in, u32 *out, int rows) {
   for (int row = 0; row < rows; row++)

@@ -70,11 +70,29 @@ struct Times {
   }
 };
 
+// The pools of all lanes, side by side.
+struct StoredPools {
+  Memory at;
+  int slots;
+  bool sorted;
+  INLINE Times of(int l) const { return {at.from(l), LANES, slots, sorted}; }
+};
+
 // In registers. The slots past `size` hold NEVER.
 template <int SLOTS> struct Pool {
   Ticks free[SLOTS];
+  Memory at;
 
-  INLINE Pool(Memory) {}
+  INLINE Pool(Memory memory) : at(memory) {}
+  // A copy for a Roster to change, which `reload` takes back.
+  INLINE StoredPools stored() const {
+    const Ticks unused = spread(Times::UNUSED);
+    UNROLL for (int i = 0; i <= SLOTS; i++) at.set_lanes(i * LANES, wholes(i < SLOTS ? lesser(free[i], unused) : unused));
+    return {at, SLOTS, true};
+  }
+  INLINE void reload() {
+    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = ticks(at.lanes(i * LANES));
+  }
   INLINE void clear(i64 size, int) {
     UNROLL for (int i = 0; i < SLOTS; i++) free[i] = spread(i < (int)size ? 0 : NEVER);
   }
@@ -133,11 +151,12 @@ template <> struct Pool<STORED> {
 
   INLINE Pool(Memory memory) : at(memory) {}
   INLINE bool sorted() const { return slots <= MOST_SORTED; }
-  INLINE Times of(int l) const { return {at.from(l), LANES, slots, sorted()}; }
+  INLINE StoredPools stored() const { return {at, slots, sorted()}; }
+  INLINE void reload() const {}
   INLINE void clear(i64 size, int room) {
     slots = (int)lesser<i64>(size, room);
     partial = room < size;
-    of(0).clear(size, [to = at](Index i, i64 word) { to.set_lanes(i * LANES, Wholes{} + word); });
+    stored().of(0).clear(size, [to = at](Index i, i64 word) { to.set_lanes(i * LANES, Wholes{} + word); });
   }
   INLINE Ticks earliest() const {
     if (sorted())
@@ -150,7 +169,7 @@ template <> struct Pool<STORED> {
   INLINE void hold(Ticks until) {
     const Wholes t = wholes(until);
     if (!sorted()) {
-      UNROLL for (int l = 0; l < LANES; l++) of(l).hold(lane(t, l));
+      UNROLL for (int l = 0; l < LANES; l++) stored().of(l).hold(lane(t, l));
       return;
     }
     const Memory free = at;

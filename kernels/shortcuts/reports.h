@@ -3,22 +3,39 @@
 #include "shortcuts/visits.h"
 #include "tally/bins.h"
 
+// `time_bin` of each lane.
+#ifdef __CUDACC__
+INLINE Wholes time_bins(Ticks time) { return time_bin(time); }
+#else
+INLINE Wholes time_bins(Ticks time) {
+  const Ticks octave = spread(1 << 16), spread_out = time - 1 + greater(time - 1, octave);
+  return (Wholes)(((Bits)spread_out >> 45) - ((Bits)octave >> 45) + 1);
+}
+#endif
+
 // Adds the first `lanes` lanes of a batch at node `n` to its histogram of waits, or of stays.
 // Lane `l` belongs to `replication + l * step`.
 template <bool STAYS>
 INLINE void count_times(const Job &job, int n, i64 replication, int step, int lanes, const Visits v[BATCH]) {
   const Ticks horizon = spread(job.h->horizon), warmup = spread(job.h->warmup);
-  Wholes times[BATCH]; // negative if not counted
+  Wholes bins[BATCH];
+  Count weights[BATCH]{};
+  Ticks longest{};
   UNROLL for (int i = 0; i < BATCH; i++) {
     const Mask joins = MAY_LOSE ? v[i].admitted : v[i].came <= horizon;
-    const Ticks end = STAYS ? v[i].leaves : v[i].starts;
-    times[i] = (joins & (v[i].came >= warmup)) ? wholes(end - v[i].came) : Wholes{} - 1;
+    const Mask counted = HAS_WARMUP ? joins & (v[i].came >= warmup) : joins;
+    const Ticks time = only(counted, (STAYS ? v[i].leaves : v[i].starts) - v[i].came);
+    longest = greater(longest, time);
+    bins[i] = time_bins(time);
+    count(weights[i], counted);
   }
+  end_stage(bins);
+  end_stage(weights);
   for (int l = 0; l < lanes; l++) {
     const Counter counter = (STAYS ? sojourn_counter : wait_counter)(job, n, replication + l * step);
-    for (int i = 0; i < BATCH; i++)
-      if (const i64 time = lane(times[i], l); time >= 0)
-        counter.count(0, time_bin(time));
+    if (counter.fits(lane(time_bins(longest), l))) {
+      UNROLL for (int i = 0; i < BATCH; i++) counter.count_if(lane(weights[i], l), lane(bins[i], l));
+    }
   }
 }
 
@@ -31,8 +48,8 @@ INLINE void count_intervals(const Job &job, int s, i64 replication, int step, in
   for (Ticks next = v[0].came; any(next < beyond);) { // each lane's first visit that is still to add
     Ticks end = beyond;
     UNROLL for (int l = 0; l < LANES; l++) {
-      if (lane(next, l) <= h.horizon && (interval[l] = interval_at(job, lane(next, l), interval[l])) + 1 < h.intervals)
-        set_lane(end, l, job.number(h.interval_edges + interval[l] + 1));
+      if (lane(next, l) <= h.horizon)
+        set_lane(end, l, interval_end(job, interval[l] = interval_at(job, lane(next, l), interval[l])));
     }
     const Ticks start = greater(next, spread(h.warmup));
     VisitSums part;
@@ -43,15 +60,7 @@ INLINE void count_intervals(const Job &job, int s, i64 replication, int step, in
     }
     UNROLL for (int l = 0; l < LANES; l++) {
       if (l < lanes)
-        part.add_lane(job, interval_sums(job, s, replication + l * step, interval[l]), l, COMPLETED);
+        part.add_lane(job, interval_sums(job, s, replication + l * step, interval[l]), l);
     }
-  }
-}
-
-// For a model that drains: its last customer left at `last_exit`.
-INLINE void add_closing(const Job &job, u64 *row, i64 last_exit) {
-  if (HAS_CLOSING && job.h->closing) {
-    job.add(row + job.run_sums() + FINISH, last_exit);
-    job.add(row + job.run_sums() + DURATION, job.h->horizon - job.h->warmup);
   }
 }

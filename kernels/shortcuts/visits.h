@@ -1,7 +1,7 @@
 // Counting visits whose whole course is known, a lane's worth at a time. Both shortcut kernels use it.
 #pragma once
-#include "plan/job.h"
 #include "shortcuts/grid.h"
+#include "shortcuts/row.h"
 
 constexpr bool MAY_LOSE = PLACE_SLOTS || HAS_LIMITS;
 
@@ -58,17 +58,29 @@ struct VisitSums {
     times(BUSY_AREA, wholes(number_area - queue_area));
     times(NUMBER_AREA, wholes(number_area));
   }
-  // Adds the Totals before `end` to the Tally.
-  INLINE void add_lane(const Job &job, u64 *to, int l, Total end = TOTALS) const {
-    each(
-        [&](Total total, Count n) {
-          if (total < end)
-            fetch_add(to + total, lane(n, l));
-        },
-        [&](Total total, Wholes time) {
-          if (total < end)
-            job.add(to + total, lane(time, l));
-        });
+  INLINE void add_lane(const Row &row, int l) const {
+    each([&](Total total, Count n) { row.count(total, lane(n, l)); },
+         [&](Total total, Wholes time) { row.add(total, lane(time, l)); });
+  }
+  // Adds the Totals that are kept by interval.
+  INLINE void add_lane(const Job &job, u64 *interval, int l) const {
+    auto add = [&](Total total, auto lanes) {
+      if (total < COMPLETED)
+        job.add(interval + total, lane(lanes, l));
+    };
+    each(add, add);
+  }
+  // In those Totals alone.
+  INLINE VisitSums since(const VisitSums &earlier) const {
+    VisitSums later;
+    later.wait = wait - earlier.wait;
+    later.sojourn = sojourn - earlier.sojourn;
+    later.arrivals = arrivals - earlier.arrivals;
+    later.joined = joined - earlier.joined;
+    later.abandoned = abandoned - earlier.abandoned;
+    later.waited = waited - earlier.waited;
+    later.on_time = on_time - earlier.on_time;
+    return later;
   }
 };
 

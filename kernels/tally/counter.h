@@ -24,6 +24,8 @@ struct Counter {
     if (fits(value))
       job.cells.count(cells, at + row * width + value);
   }
+  // In the first row, if `weight` is 1 and not 0. The value must fit.
+  INLINE void count_if(i64 weight, i64 value) const { job.cells.count_if(weight, cells, at + value); }
   // A value in every row. The largest must fit.
   template <class Values> INLINE void count_rows(i64 rows, Values value) const {
     for (i64 row = 0, first = at; row < rows; row++, first += width)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from gpusim.backends.compiled.formula_source import formulas_source
+from gpusim.backends.compiled.formula_source import Code, formulas_source
 from gpusim.backends.compiled.shape import Shape
 from gpusim.backends.compiled.source import joined_source
 from gpusim.backends.compiled.state import State, rounded_up
@@ -89,8 +89,8 @@ class EventVariant:
         return State(self.features, self.sizes)
 
     @cached_property
-    def codes(self) -> dict[tuple[int, str], int]:
-        return {code: i for i, code in enumerate(sorted({code for shape in self.shapes for code in shape.codes}))}
+    def formulas(self) -> tuple[Code, ...]:
+        return tuple(sorted({code for shape in self.shapes for code in shape.codes}))
 
     def work_bytes(self, customers: int) -> int:
         return self.state.size("Storage") + (self.sizes["FIRST_CUSTOMER"] + customers) * self.state.size("Record")
@@ -109,14 +109,14 @@ class EventVariant:
     @cached_property
     def source(self) -> str:
         columns = [
-            dict(shape.columns) | {("Formula", "code"): tuple(self.codes[code] for code in shape.codes)}
+            dict(shape.columns) | {("Formula", "code"): tuple(self.formulas.index(code) for code in shape.codes)}
             for shape in self.shapes
         ]
         generated = {
             "generated/state.h": self.state.source,
             "generated/slots.h": f'#include "events/{self.slots[0]}_slots.h"\n',
             "generated/views.h": views_source(columns),
-            "generated/formulas.h": formulas_source(list(self.codes)),
+            "generated/formulas.h": formulas_source(self.formulas),
         }
         count, size = self.nearby
         constants = self.sizes | {"IS_CORE_NEARBY": count > 0, "ARE_BOOKS_NEARBY": count > 1, "NEARBY_BYTES": size}

@@ -5,9 +5,12 @@ from itertools import count
 
 from gpusim.formulas.tree import COMPARISONS, Term
 from gpusim.planning.expressions import HERE
+from gpusim.planning.plan import Plan
 from gpusim.tally.headers import ENUMS
 
-# `x` is the Sight of kernels/formulas/sight.h.
+Code = tuple[int, str]  # a formula's role and source
+
+# `x` is the Sight of kernels/formulas/sight.h, or of kernels/shortcuts/row.h.
 TEMPLATES = {
     **{operator: f"({{}} {operator} {{}})" for operator in "+-*"},
     **{comparison: f"(double)({{}} {comparison} {{}})" for comparison in COMPARISONS},
@@ -41,11 +44,13 @@ def _code(term: Term, places: Iterator[int]) -> str:
     return f"x.{term.operation}({', '.join('x.here' if n == HERE else f'{n:d}' for n in arguments)})"
 
 
-def code_of(tree: Term) -> str:
-    return _code(tree, count())
+def codes_of(plan: Plan) -> tuple[Code, ...]:
+    if "codes" not in plan.prepared:
+        plan.prepared["codes"] = tuple((one.role, _code(one.tree, count())) for one in plan.expressions)
+    return plan.prepared["codes"]
 
 
-def formulas_source(codes: Sequence[tuple[int, str]]) -> str:
+def formulas_source(codes: Sequence[Code]) -> str:
     """One function for each role, in which a formula's place in `codes` picks it."""
     lines = []
     for name, role in ENUMS["Role"].items():

@@ -46,18 +46,18 @@ class NativeBackend(CompiledBackend):
             return _libraries[key][0]
 
     def execute(self, variant: Variant, jobs: list[Packed], replications: range) -> list[np.ndarray]:
-        kernel = self.load(variant).run
+        library = self.load(variant)
         outputs = []
         for job in jobs:
             check_storage(job.room.customers, 8 * job.work_words, host_memory() // 4)
             out, work = np.zeros(job.out_words, np.uint64), np.zeros(job.work_words, np.int64)
             buffers = job.blob.ctypes.data, out.ctypes.data, work.ctypes.data
-            for first in replications[: job.header["passes"]]:
+            for first in replications[: job.header["passes"] : library.stride()]:
                 resume = 0
                 while (not resume or out[K.PENDING]) and not job.has_failed(out):
                     self.check_cancelled()
                     out[K.PENDING] = 0
-                    kernel(*buffers, first, replications.stop - first, self.budget, resume)
+                    library.run(*buffers, first, replications.stop - first, self.budget, resume)
                     resume = 1
             outputs.append(out)
         return outputs

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpusim.backends.backend import OUT_OF_RANGE, check_histograms, explosion
-from gpusim.backends.compiled.shape import first_reals, shape_of
+from gpusim.backends.compiled.formula_source import codes_of
+from gpusim.backends.compiled.shape import first_reals
 from gpusim.backends.compiled.shortcut_storage import shortcut_storage
 from gpusim.backends.compiled.state import rounded_up
 from gpusim.backends.compiled.variants import Shortcut, Variant
@@ -45,17 +46,15 @@ class Packed:
             self.header |= storage.header
         else:
             self.work_words, self.change_bytes = variant.work_bytes(room.customers) // 8, 0
-            # Group by group, a CPU finds the histograms of times in its cache.
-            has_quantiles = plan.legend.has_waits or plan.legend.has_sojourns
-            if variant.on_host and has_quantiles and len(replications) >= 4 * FEW_GROUPS:
-                self.header["passes"] = FEW_GROUPS
-            places = zip(shape_of(plan).codes, first_reals(plan), strict=True)
-            arrays["formulas"] = records(
-                "Formula", [{"code": variant.codes[code], "first_real": at} for code, at in places]
-            )
-            arrays["reals"] = np.array(
-                [number for expression in plan.expressions for number in expression.numbers], float
-            )
+        # Group by group, a CPU finds the histograms of times in its cache.
+        has_quantiles = plan.legend.has_waits or plan.legend.has_sojourns
+        if variant.on_host and has_quantiles and len(replications) >= 4 * FEW_GROUPS:
+            self.header["passes"] = FEW_GROUPS
+        places = zip(codes_of(plan), first_reals(plan), strict=True)
+        arrays["formulas"] = records(
+            "Formula", [{"code": variant.formulas.index(code), "first_real": at} for code, at in places]
+        )
+        arrays["reals"] = np.array([number for one in plan.expressions for number in one.numbers], float)
         arrays |= {"histograms": self._lay_out_output(), "tables": plan.coefficients, "numbers": plan.numbers}
         self.blob = self._blob(arrays)
 

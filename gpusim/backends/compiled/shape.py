@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusim.backends.compiled.formula_source import code_of
+from gpusim.backends.compiled.formula_source import Code, codes_of
 from gpusim.planning.plan import Plan
 from gpusim.tally.headers import SHAPE_FIELDS, K
 
@@ -17,7 +17,7 @@ class Shape:
     features: frozenset[str]
     sizes: tuple[tuple[str, int], ...]  # of the arrays in kernels/events/state.h
     columns: tuple[tuple[tuple[str, str], Column], ...]  # the values of each record's SHAPE fields
-    codes: tuple[tuple[int, str], ...]  # the role and source of each formula
+    codes: tuple[Code, ...]
 
 
 def _timers(plan: Plan) -> int:
@@ -62,6 +62,6 @@ def shape_of(plan: Plan) -> Shape:
             plan.features | ({"LONG_COUNTS"} if plan.room.long_counts else set()),
             tuple(_sizes(plan).items()),
             tuple(sorted(columns.items())),
-            tuple((expression.role, code_of(expression.tree)) for expression in plan.expressions),
+            codes_of(plan),
         )
     return plan.prepared[key]

@@ -34,18 +34,19 @@ class ShortcutStorage:
 
 def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
     header, lanes, points = storage.header, MOST_LANES if variant.on_host else 1, plan.legend.points
-    each = (points + 1) * (1 if variant.place_slots > 0 else 2)
-    is_long = variant.on_host or plan.visits > SHORT_VISITS
+    each = (points + 1) * (1 if variant.place_slots > 0 and "SHIFTS" not in variant.features else 2)
+    is_long = variant.on_host or plan.visits > SHORT_VISITS or "MEASURES" in variant.features
     turns = header["turns"] = 1 if is_long else min(MOST_TURNS, max(CHANGE_BYTES // each, 1))
     storage.change_bytes, changes = turns * each, (points + 1) * turns
-    storage.take(turns * K.PARKED_WORDS)
+    storage.take(turns * K.SUMS_WORDS)
+    header["added_at"] = storage.take(lanes * K.SUMS_WORDS * ("INTERVALS" in variant.features))
     header["changes_at"] = storage.take(changes * lanes if variant.on_host else -(-changes // 2))
     for name, slots, size in (
         ("calendar_at", variant.server_slots, room.servers),
         ("customers_at", variant.place_slots, room.customers),
         ("line_at", variant.level_slots, room.customers),
     ):
-        header[name] = storage.take(lanes * (_pool_words(size) if slots == STORED else slots))
+        header[name] = storage.take(lanes * (_pool_words(size) if slots == STORED else slots + ("SHIFTS" in variant.features)))
     roster = ("SHIFTS" in variant.features) * (K.ROSTER_WORDS + room.servers)
     header["schedules_at"] = storage.take(
         2 + lanes * (K.PACE_WORDS + roster) if variant.features & {"RATES", "SHIFTS"} else 0
@@ -61,7 +62,7 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
     node_size = K.TRAVEL_WORDS + K.TRAVEL_PAGES * K.PAGE
     nodes_at = storage.take(len(nodes) * node_size) + np.arange(len(nodes)) * node_size
     for station in stations:
-        servers, places, level = (int(station[key]) for key in ("most_servers", "most_present", "queue_level"))
+        servers, places, level = (int(station[key]) for key in ("most_servers", "held_places", "queue_level"))
         slots = min(servers, room.servers) if variant.server_slots == STORED else variant.server_slots
         station["line_at"] = storage.take(_pool_words(slots))
         station["places_at"] = storage.take(_pool_words(places) if places < NEVER else 0)
@@ -79,6 +80,8 @@ def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStora
     storage, stations = ShortcutStorage(plan.stations.copy()), plan.stations
     room.servers = power_of_two(stations["most_servers"][stations["schedule"] >= 0].max(initial=room.servers))
     (_fifo if variant.kernel == "fifo" else _network)(storage, plan, variant, room)
+    rows = ("MEASURES" in variant.features) * (MOST_LANES if variant.on_host else 1)
+    storage.header["own_at"] = storage.take(rows * plan.legend.row)
     cost = int(min(plan.visits + plan.legend.points, 2**28)) * storage.header.get("turns", 1)
     storage.header |= {"server_room": room.servers, "cost": cost}
     return storage

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpusim.backends.compiled import event_variant as events
+from gpusim.backends.compiled.formula_source import Code, codes_of, formulas_source
 from gpusim.backends.compiled.shape import shape_of
 from gpusim.backends.compiled.source import joined_source
 from gpusim.planning.plan import Plan
@@ -13,6 +14,7 @@ from gpusim.tally.headers import K
 STORED = -1  # the slots of a pool whose size is not fixed when compiling
 MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
 NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the network kernel asks about
+FIFO_DRAWS = frozenset({"PATIENCE", "TRACE"})  # features that all the plans of a FIFO kernel have, or none
 POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
 LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
 
@@ -25,6 +27,7 @@ class Shortcut:
     server_slots: int = 0
     place_slots: int = 0
     level_slots: int = 0
+    formulas: tuple[Code, ...] = ()  # of measures by replication
 
     def leaves(self, plan: Plan) -> float:
         """The size of the largest tree that it needs, with the room that the run has asked for."""
@@ -44,7 +47,8 @@ class Shortcut:
         }
         constants["RESIDENT_BLOCKS"] = 7 if is_small else 4
         headers = [f"{self.kernel}/{self.kernel}.h", "shortcuts/loop.h"]
-        return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, self.features, constants, {})
+        generated = {"generated/formulas.h": formulas_source(self.formulas)}
+        return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, self.features, constants, generated)
 
 
 Variant = Shortcut | events.EventVariant
@@ -60,13 +64,14 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
     features = frozenset().union(*(plan.features for plan in plans))
     longest = LONGEST_ON_HOST if on_host else LONGEST_ON_DEVICE
     kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= longest else "event" for plan in plans}
-    if kernels == {"fifo"} and len({"PATIENCE" in plan.features for plan in plans}) == 1:
+    formulas = tuple(sorted({code for plan in plans for code in codes_of(plan)}))
+    if kernels == {"fifo"} and len({plan.features & FIFO_DRAWS for plan in plans}) == 1:
         servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
-        servers = STORED if "SHIFTS" in features else servers
-        return Shortcut("fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level)
+        servers = servers or STORED * ("SHIFTS" in features)
+        return Shortcut("fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level, formulas)
     if kernels == {"network"} and on_host:
         counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
-        return Shortcut("network", True, features - {"PARTS", "ROUTING", "CHANCES", "STALLS"}, _slots("network", [1, *counts]))
+        return Shortcut("network", True, features - {"PARTS", "ROUTING", "CHANCES", "STALLS"}, _slots("network", [1, *counts]), formulas=formulas)
     return None
 
 
