@@ -6,6 +6,9 @@
 struct Replayed {
   Ticks values[3][CHUNK];
   INLINE Ticks get(int k, int i) const { return values[k][i]; }
+  template <int FIRST, int N> INLINE void draw(const Chunks<N> &drawn) {
+    UNROLL for (int i = 0; i < N * CHUNK; i++) values[FIRST + i / CHUNK][i % CHUNK] = drawn.get(i / CHUNK, i % CHUNK);
+  }
 };
 
 struct Traces {
@@ -23,19 +26,18 @@ struct Traces {
   // after the horizon.
   INLINE Replayed next(const Job &job, i64 replication, int index, Ticks now) {
     const Node &node = job.node(0);
-    Replayed chunk{};
-    auto draw = [&](int k, int stream) {
-      const Chunks<1> drawn(job, &stream, replication, index);
-      UNROLL for (int i = 0; i < CHUNK; i++) chunk.values[k][i] = drawn.get(0, i);
-    };
+    Replayed chunk;
+    const int streams[2] = {node.service, node.patience};
     if (node.service >= 0)
-      draw(1, node.service);
-    if (HAS_PATIENCE)
-      draw(2, node.patience);
+      chunk.draw<1>(Chunks<1 + HAS_PATIENCE>(job, streams, replication, index));
+    else if (HAS_PATIENCE)
+      chunk.draw<2>(Chunks<1>(job, streams + 1, replication, index));
     const i64 *const numbers = job.array<i64>(job.h->numbers_at), after = job.h->horizon + 1;
     UNROLL for (int i = 0; i < CHUNK; i++) {
-      if (HAS_INITIAL && index + i < node.initial)
+      if (HAS_INITIAL && index + i < node.initial) {
+        chunk.values[0][i] = Ticks{};
         continue;
+      }
       Wholes came, service;
       UNROLL for (int l = 0; l < LANES; l++) {
         const bool comes = record[l] < end[l];
@@ -44,7 +46,7 @@ struct Traces {
         record[l] += 2;
       }
       chunk.values[0][i] = ticks(came) - now;
-      chunk.values[1][i] = choose(service < 0, chunk.values[1][i], ticks(service));
+      chunk.values[1][i] = node.service >= 0 ? choose(service < 0, chunk.values[1][i], ticks(service)) : ticks(service);
       now = ticks(came);
     }
     return chunk;

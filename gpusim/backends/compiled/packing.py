@@ -47,7 +47,7 @@ class Packed:
         else:
             self.work_words, self.change_bytes = variant.work_bytes(room.customers) // 8, 0
         # Group by group, a CPU finds the histograms of times in its cache.
-        has_quantiles = plan.legend.has_waits or plan.legend.has_sojourns
+        has_quantiles = plan.legend.has_waits or plan.legend.has_sojourns or plan.legend.binned_measures
         if variant.on_host and has_quantiles and len(replications) >= 4 * FEW_GROUPS:
             self.header["passes"] = FEW_GROUPS
         places = zip(codes_of(plan), first_reals(plan), strict=True)
