@@ -37,8 +37,10 @@ class Plan:
     def with_seed(self, seed: int) -> "Plan":
         """A copy with a Room of its own, and with what has been worked out so far."""
         twin = copy.copy(self)
+        twin.flags, twin.features, twin.kernel = self.flags, self.features, self.kernel
+        twin.pools, twin.coefficients = self.pools, self.coefficients
         twin.legend, twin.header = replace(self.legend, seed=seed), self.header | {"seed": seed}
-        twin.room, twin.flags = replace(self.room, widths=list(self.room.widths)), self.flags
+        twin.room = replace(self.room, widths=list(self.room.widths))
         return twin
 
     @property

@@ -33,10 +33,11 @@ def _frames(thing: Result | Study, simultaneous: bool) -> dict[str, Any]:
     record = record_of(thing)
 
     def metrics() -> DataFrame:
+        entries = record.metrics.entries(thing.confidence)
         return DataFrame(
             {"station": scope[1] if scope[0] == "stations" else "", "class": scope[-1] if len(scope) > 2 else ""}
             | {"metric": name if scope[0] in ("stations", "system") else ".".join((*scope, name))}
-            | record.entry(record.metrics.of(recipe), thing.confidence)
+            | entries[recipe]
             for scope, recipes in record.metrics.catalog.scopes.items()
             for name, recipe in recipes.items()
         )

@@ -62,7 +62,7 @@ def proportion_bounds(
 
 def divide(a: Any, b: Any) -> Array:
     """NaN where `b` is 0."""
-    return np.divide(a, np.where(b == 0, np.nan, b))
+    return np.divide(a, np.where(b, b, np.nan))
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Groups:
     deterministic: bool = False  # nothing is random, so there is no sampling error
     days: int = 1  # of a trace, where something else is random too
 
-    @property
+    @cached_property
     def strata(self) -> int:
         """Group g lies wholly in stratum g modulo this: by the sampling, or by the recorded days that it replays."""
         by_day = (
@@ -84,16 +84,21 @@ class Groups:
             return max(by_day // 2, 1)
         return max(by_day, SAMPLING_BLOCK[self.sampling])
 
+    @cached_property
+    def _independent_parts(self) -> tuple[Array, Array, Array]:
+        """By stratum along the last axis: their sizes, their shares, and what centering leaves of their errors."""
+        sizes = self.sizes[::2] + self.sizes[1::2] if self.sampling == "antithetic" else self.sizes
+        sizes = sizes.reshape(-1, self.strata)
+        share = sizes / np.maximum(sizes.sum(axis=0), 1)
+        return sizes, share, np.sqrt(np.where(share < 1, 1 - share, 1))
+
     def scores(self, influence: Array) -> tuple[Array, int]:
         """Terms whose squares sum to the estimate's variance (and products to a covariance), and their freedom."""
-        sizes, strata = self.sizes, self.strata
+        (sizes, share, left), strata = self._independent_parts, self.strata
         if self.sampling == "antithetic":  # neighboring groups hold the two halves of the same pairs
-            sizes, influence = sizes[::2] + sizes[1::2], influence[..., ::2] + influence[..., 1::2]
-        sizes = sizes.reshape(-1, strata)
+            influence = influence[..., ::2] + influence[..., 1::2]
         influence = influence.reshape(*influence.shape[:-1], -1, strata)
-        share = sizes / np.maximum(sizes.sum(axis=0), 1)
-        centered = influence - share * influence.sum(axis=-2, keepdims=True)
-        scores = centered / np.sqrt(np.where(share < 1, 1 - share, 1))
+        scores = (influence - share * influence.sum(axis=-2, keepdims=True)) / left
         freedom = int(np.count_nonzero(sizes)) - strata
         if strata > 1 and scores.ndim == 2 and freedom > 0 and (parts := (scores**2).sum(axis=0)).any():
             # Satterthwaite's: one stratum may hold most of the variance.
@@ -125,13 +130,16 @@ class Statistic:
         total = bottom.sum(axis=-1)
         value = divide(top.sum(axis=-1), total)
         residual = top - value[..., None] * bottom
-        residual = np.where(np.abs(residual) <= 1e-14 * np.abs(top), 0, residual)  # rounding, not sampling
+        residual[np.abs(residual) <= 1e-14 * np.abs(top)] = 0  # rounding, not sampling
         return cls(value, divide(residual, total[..., None]), groups, kind, terms=(top, bottom))
 
-    def part(self, i: int) -> "Statistic":
-        """One of an array."""
+    def part(self, i: int | slice, kind: str | None = None) -> "Statistic":
+        """One of an array, or some, with what has been worked out of their errors."""
         terms = self.terms and (self.terms[0][i], self.terms[1][i] if self.terms[1].ndim > 1 else self.terms[1])
-        return replace(self, value=np.array(self.value[i]), influence=self.influence[i], terms=terms)
+        part = Statistic(np.array(self.value[i]), self.influence[i], self.groups, kind or self.kind, terms=terms)
+        if "_scores" in vars(self) and self.groups.strata == 1:
+            vars(part)["_scores"] = self._scores[0][i], self._scores[1]
+        return part
 
     def scaled(self, factor: float) -> "Statistic":
         return replace(self, value=self.value * factor, influence=self.influence * factor)
@@ -144,19 +152,21 @@ class Statistic:
     def _scores(self) -> tuple[Array, int]:
         return self.groups.scores(self.influence)
 
+    @cached_property
+    def _variance(self) -> Array:
+        return (self._scores[0] ** 2).sum(axis=-1)
+
     def spread(self) -> tuple[Array, float]:
         """The standard error and its degrees of freedom."""
         if self.groups.deterministic or self.kind == "exact":
             return self.value * 0, math.inf
-        scores, freedom = self._scores
-        return np.sqrt((scores**2).sum(axis=-1)) if freedom > 0 else self.value * math.nan, freedom
+        freedom = self._scores[1]
+        return np.sqrt(self._variance) if freedom > 0 else self.value * math.nan, freedom
 
     def skewness(self) -> Array:
         """Of the estimate itself: that of one replication, over the root of their number."""
-        scores = self._scores[0]
-        squares = scores * scores
-        variance = squares.sum(axis=-1)
-        return (squares * scores).sum(axis=-1) / np.maximum(variance * np.sqrt(variance), 1e-300)
+        scores, variance = self._scores[0], self._variance
+        return (scores * scores * scores).sum(axis=-1) / np.maximum(variance * np.sqrt(variance), 1e-300)
 
     def events(self, *, of_the_rest: bool = False) -> Array:
         """How many replications added anything to a ratio, or to what a share leaves; inf unless they are few."""
@@ -198,7 +208,7 @@ class Statistic:
         """Student's, stretched on its long side by Hall's transformation where the estimate is skewed."""
         value, (error, freedom), skew = self.value, self.spread(), self.skewness()
         below = above = t = np.asarray(t_quantile(confidence, freedom))
-        if (size := np.abs(skew)).max() > SKEWED:
+        if ((size := np.abs(skew)) > SKEWED).any():
             size = np.clip(size, SKEWED, MOST_SKEW)
             stretched = np.maximum(3 / size * (1 - np.cbrt(1 - size * (t + size / 6))), t)
             below, above = np.where(skew < -SKEWED, stretched, t), np.where(skew > SKEWED, stretched, t)

@@ -1,13 +1,15 @@
 """The Catalog's recipes, worked out from a Tally."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from gpusim.formulas.spans import TRUTH
 from gpusim.model.model import Model
-from gpusim.results.estimates import Array, Groups, Statistic
+from gpusim.results.estimates import Array, Estimate, Groups, Statistic
 from gpusim.results.quantiles import Quantile
 from gpusim.tally import catalog
 from gpusim.tally.bins import FINEST_TICKS, FINEST_VALUE
@@ -15,6 +17,9 @@ from gpusim.tally.headers import K
 from gpusim.tally.legend import Legend
 from gpusim.tally.tally import Tally, as_floats
 
+Entry = dict[str, float]  # an Estimate's fields, and what the sampling gained
+FEWEST_GROUPS = 128  # NumPy adds so many in one block, so more empty ones would change no digit
+MOST_TOGETHER = 64  # metrics whose arrays still fit a CPU's cache
 DIGITS = np.array([2.0**62, 1, 2.0**-62])  # what the slots of a measure's sum are worth
 
 
@@ -23,14 +28,17 @@ class Metrics:
 
     def __init__(self, model: Model, legend: Legend, tally: Tally) -> None:
         self.model, self.legend, self.tally = model, legend, tally
-        self.catalog, self.tick = catalog.Catalog(model, legend), 1 / legend.clock.per_unit
+        self.catalog, self.tick = catalog.catalog_of(model, legend), 1 / legend.clock.per_unit
         self.known: dict[catalog.Recipe, Statistic] = {}
+        self.together: dict[catalog.Recipe, tuple[Statistic, int, str]] = {}  # each as a part of an array
         self.intervals: dict[str, dict[str, Statistic]] = {}
 
     @cached_property
     def sums(self) -> Array:
-        """[slot, group]."""
-        return np.ascontiguousarray(as_floats(self.tally.sums).T)
+        """[slot, group]. A short run leaves the later groups empty, and is as well told by fewer."""
+        end = self.tally.ranges[-1][1] if self.tally.ranges and not self.legend.cut else self.legend.groups
+        count = max(1 << (end - 1).bit_length(), FEWEST_GROUPS)
+        return as_floats(self.tally.sums[:, :count].transpose(0, 2, 1))
 
     def total(self, slot: int, *owner: str) -> float:
         """Over all replications, such as `total(K.DEADLOCKED, "run")`."""
@@ -50,7 +58,7 @@ class Metrics:
         """Of replications, or else the batches or cycles of one long run."""
         if self.legend.cut:
             return Groups(self.sums[self.legend.first_slot("run") + K.CUTS])
-        return self.groups_of(self.legend.groups)
+        return self.groups_of(self.sums.shape[1])
 
     def _sum(self, slots: tuple[int, ...], sums: Array, groups: Groups) -> Array:
         legend = self.legend
@@ -65,25 +73,52 @@ class Metrics:
             )
         return sums[slots[0]] if len(slots) == 1 else sum((sums[slot] for slot in slots), np.zeros(sums.shape[1:]))
 
-    def _ratio(self, ratio: catalog.Ratio, sums: Array, groups: Groups) -> Statistic:
+    def _terms(self, ratio: catalog.Ratio, sums: Array, groups: Groups) -> tuple[Array, Array, str]:
+        """Its top and bottom by group, and its kind."""
         top = self._sum(ratio.top, sums, groups) * ratio.top_scale
         bottom = self._sum(ratio.bottom, sums, groups) * ratio.bottom_scale
         is_exact = (ratio.is_ruled_out or not ratio.top) and not top.any()
-        return Statistic.ratio(
-            top,
-            np.maximum(bottom, top) if ratio.kind == "share" else bottom,
-            groups,
-            "exact" if is_exact else ratio.kind,
-        )
+        return top, np.maximum(bottom, top) if ratio.kind == "share" else bottom, "exact" if is_exact else ratio.kind
+
+    def _ratio(self, ratio: catalog.Ratio, sums: Array, groups: Groups) -> Statistic:
+        top, bottom, kind = self._terms(ratio, sums, groups)
+        return Statistic.ratio(top, bottom, groups, kind)
+
+    def _ratios_together(self, ratios: Sequence[catalog.Ratio], confidence: float) -> dict[catalog.Recipe, Entry]:
+        """The same figures as one by one, in a few operations on arrays."""
+        terms = {ratio: self._terms(ratio, self.sums, self.groups) for ratio in ratios}
+        ratios = sorted(ratios, key=lambda ratio: terms[ratio][2])
+        tops, bottoms, kinds = zip(*(terms[ratio] for ratio in ratios), strict=True)
+        whole, rows = Statistic.ratio(np.array(tops), np.array(bottoms), self.groups), []
+        whole.spread()  # once, for all its parts
+        for kind, count in Counter(kinds).items():
+            statistic = whole.part(slice(len(rows), len(rows) + count), kind)
+            rows += np.array([statistic.value, *statistic.bounds(confidence)]).T.tolist()
+        self.together |= {ratio: (whole, i, kinds[i]) for i, ratio in enumerate(ratios)}
+        return {ratio: dict(zip(Estimate._fields, row, strict=True)) for ratio, row in zip(ratios, rows, strict=True)}
+
+    def _entry(self, statistic: Statistic, confidence: float) -> Entry:
+        entry = statistic.estimate(confidence)._asdict()
+        if self.legend.sampling == "independent":
+            return entry
+        return entry | {"variance_ratio": statistic.variance_ratio()}
+
+    def entries(self, confidence: float) -> dict[catalog.Recipe, Entry]:
+        """Of every metric."""
+        recipes, entries = dict.fromkeys(self.catalog.paths.values()), {}
+        if self.legend.sampling == "independent" and self.groups.strata == 1:
+            ratios = [recipe for recipe in recipes if isinstance(recipe, catalog.Ratio)]
+            for first in range(0, len(ratios), MOST_TOGETHER):
+                entries |= self._ratios_together(ratios[first : first + MOST_TOGETHER], confidence)
+        return {recipe: entries.get(recipe) or self._entry(self.of(recipe), confidence) for recipe in recipes}
 
     def _variance(self, own: Array) -> Statistic:
         """Of a replication's mean wait. The interval rests on the sample's own fourth moment, not on normality."""
-        mean, square = (
-            Statistic.ratio(own[slot], own[K.RUNS], self.groups) for slot in (K.RUN_WAIT, K.RUN_WAIT_SQUARED)
-        )
-        n, value = own[K.RUNS].sum(), square.value - mean.value**2
-        value = np.where(value < 1e-14 * square.value, 0, value)
-        variance = Statistic(value, square.influence - 2 * mean.value * mean.influence, self.groups, "variance")
+        moments = Statistic.ratio(own[[K.RUN_WAIT, K.RUN_WAIT_SQUARED]], own[K.RUNS], self.groups)
+        (mean, square), (of_mean, of_square) = moments.value, moments.influence
+        n, value = own[K.RUNS].sum(), square - mean**2
+        value = np.where(value < 1e-14 * square, 0, value)
+        variance = Statistic(value, of_square - 2 * mean * of_mean, self.groups, "variance")
         return variance.scaled(self.tick**2 * n / (n - 1) if n > 1 else math.nan)
 
     def _quantile(self, recipe: catalog.Quantile) -> Statistic:
@@ -108,6 +143,8 @@ class Metrics:
     def of(self, recipe: catalog.Recipe) -> Statistic:
         if recipe not in self.known:
             match recipe:
+                case catalog.Ratio() if recipe in self.together:
+                    self.known[recipe] = Statistic.part(*self.together[recipe])
                 case catalog.Ratio():
                     self.known[recipe] = self._ratio(recipe, self.sums, self.groups)
                 case catalog.Quantile():

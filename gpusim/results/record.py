@@ -11,7 +11,7 @@ import numpy as np
 from gpusim.errors import InputError, suggest
 from gpusim.model.model import Model
 from gpusim.model.pools import alternatives_of
-from gpusim.results.estimates import Estimate, Statistic
+from gpusim.results.estimates import Estimate
 from gpusim.results.metrics import Metrics
 from gpusim.results.occupancy import Occupancy
 from gpusim.tally.legend import SAMPLING_BLOCK, Legend
@@ -75,12 +75,6 @@ class Record:
     def estimate(self, metric: str) -> Estimate:
         return self.metrics[metric].estimate(self.confidence)
 
-    def entry(self, statistic: Statistic, confidence: float) -> dict[str, float]:
-        entry = statistic.estimate(confidence)._asdict()
-        return (
-            entry if self.legend.sampling == "independent" else entry | {"variance_ratio": statistic.variance_ratio()}
-        )
-
     def interval_rows(self, station: str, confidence: float) -> list[dict[str, Any]]:
         self.require_station(station)
         edges = self.legend.clock.time(np.array(self.legend.edges)).tolist()
@@ -102,8 +96,5 @@ class Record:
             busy = max(float(self.metrics[path].value) for path in paths)
             return 0 if math.isnan(busy) else busy, float(self.metrics[f"stations.{name}.mean_queue"].value)
 
-        return sorted(
-            (name for name in self.legend.stations if not self.metrics.catalog.is_junction(name)),
-            key=pressure,
-            reverse=True,
-        )
+        serving = [name for name in self.legend.stations if not self.metrics.catalog.is_junction(name)]
+        return sorted(serving, key=pressure, reverse=True) if len(serving) > 1 else serving

@@ -95,9 +95,9 @@ class Result:
 
     def metrics(self, *, confidence: float | None = None) -> "DataFrame":
         """Every metric, indexed by its path."""
-        record, level = self._record, self._level(confidence)
-        entries = {path: record.entry(record.metrics[path], level) for path in record.metrics.catalog.paths}
-        return frame(entries).T.rename_axis("metric")
+        metrics = self._record.metrics
+        entries = metrics.entries(self._level(confidence))
+        return frame({path: entries[recipe] for path, recipe in metrics.catalog.paths.items()}).T.rename_axis("metric")
 
     def counts(self, station: str | None = None) -> Array:
         """uint64 [time, number present]: how many replications were in that state."""
@@ -170,11 +170,12 @@ class Result:
         level, record = self._level(confidence), self._record
         legend, metrics = record.legend, record.metrics
         summary: dict[str, Any] = {"replications": self.replications, "seed": self.seed, "backend": self.backend}
+        entries = metrics.entries(level)
         for scope, recipes in metrics.catalog.scopes.items():
             table = summary
             for key in scope:
                 table = table.setdefault(key, {})
-            table |= {name: record.entry(metrics.of(recipe), level) for name, recipe in recipes.items()}
+            table |= {name: entries[recipe] for name, recipe in recipes.items()}
         summary |= {"confidence": level, "sampling": self.sampling, "time_unit": self.model.time_unit}
         summary |= {"offered_load": metrics.offered_loads, "warnings": self.warnings}
         if legend.intervals:

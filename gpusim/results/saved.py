@@ -1,12 +1,12 @@
 """What results and studies have in common: provenance and strict JSON."""
 
 import math
+import os
 import platform
 import shlex
 import sys
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from gpusim.version import __version__
 
 
 def provenance(**facts: Any) -> dict[str, Any]:
-    from_command_line = Path(sys.argv[0]).stem == "gpusim" or sys.argv[0].endswith("gpusim/__main__.py")
+    from_command_line = os.path.splitext(os.path.basename(sys.argv[0]))[0] == "gpusim" or sys.argv[0].endswith("gpusim/__main__.py")
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "gpusim": __version__,
@@ -33,7 +33,7 @@ def strict_json(value: Any) -> Any:
     """Plain Python values, with None for NaN and "inf" never written as a number."""
     if type(value) is float:
         return value if math.isfinite(value) else None
-    if isinstance(value, dict | Mapping):
+    if type(value) is dict or isinstance(value, Mapping):
         return {str(key): strict_json(item) for key, item in value.items()}
     if hasattr(value, "_asdict"):
         return strict_json(value._asdict())

@@ -5,7 +5,7 @@ Results estimate them over all replications, and `metric(PATH)` in a formula wor
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from gpusim.errors import InputError, suggest
@@ -261,3 +261,11 @@ class Catalog:
         keys = {"service_level": "wait_target", "wait_q": "wait_quantiles", "sojourn_q": "sojourn_quantiles"}
         hint = "".join(f"; it needs {key} in the model" for start, key in keys.items() if name.startswith(start))
         raise InputError(f"no metric {metric!r}{hint}; {suggest(short if '.' not in metric else metric, self.paths)}")
+
+
+def catalog_of(model: Model, legend: Legend) -> Catalog:
+    """A model that is run again keeps its Catalog, whatever the seed."""
+    kept = model.kept.get("catalog")
+    if kept is None or replace(legend, seed=kept.legend.seed) != kept.legend:
+        kept = model.kept["catalog"] = Catalog(model, legend)
+    return kept

@@ -41,4 +41,5 @@ K = SimpleNamespace(**{word: value for words in ENUMS.values() for word, value i
 
 def records(name: str, rows: Sequence[Mapping[str, int | float]], default: int = 0) -> np.ndarray:
     """An array of the struct `name`. A field that a row leaves out takes the default."""
-    return np.array([tuple(row.get(field, default) for field in FIELDS[name]) for row in rows], RECORDS[name])
+    fields = FIELDS[name]
+    return np.array([tuple([row.get(field, default) for field in fields]) for row in rows], RECORDS[name])

@@ -52,7 +52,8 @@ def trimmed(counts: np.ndarray) -> np.ndarray:
 
 
 def as_floats(wide: np.ndarray) -> np.ndarray:
-    return wide[0] + wide[1] * 2.0**64 if wide[1].any() else wide[0].astype(float)
+    """Contiguous, whatever the order of `wide` in memory."""
+    return np.ascontiguousarray(wide[0] + wide[1] * 2.0**64 if wide[1].max(initial=0) else wide[0], float)
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ class Compiler(NamedTuple):
 
     @property
     def name(self) -> str:
-        return Path(self.program).name.removesuffix(".exe")
+        return os.path.basename(self.program).removesuffix(".exe")
 
     def command(self, *, for_this_cpu: bool = False) -> list[str]:
         is_zig, words = self.name == "zig", list(self.options)

@@ -83,6 +83,7 @@ class Packed:
         header |= {"customer_room": self.room.customers, "log_room": self.room.log}
         header |= {"observe_inverse": (2**64 - 1) // step, "observe_rate": 1 / step}
         size = aligned(RECORDS["Header"].itemsize)
+        arrays = {name: array for name, array in arrays.items() if array.size}
         for name, array in arrays.items():
             header[f"{name}_at"], size = size, size + aligned(array.nbytes)
         if size > MOST_PLAN_BYTES:
