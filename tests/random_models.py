@@ -4,6 +4,7 @@ import random
 
 from gpusim.errors import InputError
 from gpusim.model.model import Model
+from gpusim.results.spread import with_spread
 
 DISCIPLINES = ["fifo", "fifo", "lifo", "random", "priority", "preemptive", "preemptive", "processor_sharing"]
 
@@ -177,6 +178,38 @@ def varied_fifo_model(seed):
 
 def varied_network_model(seed):
     return _varied(_fifo_network, seed)
+
+
+def _with_options(maker, seed):
+    """With the everyday options that must not cost a model its shortcut kernel."""
+    rng = random.Random(seed)
+    while True:
+        keys = maker(rng.randrange(10**6)).to_dict() | some(rng, 0.5, sojourn_quantiles=[0.5])
+        for station in keys["stations"].values():
+            if isinstance(station.get("servers"), dict) and rng.random() < 0.7:
+                station.pop("capacity", None)
+                station |= {"waiting_room": rng.choice([0, 1, 3, 30]), "when_full": "lose"}
+        if "s" in keys["stations"] and rng.random() < 0.5:
+            station, times = keys["stations"]["s"], [rng.randint(0, 140) / rng.choice([2, 7]) for _ in range(90)]
+            for key in ("interarrival", "arrival_rate", "arrival_factor"):
+                station.pop(key, None)
+            station["trace"] = {"arrivals": times, "days": [0, 1, 2, 2, 4] * 18}
+            if rng.random() < 0.5:
+                station["trace"]["services"] = [t % 3 for t in times]
+                if "initial" not in station:
+                    del station["service"]
+        try:
+            return with_spread(Model(**keys)) if rng.random() < 0.5 else Model(**keys)
+        except InputError:
+            continue
+
+
+def fifo_options_model(seed):
+    return _with_options(varied_fifo_model, seed)
+
+
+def network_options_model(seed):
+    return _with_options(varied_network_model, seed)
 
 
 def blocking_model(seed):

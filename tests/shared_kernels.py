@@ -42,7 +42,7 @@ def shared_shortcut(plans, on_host):
     own = _shortcut(plans, on_host)
     if own is None or not own.features or (own.kernel == "network" and own.features <= {"SYSTEM", "WARMUP"}):
         return own
-    features = SHORTCUT_FEATURES - FIFO_DRAWS | own.features
+    features = SHORTCUT_FEATURES - FIFO_DRAWS - {"MEASURES"} | own.features
     if own.kernel == "network":
         return replace(own, features=features | {"PATIENCE"}, server_slots=STORED)
     features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", *NETWORK_SHAPES}

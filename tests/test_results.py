@@ -206,3 +206,18 @@ def test_variances_survive_1e12_replications():
 )
 def test_numbers_get_the_digits_their_interval_supports(estimate, text):
     assert interval_text(estimate) == text
+
+
+@pytest.mark.parametrize("name", ["mm1k", "shifts", "network"])
+@pytest.mark.parametrize("count", [1, 40, 300, 1500])
+def test_all_metrics_at_once_equal_each_by_itself(name, count):
+    model = gpusim.example(name)
+    table, result = simulate(model, count).metrics(), simulate(model, count)
+    np.testing.assert_array_equal(table.to_numpy(float), [result.estimate(path) for path in table.index])
+
+
+def test_an_empty_interval_does_not_spoil_the_allowance_for_skew_in_others():
+    top, groups = np.array([[100.0, *[1] * 39], [0] * 40]), Groups(np.ones(40))
+    both = Statistic.ratio(top, np.array([[1.0] * 40, [0] * 40]), groups)
+    error = top[0].std(ddof=1) / np.sqrt(40)
+    assert both.bounds(0.95)[1][0] > top[0].mean() + 3 * error  # Student's would add 2.02 errors

@@ -131,8 +131,8 @@ def _users(draft: Draft) -> np.ndarray:
     lines, needs = draft.rows["Line"], draft.rows["Need"]
     users = np.zeros((len(draft.model.pools), -(-len(lines) // 64)), np.uint64)
     for i, line in enumerate(lines):
-        for need in needs[line["first_need"] : line["first_need"] + line["needs"]]:
-            users[need["pool"], i // 64] |= np.uint64(1 << i % 64)
+        for need in needs[int(line["first_need"]) :][: int(line["needs"])]:
+            users[int(need["pool"]), i // 64] |= np.uint64(1 << i % 64)
     return users.view(np.int64)
 
 

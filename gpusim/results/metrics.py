@@ -89,9 +89,10 @@ class Metrics:
         terms = {ratio: self._terms(ratio, self.sums, self.groups) for ratio in ratios}
         ratios = sorted(ratios, key=lambda ratio: terms[ratio][2])
         tops, bottoms, kinds = zip(*(terms[ratio] for ratio in ratios), strict=True)
-        whole, rows = Statistic.ratio(np.array(tops), np.array(bottoms), self.groups), []
+        whole = Statistic.ratio(np.array(tops), np.array(bottoms), self.groups)
+        rows: list[list[float]] = []
         whole.spread()  # once, for all its parts
-        for kind, count in Counter(kinds).items():
+        for kind, count in Counter[str](kinds).items():
             statistic = whole.part(slice(len(rows), len(rows) + count), kind)
             rows += np.array([statistic.value, *statistic.bounds(confidence)]).T.tolist()
         self.together |= {ratio: (whole, i, kinds[i]) for i, ratio in enumerate(ratios)}
@@ -105,7 +106,8 @@ class Metrics:
 
     def entries(self, confidence: float) -> dict[catalog.Recipe, Entry]:
         """Of every metric."""
-        recipes, entries = dict.fromkeys(self.catalog.paths.values()), {}
+        recipes = dict.fromkeys(self.catalog.paths.values())
+        entries: dict[catalog.Recipe, Entry] = {}
         if self.legend.sampling == "independent" and self.groups.strata == 1:
             ratios = [recipe for recipe in recipes if isinstance(recipe, catalog.Ratio)]
             for first in range(0, len(ratios), MOST_TOGETHER):

@@ -16,7 +16,9 @@ from gpusim.version import __version__
 
 
 def provenance(**facts: Any) -> dict[str, Any]:
-    from_command_line = os.path.splitext(os.path.basename(sys.argv[0]))[0] == "gpusim" or sys.argv[0].endswith("gpusim/__main__.py")
+    from_command_line = os.path.splitext(os.path.basename(sys.argv[0]))[0] == "gpusim" or sys.argv[0].endswith(
+        "gpusim/__main__.py"
+    )
     return {
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "gpusim": __version__,

@@ -82,7 +82,9 @@ INLINE void wait_in_line(Replication &r, int id, Customer &c, int s, Serial numb
     c.ranking = ranking_of(value_of<RANKING>(x, r.station(s).order_by()));
     tie = node.tie() >= 0 ? r.draw(node.tie(), number) : r.station(s).discipline() == LIFO ? ~tie : tie;
   }
-  const i64 gives_up = HAS_PATIENCE ? limit_of(x, pages_of(r, node.i).patiences, node.patience(), node.patience_formula(), number) : FOREVER;
+  const i64 gives_up =
+      HAS_PATIENCE ? limit_of(x, pages_of(r, node.i).patiences, node.patience(), node.patience_formula(), number)
+                   : FOREVER;
   if (HAS_LEAVERS)
     set_alarm<false>(r, id, c, gives_up, ABANDON);
   c.activity = WAITING;

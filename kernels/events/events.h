@@ -207,12 +207,12 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
     hand.put_back();
 }
 
-// A CPU has a copy of the step for each of the two usual events, in which much falls away.
+// A CPU may have a copy of the step for each of the two usual events, in which much falls away.
 INLINE void step(Replication &r, Timer timer) {
   const bool is_new = timer.phase == OUTSIDE || (HAS_INITIAL && timer.phase == INITIAL);
-  if (LANES > 1 && timer.phase == OUTSIDE) {
+  if (COPIES_STEP && timer.phase == OUTSIDE) {
     step(r, {timer.time, OUTSIDE, timer.owner}, true);
-  } else if (LANES > 1 && timer.phase == SERVICE) {
+  } else if (COPIES_STEP && timer.phase == SERVICE) {
     ASSUME(HAS_PACING || timer.owner >= FIRST_CUSTOMER);
     step(r, {timer.time, SERVICE, timer.owner}, false);
   } else {
@@ -280,7 +280,8 @@ INLINE void finish(Replication &r) {
 constexpr int STRIDE = 1;
 
 // The parts of the storage come as separate arguments, so that the compiler knows that they do not overlap.
-APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restrict__ kept, Work work, const Share share) {
+APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restrict__ kept, Work work,
+                     const Share share) {
   Storage &storage = *kept;
   job.h = plan;
   Nearby<Core, IS_CORE_NEARBY> core(storage.core, work, NEARBY_BYTES, 0);

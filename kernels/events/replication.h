@@ -37,7 +37,7 @@ enum Flag {
   TIMED = (HAS_LEAVERS || HAS_PACING || HAS_PREEMPTION) * 16, // see `is_timed`
   RESERVED = HAS_BLOCKING * 32,                               // a place at its goal
   GHOST = 64,                                                 // a repair whose customer has timed out
-  STUCK = 128, // only while `find_stuck`'s answer is read, past the horizon
+  STUCK = 128,   // only while `find_stuck`'s answer is read, past the horizon
   INNER = STUCK, // up to the horizon: see accounts.h
   EXPLAINED = 32 // at the end, when nobody is on the way any more
 };
@@ -90,8 +90,8 @@ struct Replication : Progress {
 
   INLINE Replication(const Job &job, Storage &storage, Core &core, Books &books, Record *records)
       : Progress{}, job(job), h{*job.h, 0}, horizon(job.h->horizon), warmup(HAS_WARMUP ? job.h->warmup : 0),
-        doors(job.h->doors), storage(storage), core(core), books(books), ledger(storage.ledger), records(records), budget(0), failed(false) {
-  }
+        doors(job.h->doors), storage(storage), core(core), books(books), ledger(storage.ledger), records(records),
+        budget(0), failed(false) {}
 
   INLINE StationView station(int i) const { return {job.station(i), i}; }
   INLINE NodeView node(int i) const { return {job.node(i), i}; }

@@ -23,7 +23,9 @@ INLINE void clear_slots(Replication &r) {
 INLINE i64 ready_slots(Replication &, i64) { return TOO_LATE - 1; }
 
 INLINE bool are_slots_empty(const Replication &r) { return r.first_key == EMPTY_KEY; }
-INLINE bool fits_a_slot(const Replication &r, i64 time) { return r.free_slots != 0 && time != r.now && time < TOO_LATE; }
+INLINE bool fits_a_slot(const Replication &r, i64 time) {
+  return r.free_slots != 0 && time != r.now && time < TOO_LATE;
+}
 INLINE Timer first_in_slots(const Replication &r) {
   return timer_of(r.first_key >> SLOT_BITS, r.core.slot_tags[slot_of(r.first_key)]);
 }

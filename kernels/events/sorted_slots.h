@@ -6,7 +6,7 @@
 #include "events/timer.h"
 
 constexpr int TAG_BITS = 24, KEY_ROWS = SLOTS / LANES;
-constexpr i64 EMPTY_KEY = 1LL << 62; // a bit that no other key has
+constexpr i64 EMPTY_KEY = 1LL << 62;               // a bit that no other key has
 constexpr i64 EPOCH_LEAD = 1LL << (52 - TAG_BITS); // keeps every key above the subnormal doubles
 constexpr i64 EPOCH_LENGTH = 1LL << (60 - TAG_BITS);
 static_assert(SLOTS % LANES == 0, "");

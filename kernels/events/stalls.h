@@ -47,8 +47,7 @@ struct Stalls {
       return false;
     const bool in_turn = HAS_POOLS && c.activity == WAITING && r.line(l).order() == OLDEST_FIRST;
     const int first = in_turn ? r.core.lines[l].first : id;
-    return could_have_units(l, id, true) &&
-           (is_timed(r.records[first].customer) || could_have_units(l, first, true));
+    return could_have_units(l, id, true) && (is_timed(r.records[first].customer) || could_have_units(l, first, true));
   }
 
   INLINE void add_holdings(int id, const Customer &c) const {

@@ -77,7 +77,7 @@ struct Record {
   ONLY(HAS_FORKS) Family family;
   int next;                                   // in a line, among the blocked, the spare servers or the free records
   ONLY(HAS_LEAVERS, HAS_RANDOM) int previous; // in a line; or its place in a random one
-  ONLY(HAS_TREE_SLOTS) u32 slot; // of its latest timer there
+  ONLY(HAS_TREE_SLOTS) u32 slot;              // of its latest timer there
   ONLY(HAS_RANDOM) int shelves[SHELVES];      // record i holds the i-th customer of each random line
 };
 
@@ -94,7 +94,7 @@ struct StationState {
   ONLY(HAS_BREAKDOWNS) Serial repairs;
   ONLY(HAS_LIMITS) int places; // see `is_full`
   int servers;
-  int busy; // blocked and broken ones too
+  int busy;                                  // blocked and broken ones too
   ONLY(HAS_SHARING, HAS_GHOSTS) int present; // see `present_at`
   int queued;
   ONLY(HAS_SHORTEST) int incoming;
@@ -210,19 +210,19 @@ struct Progress {
   i64 replication;
   i64 now;
   i64 observe_at;
-  i64 quiet_until; // no observation, interval, batch or horizon comes up to then
-  i64 calm_until;  // nor a timer outside the slots
-  i64 first_key;   // of the slots
-  i64 heap_time;   // of the first timer in the heap
+  i64 quiet_until;                     // no observation, interval, batch or horizon comes up to then
+  i64 calm_until;                      // nor a timer outside the slots
+  i64 first_key;                       // of the slots
+  i64 heap_time;                       // of the first timer in the heap
   ONLY(HAS_LEAVERS) i64 doubtful_time; // no doubtful timer is due before it
-  i64 outstanding; // followed journeys that have not ended, and past the horizon counted visits too
+  i64 outstanding;                     // followed journeys that have not ended, and past the horizon counted visits too
   ONLY(HAS_SORTED_SLOTS) SlotKeys keys;
   ONLY(HAS_SORTED_SLOTS) i64 epoch;
   ONLY(HAS_SORTED_SLOTS) u64 longest_span; // of a timer in a slot
   ONLY(HAS_CLOSING, HAS_LOG) i64 entered;
   ONLY(HAS_CLOSING) i64 last_exit;
   ONLY(HAS_LOOPS) int moves; // at this instant
-  int point; // the next to observe
+  int point;                 // the next to observe
   int posted_points;
   int in_system;
   ONLY(HAS_FORKS, HAS_GHOSTS) int live; // with every copy, family and repair that has lost its customer
@@ -232,7 +232,7 @@ struct Progress {
   int heap;
   ONLY(HAS_SCANNED_SLOTS) u32 free_slots;
   ONLY(HAS_TREE_SLOTS) u32 free_slot;
-  int marks; // the flags of a visit that is counted by its arrival, and begins now
+  int marks;   // the flags of a visit that is counted by its arrival, and begins now
   int pending; // these stations may have a server free for their line
   ONLY(HAS_DEFERRING) int pending_end;
   ONLY(HAS_CARRYING) int carried; // a customer whose event goes on in the next step
@@ -263,7 +263,7 @@ struct Ledger {
   ONLY(HAS_LOGGED_FORKS) Serial copies;
   Stall stalls[STATIONS];
   int observed[OBSERVED]; // the numbers present at the latest points, which are not in the Tally yet
-  int renewals; // since anyone last ended
+  int renewals;           // since anyone last ended
   u8 is_extended;
 };
 

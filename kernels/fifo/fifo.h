@@ -146,8 +146,9 @@ template <int SERVERS> struct Fifo {
     index += CHUNK;
     if (!open && !failed)
       close(replication, lanes);
-    const Ticks latest =
-        BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL || HAS_SHIFTS ? last_exit : servers.earliest();
+    const Ticks latest = BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL || HAS_SHIFTS
+                             ? last_exit
+                             : servers.earliest();
     const bool too_long = index >= MOST_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
     const bool too_large = any(sums.sojourn + sums.number_area >= spread(LARGEST_SUM));
     if (RARELY(any(latest >= spread(LAST_TIME)) || too_long ||

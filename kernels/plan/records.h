@@ -190,9 +190,9 @@ struct Station {
   SHAPE int start_when;
   SHAPE int order_by;
   int holds_line; // as its servers change, so do its places in all, but not those to wait in
-  int join;     // how many copies are enough, or ALL_COPIES; 0 for no join
-  int schedule; // first segment
-  int balking;  // index into the numbers
+  int join;       // how many copies are enough, or ALL_COPIES; 0 for no join
+  int schedule;   // first segment
+  int balking;    // index into the numbers
   int balking_count;
 };
 

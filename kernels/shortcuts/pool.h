@@ -87,12 +87,11 @@ template <int SLOTS> struct Pool {
   // A copy for a Roster to change, which `reload` takes back.
   INLINE StoredPools stored() const {
     const Ticks unused = spread(Times::UNUSED);
-    UNROLL for (int i = 0; i <= SLOTS; i++) at.set_lanes(i * LANES, wholes(i < SLOTS ? lesser(free[i], unused) : unused));
+    UNROLL for (int i = 0; i <= SLOTS; i++)
+        at.set_lanes(i * LANES, wholes(i < SLOTS ? lesser(free[i], unused) : unused));
     return {at, SLOTS, true};
   }
-  INLINE void reload() {
-    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = ticks(at.lanes(i * LANES));
-  }
+  INLINE void reload() { UNROLL for (int i = 0; i < SLOTS; i++) free[i] = ticks(at.lanes(i * LANES)); }
   INLINE void clear(i64 size, int) {
     UNROLL for (int i = 0; i < SLOTS; i++) free[i] = spread(i < (int)size ? 0 : NEVER);
   }

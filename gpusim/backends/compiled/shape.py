@@ -27,7 +27,9 @@ def _timers(plan: Plan) -> int:
     pooled = min(int(servers[stations["has_needs"] > 0].sum()), int(arrays["SharedPool"]["most"].sum()))
     schedules = (stations["schedule"] >= 0).sum() + (arrays["SharedPool"]["schedule"] >= 0).sum() + len(arrays["Dial"])
     services = int(servers[stations["has_needs"] == 0].sum()) + pooled
-    return int((services if services < MANY_SERVERS else min(services, plan.room.busy)) + len(arrays["Source"]) + schedules)
+    return int(
+        (services if services < MANY_SERVERS else min(services, plan.room.busy)) + len(arrays["Source"]) + schedules
+    )
 
 
 def _sizes(plan: Plan) -> dict[str, int]:

@@ -46,7 +46,9 @@ def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -
         ("customers_at", variant.place_slots, room.customers),
         ("line_at", variant.level_slots, room.customers),
     ):
-        header[name] = storage.take(lanes * (_pool_words(size) if slots == STORED else slots + ("SHIFTS" in variant.features)))
+        header[name] = storage.take(
+            lanes * (_pool_words(size) if slots == STORED else slots + ("SHIFTS" in variant.features))
+        )
     roster = ("SHIFTS" in variant.features) * (K.ROSTER_WORDS + room.servers)
     header["schedules_at"] = storage.take(
         2 + lanes * (K.PACE_WORDS + roster) if variant.features & {"RATES", "SHIFTS"} else 0

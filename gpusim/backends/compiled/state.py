@@ -38,6 +38,9 @@ STRUCTS = {
 }
 
 
+COMPOSITES = (*STRUCTS, "Pace", "SlotKeys")
+
+
 def rounded_up(size: int, step: int) -> int:
     return -(-size // step) * step
 
@@ -62,7 +65,11 @@ class State:
         self.extents["SlotKeys"] = Extent(8 * sizes["SLOTS"], 8)
         self.extents |= {"Serial": self.extents[serial], "ClassIndex": self.extents["u8"]}
         lines = ['#include "events/absent.h"', '#include "random/pace.h"', f"typedef {serial} Serial;"]
-        lines += [f"typedef {INTEGERS[goal_bytes]} NodeIndex;", "typedef u8 ClassIndex;", "typedef Keys<SLOTS> SlotKeys;"]
+        lines += [
+            f"typedef {INTEGERS[goal_bytes]} NodeIndex;",
+            "typedef u8 ClassIndex;",
+            "typedef Keys<SLOTS> SlotKeys;",
+        ]
         self.source = "\n".join([*lines, *(self._struct(name) for name in STRUCTS)]) + "\n"
 
     def size(self, struct: str) -> int:
@@ -85,8 +92,7 @@ class State:
         present += _padding(size, self.size(name))
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
         stand_ins = [
-            f"{'Unreached' if field.length or field.kind in (*STRUCTS, 'Pace', 'SlotKeys') else 'Absent'}<{field.kind}> "
-            f"{field.name};"
+            f"{'Unreached' if field.length or field.kind in COMPOSITES else 'Absent'}<{field.kind}> {field.name};"
             for field in absent
         ]
         members = [f"union {{ {' '.join([first, *stand_ins])} }};" if absent else first, *others]

@@ -68,10 +68,18 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
     if kernels == {"fifo"} and len({plan.features & FIFO_DRAWS for plan in plans}) == 1:
         servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
         servers = servers or STORED * ("SHIFTS" in features)
-        return Shortcut("fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level, formulas)
+        return Shortcut(
+            "fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level, formulas
+        )
     if kernels == {"network"} and on_host:
         counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
-        return Shortcut("network", True, features - {"PARTS", "ROUTING", "CHANCES", "STALLS"}, _slots("network", [1, *counts]), formulas=formulas)
+        return Shortcut(
+            "network",
+            True,
+            features - {"PARTS", "ROUTING", "CHANCES", "STALLS"},
+            _slots("network", [1, *counts]),
+            formulas=formulas,
+        )
     return None
 
 

@@ -9,7 +9,7 @@ from gpusim.backends.twin.events.world import World
 from gpusim.planning.plan import Plan
 from gpusim.tally.headers import NEVER, K
 
-FEATURES = {"WARMUP", "SAMPLING", "TARGET", "SOURCES", "UNLIMITED", "SYSTEM", "ROUTING", "CLASSES"}
+FEATURES = {"WARMUP", "SAMPLING", "TARGET", "SOURCES", "UNLIMITED", "SYSTEM", "ROUTING", "CHANCES", "CLASSES"}
 TRANSFER, OUTSIDE = range(2)  # their order at one instant
 Rows = list[tuple[int, ...]]
 
