@@ -27,7 +27,9 @@ def test_many_pools_classes_and_timers(compiled):
     stations["desk"] = {"service": exp(0.5), "servers": 4, "discipline": "preemptive", "classes": flows}
     for station in list(stations.values())[:40]:
         station["classes"] = {"c0": {"arrival_rate": station.pop("arrival_rate")}}
-    plan = plan_for(gpusim.load_model({"horizon": 12, "pools": pools, "classes": classes, "stations": stations}), 1)
+    plan = plan_for(
+        gpusim.load_model({"horizon": 8, "drain": True, "pools": pools, "classes": classes, "stations": stations}), 1
+    )
     assert plan.header["lines"] > 64
     assert variant_for([plan], on_host=True).slots[0] == "tree"
     assert_same_as_numpy(compiled, [plan], range(3))

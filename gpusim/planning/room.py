@@ -38,7 +38,7 @@ def _most_present(model: Model, name: str, visits: float) -> int:
 
 def _seldom_busy(model: Model, visits: float) -> int:
     works = [(model.traffic.work(name), s.copies * max(s.staffing.values)) for name, s in model.stations.items()]
-    busy = sum(min(work, servers) if math.isfinite(work) else min(servers, 1) for work, servers in works)
+    busy = sum(min(work, servers) if math.isfinite(work) else min(servers, 4) for work, servers in works)
     return math.ceil(min(busy + 1.5 * math.sqrt(busy), visits))
 
 
