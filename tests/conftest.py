@@ -2,10 +2,10 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
-from shared_kernels import shared_shortcut, shared_variant
+from shared_kernels import loader, shared_shortcut, shared_variant
 from support import need_cupy
 
-from gpusim.backends.compiled import cuda, event_variant, variants
+from gpusim.backends.compiled import cuda, event_variant, native, variants
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -17,7 +17,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def _share_kernels(request, monkeypatch):
-    if not request.node.get_closest_marker("own_kernel"):
+    own = request.node.get_closest_marker("own_kernel")
+    if not own or own.kwargs.get("quick"):
+        monkeypatch.setattr(native.NativeBackend, "load", loader(is_quick=bool(own)))
+    if not own:
         monkeypatch.setattr(event_variant, "event_variant", shared_variant)
         monkeypatch.setattr(variants, "_shortcut", shared_shortcut)
 

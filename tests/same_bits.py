@@ -1,5 +1,7 @@
 """Holding one backend to another."""
 
+from functools import cache
+
 from gpusim.backends.choice import open_backends
 from gpusim.backends.pilot import plan_for
 from gpusim.backends.twin.backend import NumpyBackend
@@ -8,8 +10,13 @@ from gpusim.tally.legend import SAMPLINGS
 ACROSS_2_32 = range(2**32 - 9, 2**32 + 12)
 
 
+@cache
+def _model(maker, seed):
+    return maker(seed)
+
+
 def plans_for(maker, seeds, **options):
-    return [plan_for(maker(seed), seed, sampling=SAMPLINGS[seed % 3], **options) for seed in seeds]
+    return [plan_for(_model(maker, seed), seed, sampling=SAMPLINGS[seed % 3], **options) for seed in seeds]
 
 
 def assert_same_as_numpy(name, plans, replications=ACROSS_2_32):

@@ -1,5 +1,7 @@
 """Every backend and every kernel gives the same bits."""
 
+import platform
+
 import numpy as np
 import pytest
 from conservation import assert_conserves_customers
@@ -37,7 +39,7 @@ def test_benchmark_models(compiled, name):
     assert_same_as_numpy(compiled, [plan_for(model, 2**64 - 1)], range(5, 106 if name == "network" else 1006))
 
 
-@pytest.mark.own_kernel
+@pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize("seed", range(14))
 def test_random_stations(seed):
     assert_same_as_numpy("native", plans_for(fifo_model, [seed]))
@@ -64,7 +66,7 @@ def test_numpys_network_shortcut_equals_its_event_loop(monkeypatch):
     assert quick == NumpyBackend().run_many(plans, range(4))
 
 
-@pytest.mark.own_kernel
+@pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize("seed", range(8))
 def test_random_combinations_each_in_its_own_kernel(seed):
     assert_same_as_numpy("native", plans_for(network_model, [seed]))
@@ -110,19 +112,17 @@ def test_threads_and_ranges_change_nothing(name, monkeypatch):
 
 
 @pytest.mark.own_kernel
-@pytest.mark.parametrize("compiler", ["clang++", "g++ -DPORTABLE", "clang++ -DPORTABLE", "g++ -march=x86-64", "zig"])
+@pytest.mark.parametrize("compiler", ["clang++", "clang++ -DPORTABLE", "g++ -DPORTABLE", "zig"])
 def test_other_compilers_and_the_portable_path(compiler, monkeypatch):
-    import platform
-
     compiler = need_zig() if compiler == "zig" else need_program(compiler.split()[0]) and compiler
-    if "x86" in compiler and platform.machine() != "x86_64":
-        pytest.skip("needs an x86-64 machine")
+    if compiler.startswith("g++") and platform.machine() == "x86_64":
+        compiler = "g++ -march=x86-64"  # which takes the portable path by itself
     monkeypatch.setenv("CXX", compiler)
     stations = plans_for(varied_fifo_model, range(12))
     assert_same_as_numpy("native", [p for p in stations if "PATIENCE" in p.features and p.kernel == "fifo"])
     assert_same_as_numpy("native", [plan_for(MM1K, 1)])
     assert_same_as_numpy("native", [plan_for(gpusim.example("network").with_values({"horizon": 20}), 1)])
-    assert_same_as_numpy("native", plans_for(language_model, [3]))
+    assert_same_as_numpy("native", [plan_for(gpusim.example("web_service").with_values({"horizon": 2000}), 1)])
 
 
 @pytest.mark.own_kernel

@@ -1,6 +1,5 @@
 """The event kernel's parts that only a large model, or a long replication, reaches."""
 
-import pytest
 from same_bits import assert_same_as_numpy
 from support import exp, one
 
@@ -9,7 +8,6 @@ from gpusim.backends.compiled.variants import variant_for
 from gpusim.backends.pilot import plan_for
 
 
-@pytest.mark.own_kernel
 def test_many_pools_classes_and_timers(compiled):
     # More than 64 lines, with timers that tie and that are cancelled, and more than 1,024 observations.
     pools = {f"p{i}": {"size": 1 + i % 2} for i in range(40)}

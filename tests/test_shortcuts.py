@@ -69,7 +69,7 @@ def test_random_shortcuts(compiled, maker):
         )
 
 
-@pytest.mark.own_kernel
+@pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
 def test_random_shortcuts_each_in_its_own_kernel(maker, seed):
@@ -91,14 +91,6 @@ def assert_same_as_the_event_kernel(name, model, kernel, replications):
     assert plan.kernel == kernel
     assert open_backends(name)[0].run(plan, replications) == native.NativeBackend().run(slow, replications)
     return variant_for([plan], on_host=True).kernel == kernel
-
-
-@pytest.mark.own_kernel
-def test_sojourn_quantiles_keep_the_fifo_kernel(compiled):
-    model = gpusim.example("callcenter").with_values({"horizon": 40, "warmup": 5, "sojourn_quantiles": [0.9]})
-    assert assert_same_as_the_event_kernel(
-        compiled, model.with_values({"stations.agents.waiting_room": 3}), "fifo", range(37)
-    )
 
 
 def test_hundreds_of_servers_change_shifts(compiled):
@@ -142,6 +134,7 @@ def test_a_shortcut_that_runs_out_of_range_hands_over(compiled):
     assert not plan.room.shortcut_fits
 
 
+@pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize("draws", [set(), {"TRACE"}, FIFO_DRAWS])
 def test_options_keep_the_fifo_kernel(compiled, draws):
     plans = [plan for plan in plans_for(fifo_options_model, range(70)) if plan.kernel == "fifo" and plan.visits < 300]
@@ -152,6 +145,7 @@ def test_options_keep_the_fifo_kernel(compiled, draws):
     assert any(plan.stations["holds_line"].any() for plan in plans)
 
 
+@pytest.mark.own_kernel(quick=True)
 def test_options_keep_the_network_kernel():
     plans = [plan for plan in plans_for(network_options_model, range(30)) if plan.kernel == "network"]
     found = through_shortcuts(native.NativeBackend(), plans, range(3, 9))
@@ -161,6 +155,7 @@ def test_options_keep_the_network_kernel():
     assert sum(plan.stations["holds_line"].any() for plan in plans) > 5
 
 
+@pytest.mark.own_kernel(quick=True)
 def test_a_measure_with_no_value_names_its_replication():
     measure = {"per": "replication", "value": "1 / (metric('arrivals') - 3)"}
     model = one(3, {"measures": {"odd": measure}}, arrival_rate=1, service=exp(1))

@@ -62,7 +62,10 @@ class RawKernel:
         self.cupy, self.source, self.name, self.options = cupy, source, name, options
 
     def compile(self):
-        self.sizes = compile_cuda(self.source, "compute_86", self.options).parameter_sizes(self.name)
+        from cupy.cuda import nvrtc
+
+        quickly = ("--Ofast-compile=max",) * (nvrtc.getVersion() >= (12, 9))  # only its parameters are read
+        self.sizes = compile_cuda(self.source, "compute_86", self.options + quickly).parameter_sizes(self.name)
         self.library = _library(self.source, self.name)
 
     def __call__(self, grid, block, arguments, shared_mem=0):
