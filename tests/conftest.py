@@ -9,6 +9,7 @@ from gpusim.backends.compiled import cuda, event_variant, native, variants
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each core has a worker, and more threads would only spin
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

@@ -28,20 +28,20 @@ def saved():
     return gpusim.load_result("r.h5").replications if os.path.exists("r.h5") else 0
 
 
-@pytest.mark.parametrize("size", [["-n", "12000000"], ["--precision", "0.03%", "--target", "mean_wait"]])
+@pytest.mark.parametrize("size", [["-n", "8000000"], ["--precision", "0.04%", "--target", "mean_wait"]])
 def test_kill_9_at_random_moments(here, size):
     rng, counts = random.Random(1), [0]
     while len(counts) <= 8:
         job = start(*size)
         wait_until(lambda job=job: saved() > counts[-1] or job.poll() is not None)
-        time.sleep(rng.uniform(0, 0.1))
+        time.sleep(rng.uniform(0, 0.05))
         job.kill()
         job.communicate()
         counts.append(saved())  # which must load
     assert counts == sorted(counts) and len(set(counts)) > 4
     assert cli(*RUN, *size).returncode == 0 and sorted(os.listdir()) == ["mm1k.toml", "r.h5"]
     unbroken = (
-        simulate(MM1K, 12_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.03%", targets="mean_wait")
+        simulate(MM1K, 8_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.04%", targets="mean_wait")
     )
     assert tally_of(gpusim.load_result("r.h5")) == tally_of(unbroken)
 

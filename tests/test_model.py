@@ -19,6 +19,8 @@ from gpusim.backends.pilot import plan_for
 from gpusim.examples import example_names, example_text
 from gpusim.model.schema import model_schema
 
+SCHEMA = jsonschema.Draft202012Validator(model_schema())
+
 
 def test_toml_json_dict_and_typed_parts_are_one_model(tmp_path):
     desk = Station(
@@ -41,7 +43,7 @@ def test_a_model_survives_strict_json(seed):
     assert a.header == b.header and all(
         np.array_equal(getattr(a, k), getattr(b, k)) for k in ("nodes", "streams", "numbers", "stations")
     )
-    jsonschema.validate(model.to_dict(), model_schema())
+    SCHEMA.validate(model.to_dict())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -147,13 +149,17 @@ def test_set_reaches_lists_and_names_with_dots():
     assert model.with_values({"stations.a.b.servers.values.1": 5}).stations["a.b"].servers.values == (1, 5)
 
 
+def test_the_schema_is_one():
+    SCHEMA.check_schema(SCHEMA.schema)
+
+
 @pytest.mark.parametrize("name", example_names())
 def test_the_schema_takes_the_examples_and_rejects_a_typo(name):
-    data, schema = tomllib.loads(example_text(name)), model_schema()
-    jsonschema.validate(data, schema)
+    data = tomllib.loads(example_text(name))
+    SCHEMA.validate(data)
     next(iter(data["stations"].values())).setdefault("service", {"dist": "exponential", "mean": 1})["typo"] = 1
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(data, schema)
+        SCHEMA.validate(data)
 
 
 def test_the_public_names():

@@ -157,16 +157,20 @@ def test_a_queue_that_outgrows_memory_is_a_clear_error(monkeypatch):
         simulate(one(5000, arrival_rate=2, service=1, discipline="lifo"))
 
 
-def assert_agrees_with_ciw(ours, network, horizon, measure, count=400):
+def records_from_ciw(network, horizon, count=400):
     ciw.seed(5)
-    totals = []
+    runs = []
     for _ in range(count):
         simulation = ciw.Simulation(network)
         simulation.simulate_until_max_time(2 * horizon)
-        totals.append(measure([record for record in simulation.get_all_records() if record.arrival_date <= horizon]))
-    top, bottom = np.array(totals).T
+        runs.append([record for record in simulation.get_all_records() if record.arrival_date <= horizon])
+    return runs
+
+
+def assert_agrees_with_ciw(ours, runs, measure):
+    top, bottom = np.array([measure(records) for records in runs]).T
     ratio = top.sum() / bottom.sum()
-    error = (top - ratio * bottom).std() / bottom.mean() / math.sqrt(count)
+    error = (top - ratio * bottom).std() / bottom.mean() / math.sqrt(len(runs))
     assert abs(ours.estimate - ratio) < 4 * math.hypot(error, ours.half_width / 2) < 0.15 * ratio
 
 
@@ -188,9 +192,10 @@ def test_against_ciw_with_impatience_and_limits():
         number_of_servers=[3],
         queue_capacities=[4],
     )
-    assert_agrees_with_ciw(result.estimate("mean_wait"), network, 100, waits(lambda r: True))
+    runs = records_from_ciw(network, 100)
+    assert_agrees_with_ciw(result.estimate("mean_wait"), runs, waits(lambda r: True))
     assert_agrees_with_ciw(
-        result.estimate("p_abandon"), network, 100, lambda rs: (sum(r.record_type == "renege" for r in rs), len(rs))
+        result.estimate("p_abandon"), runs, lambda rs: (sum(r.record_type == "renege" for r in rs), len(rs))
     )
 
 
@@ -214,10 +219,11 @@ def test_against_ciw_with_classes_batches_and_blocking():
         number_of_servers=[2, 1],
         queue_capacities=[math.inf, 1],
     )
+    runs = records_from_ciw(network, 100)
     assert_agrees_with_ciw(
-        result.estimate("x.classes.a.mean_wait"), network, 100, waits(lambda r: (r.node, r.customer_class) == (1, "a"))
+        result.estimate("x.classes.a.mean_wait"), runs, waits(lambda r: (r.node, r.customer_class) == (1, "a"))
     )
-    assert_agrees_with_ciw(result.estimate("y.mean_wait"), network, 100, waits(lambda r: r.node == 2))
+    assert_agrees_with_ciw(result.estimate("y.mean_wait"), runs, waits(lambda r: r.node == 2))
 
 
 def test_a_deadlocked_replication_stops_at_once_though_arrivals_go_on(backend):

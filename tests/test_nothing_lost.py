@@ -9,6 +9,7 @@ from support import COMMAND, MM1K, ROOT, assert_refused, cli, exp, one, simulate
 
 import gpusim
 from gpusim.backends import machine
+from gpusim.planning import planner
 from gpusim.results import files
 from gpusim.runs.progress import Progress
 
@@ -113,7 +114,9 @@ def test_an_overloaded_model_warns_first_and_says_how_long_it_will_take(here):
 
 
 @pytest.mark.own_kernel
-def test_a_replication_that_explodes_is_stopped_with_the_cause():
+def test_a_replication_that_explodes_is_stopped_with_the_cause(monkeypatch):
+    monkeypatch.setattr(planner, "EXPLOSION", 100)
+    monkeypatch.setattr(planner, "LEAST_EXPLOSION", 10**6)
     model = one(8000, arrival_rate=1.9, service=exp(1), waiting_room=0, retrial={"delay": exp(1)})
     with pytest.raises(gpusim.GpusimError, match="retr"):
         simulate(model)

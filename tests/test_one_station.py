@@ -54,6 +54,7 @@ def test_erlang_b_whatever_the_service(service):
     assert_metrics(result, {"p_loss": theory.erlang_b(5, 4), "utilization": 0.8 * (1 - theory.erlang_b(5, 4))}, 0.01)
 
 
+@pytest.mark.own_kernel
 @pytest.mark.parametrize(("servers", "rate", "count"), [(3, 2.4, 8000), (100, 92, 4000)])
 def test_erlang_c(servers, rate, count):
     horizon = 2000 if servers == 3 else 300

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from numbers import Real
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
@@ -37,7 +38,8 @@ def _balking(value: Any) -> tuple[float, ...] | Formula:
 
 
 def _join(value: Any) -> bool | int:
-    if not isinstance(value, bool) and value not in range(1, MOST_INITIAL + 1):
+    is_count = isinstance(value, Real) and value % 1 == 0 and not (value < 1 or value > MOST_INITIAL)
+    if not isinstance(value, bool) and not is_count:
         raise ValueError(f"must be true, or how many copies are enough, not {value!r}")
     return value if isinstance(value, bool) else int(value)
 
