@@ -38,7 +38,7 @@ def _balking(value: Any) -> tuple[float, ...] | Formula:
 
 
 def _join(value: Any) -> bool | int:
-    is_count = isinstance(value, Real) and value % 1 == 0 and not (value < 1 or value > MOST_INITIAL)
+    is_count = isinstance(value, Real) and value % 1 == 0 and int(value.real) in range(1, MOST_INITIAL + 1)
     if not isinstance(value, bool) and not is_count:
         raise ValueError(f"must be true, or how many copies are enough, not {value!r}")
     return value if isinstance(value, bool) else int(value)
