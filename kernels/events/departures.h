@@ -165,7 +165,8 @@ INLINE Fate depart(Replication &r, int id, Customer &c, Phase phase) {
   const int s = r.station_of(c);
   const bool parts = HAS_FORKS && phase == PART, is_served = (!HAS_OTHER_EXITS && !HAS_BLOCKING) || phase == SERVICE;
   const Outcome outcome = outcome_of(phase);
-  if (!HAS_CARRYING || phase < LOSE)
+  const bool may_open = !HAS_CARRYING || phase < LOSE;
+  if (MAY_START_SEVERAL && may_open)
     note_opening(r, s);
   if (Fate fate = STAYS; is_served && !finish_service(r, id, c, s, fate))
     return fate;
@@ -176,6 +177,8 @@ INLINE Fate depart(Replication &r, int id, Customer &c, Phase phase) {
     block(r, id, c, s);
     return STAYS;
   }
+  if (!MAY_START_SEVERAL && may_open) // then only leaving makes an opening
+    note_opening(r, s);
   if (!parts && leave_station(r, id, c, s, outcome, phase))
     return STAYS;
   const bool has_place = is_served || phase == UNBLOCK;

@@ -129,11 +129,8 @@ INLINE int on_timer(Replication &r, Timer timer) {
 
 // Finds the next event, and moves the clock to it. Returns false when the replication is over.
 INLINE bool advance(Replication &r, Timer &timer) {
-  if (RARELY(r.carried_phase | r.woken)) {
-    const bool is_carried = r.carried_phase != NO_PHASE;
-    timer = is_carried ? Timer{r.now, (Phase)(u8)r.carried_phase, r.carried} : Timer{r.now, UNBLOCK, r.woken};
-    r.woken = is_carried ? (int)r.woken : NOBODY;
-    r.carried_phase = NO_PHASE;
+  if (RARELY(r.carried)) {
+    timer = take_carried(r);
     return true;
   }
   const bool is_over = r.is_stopped() && r.population() == 0;
@@ -197,10 +194,8 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
 
   if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
     phase = arrive(r, id, c, only_arrives ? phase : TRANSFER);
-    if (phase != NO_PHASE) {
-      r.carried_phase = phase;
-      r.carried = phase == SETTLE ? NOBODY : id;
-    }
+    if (phase != NO_PHASE)
+      carry(r, phase, phase == SETTLE ? NOBODY : id);
   }
   rejoin(warp);
   if (fate != IS_GONE)

@@ -7,8 +7,8 @@
 // The order of events at one instant. Nothing starts between a staffing change and a completion that would not start
 // after both, so staffing may go first. From SETTLE on they are no timers: they carry an event on into the next step.
 enum Phase {
-  NO_PHASE,
   STAFFING,
+  NO_PHASE = STAFFING, // which is never carried on
   SERVICE,
   UNBLOCK,
   DIAL,
@@ -133,7 +133,10 @@ struct Replication : Progress {
 
   INLINE Belongings &belongings(int id) const { return unwrapped(records[id].belongings); }
   INLINE Family &family(int id) const { return unwrapped(records[id].family); }
-  INLINE int station_of(const Customer &c) const { return node(c.node).station(); }
+  INLINE int station_of(const Customer &c) const {
+    ASSUME(c.node >= 0);
+    return node(c.node).station();
+  }
 
   INLINE i64 draw(int stream, Serial index) const {
     return draw_next(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);

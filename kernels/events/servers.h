@@ -26,10 +26,13 @@ INLINE void wake(Replication &r, int s) {
   if (!HAS_BLOCKING || r.core.stations[s].first_blocked == NOBODY)
     return;
   if (r.feeds_forward() && !RARELY(r.is_crowded() || r.now > r.horizon))
-    r.woken = WAKERS + s;
+    carry(r, UNBLOCK, WAKERS + s);
   else
     wake_by_timer(r, s);
 }
+
+// Otherwise an event frees one server at most, and no queue grows in it.
+constexpr bool MAY_START_SEVERAL = HAS_SHIFTS || HAS_DEFERRING || HAS_PREEMPTION;
 
 // Someone in line at s may now be able to start.
 INLINE void note_opening(Replication &r, int s) {

@@ -57,7 +57,7 @@ INLINE void put_in_slot(Replication &r, Timer timer) {
 
 // Each key that `moves` gives way to the next.
 template <class Moves> INLINE void close_up(Replication &r, Moves moves) {
-  const Ticks last = shifted_down(r.keys.rows[0], in_every_lane(EMPTY_KEY));
+  const Ticks last = shifted_down(r.keys.rows[0], EMPTY_KEY);
   UNROLL for (int row = 0; row < KEY_ROWS; row++) {
     r.keys.rows[row] = moves(r.keys.rows[row], row + 1 < KEY_ROWS ? r.keys.rows[row + 1] : last);
   }

@@ -4,9 +4,6 @@
 #include "events/room.h"
 #include "events/sources.h"
 
-// Otherwise an event frees one server at most, and no queue grows in it.
-constexpr bool MAY_START_SEVERAL = HAS_SHIFTS || HAS_DEFERRING || HAS_PREEMPTION;
-
 struct Start {
   int id = NOBODY, station = 0, line = 0, alternative = 0, victim = NOBODY;
 };
@@ -32,7 +29,8 @@ INLINE Start start_in_turn(Replication &r, int s) {
   if (state.queued == 0)
     return {};
   const int victim = victim_at(r, s);
-  if (state.busy >= state.servers && victim == NOBODY)
+  const bool has_freed_one = !MAY_START_SEVERAL && !HAS_LEAVERS;
+  if (!has_freed_one && state.busy >= state.servers && victim == NOBODY)
     return {};
   const int l = leading_line(r, s);
   const int id = first_in(r, l);

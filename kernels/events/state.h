@@ -235,11 +235,9 @@ struct Progress {
   int marks;   // the flags of a visit that is counted by its arrival, and begins now
   int pending; // these stations may have a server free for their line
   ONLY(HAS_DEFERRING) int pending_end;
-  ONLY(HAS_CARRYING) int carried; // a customer whose event goes on in the next step
-  ONLY(HAS_CARRYING) u8 carried_phase;
-  ONLY(HAS_DEFERRING) u8 is_unsettled; // a managed station may be able to start someone
+  ONLY(HAS_CARRYING, HAS_FEED_FORWARD) u64 carried; // the tags of up to two steps that come next, with no timer
+  ONLY(HAS_DEFERRING) u8 is_unsettled;              // a managed station may be able to start someone
   ONLY(HAS_DEFERRING) u8 is_deferred;
-  ONLY(HAS_FEED_FORWARD) int woken; // the waker whose turn comes next, with no timer
   u8 is_running;
 };
 

@@ -71,9 +71,11 @@ INLINE Ticks greater(Ticks a, Ticks b) { return _mm256_max_pd(a, b); }
 INLINE Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
 INLINE i64 nearest(float x) { return _mm_cvtss_si64(_mm_set_ss(x)); }
 INLINE bool last_lane_has(Ticks x, i64 bit) { return !_mm256_testz_si256((__m256i)x, __m256i{0, 0, 0, bit}); }
-// The lanes moved by one place, with the one that comes free taken from `rest`.
+// The lanes moved by one place, with the one that comes free taken from `rest`, or set to `bits`.
 INLINE Ticks shifted_up(Ticks x, Ticks rest) { return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0x90), rest, 1); }
-INLINE Ticks shifted_down(Ticks x, Ticks rest) { return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0xf9), rest, 8); }
+INLINE Ticks shifted_down(Ticks x, i64 bits) {
+  return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0xf9), (Ticks)__m256i{0, 0, 0, bits}, 8);
+}
 INLINE Floats rounded(Floats x) { return _mm256_round_ps(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC); }
 INLINE Ticks ticks_at(const float *x) { return _mm256_cvtps_pd(_mm_load_ps(x)); }
 INLINE Wholes words_at(const u32 *x) { return (Wholes)_mm256_cvtepu32_epi64(_mm_load_si128((const __m128i *)x)); }
@@ -115,7 +117,7 @@ INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return (Ticks)((m & (Mask)a) | (
 INLINE i64 nearest(float x) { return (i64)(x < 8388608.0f ? x + 8388608.0f - 8388608.0f : x); } // of one not below 0
 INLINE bool last_lane_has(Ticks x, i64 bit) { return ((Wholes)x)[1] & bit; }
 INLINE Ticks shifted_up(Ticks x, Ticks rest) { return Ticks{rest[0], x[0]}; }
-INLINE Ticks shifted_down(Ticks x, Ticks rest) { return Ticks{x[1], rest[1]}; }
+INLINE Ticks shifted_down(Ticks x, i64 bits) { return (Ticks)Wholes{((Wholes)x)[1], bits}; }
 INLINE Words narrow(Wholes x) { return Words{(u32)x[0], (u32)x[1], (u32)x[0], (u32)x[1]}; }
 INLINE Floats fours_at(const float *table, const u32 *at) { return *(const Floats *)(table + at[0]); }
 
