@@ -11,7 +11,8 @@ from gpusim.backends.choice import open_backends
 from gpusim.backends.pilot import plan_for
 from gpusim.tally.legend import SAMPLINGS
 
-MAKERS = {"language_model": "random_language", "network_model": "random_models", "blocking_model": "random_models"}
+PLAIN = ("network_model", "sparse_model", "blocking_model", "fifo_options_model", "network_options_model")
+MAKERS = {"language_model": "random_language"} | dict.fromkeys(PLAIN, "random_models")
 REPLICATIONS, FIRST_SEED = range(2**32 - 3, 2**32 + 3), 1000  # apart from the tests' seeds
 
 

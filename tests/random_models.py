@@ -212,6 +212,25 @@ def network_options_model(seed):
     return _with_options(varied_network_model, seed)
 
 
+def sparse_model(seed):
+    """With few features at a time, since the event kernel leaves out whatever a model has no use for."""
+    rng = random.Random(seed)
+
+    def thinned(keys):
+        needed = ("horizon", "stations", "classes", "service", "interarrival", "arrival_rate", "routing")
+        return {key: value for key, value in keys.items() if key in needed or rng.random() < 0.35}
+
+    while True:
+        keys = thinned(network_model(rng.randrange(10**6)).to_dict()) | {"follow_limit": 20}
+        for name, station in keys["stations"].items():
+            classes = {kind: thinned(flow) for kind, flow in station.get("classes", {}).items()}
+            keys["stations"][name] = thinned(station) | {"classes": classes}
+        try:
+            return Model(**keys)
+        except InputError:
+            continue
+
+
 def blocking_model(seed):
     """Short buffers on the way from a to e. Whole-number services make ties."""
     rng, names = random.Random(seed), "abcde"

@@ -11,6 +11,7 @@ from random_models import (
     fifo_model,
     network_model,
     open_network_model,
+    sparse_model,
     varied_fifo_model,
 )
 from same_bits import assert_same_as_numpy, plans_for
@@ -67,9 +68,10 @@ def test_numpys_network_shortcut_equals_its_event_loop(monkeypatch):
 
 
 @pytest.mark.own_kernel(quick=True)
-@pytest.mark.parametrize("seed", range(8))
-def test_random_combinations_each_in_its_own_kernel(seed):
-    assert_same_as_numpy("native", plans_for(network_model, [seed]))
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("maker", [network_model, sparse_model])
+def test_random_combinations_each_in_its_own_kernel(maker, seed):
+    assert_same_as_numpy("native", plans_for(maker, [seed]))
 
 
 @pytest.mark.parametrize("first", [100, 120])

@@ -113,8 +113,9 @@ def test_batches_shrink_to_the_free_memory(double, taken):
 
 def test_too_little_memory_is_a_clear_error(double):
     double(memory=100_000)
-    with pytest.raises(gpusim.BackendError, match="out of memory"):
+    with pytest.raises(gpusim.InputError, match="out of memory"):
         simulate(MM1K, 10, backend="cuda")
+    assert simulate(MM1K, 10, backend="auto").backend == "native"
 
 
 def test_one_long_replication_is_many_short_launches(double, monkeypatch):

@@ -37,7 +37,12 @@ def listed(names: Names) -> list[str]:
 
 
 def gathered_warnings(results: Sequence[Result], labels: Sequence[str]) -> list[str]:
-    found = [f"{label}: {text}" for result, label in zip(results, labels, strict=True) for text in result.warnings]
+    """What holds for every one of several variants is said once."""
+    shared = (
+        [text for text in results[0].warnings if all(text in r.warnings for r in results)] if len(results) > 1 else []
+    )
+    pairs = zip(results, labels, strict=True)
+    found = shared + [f"{label}: {text}" for result, label in pairs for text in result.warnings if text not in shared]
     return found[:6] + [f"({len(found) - 6} more warnings are with the runs, in `results`.)"] * (len(found) > 6)
 
 

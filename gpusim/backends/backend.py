@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gpusim.backends.machine import host_memory
-from gpusim.errors import InputError
+from gpusim.errors import BackendError, InputError
 from gpusim.planning.plan import Plan
 from gpusim.tally.tally import Tally
 
@@ -69,6 +69,10 @@ def explosion(plan: Plan) -> InputError:
 
 class OutOfMemory(InputError):
     pass
+
+
+class FullDevice(BackendError, InputError):
+    """A GPU has no memory to spare. `auto` passes it over, and a caller may catch it as either kind."""
 
 
 def check_histograms(plan: Plan, widths: Sequence[int]) -> None:

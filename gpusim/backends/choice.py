@@ -35,15 +35,15 @@ def _ready(
         return backends
     from gpusim.backends.compiled.cuda import device_count
 
-    backends, reasons = [], {}
+    backends, errors = [], {}
     for device in range(device_count()):
         try:
             backends += _ready(name, plans, [device], {})
         except BackendError as error:
-            reasons[f"GPU {device}"] = str(error)
+            errors[f"GPU {device}"] = error
     if not backends:
-        raise BackendError("; ".join(reasons.values()))
-    passed_over |= reasons
+        raise type(errors["GPU 0"])("; ".join(map(str, errors.values())))
+    passed_over |= {gpu: str(error) for gpu, error in errors.items()}
     return backends
 
 
@@ -67,5 +67,7 @@ def choose_backends(
                 require_driver()
             return _ready(candidate, plans, devices, passed_over), passed_over
         except BackendError as error:
+            if name != "auto":
+                raise type(error)(f"the {name} backend cannot run: {error}") from None
             passed_over[candidate] = str(error)
-    raise BackendError(f"the {name} backend cannot run: {passed_over[name]}")
+    raise BackendError(f"no backend can run: {passed_over}")

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.assignments import AnyAssignment, AnyFormula, Chances, as_chances, as_formula, normalized
-from gpusim.model.spec import Name, Spec, Whole, inside, is_number
+from gpusim.model.spec import Name, Spec, Whole, each_of, inside, is_number
 
 EXITS = ("routing", "if_full", "if_abandoned", "if_timed_out")
 MOST_RULES, MOST_SAMPLED = 200, 32
@@ -96,11 +96,7 @@ def _way(value: Any) -> Way:
         raise ValueError(
             "a list is of rules, so only its first name would count; put it under shortest, round_robin or all"
         )
-    choices = []
-    for i, item in enumerate(value):
-        with inside(i):
-            choices.append(_choice(item))
-    return tuple(choices)
+    return each_of(value, _choice)
 
 
 AnyWay = Annotated[Any, PlainValidator(_way)]

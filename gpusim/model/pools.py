@@ -8,7 +8,7 @@ from pydantic import PlainValidator
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.schedules import MOST_SERVERS, Schedule, Staff, staffing_of
-from gpusim.model.spec import Name, Spec, inside, is_number
+from gpusim.model.spec import Name, Spec, each_of, inside, is_number
 
 Amounts = dict[str, int | Formula]
 MOST_ALTERNATIVES = 100
@@ -42,11 +42,7 @@ def _needs(value: Any) -> Amounts | tuple[Amounts, ...]:
         return _amounts(value)
     if not 0 < len(value) <= MOST_ALTERNATIVES or not all(value):
         raise ValueError(f"give 1 to {MOST_ALTERNATIVES} alternatives, each with at least one pool")
-    found = []
-    for i, table in enumerate(value):
-        with inside(i):
-            found.append(_amounts(table))
-    return tuple(found)
+    return each_of(value, _amounts)
 
 
 Needs = Annotated[Any, PlainValidator(_needs)]

@@ -3,9 +3,9 @@
 import math
 import numbers
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 else:
     ModelMetaclass = type(BaseModel)
 
+Read = TypeVar("Read")
 SUM_TOLERANCE = 1e-5  # three times 0.333333 is 1
 
 
@@ -41,6 +42,15 @@ def plain_errors() -> Iterator[None]:
             joint = "" if message.startswith(".") or not field else ": "
             lines.append(f"{field}{joint}{message}".removeprefix("."))
         raise InputError("\n".join(lines)) from None
+
+
+def each_of(items: Sequence[Any], read: Callable[[Any], Read]) -> tuple[Read, ...]:
+    """Reads a list, with each item's place in the path of any error."""
+    found = []
+    for i, item in enumerate(items):
+        with inside(i):
+            found.append(read(item))
+    return tuple(found)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusim.backends.backend import check_storage
+from gpusim.backends.backend import FullDevice, check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
 from gpusim.backends.compiled.cache import private_folder
 from gpusim.backends.compiled.packing import Packed, aligned, as_bytes
@@ -167,7 +167,7 @@ class CudaBackend(CompiledBackend):
     def prepare(self, plans: Sequence[Plan]) -> None:
         with self._in_use():
             if (available := self._available()) < LEAST_MEMORY:
-                raise BackendError(
+                raise FullDevice(
                     f"{self.description} is out of memory, with {available >> 10:,} KiB to spare; free some"
                 )
         super().prepare(plans)
