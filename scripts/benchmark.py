@@ -37,7 +37,7 @@ def race(contenders: dict[str, Work], rounds: int, numpy_batch: int = 0) -> dict
     counts = {}
     for name, work in contenders.items():
         work(count := 16)  # compiles
-        while (each := timed(work, count)[0]) * count < SECONDS / 4:
+        while (each := timed(work, count)[0]) * count < SECONDS / 2:
             count *= 4
         counts[name] = max(int(SECONDS / each), numpy_batch if name == NUMPY else 40)
     times: dict[str, list[float]] = {name: [] for name in contenders}

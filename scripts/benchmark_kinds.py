@@ -1,16 +1,20 @@
-"""What a visit costs in other models of each kind. Needs the `bench` extra. Usage: python scripts/benchmark_kinds.py
+"""What a visit costs in other models of each kind. Needs the `bench` extra.
 
-The ratios are to the Numba loop for the model that was changed, visit for visit, in alternating rounds.
+Usage: python scripts/benchmark_kinds.py [kinds] [options]
+
+The ratios of `kinds` are to the Numba loop for the model that was changed, visit for visit, in alternating rounds.
 """
 
+import sys
 from functools import partial
 from typing import Any
 
 import numpy as np
-from benchmark import race
+from benchmark import Work, race
 from peers import with_numba
 
 import gpusim
+from gpusim.results.spread import with_spread
 
 ROUNDS = 5
 HOURS = [0, 120, 240, 360]
@@ -50,9 +54,7 @@ CHANGES: dict[str, dict[str, dict[str, Any] | gpusim.Model]] = {
         "changing rate and staff": at("agents", **DAY),
         "the same, with quantiles and `drain`": at("agents", **DAY) | REPORTS,
         "`queue_level`": at("agents", queue_level=10),
-        "sojourn quantiles": {"sojourn_quantiles": [0.95]},
-        "a measure by replication": {"measures.bad": {"per": "replication", "value": "metric('p_abandon') > 0.1"}},
-        "changing staff, with `waiting_room`": at("agents", waiting_room=8, **DAY),
+        "LIFO": at("agents", discipline="lifo"),
         "retrials": at("agents", waiting_room=8, retrial={"probability": 0.6, "delay": exponential(10)}),
     },
     "network": {
@@ -68,14 +70,65 @@ CHANGES: dict[str, dict[str, dict[str, Any] | gpusim.Model]] = {
 }
 
 
-def main() -> None:
+# A station of each model, and a staffing schedule for it.
+STAFFED = {
+    "mm1k": ("desk", {"at": [0, 2000, 4000], "values": [1, 2, 1]}),
+    "callcenter": ("agents", {"at": HOURS, "values": [10, 12, 11, 9]}),
+    "network": ("test", {"at": HOURS, "values": [3, 4, 4, 3]}),
+}
+
+
+def with_trace(model: gpusim.Model) -> gpusim.Model:
+    """With twenty days of its own arrivals in their place."""
+    first = next(iter(model.stations))
+    visits = gpusim.replay(gpusim.run(model, 20, seed=1), range(20))
+    visits = visits[visits["arrived"] <= model.horizon].groupby(["replication", "customer"], as_index=False).first()
+    keys = model.to_dict()
+    station = {key: value for key, value in keys["stations"][first].items() if "arrival" not in key}
+    keys["stations"][first] = station | {"trace": {"arrivals": visits["arrived"], "days": visits["replication"]}}
+    return gpusim.load_model(keys)
+
+
+def with_options(name: str) -> dict[str, gpusim.Model]:
+    model, (station, servers) = gpusim.example(name), STAFFED[name]
+    measure = {"per": "replication", "value": f"metric('stations.{station}.p_wait') > 0.5"}
+    return {
+        "Sojourn quantiles": model.with_values({"sojourn_quantiles": [0.95]}),
+        "`--spread`": with_spread(model),
+        "A measure by replication": model.with_values({"measures.bad": measure}),
+        "A schedule with `waiting_room`": model.with_values(
+            at(station, servers=servers, waiting_room=7, when_full="lose")
+        ),
+        "A trace": with_trace(model),
+    }
+
+
+def native(model: gpusim.Model) -> Work:
+    return partial(gpusim.run, model, seed=1, threads=1, backend="native", progress=False)
+
+
+def options() -> None:
+    """Each option's time over that of the plain run."""
+    columns = []
+    for name in STAFFED:
+        models = with_options(name)
+        found = race({what: native(m) for what, m in (models | {"plain": gpusim.example(name)}).items()}, ROUNDS)
+        columns.append({what: np.median(np.divide(found[what][0], found["plain"][0])) for what in models})
+    print(f"| Option | {' | '.join(STAFFED)} |\n" + "|---" * (1 + len(STAFFED)) + "|")
+    for what in columns[0]:
+        print(f"| {what} | {' | '.join(f'{column[what]:.2f}' for column in columns)} |", flush=True)
+
+
+def kinds() -> None:
     print("| From | Change | Kernel | ns a visit | Numba loop's time over ours |\n" + "|---" * 5 + "|")
     for name, changes in CHANGES.items():
         base = gpusim.example(name)
         for what, change in changes.items():
             model = change if isinstance(change, gpusim.Model) else base.with_values(change)
-            ours = partial(gpusim.run, model, seed=1, threads=1, backend="native", progress=False)
-            found, facts = race({"ours": ours, "peer": with_numba.MODELS[name]}, ROUNDS), gpusim.check(model).answer
+            found, facts = (
+                race({"ours": native(model), "peer": with_numba.MODELS[name]}, ROUNDS),
+                gpusim.check(model).answer,
+            )
             each = np.divide(found["ours"][0], facts["visits"])
             peer = np.divide(found["peer"][0], gpusim.check(base).answer["visits"])
             print(
@@ -85,4 +138,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for part in sys.argv[1:] or ("kinds", "options"):
+        {"kinds": kinds, "options": options}[part]()

@@ -48,7 +48,7 @@ def _add_padded(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def trimmed(counts: np.ndarray) -> np.ndarray:
     used = np.flatnonzero(counts.any(axis=(0, 1)))
-    return counts[..., : used[-1] + 1 if len(used) else 1].copy()
+    return counts[..., : used[-1] + 1 if len(used) else 1]
 
 
 def as_floats(wide: np.ndarray) -> np.ndarray:
