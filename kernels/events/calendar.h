@@ -125,8 +125,8 @@ INLINE Timer take_heap_timer(Replication &r) {
 INLINE bool take_timer(Replication &r, Timer &timer) {
   timer = first_in_slots(r);
   const bool is_calm = timer.time <= r.calm_until;
-  if (together([&] { return !RARELY(!is_calm) || do_slots_come_first(r); })) {
-    if (!RARELY(empty_first_slot(r)))
+  if (together([&] { return USUALLY(is_calm) || do_slots_come_first(r); })) {
+    if (USUALLY(!empty_first_slot(r)))
       return is_calm;
     set_heap_timer(r, timer, place_of_owner(r, timer.owner));
   }
@@ -138,7 +138,7 @@ INLINE bool take_timer(Replication &r, Timer &timer) {
 template <bool LASTING> INLINE void set_alarm(Replication &r, int id, Customer &c, i64 time, Phase phase) {
   const bool times_out = HAS_TIMEOUTS && c.deadline < time;
   const Timer timer{times_out ? (i64)c.deadline : time, times_out ? TIMEOUT : phase, id};
-  if (LASTING && !RARELY(!fits_a_slot(r, timer.time)))
+  if (LASTING && USUALLY(fits_a_slot(r, timer.time)))
     put_in_slot(r, timer);
   else if (timer.time == FOREVER)
     return;

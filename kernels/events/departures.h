@@ -1,5 +1,6 @@
 // Every way out of a station: served, refused, abandoned or timed out; and being blocked on the way.
 #pragma once
+#include "events/endings.h"
 #include "events/families.h"
 #include "events/room.h"
 #include "events/routes.h"

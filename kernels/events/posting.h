@@ -1,6 +1,6 @@
 // From a replication's own sums to the Tally: when it ends, or at the end of a batch or a cycle of one long run.
 #pragma once
-#include "events/accounts.h"
+#include "events/endings.h"
 
 // Of inner visits or journeys.
 INLINE void post_outcomes(Replication &r, int row, const Outcomes &sums) {

@@ -92,7 +92,7 @@ struct StationState {
   Serial visits;
   ONLY(HAS_BREAKDOWNS) Serial uptimes;
   ONLY(HAS_BREAKDOWNS) Serial repairs;
-  ONLY(HAS_LIMITS) int places; // see `is_full`
+  ONLY(HAS_LIMITS) int places; // see `places_of`
   int servers;
   int busy;                                  // blocked and broken ones too
   ONLY(HAS_SHARING, HAS_GHOSTS) int present; // see `present_at`
@@ -143,7 +143,7 @@ struct PoolState {
   ONLY(HAS_SERVES) int best_rank;
 };
 
-// The system itself. On a GPU it lies in shared memory if it is small.
+// The system itself. If it is small, it lies in a GPU's shared memory or on a CPU's stack.
 struct alignas(8) Core {
   ONLY(HAS_SCANNED_SLOTS) i64 slot_keys[SLOTS];
   ONLY(HAS_TREE_SLOTS) i64 slot_tree[TREE_NODES];
@@ -196,7 +196,7 @@ struct MeasureSums {
   u64 weight;
 };
 
-// The sums that most events add to. On a GPU they too lie in shared memory, if both fit.
+// The sums that most events add to. They lie beside the Core, if both fit.
 struct alignas(8) Books {
   NodeSums nodes[ROWS];
   ONLY(HAS_SYSTEM) Outcomes journeys[CLASSES];
@@ -210,8 +210,8 @@ struct Progress {
   i64 replication;
   i64 now;
   i64 observe_at;
-  i64 quiet_until;                     // no observation, interval, batch or horizon comes up to then
-  i64 calm_until;                      // nor a timer outside the slots
+  i64 quiet_until;                     // no edge of the window, an interval or a batch comes up to then
+  i64 calm_until;                      // nor an observation, nor a timer outside the slots
   i64 first_key;                       // of the slots
   i64 heap_time;                       // of the first timer in the heap
   ONLY(HAS_LEAVERS) i64 doubtful_time; // no doubtful timer is due before it

@@ -13,6 +13,7 @@ typedef unsigned char u8;
 #define UNROLL _Pragma("unroll")
 #define ROLLED _Pragma("unroll 1") // unrolling a loop outside the hot path would only cost registers
 #define RARELY(x) (x)
+#define USUALLY(x) (x)
 #define ASSUME(x)
 #else
 #define INLINE inline __attribute__((always_inline))
@@ -21,6 +22,7 @@ typedef unsigned char u8;
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED
 #define RARELY(x) __builtin_expect(!!(x), 0)
+#define USUALLY(x) __builtin_expect(!!(x), 1)
 #define ASSUME(x) ((x) ? (void)0 : __builtin_unreachable())
 #endif
 

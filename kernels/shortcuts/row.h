@@ -6,14 +6,15 @@ struct Row {
   const Job &job;
   const i64 replication;
   const Memory own; // the same sums, of this replication alone, if measures read them; zeros between replications
+  u64 *const sums = job.row(replication);
 
   // For a number of customers or replications, which cannot overflow.
   INLINE void count(int slot, u64 x) const {
-    fetch_add(job.row(replication) + slot, x);
+    fetch_add(sums + slot, x);
     keep(slot, x);
   }
   INLINE void add(int slot, u64 x) const {
-    job.add(job.row(replication) + slot, x);
+    job.add(sums + slot, x);
     keep(slot, x);
   }
   INLINE void keep(int slot, u64 x) const {
@@ -28,7 +29,7 @@ struct Row {
     const u64 mean = mean_of(high, low, customers);
     count(job.station_sums(s) + RUNS, 1);
     add(job.station_sums(s) + RUN_WAIT, mean);
-    job.add_product(job.row(replication) + job.station_sums(s) + RUN_WAIT_SQUARED, mean, mean);
+    job.add_product(sums + job.station_sums(s) + RUN_WAIT_SQUARED, mean, mean);
   }
 
   // For a model that drains: its last customer left at `last_exit`.
@@ -68,7 +69,7 @@ INLINE double value_of(Sight &x, int index, double limit) {
 INLINE void take_measure(const Row &row, int m) {
   const Job &job = row.job;
   const Measure &measure = job.array<Measure>(job.h->measures_at)[m];
-  u64 *const sums = job.row(row.replication) + row.measure_slot(m);
+  u64 *const sums = row.sums + row.measure_slot(m);
   Sight x(row);
   const bool applies = measure.when < 0 || value_of(x, measure.when, LARGEST) != 0;
   const double value = applies ? value_of(x, measure.value, LARGEST_MEASURE) : 0;

@@ -98,7 +98,7 @@ class EventVariant:
 
     @cached_property
     def nearby(self) -> tuple[int, int]:
-        """How many of the Core and the Books lie in shared memory, and a thread's bytes there.
+        """How many of the Core and the Books lie in shared memory or on the stack, and a thread's bytes there.
 
         The bytes are an odd number of words, so that the same field of neighboring threads falls in different banks.
         """

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.planning.room import power_of_two
 from gpusim.tally.headers import TYPES, K, header_text
 
 _STRUCT = re.compile(r"struct (?:alignas\((\d+)\) )?(\w+) \{(.*?)\};", re.DOTALL)
 _FIELD = re.compile(r"(?:ONLY\((.*?)\) )?(\w+) (\w+)(?:\[(\w+)\])?;")
-INDEXED = ("Record", "StationState", "NodePages")
 INTEGERS = {1: "signed char", 2: "short", 4: "int"}
 
 
@@ -75,11 +73,6 @@ class State:
     def size(self, struct: str) -> int:
         return self.extents[struct].size
 
-    def _padded(self, name: str, size: int, alignment: int) -> int:
-        """A CPU finds an element sooner by a shift than by a multiplication."""
-        is_worth_it = "PAGES" in self.features and name in INDEXED and power_of_two(size) <= size * 3 // 2
-        return power_of_two(size) if is_worth_it else rounded_up(size, alignment)
-
     def _struct(self, name: str) -> str:
         """The fields that are absent share the room of the first that is there."""
         alignment, fields = STRUCTS[name]
@@ -88,7 +81,7 @@ class State:
         present.sort(key=lambda field: -self.extents[field.kind].alignment)
         alignment = max(alignment, self.extents[present[0].kind].alignment)
         size = sum(self.extents[field.kind].size * self.sizes.get(field.length, 1) for field in present)
-        self.extents[name] = Extent(self._padded(name, size, alignment), alignment)
+        self.extents[name] = Extent(rounded_up(size, alignment), alignment)
         present += _padding(size, self.size(name))
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
         stand_ins = [

@@ -1,0 +1,79 @@
+// Moving the clock to the next event, and what lies between events: observations, the window's edges and intervals.
+#pragma once
+#include "events/following.h"
+#include "events/observations.h"
+#include "events/sources.h"
+
+INLINE void move_clock(Replication &r, i64 time) {
+  if (HAS_TIME_MEASURES && r.clip(time) > r.clipped())
+    take_measures<OVER_TIME>(Sight(r), -1, r.clip(time) - r.clipped());
+  if (HAS_LOOPS && time > r.now)
+    r.moves = 0;
+  r.now = time;
+}
+
+// What the measures of a whole replication read of its state is kept as it stands now.
+INLINE void keep_final_state(Replication &r) {
+  if (Sight x(r); HAS_END_MEASURES)
+    assign<AT_HORIZON>(x, r.h.at_horizon(), 0);
+}
+
+// Whether visits may be inner. The sums of their stays then fit the Books, and are wanted only at the end.
+INLINE bool has_inner_visits(const Replication &r) {
+  return !(HAS_CUTS && r.h.cut() != UNCUT) && high_product(r.horizon, r.h.customer_room()) == 0;
+}
+
+// Marks the visits that begin at `time`. Returns the time up to which the same marks hold.
+INLINE i64 mark_visits(Replication &r, i64 time) {
+  if (time > r.horizon && r.marks)
+    each_customer(r, [&](int, Customer &c) {
+      leave_inner(r, c);
+      r.outstanding += (c.flags & COUNTED) != 0;
+    });
+  const bool is_open = time > r.warmup || r.warmup == 0;
+  r.marks = time < r.warmup || time > r.horizon ? 0 : is_open && has_inner_visits(r) ? COUNTED | INNER : COUNTED;
+  return is_open ? r.horizon : time < r.warmup ? r.warmup - 1 : r.warmup;
+}
+
+// Whatever but observations lies between the last event and this one. Returns whether the replication goes on.
+INLINE bool catch_up(Replication &r, Timer timer) {
+  r.quiet_until = lesser(mark_visits(r, timer.time), ready_slots(r, timer.time));
+  if (HAS_CUTS && r.h.cut() == BATCHES) {
+    const i64 length = r.h.batch_length();
+    ROLLED while (r.ledger.cut_at + length < lesser(timer.time, r.horizon)) cut(r, r.ledger.cut_at + length);
+    r.quiet_until = lesser(r.quiet_until, r.ledger.cut_at + length);
+  }
+  if (HAS_INTERVALS && r.interval + 1 < r.h.intervals()) {
+    if (const int interval = interval_at(r.job, timer.time, r.interval); interval != r.interval) {
+      close_interval(r);
+      r.interval = interval;
+    }
+    r.quiet_until = lesser(r.quiet_until, r.job.number(r.h.interval_edges() + r.interval + 1) - 1);
+  }
+  // A transfer or a start is not asked: it is usually part of the event before it, and must not differ when it is not.
+  if (timer.time <= r.horizon || timer.phase == TRANSFER || timer.phase == START)
+    return true;
+  if (HAS_END_MEASURES && r.ledger.fewest == NEVER && !r.closes()) {
+    move_clock(r, r.horizon);
+    keep_final_state(r);
+  }
+  return follows(r, timer.time);
+}
+
+// Finds the next event, and moves the clock to it. Returns false when the replication is over.
+INLINE bool advance(Replication &r, Timer &timer) {
+  if (RARELY(r.carried)) {
+    timer = take_carried(r);
+    return true;
+  }
+  const bool is_over = r.is_stopped() && r.population() == 0;
+  timer = {NEVER, NO_PHASE, NOBODY};
+  if (RARELY(together([&] { return is_over || !take_timer(r, timer); }))) {
+    observe_before(r, timer.time);
+    if (timer.time > r.quiet_until && !catch_up(r, timer))
+      return false;
+    r.calm_until = lesser(lesser(r.observe_at, r.quiet_until), first_outside_slots(r) - 1);
+  }
+  move_clock(r, timer.time);
+  return true;
+}

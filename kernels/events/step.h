@@ -1,0 +1,94 @@
+// One event.
+#pragma once
+#include "events/arrivals.h"
+#include "events/departures.h"
+
+// A timer that is not a customer's own. Returns the customer whose turn it makes it, if any.
+INLINE int on_timer(Replication &r, Timer timer) {
+  if (HAS_PACING && timer.phase == SERVICE)
+    return first_to_finish(r, timer.owner - PACERS);
+  if (HAS_BLOCKING && timer.phase == UNBLOCK)
+    return on_unblock(r, timer.owner - WAKERS);
+  if (HAS_DEFERRING && timer.phase == START) {
+    resume_starts(r);
+  } else if (const int d = timer.owner - DIALERS; HAS_DIALS && timer.phase == DIAL) {
+    r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], timer).level;
+  } else if (const int p = timer.owner - POOL_STAFFERS; HAS_POOL_SHIFTS && p >= 0) {
+    resize_pool(r, p, (int)next_period(r, r.core.pools[p].shift, timer).servers);
+  } else if (const int s = timer.owner - STAFFERS; HAS_SHIFTS) {
+    set_servers(r, s, (int)next_period(r, r.core.stations[s].shift, timer).servers);
+    note_opening(r, s);
+  }
+  return NOBODY;
+}
+
+// One flat step, so that a GPU's threads meet again at each stage: whose turn it is, their departure, the starts that
+// it allows, and their arrival.
+INLINE void step(Replication &r, Timer timer, bool is_new) {
+  const u32 warp = active_threads();
+  Phase phase = timer.phase;
+  const bool only_arrives = is_new || phase == TRANSFER || (HAS_RETRIALS && phase == RETRY);
+  const bool is_own = !HAS_OTHER_TIMERS || timer.owner >= FIRST_CUSTOMER;
+  Newcomer newcomer{};
+  int id = timer.owner;
+  ASSUME(id != NOBODY || HAS_CARRYING);
+  if (!MAY_START_SEVERAL)
+    r.pending = -1; // as the last step left it, which the compiler cannot see
+  if (is_new)
+    id = on_source(r, timer, newcomer) ? r.new_customer() : NOBODY;
+  else if (RARELY(!is_own) && phase != SETTLE)
+    id = on_timer(r, timer);
+  rejoin(warp);
+
+  InHand<Customer> hand(r.records[id].customer, id != NOBODY && !is_new);
+  Customer &c = *hand;
+  Fate fate = id == NOBODY ? IS_GONE : MOVES;
+  if (is_new && id != NOBODY)
+    enter(r, id, c, newcomer);
+  else if (is_own)
+    c.flags &= ~TIMED;
+
+  if (!only_arrives && id != NOBODY)
+    fate = depart(r, id, c, phase);
+  if ((HAS_DEFERRING || HAS_BREAKDOWNS) && fate == STAYS) { // the starts may look at it, or change it
+    hand.put_back();
+    fate = IS_GONE; // from the hand
+  }
+  rejoin(warp);
+
+  if (!only_arrives) {
+    if (HAS_GATES && fate == MOVES) // starts there look at who is on the way
+      note_on_the_way(r, c, 1);
+    make_starts(r, phase);
+    if (fate == MOVES && RARELY(r.is_crowded())) {
+      note_on_the_way(r, c, !HAS_GATES);
+      set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
+      fate = STAYS;
+    }
+  }
+  if (fate == MOVES && (phase == TRANSFER || (HAS_GATES && !only_arrives)))
+    note_on_the_way(r, c, -1);
+  rejoin(warp);
+
+  if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
+    phase = arrive(r, id, c, only_arrives ? phase : TRANSFER);
+    if (phase != NO_PHASE)
+      carry(r, phase, phase == SETTLE ? NOBODY : id);
+  }
+  rejoin(warp);
+  if (fate != IS_GONE)
+    hand.put_back();
+}
+
+// A CPU may have a copy of the step for each of the two usual events, in which much falls away.
+INLINE void step(Replication &r, Timer timer) {
+  const bool is_new = timer.phase == OUTSIDE || (HAS_INITIAL && timer.phase == INITIAL);
+  if (COPIES_STEP && timer.phase == OUTSIDE) {
+    step(r, {timer.time, OUTSIDE, timer.owner}, true);
+  } else if (COPIES_STEP && timer.phase == SERVICE) {
+    ASSUME(HAS_PACING || timer.owner >= FIRST_CUSTOMER);
+    step(r, {timer.time, SERVICE, timer.owner}, false);
+  } else {
+    step(r, timer, is_new);
+  }
+}
