@@ -11,6 +11,12 @@ INLINE int &shelf(const Replication &r, LineView line, int place) { return r.rec
 
 INLINE bool is_empty(const Replication &r, int l) { return r.core.lines[l].first == NOBODY; }
 
+// The last one's `next` is not kept up.
+INLINE int behind(const Replication &r, const LineState &state, int id) {
+  const int next = r.records[id].next;
+  return id == state.last ? NOBODY : next;
+}
+
 // Links a record in after `before`, or at the front if that is NOBODY.
 INLINE void link(Replication &r, LineState &state, int id, int before, int after) {
   r.records[id].next = after;
@@ -26,7 +32,6 @@ INLINE void link(Replication &r, LineState &state, int id, int before, int after
 INLINE void append(Replication &r, LineState &state, int id) {
   const bool is_first = state.first == NOBODY;
   const int before = state.last & -(int)!is_first;
-  r.records[id].next = NOBODY;
   r.records[id].previous = before;
   if (LANES > 1 || !is_first)
     r.records[before].next = id;
@@ -55,8 +60,8 @@ INLINE void rejoin_line(Replication &r, int l, int id, const Customer &c) {
   if (has_order(r.line(l), BY_FORMULA))
     return join_line(r, l, id, c, c.visit);
   int before = NOBODY, after = r.core.lines[l].first;
-  ROLLED for (; after != NOBODY && r.records[after].customer.visit < c.visit; after = r.records[after].next) before =
-      after;
+  ROLLED for (; after != NOBODY && r.records[after].customer.visit < c.visit; after = behind(r, r.core.lines[l], after))
+      before = after;
   link(r, r.core.lines[l], id, before, after);
   note_occupied(r, l);
 }
@@ -74,7 +79,7 @@ template <bool IS_FIRST> INLINE void leave_line(Replication &r, int l, int id) {
     state.first = state.length > 0 ? last : NOBODY;
     state.picks += IS_FIRST;
   } else {
-    const int before = IS_FIRST ? NOBODY : (int)r.records[id].previous, after = r.records[id].next;
+    const int before = IS_FIRST ? NOBODY : (int)r.records[id].previous, after = behind(r, state, id);
     (before != NOBODY ? r.records[before].next : state.first) = after;
     if (after != NOBODY)
       r.records[after].previous = before;

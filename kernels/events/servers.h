@@ -202,9 +202,9 @@ INLINE void leave_ghost(Replication &r, int id, const Customer &c, int s) {
     r.belongings(ghost_id).crew = (short)r.belongings(id).crew;
   }
   if (c.activity == DOWN)
-    set_alarm<true>(r, ghost_id, ghost, c.mark, SERVICE);
-  else
-    link(r, r.core.lines[r.station(s).crew_line()], ghost_id, r.records[id].previous, r.records[id].next);
+    return set_alarm<true>(r, ghost_id, ghost, c.mark, SERVICE);
+  LineState &line = r.core.lines[r.station(s).crew_line()];
+  link(r, line, ghost_id, r.records[id].previous, behind(r, line, id));
 }
 
 INLINE void set_servers(Replication &r, int s, int servers) {

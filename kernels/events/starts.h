@@ -115,7 +115,7 @@ INLINE void begin(Replication &r, const Start &start) {
   const int s = start.station;
   if (HAS_PREEMPTION && start.victim != NOBODY)
     displace(r, start.victim, s);
-  InHand<Customer> hand(r.records[start.id].customer);
+  InHand<Customer, false> hand(r.records[start.id].customer);
   Customer &c = *hand;
   leave_line<true>(r, start.line, start.id);
   if (HAS_LEAVERS)

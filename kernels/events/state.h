@@ -34,7 +34,7 @@ struct alignas(16) Customer {
 };
 
 // What a customer carries, and a fork hands on to its copies.
-struct Belongings {
+struct alignas(16) Belongings {
   ONLY(HAS_ATTRIBUTES) double attributes[ATTRIBUTES];
   ONLY(HAS_AMOUNTS) int amounts[NEEDS];
   ONLY(HAS_KEEPING) int kept[POOLS];
@@ -58,7 +58,7 @@ struct Family {
   u8 last_failure;
 };
 
-struct HeapNode {
+struct alignas(16) HeapNode {
   i64 key;
   u64 tie;
   u32 last_tie;

@@ -40,7 +40,7 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
     id = on_timer(r, timer);
   rejoin(warp);
 
-  InHand<Customer> hand(r.records[id].customer, id != NOBODY && !is_new);
+  InHand<Customer, true> hand(r.records[id].customer, id != NOBODY && !is_new);
   Customer &c = *hand;
   Fate fate = id == NOBODY ? IS_GONE : MOVES;
   if (is_new && id != NOBODY)

@@ -104,17 +104,29 @@ template <class T, bool IS_NEARBY> struct Nearby {
 };
 
 // A copy in registers. It is fetched and put back 16 bytes at a time, which takes far fewer sectors than by fields.
-template <class T> struct InHand {
+template <class T, bool IS_ALL_USED> struct InHand {
   struct alignas(16) Piece {
     u64 low, high;
   };
   T &home;
   T copy;
+  // Left to itself, the compiler drops the pieces that are not used, but may fetch a half of one twice.
+  INLINE static Piece fetched(const Piece *from) {
+#ifdef __CUDA_ARCH__
+    if (Piece piece; IS_ALL_USED) {
+      asm volatile("ld.global.v2.u64 {%0, %1}, [%2];"
+                   : "=l"(piece.low), "=l"(piece.high)
+                   : "l"(__cvta_generic_to_global(from)));
+      return piece;
+    }
+#endif
+    return *from;
+  }
   INLINE InHand(T &home, bool is_wanted = true) : home(home) {
     if (is_wanted) {
       forget_memory();
       Piece pieces[sizeof(T) / 16];
-      UNROLL for (int i = 0; i < (int)sizeof(T) / 16; i++) pieces[i] = ((const Piece *)&home)[i];
+      UNROLL for (int i = 0; i < (int)sizeof(T) / 16; i++) pieces[i] = fetched((const Piece *)&home + i);
       memcpy(&copy, pieces, sizeof(T));
     }
   }

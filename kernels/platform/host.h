@@ -64,7 +64,7 @@ template <class T> struct Nearby<T, true> {
 };
 
 // The host has its caches, so a customer in hand stays where it is.
-template <class T> struct InHand {
+template <class T, bool> struct InHand {
   T &home;
   INLINE InHand(T &home, bool = true) : home(home) {}
   INLINE T &operator*() const { return home; }
