@@ -74,7 +74,8 @@ INLINE bool last_lane_has(Ticks x, i64 bit) { return !_mm256_testz_si256((__m256
 // The lanes moved by one place, with the one that comes free taken from `rest`, or set to `bits`.
 INLINE Ticks shifted_up(Ticks x, Ticks rest) { return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0x90), rest, 1); }
 INLINE Ticks shifted_down(Ticks x, i64 bits) {
-  return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0xf9), (Ticks)__m256i{0, 0, 0, bits}, 8);
+  const __m256i rest{0, 0, 0, bits};
+  return _mm256_blend_pd(_mm256_permute4x64_pd(x, 0xf9), (Ticks)rest, 8);
 }
 INLINE Floats rounded(Floats x) { return _mm256_round_ps(x, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC); }
 INLINE Ticks ticks_at(const float *x) { return _mm256_cvtps_pd(_mm_load_ps(x)); }
