@@ -83,9 +83,9 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
 // A CPU may have a copy of the step for each of the two usual events, in which much falls away.
 INLINE void step(Replication &r, Timer timer) {
   const bool is_new = timer.phase == OUTSIDE || (HAS_INITIAL && timer.phase == INITIAL);
-  if (COPIES_STEP && timer.phase == OUTSIDE) {
+  if (STEP_COPIES >= 1 && timer.phase == OUTSIDE) {
     step(r, {timer.time, OUTSIDE, timer.owner}, true);
-  } else if (COPIES_STEP && timer.phase == SERVICE) {
+  } else if (STEP_COPIES >= 2 && timer.phase == SERVICE) {
     ASSUME(HAS_PACING || timer.owner >= FIRST_CUSTOMER);
     step(r, {timer.time, SERVICE, timer.owner}, false);
   } else {

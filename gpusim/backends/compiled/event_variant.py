@@ -19,7 +19,7 @@ SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size sha
 TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
 SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
 MOST_LINES_TO_SCAN = 4
-MOST_FEATURES_TO_COPY = 32  # with more, copies of the step take long to compile and gain little
+MOST_FEATURES_TO_COPY = (32, 20)  # for a first and a second copy of the step, which would take too long to compile
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),
@@ -121,7 +121,7 @@ class EventVariant:
         }
         count, size = self.nearby
         constants = self.sizes | {"IS_CORE_NEARBY": count > 0, "ARE_BOOKS_NEARBY": count > 1, "NEARBY_BYTES": size}
-        constants["COPIES_STEP"] = self.on_host and len(self.features) <= MOST_FEATURES_TO_COPY
+        constants["STEP_COPIES"] = self.on_host * sum(len(self.features) <= most for most in MOST_FEATURES_TO_COPY)
         constants |= {"RESIDENT_BLOCKS": 2, "PLACE_SLOTS": 0}
         return joined_source(
             "entry.cpp" if self.on_host else "entry.cu", ["events/events.h"], self.features, constants, generated
