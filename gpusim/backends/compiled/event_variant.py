@@ -19,7 +19,7 @@ SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size sha
 TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
 SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
 MOST_LINES_TO_SCAN = 4
-MOST_FEATURES_TO_COPY = (32, 20)  # for a first and a second copy of the step, which would take too long to compile
+MOST_FEATURES_TO_COPY = (32, 22)  # for a first and a second copy of the step, which would take too long to compile
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),
