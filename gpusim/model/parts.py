@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from numbers import Real
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_validator
@@ -15,7 +14,19 @@ from gpusim.model.distributions import AnyDistribution
 from gpusim.model.exits import AnyWay
 from gpusim.model.pools import Needs, alternatives_of
 from gpusim.model.schedules import Rate, Schedule, Staff, staffing_of
-from gpusim.model.spec import Count, Listed, Name, NonNegative, Probabilities, Probability, Reals, Spec, Times, Whole
+from gpusim.model.spec import (
+    Count,
+    Listed,
+    Name,
+    NonNegative,
+    Probabilities,
+    Probability,
+    Reals,
+    Spec,
+    Times,
+    Whole,
+    is_number,
+)
 
 MOST_INITIAL = 10**7
 MOST_STATIONS = 10_000  # with all their copies
@@ -38,7 +49,7 @@ def _balking(value: Any) -> tuple[float, ...] | Formula:
 
 
 def _join(value: Any) -> bool | int:
-    is_count = isinstance(value, Real) and value % 1 == 0 and int(value.real) in range(1, MOST_INITIAL + 1)
+    is_count = is_number(value) and 1 <= value <= MOST_INITIAL and value % 1 == 0
     if not isinstance(value, bool) and not is_count:
         raise ValueError(f"must be true, or how many copies are enough, not {value!r}")
     return value if isinstance(value, bool) else int(value)
