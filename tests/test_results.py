@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 import shutil
 import subprocess
 import sys
@@ -221,3 +222,12 @@ def test_an_empty_interval_does_not_spoil_the_allowance_for_skew_in_others():
     both = Statistic.ratio(top, np.array([[1.0] * 40, [0] * 40]), groups)
     error = top[0].std(ddof=1) / np.sqrt(40)
     assert both.bounds(0.95)[1][0] > top[0].mean() + 3 * error  # Student's would add 2.02 errors
+
+
+def test_a_model_and_its_result_can_go_to_another_process_after_a_summary():
+    model = gpusim.example("hospital")
+    result = gpusim.run(model, 4, seed=1, backend="numpy")
+    summary = repr(result.summary())
+    sent_model, sent_result = pickle.loads(pickle.dumps((model, result)))
+    assert repr(sent_result.summary()) == summary
+    assert repr(gpusim.run(sent_model, 4, seed=1, backend="numpy").summary()) == summary

@@ -184,6 +184,12 @@ class Catalog:
             recipes["replication_wait_variance"] = WaitVariance(own)
         return recipes
 
+    def _journey_span(self, kinds: list[str]) -> Span:
+        return self.spans.journey(kinds)
+
+    def _measure_span(self, name: str) -> Span:
+        return self.spans.of(self.model.measures[name].value)
+
     def _system(self, kinds: list[str], *, is_whole: bool) -> Recipes:
         legend, run = self.legend, self.legend.first_slot("run")
         nodes = [node for node in self.nodes if node.kind in kinds]
@@ -201,7 +207,7 @@ class Catalog:
         if any(node.can_leave for node in self.model.nodes if node.kind in kinds):
             recipes["throughput"] = Ratio(_slots(firsts, K.COMPLETED), (DURATION,), bottom_scale=self.tick)
             recipes |= self.customers(firsts, self.nodes if self.model.changes_classes else nodes, has_target=False)
-            recipes |= self._quantiles("sojourn", owners, lambda: self.spans.journey(kinds))
+            recipes |= self._quantiles("sojourn", owners, partial(self._journey_span, kinds))
         holds_units = any(
             n.flow.keep or getattr(self.model.stations[n.station].breakdowns, "needs", 0) for n in self.nodes
         )
@@ -223,7 +229,7 @@ class Catalog:
         recipes: Recipes = {}
         for name in self.legend.measures:
             measure = self.model.measures[name]
-            span = partial(lambda value: self.spans.of(value), measure.value)
+            span = partial(self._measure_span, name)
             recipes[name] = MeasureMean(name, span)
             for level in measure.quantiles:
                 recipes[quantile_name(name, level)] = Quantile((("measure", name, "value"),), level, span)
