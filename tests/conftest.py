@@ -2,10 +2,10 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
-from shared_kernels import loader, shared_shortcut, shared_variant
+from shared_kernels import build_sparingly, shared_shortcut, shared_variant
 from support import need_cupy
 
-from gpusim.backends.compiled import cuda, event_variant, native, variants
+from gpusim.backends.compiled import cuda, event_variant, variants
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 def _share_kernels(request, monkeypatch):
     own = request.node.get_closest_marker("own_kernel")
     if not own or own.kwargs.get("quick"):
-        monkeypatch.setattr(native.NativeBackend, "load", loader(is_quick=bool(own)))
+        build_sparingly(monkeypatch, is_quick=bool(own))
     if not own:
         monkeypatch.setattr(event_variant, "event_variant", shared_variant)
         monkeypatch.setattr(variants, "_shortcut", shared_shortcut)

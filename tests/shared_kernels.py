@@ -1,10 +1,11 @@
 """A few kernels for most tests, in place of one for each model's structure.
 
 The event kernel has the features of `random_models`, and reads the structure from tables, as a large model's kernel
-does. A model that does not fit it gets a kernel of its own, built with -O1, which takes half the time.
-Tests marked `own_kernel` get what a user would, or with `quick=True` that source built with -O1.
+does. A model that does not fit it gets a kernel of its own, which is optimized only as far as its work repays.
+Tests marked `own_kernel` get what a user would, or with `quick=True` that source built in the same sparing way.
 """
 
+from collections import Counter
 from copy import copy
 from dataclasses import replace
 from functools import cache
@@ -14,13 +15,14 @@ from random_models import blocking_model, network_model
 from gpusim.backends.compiled.event_variant import event_variant
 from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.shape import Shape, shape_of
-from gpusim.backends.compiled.variants import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut
+from gpusim.backends.compiled.variants import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut, variant_for
 from gpusim.backends.pilot import plan_for
 from gpusim.planning.features import SHORTCUT_FEATURES
 
 ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
+FEW_VISITS = 1_000_000  # take less time in a plain build than optimizing would
 
-one_offs, usual_load = set(), NativeBackend.load
+one_offs, visits_made = set(), Counter()
 
 
 @cache
@@ -54,13 +56,26 @@ def shared_shortcut(plans, on_host):
     return Shortcut("fifo", on_host, features, STORED, STORED, STORED, own.formulas)
 
 
-def loader(is_quick):
-    """What stands in for NativeBackend.load."""
+def build_sparingly(monkeypatch, is_quick):
+    load, execute, prepare = NativeBackend.load, NativeBackend.execute, NativeBackend.prepare
 
-    def load(backend, variant):
-        if is_quick or variant in one_offs:
+    def is_spared(variant):
+        return is_quick or variant in one_offs
+
+    def sparing_load(backend, variant):
+        if is_spared(variant):
+            options = ("-Og", "-fno-inline") if visits_made[variant] < FEW_VISITS else ("-O1",)
             backend = copy(backend)
-            backend.compilers = tuple(one._replace(options=(*one.options, "-O1")) for one in backend.compilers)
-        return usual_load(backend, variant)
+            backend.compilers = tuple(one._replace(options=(*one.options, *options)) for one in backend.compilers)
+        return load(backend, variant)
 
-    return load
+    def counting_execute(backend, variant, jobs, replications):
+        visits_made[variant] += len(replications) * sum(job.plan.visits + job.plan.legend.points for job in jobs)
+        return execute(backend, variant, jobs, replications)
+
+    def late_prepare(backend, plans):
+        if not is_spared(variant_for(plans, on_host=True)):
+            prepare(backend, plans)
+
+    for name, stand_in in (("load", sparing_load), ("execute", counting_execute), ("prepare", late_prepare)):
+        monkeypatch.setattr(NativeBackend, name, stand_in)

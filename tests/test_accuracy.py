@@ -184,6 +184,7 @@ def test_a_warm_up_too_short_for_the_precision_is_called_out():
     assert not simulate(short.with_values({"warmup": 9000, "horizon": 20_000}), 10**6).warnings
 
 
+@pytest.mark.own_kernel
 @pytest.mark.parametrize(
     ("model", "reason"),
     [

@@ -10,6 +10,7 @@ from nvrtc_tools import ARCHITECTURES, compile_cuda
 from support import MM1K, exp, need_cupy, one, simulate, tally_of
 
 import gpusim
+from gpusim.analysis.checks import doctor
 from gpusim.backends.compiled import cuda
 from gpusim.backends.compiled.variants import POOL_SLOTS, STORED, Shortcut, variant_for
 from gpusim.backends.pilot import plan_for
@@ -161,6 +162,7 @@ def test_several_gpus_share_a_run(double):
 def test_doctor_proves_a_gpu_and_catches_a_wrong_one(double, monkeypatch):
     double()
     assert gpusim.doctor().answer == {"healthy": True, "working": ["cuda", "native", "numpy"]}
+    monkeypatch.setattr(doctor, "_cases", dict)  # they have just passed
     monkeypatch.setattr(cuda.CudaBackend, "philox", lambda self, rows: rows[:, :4])
     assert gpusim.doctor().answer == {"healthy": False, "working": ["native", "numpy"]}
 

@@ -28,12 +28,16 @@ def saved():
     return gpusim.load_result("r.h5").replications if os.path.exists("r.h5") else 0
 
 
+def last_written():
+    return os.stat("r.h5").st_mtime_ns if os.path.exists("r.h5") else None
+
+
 @pytest.mark.parametrize("size", [["-n", "8000000"], ["--precision", "0.04%", "--target", "mean_wait"]])
 def test_kill_9_at_random_moments(here, size):
     rng, counts = random.Random(1), [0]
     while len(counts) <= 8:
-        job = start(*size)
-        wait_until(lambda job=job: saved() > counts[-1] or job.poll() is not None)
+        before, job = last_written(), start(*size)
+        wait_until(lambda job=job, before=before: last_written() != before or job.poll() is not None)
         time.sleep(rng.uniform(0, 0.05))
         job.kill()
         job.communicate()

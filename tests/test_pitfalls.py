@@ -38,7 +38,7 @@ def test_a_start_comes_before_an_abandonment_and_no_patience_takes_a_free_server
     )
 
 
-@pytest.mark.own_kernel
+@pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize(("gap", "service"), [(0.3, 0.3), (0.1 + 0.2, 0.3), (0.3, 0.1 + 0.2)])
 def test_decimal_ties(backend, gap, service):
     horizon = 3e6 if backend == "native" else 3e3

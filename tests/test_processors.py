@@ -48,7 +48,7 @@ def plans_in(kernel):
     return [p for p in plans if p.kernel == kernel and (kernel != "fifo" or "PATIENCE" in p.features)]
 
 
-@pytest.mark.own_kernel
+@pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize("kernel", ["plain", "fifo", "network", "event"])
 def test_neon_gives_the_same_bits_under_emulation(kernel, tmp_path):
     compiler, emulator = need_program("aarch64-linux-gnu-g++"), need_program("qemu-aarch64")

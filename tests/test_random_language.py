@@ -1,20 +1,19 @@
 """Random models that combine every key of the language."""
 
 import pytest
+import same_bits
 from conservation import assert_conserves_customers, assert_conserves_units
 from random_language import language_model
 
 from gpusim.backends.choice import open_backends
-from gpusim.backends.pilot import plan_for
 from gpusim.backends.twin.backend import NumpyBackend
 from gpusim.backends.twin.events.loop import Replication
-from gpusim.tally.legend import SAMPLINGS
 
 REPLICATIONS = range(2**32 - 2, 2**32 + 2)
 
 
 def plans_for(seeds):
-    return [plan_for(language_model(seed), seed, sampling=SAMPLINGS[seed % 3], logs=True) for seed in seeds]
+    return same_bits.plans_for(language_model, seeds, logs=True)
 
 
 def assert_agree(backend, plans):

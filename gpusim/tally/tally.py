@@ -46,6 +46,15 @@ def _add_padded(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return total
 
 
+def _add_logs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Each is sorted, and they share no replication."""
+    if not len(a) or not len(b):
+        return max(a, b, key=len)
+    both = np.concatenate([a, b])
+    is_in_order = a[-1, K.LOG_REPLICATION] < b[0, K.LOG_REPLICATION]
+    return both if is_in_order else both[np.argsort(both[:, K.LOG_REPLICATION], kind="stable")]
+
+
 def trimmed(counts: np.ndarray) -> np.ndarray:
     used = np.flatnonzero(counts.any(axis=(0, 1)))
     return counts[..., : used[-1] + 1 if len(used) else 1]
@@ -93,9 +102,7 @@ class Tally:
             _add_wide(self.sums, other.sums),
             _add_wide(self.intervals, other.intervals),
             tuple(_add_padded(a, b) for a, b in zip(self.histograms, other.histograms, strict=True)),
-            sorted_log(np.concatenate([self.log, other.log]))
-            if len(self.log) and len(other.log)
-            else max(self.log, other.log, key=len),
+            _add_logs(self.log, other.log),
         )
 
     def __eq__(self, other: object) -> bool:

@@ -16,8 +16,13 @@ typedef unsigned char u8;
 #define USUALLY(x) (x)
 #define ASSUME(x)
 #else
+#ifdef __NO_INLINE__ // for a debugger, or to build soon
+#define INLINE inline
+#define APART inline
+#else
 #define INLINE inline __attribute__((always_inline))
 #define APART inline __attribute__((noinline, flatten)) // leaves the registers to the loop that calls it
+#endif
 #define CALLED static __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED

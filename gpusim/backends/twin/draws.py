@@ -84,7 +84,7 @@ def draw_run(plan: Plan, stream: int, replications: np.ndarray, first: np.ndarra
 class Draws:
     """Any draw of any stream, made in blocks: the first few for many replications at once, and then pages for one."""
 
-    FIRST, PAGE, TOGETHER = 32, 512, 256
+    FIRST, PAGE, TOGETHER = 256, 512, 32
 
     def __init__(self, plan: Plan, replications: range) -> None:
         self.plan, self.replications = plan, replications
