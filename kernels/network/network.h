@@ -49,7 +49,10 @@ struct Network : NetworkSums {
     } else {
       time += drawn;
     }
-    sources.set(outside() + n, lesser(time, LAST_TIME), h.doors - time);
+    if (HAS_SOURCES)
+      sources.set(outside() + n, lesser(time, LAST_TIME), h.doors - time);
+    else
+      sources.top = time <= h.doors ? key_of(lesser(time, LAST_TIME), 0) : NEVER;
   }
 
   // Chains the agenda's new leaves together as free ones.
@@ -83,35 +86,41 @@ struct Network : NetworkSums {
 
   // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
   // Initial customers come one at a time, or they would all tie. Returns false if there is no room.
-  INLINE bool enter() {
-    const Index most = (Index)(memory[LEAVES_END] - agenda.room) * 3 / 8; // enough to pay for mending the tree
-    for (Index i = most; i > 0 && sources.top < NEVER; i--) {
-      const i64 time = sources.time(), source = HAS_SOURCES ? sources.leaf() : 1, leaf = first_free;
+  INLINE bool enter(bool careful) {
+    const Index end = memory[LEAVES_END], most = (end - agenda.room) * 3 / 8; // enough to pay for mending the tree
+    if (RARELY(first_free == end)) {
+      if (!agenda.widen())
+        return false;
+      open_leaves(end);
+      return true;
+    }
+    i64 followed = 0;
+    Index leaf = first_free;
+    for (Index i = most; i > 0 && sources.top < NEVER && leaf != end; i--, leaf = first_free) {
+      const i64 time = sources.time(), source = sources.leaf();
       const bool initial = HAS_INITIAL && source < outside();
-      const i64 n = initial ? source - sources.room : source - outside();
-      if (RARELY(leaf == memory[LEAVES_END])) {
-        if (!agenda.widen())
-          return false;
-        open_leaves(leaf);
-      }
+      const i64 n = !HAS_SOURCES ? h.first_source : initial ? source - sources.room : source - outside();
       const Memory who = traveler(leaf);
       const bool follow = (!HAS_WARMUP || time >= h.warmup) && time <= h.horizon && job.node((int)n).can_leave;
-      memory[FOLLOWED] += follow;
+      followed += follow;
       first_free = (Index)who[TO_NODE];
       who[TO_NODE] = n * NODE_SIZE;
       if (MAY_LOSE)
         who[ADMITTED] = 0;
       who[ENTERED_AT] = follow ? time : -1;
       who[DELAYED] = 0;
-      orders()[leaf] = (i64)h.stations << 40 | memory[ENTERED]++;
+      if (RARELY(careful))
+        orders()[leaf] = (i64)h.stations << 40 | memory[ENTERED]++;
       if (initial) {
         agenda.set(leaf, time, 0);
         sources.set(source, 0, --sums_of(n)[YET_TO_PLACE] - 1);
+        memory[FOLLOWED] += followed;
         return true;
       }
       agenda.put(leaf, time);
       plan_arrival(n, time, false);
     }
+    memory[FOLLOWED] += followed;
     agenda.mend();
     return true;
   }
@@ -219,7 +228,7 @@ struct Network : NetworkSums {
         if (!count_exits() || allowance().overdrawn())
           return give_up(OUT_OF_RANGE);
         if (sources.top < NEVER && next_source() < agenda.top) {
-          if (!enter())
+          if (!enter(careful))
             return give_up(NEED_CUSTOMERS);
           moved_at = careful ? NEVER : -1;
         }
@@ -286,7 +295,7 @@ struct Network : NetworkSums {
 
       const i64 held = pick(served && !(HAS_UNLIMITED && station.most_servers == UNLIMITED), leaves, 0);
       if constexpr (SERVER_SLOTS != STORED)
-        insert_sorted<SERVER_SLOTS>(free, held);
+        insert_sorted<SERVER_SLOTS, !MAY_LOSE && !HAS_PATIENCE && !HAS_UNLIMITED>(free, held);
       else if (RARELY(offered > now && station.most_servers > slots(station)))
         return give_up(NEED_SERVERS);
       else

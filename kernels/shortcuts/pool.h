@@ -6,9 +6,14 @@
 constexpr int STORED = -1; // SLOTS for a pool whose size is not fixed when compiling
 
 // Replaces the earliest of a few sorted times with `t`, if that is later, without a branch.
-template <int SLOTS, class Slots, class T> INLINE void insert_sorted(Slots &free, T t) {
-  UNROLL for (int i = 0; i + 1 < SLOTS; i++) free[i] = lesser(greater(free[i], t), free[i + 1]);
-  free[SLOTS - 1] = greater(free[SLOTS - 1], t);
+template <int SLOTS, bool IS_LATER = false, class Slots, class T> INLINE void insert_sorted(Slots &free, T t) {
+  T later = IS_LATER ? t : greater(free[0], t);
+  UNROLL for (int i = 1; i < SLOTS; i++) {
+    const T next = free[i];
+    free[i - 1] = lesser(later, next);
+    later = greater(next, t);
+  }
+  free[SLOTS - 1] = later;
 }
 
 // One pool in storage. A few slots are kept sorted, with one more at the end that is never used; many are the leaves
