@@ -26,6 +26,7 @@ def _needs(draft: Draft, station: str, alternatives: tuple[Amounts, ...], keep: 
                     {
                         "pool": draft.numbering.pools.index(pool),
                         "amount": 0 if isinstance(amount, Formula) else amount,
+                        "is_one": amount == 1,
                         "formula": draft.expressions.add(K.AMOUNT, amount, f"{path}.{pool}", station),
                         "keep": pool in keep,
                         "rank": serves.index(station) if station in serves else len(serves),

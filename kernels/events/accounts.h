@@ -6,7 +6,7 @@
 #pragma once
 #include "events/measures.h"
 
-INLINE int node_slot(int row, Total total) { return row * TOTALS + total; }
+INLINE int node_slot(Index row, Total total) { return row * TOTALS + total; }
 INLINE int site_slot(const Replication &r, int site, StationTotal total) {
   return (r.h.rows() + r.h.system() * r.h.classes()) * TOTALS + site * STATION_TOTALS + total;
 }
@@ -23,10 +23,10 @@ INLINE void accumulate(Replication &r, u64 &sum, u64 x, int slot) {
     r.ledger.high[slot]++;
 }
 INLINE void accumulate(Replication &, Absent<u64> &, u64, int) {}
-template <class Sum> INLINE void accumulate_product(Replication &r, Sum &sum, u64 count, u64 span, int slot) {
+template <class Sum> INLINE void accumulate_product(Replication &r, Sum &sum, u32 count, u64 span, int slot) {
   accumulate(r, sum, count * span, slot);
-  if (const u64 high = high_product(count, span); RARELY(high))
-    r.ledger.high[slot] += high;
+  if (RARELY(span >> 32))
+    r.ledger.high[slot] += high_product(count, span);
 }
 INLINE void enter_in_ledger(Replication &r, int slot, u64 x) { accumulate(r, r.ledger.low[slot], x, slot); }
 
@@ -49,7 +49,7 @@ INLINE Total area_of(Activity activity) {
 
 // Ends the customer's activity `from`, and begins another.
 INLINE void change(Replication &r, Customer &c, Activity from, Activity to) {
-  const int row = r.node(c.node).row();
+  const Index row = r.node(c.node).row();
   if (RARELY(!(c.flags & INNER))) {
     if (const i64 span = time_since(r, since_of(c, from)); span > 0 && area_of(from) != TOTALS)
       enter_in_ledger(r, node_slot(row, area_of(from)), span);
@@ -64,17 +64,17 @@ INLINE void change(Replication &r, Customer &c, Activity from, Activity to) {
 INLINE void leave_inner(Replication &r, Customer &c) {
   if (!(c.flags & INNER))
     return;
-  const int row = r.node(c.node).row();
+  const Index row = r.node(c.node).row();
   enter_in_ledger(r, node_slot(row, QUEUE_AREA), c.wait);
   enter_in_ledger(r, node_slot(row, BUSY_AREA), since_of(c, (Activity)c.activity) - c.arrived - c.wait);
   c.flags &= ~INNER;
 }
 
 // Call before the servers, the number busy or (when sharing) the number present changes.
-INLINE void account_duty(Replication &r, int s) {
+INLINE void account_duty(Replication &r, Index s) {
   if (!HAS_DUTY || (!r.station(s).varies() && !r.is_sharing(s)))
     return;
-  StationState &state = r.core.stations[s];
+  const StationState state = r.core.stations[s];
   const int site = r.station(s).site();
   const i64 span = time_since(r, state.duty_since);
   state.duty_since = r.now;
@@ -87,8 +87,8 @@ INLINE void account_duty(Replication &r, int s) {
 }
 
 // The same for a pool.
-INLINE void account_pool(Replication &r, int p) {
-  PoolState &pool = r.core.pools[p];
+INLINE void account_pool(Replication &r, Index p) {
+  const PoolState pool = r.core.pools[p];
   const i64 span = r.clipped() - pool.since;
   pool.since = r.clipped();
   accumulate_product(r, r.books.pools[p].busy, pool.busy, span, pool_slot(r, p, POOL_BUSY));

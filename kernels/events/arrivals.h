@@ -4,16 +4,16 @@
 #include "events/starts.h"
 
 // What comes of a transfer before the arrival itself. Returns whether the customer goes on to arrive.
-INLINE bool end_transfer(Replication &r, int id, Customer &c, int s) {
+INLINE bool end_transfer(Replication &r, Index id, Customer &c, Index s) {
   if (HAS_UNKNOWN_WORK)
     c.work = -1;
-  if (HAS_LOOPS && RARELY(r.moves++ > MOST_MOVES + 16LL * r.in_system))
+  if (HAS_MOVES && RARELY(++r.moves > MOST_MOVES) && r.moves - 1 > MOST_MOVES + 16LL * r.in_system)
     r.fail(FAULT);
   return !HAS_FORKS || r.station(s).join() == 0 || passes_join(r, id, c, s);
 }
 
 // Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival. Returns that number.
-INLINE Serial begin_visit(Replication &r, int id, Customer &c, int s) {
+INLINE Serial begin_visit(Replication &r, Index id, Customer &c, Index s) {
   int marks = !r.counts(BY_JOURNEY) ? r.marks : c.flags & FOLLOWED ? r.marks | COUNTED : 0;
   marks &= r.is_sharing(s) ? ~INNER : ~0;
   r.outstanding += r.counts(BY_JOURNEY) && marks && r.now > r.horizon;
@@ -74,7 +74,7 @@ INLINE i64 ranking_of(double value) {
   return bits ^ (bits >> 63 & FOREVER);
 }
 
-INLINE void wait_in_line(Replication &r, int id, Customer &c, int s, Serial number) {
+INLINE void wait_in_line(Replication &r, Index id, Customer &c, Index s, Serial number) {
   const NodeView node = r.node(c.node);
   Sight x(r, s, id, c);
   u64 tie = c.visit;
@@ -94,8 +94,8 @@ INLINE void wait_in_line(Replication &r, int id, Customer &c, int s, Serial numb
 }
 
 // Returns the phase in which the event goes on, if it does.
-INLINE Phase arrive(Replication &r, int id, Customer &c, Phase phase) {
-  const int s = r.node(c.goal).station();
+INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
+  const Index s = r.node(c.goal).station();
   if (HAS_RETRIALS && phase == RETRY)
     change(r, c, IN_ORBIT, MOVING);
   if (HAS_ROUTING && phase == TRANSFER && !end_transfer(r, id, c, s)) {

@@ -5,10 +5,10 @@
 #include "events/timer.h"
 #include "generated/slots.h" // stands for one of the *_slots.h
 
-INLINE u64 place_of(int s, u64 visit) { return (u64)s << 40 | visit; }
+INLINE u64 place_of(Index s, u64 visit) { return (u64)s << 40 | visit; }
 INLINE u64 place_of(const Replication &r, const Customer &c) { return place_of(r.station_of(c), c.visit); }
 
-INLINE u64 place_of_owner(const Replication &r, int owner) {
+INLINE u64 place_of_owner(const Replication &r, Index owner) {
   if (owner >= FIRST_CUSTOMER)
     return place_of(r, r.records[owner].customer);
   if (HAS_PACING && owner >= PACERS && owner < WAKERS)
@@ -41,12 +41,12 @@ INLINE void set_timer(Replication &r, Timer timer, u64 place) {
   put_in_slot(r, timer);
 }
 
-INLINE void cancel_heap_timer(Replication &r, int owner) {
+INLINE void cancel_heap_timer(Replication &r, Index owner) {
   r.heap = heap_remove(timers(r), r.heap, owner);
   r.heap_time = r.heap == NOBODY ? NEVER : timers(r)[r.heap].key;
 }
 
-INLINE void cancel_timer(Replication &r, int owner) {
+INLINE void cancel_timer(Replication &r, Index owner) {
   if (!empty_slot_of(r, owner))
     cancel_heap_timer(r, owner);
 }
@@ -72,7 +72,7 @@ INLINE void set_doubtful_timer(Replication &r, Timer timer, u64 place) {
   r.calm_until = lesser(r.calm_until, timer.time - 1);
 }
 
-INLINE void cancel_doubtful_timer(Replication &r, int owner) {
+INLINE void cancel_doubtful_timer(Replication &r, Index owner) {
   if (const HeapNode node = timers(r)[owner]; RARELY(node.child != DOUBTFUL_MARK))
     cancel_heap_timer(r, owner);
   else
@@ -83,7 +83,7 @@ INLINE void cancel_doubtful_timer(Replication &r, int owner) {
 INLINE void sort_doubtful_timers(Replication &r, i64 time) {
   const Heaps nodes = timers(r);
   r.doubtful_time = NEVER;
-  ROLLED for (int owner = nodes[NOBODY].next, kept = 0; owner != NOBODY;) {
+  ROLLED for (Index owner = nodes[NOBODY].next, kept = 0; owner != NOBODY;) {
     const HeapNode node = nodes[owner];
     if (node.key > time && kept++ < MOST_DOUBTFUL) {
       r.doubtful_time = lesser<i64>(r.doubtful_time, node.key);
@@ -135,7 +135,7 @@ INLINE bool take_timer(Replication &r, Timer &timer) {
 }
 
 // A customer's one timer: for `phase` at `time`, or for its deadline if that comes first. FOREVER sets none.
-template <bool LASTING> INLINE void set_alarm(Replication &r, int id, Customer &c, i64 time, Phase phase) {
+template <bool LASTING> INLINE void set_alarm(Replication &r, Index id, Customer &c, i64 time, Phase phase) {
   const bool times_out = HAS_TIMEOUTS && c.deadline < time;
   const Timer timer{times_out ? (i64)c.deadline : time, times_out ? TIMEOUT : phase, id};
   if (LASTING && USUALLY(fits_a_slot(r, timer.time)))
@@ -149,7 +149,7 @@ template <bool LASTING> INLINE void set_alarm(Replication &r, int id, Customer &
   c.flags |= TIMED;
 }
 
-template <bool LASTING> INLINE void cancel_alarm(Replication &r, int id, Customer &c) {
+template <bool LASTING> INLINE void cancel_alarm(Replication &r, Index id, Customer &c) {
   if (c.flags & TIMED)
     LASTING ? cancel_timer(r, id) : cancel_doubtful_timer(r, id);
   c.flags &= ~TIMED;

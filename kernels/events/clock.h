@@ -7,7 +7,7 @@
 INLINE void move_clock(Replication &r, i64 time) {
   if (HAS_TIME_MEASURES && r.clip(time) > r.clipped())
     take_measures<OVER_TIME>(Sight(r), -1, r.clip(time) - r.clipped());
-  if (HAS_LOOPS && time > r.now)
+  if (HAS_MOVES && time > r.now)
     r.moves = 0;
   r.now = time;
 }
@@ -26,9 +26,9 @@ INLINE bool has_inner_visits(const Replication &r) {
 // Marks the visits that begin at `time`. Returns the time up to which the same marks hold.
 INLINE i64 mark_visits(Replication &r, i64 time) {
   if (time > r.horizon && r.marks)
-    each_customer(r, [&](int, Customer &c) {
+    each_customer(r, [&](Index id, Customer &c) {
       leave_inner(r, c);
-      r.outstanding += (c.flags & COUNTED) != 0;
+      r.outstanding += ((c.flags & COUNTED) != 0) + (c.flags & FOLLOWED && has_journey(r, id, c));
     });
   const bool is_open = time > r.warmup || r.warmup == 0;
   r.marks = time < r.warmup || time > r.horizon ? 0 : is_open && has_inner_visits(r) ? COUNTED | INNER : COUNTED;

@@ -9,7 +9,7 @@
 enum Fate { STAYS, MOVES, IS_GONE };
 
 // A service timer fired. Returns whether the service is over; if not, the server failed or has been repaired.
-INLINE bool finish_service(Replication &r, int id, Customer &c, int s, Fate &fate) {
+INLINE bool finish_service(Replication &r, Index id, Customer &c, Index s, Fate &fate) {
   if (r.breaks(s) && c.activity == DOWN) {
     fate = end_repair(r, id, c, s) ? STAYS : IS_GONE;
     return false;
@@ -23,17 +23,17 @@ INLINE bool finish_service(Replication &r, int id, Customer &c, int s, Fate &fat
 }
 
 // Whether one who has been served has to wait for a place. Those blocked on a station go there in turn.
-INLINE bool is_held_back(Replication &r, int id, const Customer &c, int s) {
+INLINE bool is_held_back(Replication &r, Index id, const Customer &c, Index s) {
   if (!HAS_BLOCKING || c.goal < 0)
     return false;
-  const int to = r.node(c.goal).station();
+  const Index to = r.node(c.goal).station();
   const bool is_behind = r.core.stations[to].first_blocked != NOBODY && (r.feeds_forward() || to != s);
   return r.station(to).blocks() && (must_wait_for_room(r, id, c.goal, s) || is_behind);
 }
 
 // It keeps its server meanwhile.
-INLINE void block(Replication &r, int id, Customer &c, int s) {
-  StationState &state = r.core.stations[r.node(c.goal).station()];
+INLINE void block(Replication &r, Index id, Customer &c, Index s) {
+  const StationState state = r.core.stations[r.node(c.goal).station()];
   change(r, c, IN_SERVICE, BLOCKED);
   r.core.stations[s].holding++;
   r.records[id].next = NOBODY;
@@ -47,13 +47,13 @@ INLINE void block(Replication &r, int id, Customer &c, int s) {
 }
 
 // Returns the blocked customer who may now move to s, or NOBODY.
-INLINE int on_unblock(Replication &r, int s) {
-  StationState &state = r.core.stations[s];
+INLINE Index on_unblock(Replication &r, Index s) {
+  const StationState state = r.core.stations[s];
   state.is_waking = false;
-  const int id = state.first_blocked;
+  const Index id = state.first_blocked;
   if (id == NOBODY)
     return NOBODY;
-  const int from = r.station_of(r.records[id].customer);
+  const Index from = r.station_of(r.records[id].customer);
   if (must_wait_for_room(r, id, r.records[id].customer.goal, from))
     return NOBODY;
   state.first_blocked = r.records[id].next;
@@ -63,8 +63,8 @@ INLINE int on_unblock(Replication &r, int s) {
 }
 
 // Takes the customer out of the line, or off its server.
-INLINE void vacate(Replication &r, int id, Customer &c, int s, Activity from, Phase phase) {
-  StationState &state = r.core.stations[s];
+INLINE void vacate(Replication &r, Index id, Customer &c, Index s, Activity from, Phase phase) {
+  const StationState state = r.core.stations[s];
   if (HAS_LEAVERS && from == WAITING) {
     leave_line<false>(r, r.node(c.node).line(), id);
     state.queued--;
@@ -86,7 +86,7 @@ INLINE void vacate(Replication &r, int id, Customer &c, int s, Activity from, Ph
 }
 
 // Gives back the units of this visit, and those that the station releases.
-INLINE void leave_units(Replication &r, int id, const Customer &c) {
+INLINE void leave_units(Replication &r, Index id, const Customer &c) {
   const NodeView node = r.node(c.node);
   if (c.flags & STARTED)
     put_down_units(r, r.line(node.line()), id, c.alternative);
@@ -95,7 +95,7 @@ INLINE void leave_units(Replication &r, int id, const Customer &c) {
 }
 
 // `is_there` says that it still holds its server.
-INLINE void choose_goal(Replication &r, int id, Customer &c, int s, Outcome outcome, bool is_there) {
+INLINE void choose_goal(Replication &r, Index id, Customer &c, Index s, Outcome outcome, bool is_there) {
   const NodeView node = r.node(c.node);
   const int rules = outcome == WAS_SERVED      ? node.routing()
                     : outcome == HAS_ABANDONED ? node.if_abandoned()
@@ -111,7 +111,7 @@ INLINE void choose_goal(Replication &r, int id, Customer &c, int s, Outcome outc
   }
 }
 
-INLINE bool tries_again(Replication &r, int id, Customer &c) {
+INLINE bool tries_again(Replication &r, Index id, Customer &c) {
   const NodeView node = r.node(c.node);
   if (!HAS_RETRIALS || node.retry() < 0 || !r.draw(node.retry(), c.number))
     return false;
@@ -123,7 +123,7 @@ INLINE bool tries_again(Replication &r, int id, Customer &c) {
 }
 
 // Sends the customer to its goal. `has_place` says that it would have waited for one there.
-INLINE Fate send_on(Replication &r, int id, Customer &c, Outcome outcome, bool has_place, bool at_join) {
+INLINE Fate send_on(Replication &r, Index id, Customer &c, Outcome outcome, bool has_place, bool at_join) {
   if (HAS_ROUTING && c.goal >= 0) {
     c.flags |= has_place && r.station(r.node(c.goal).station()).blocks() ? RESERVED : 0;
     return MOVES;
@@ -139,7 +139,7 @@ INLINE Fate send_on(Replication &r, int id, Customer &c, Outcome outcome, bool h
 }
 
 // Ends the visit, and returns whether the customer has gone into orbit.
-INLINE bool leave_station(Replication &r, int id, Customer &c, int s, Outcome outcome, Phase phase) {
+INLINE bool leave_station(Replication &r, Index id, Customer &c, Index s, Outcome outcome, Phase phase) {
   const bool is_refused = HAS_REFUSALS && (outcome == WAS_LOST || outcome == HAS_BALKED);
   const bool is_plain = !HAS_SHARING && ((!HAS_LEAVERS && !HAS_BLOCKING) || phase == SERVICE);
   if (!is_refused && !r.is_junction(s))
@@ -162,8 +162,8 @@ INLINE Outcome outcome_of(Phase phase) {
 }
 
 // The customer's visit ends, or at least its service is interrupted.
-INLINE Fate depart(Replication &r, int id, Customer &c, Phase phase) {
-  const int s = r.station_of(c);
+INLINE Fate depart(Replication &r, Index id, Customer &c, Phase phase) {
+  const Index s = r.station_of(c);
   const bool parts = HAS_FORKS && phase == PART, is_served = (!HAS_OTHER_EXITS && !HAS_BLOCKING) || phase == SERVICE;
   const Outcome outcome = outcome_of(phase);
   const bool may_open = !HAS_CARRYING || phase < LOSE;

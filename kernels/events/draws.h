@@ -11,9 +11,9 @@ INLINE i64 in_turn(const Replication &r, const Page &page, int stream, Serial in
 template <class Page> INLINE i64 time_in_turn(const Replication &r, const Page &page, int stream, Serial index) {
   return in_turn<!HAS_PARTS>(r, page, stream, index);
 }
-INLINE NodePages &pages_of(const Replication &r, int n) { return r.storage.node_pages[HAS_PAGES ? n : 0]; }
+INLINE NodePages &pages_of(const Replication &r, Index n) { return r.storage.node_pages[HAS_PAGES ? n : 0]; }
 
-APART void turn_pages(const Job job, NodePages &pages, int n, i64 replication, Serial number) {
+APART void turn_pages(const Job job, NodePages &pages, Index n, i64 replication, Serial number) {
   const Node &node = job.node(n);
   auto turn = [&](bool is_kept, int stream, i64 &page) {
     if (is_kept && stream >= 0)
@@ -28,7 +28,7 @@ APART void turn_pages(const Job job, NodePages &pages, int n, i64 replication, S
 }
 
 // The number at node n of an arrival that has this number at the station.
-INLINE Serial take_number(Replication &r, int n, Serial visit) {
+INLINE Serial take_number(Replication &r, Index n, Serial visit) {
   const Serial number = HAS_CLASSES ? r.core.arrivals[n]++ : visit;
   if (HAS_PAGES && RARELY(number % DRAWS_IN_PAGE == 0))
     turn_pages(r.job, pages_of(r, n), n, r.replication, number);
@@ -36,7 +36,7 @@ INLINE Serial take_number(Replication &r, int n, Serial visit) {
 }
 
 // Where the arrival goes if it is served, unless rules say otherwise.
-INLINE int draw_goal(const Replication &r, NodeView node, Serial number) {
+INLINE Index draw_goal(const Replication &r, NodeView node, Serial number) {
   const bool is_drawn = HAS_CHANCES && (HAS_PAGES || node.goal() == DRAWN);
   return is_drawn ? (int)in_turn<false>(r, pages_of(r, node.i).goals, node.route(), number) : node.goal();
 }

@@ -54,7 +54,7 @@ template <class Add> INLINE void each_total(const Outcomes &sums, Add add) {
   add(SOJOURN, sums.sojourn);
 }
 
-INLINE auto ledger_adder(Replication &r, int row) {
+INLINE auto ledger_adder(Replication &r, Index row) {
   return [&r, row](Total total, u64 x) { enter_in_ledger(r, node_slot(row, total), x); };
 }
 
@@ -86,7 +86,7 @@ INLINE bool is_counted(const Replication &r, const Customer &c, Flag flag, Outco
 }
 
 // `has_units` says whether the customer holds those of its alternative.
-INLINE void log_visit(Replication &r, int id, const Customer &c, Outcome outcome, bool has_units) {
+INLINE void log_visit(Replication &r, Index id, const Customer &c, Outcome outcome, bool has_units) {
   const u64 i = fetch_add(r.job.out + LOGGED, 1);
   if (i >= (u64)r.h.log_room())
     return;
@@ -108,13 +108,13 @@ INLINE void log_visit(Replication &r, int id, const Customer &c, Outcome outcome
   UNROLL for (int field = 0; field < LOG_FIELDS; field++) row[field] = fields[field];
   ROLLED for (int a = 0; HAS_ATTRIBUTES && a < r.h.attributes(); a++) row[LOG_FIELDS + a] =
       bits_of(r.belongings(id).attributes[a]);
-  ROLLED for (int p = 0; HAS_KEEPING && p < r.h.pools(); p++) units[p] = r.belongings(id).kept[p];
+  ROLLED for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++) units[p] = r.belongings(id).kept[p];
   if (const LineView line = r.line(r.node(c.node).line()); HAS_POOLS && has_units)
-    each_need(r, line, c.alternative, [&](int need) { units[r.need(need).pool()] += amount_of(r, id, line, need); });
+    each_need(r, line, c.alternative, [&](Index need) { units[r.need(need).pool()] += amount_of(r, id, line, need); });
 }
 
 // Enters a visit or a journey that is not inner, and began at `start`.
-INLINE void enter_ending(Replication &r, int row, i64 start, const Ending &ending, bool counted) {
+INLINE void enter_ending(Replication &r, Index row, i64 start, const Ending &ending, bool counted) {
   const auto add = ledger_adder(r, row);
   if (const i64 span = time_since(r, start); span > 0)
     add(NUMBER_AREA, span);
@@ -124,8 +124,8 @@ INLINE void enter_ending(Replication &r, int row, i64 start, const Ending &endin
     ending.each_total(add);
 }
 
-template <bool AT_THE_END> INLINE void end_visit(Replication &r, int id, Customer &c, int s, Outcome outcome) {
-  const int row = r.node(c.node).row();
+template <bool AT_THE_END> INLINE void end_visit(Replication &r, Index id, Customer &c, Index s, Outcome outcome) {
+  const Index row = r.node(c.node).row();
   const bool is_inner = !AT_THE_END && c.flags & INNER, counted = is_inner || is_counted(r, c, COUNTED, outcome);
   const bool joined = outcome != WAS_LOST && outcome != HAS_BALKED;
   const bool on_time = HAS_TARGET && c.flags & STARTED && c.wait <= r.station(s).wait_target();
@@ -151,22 +151,24 @@ template <bool AT_THE_END> INLINE void end_visit(Replication &r, int id, Custome
 }
 
 // The customer leaves the system, or the replication ends with it there.
-template <bool AT_THE_END> INLINE void end_journey(Replication &r, int id, const Customer &c, Outcome outcome) {
+template <bool AT_THE_END> INLINE void end_journey(Replication &r, Index id, const Customer &c, Outcome outcome) {
   r.in_system--;
   r.last_exit = r.now;
   if (!r.has_system())
     return;
   const int kind = HAS_CLASS_CHANGES ? (int)r.belongings(id).first_kind : r.node(c.node).kind();
-  const int row = r.h.rows() + kind;
+  const Index row = r.h.rows() + kind;
   const bool joined = !HAS_REFUSALS || c.flags & ADMITTED || outcome == WAS_SERVED;
   const Ending ending{outcome, joined, false, (u64)c.total_wait, (u64)(r.now - c.entered)};
-  const bool is_inner = !AT_THE_END && c.flags & FOLLOWED && r.marks & INNER && (joined || ending.sojourn == 0);
+  const bool is_inner =
+      !AT_THE_END && USUALLY(c.flags & FOLLOWED) && USUALLY(r.marks & INNER) && (joined || ending.sojourn == 0);
   const bool counted = is_inner || is_counted(r, c, FOLLOWED, outcome);
-  r.outstanding -= c.flags & FOLLOWED;
-  if (RARELY(!is_inner))
+  if (RARELY(!is_inner)) {
+    r.outstanding -= c.flags & FOLLOWED && r.now > r.horizon;
     enter_ending(r, row, c.entered, ending, counted);
-  else
+  } else {
     ending.add_to(r.books.journeys[kind]);
+  }
   if (AT_THE_END || !counted)
     return;
   if (HAS_SOJOURN_QUANTILES && joined && r.h.sojourn_quantiles())

@@ -5,18 +5,18 @@
 #include "events/step.h"
 
 INLINE void open_stations(Replication &r) {
-  ROLLED for (int l = 0; HAS_MANAGED && l < r.h.lines(); l++) {
+  ROLLED for (Index l = 0; HAS_MANAGED && l < r.h.lines(); l++) {
     if (!r.is_managed(r.line(l).station()))
       thwart(r, l);
   }
-  ROLLED for (int s = 0; s < r.h.stations(); s++) {
+  ROLLED for (Index s = 0; s < r.h.stations(); s++) {
     r.core.stations[s].servers = (int)r.station(s).servers();
     r.core.stations[s].places = places_of(r, s);
     r.core.stations[s].shift = r.station(s).schedule();
     if (HAS_SHIFTS && r.station(s).schedule() >= 0)
       set_heap_timer(r, {0, STAFFING, STAFFERS + s}, STAFFERS + s);
   }
-  ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) {
+  ROLLED for (Index p = 0; HAS_POOLS && p < r.h.pools(); p++) {
     r.core.pools[p].size = (int)r.pool(p).size();
     r.core.pools[p].since = r.warmup;
     r.core.pools[p].shift = r.pool(p).schedule();
@@ -47,13 +47,13 @@ INLINE void start(Replication &r) {
   open_stations(r);
   if (Sight x(r); HAS_VARIABLES)
     assign<AT_START>(x, r.h.at_start(), 0);
-  ROLLED for (int source = 0; source < r.h.sources(); source++) open_source(r, source);
+  ROLLED for (Index source = 0; source < r.h.sources(); source++) open_source(r, source);
   if (r.watches())
     defer_starts(r);
 }
 
 // Those who are left have their time counted, and are unfinished.
-INLINE void close_out(Replication &r, int id, Customer &c) {
+INLINE void close_out(Replication &r, Index id, Customer &c) {
   const Activity activity = (Activity)c.activity;
   c.flags &= ~STUCK;
   if (activity == WAITING)
@@ -63,7 +63,7 @@ INLINE void close_out(Replication &r, int id, Customer &c) {
     return;
   if (activity >= WAITING)
     end_visit<true>(r, id, c, r.station_of(c), NEVER_FINISHED);
-  if (HAS_FORKS && (r.belongings(id).family != NOBODY || has_joined(r, id, c)))
+  if (!has_journey(r, id, c))
     return;
   c.flags |= activity == FORKED ? ADMITTED : 0;
   end_journey<true>(r, id, c, NEVER_FINISHED);
@@ -72,11 +72,12 @@ INLINE void close_out(Replication &r, int id, Customer &c) {
 // Once a launch and at the end: a count cannot come near wrapping in between.
 INLINE void check_counts(Replication &r) {
   u64 visits = 0, most = 0;
-  ROLLED for (int s = 0; s < r.h.stations(); s++) {
+  ROLLED for (Index s = 0; s < r.h.stations(); s++) {
     visits = greater<u64>(visits, r.core.stations[s].visits);
     most = greater<u64>(most, greater<u64>(r.core.stations[s].uptimes, r.core.stations[s].visits));
   }
-  ROLLED for (int source = 0; source < r.h.sources(); source++) most = greater<u64>(most, r.core.sources[source].gaps);
+  ROLLED for (Index source = 0; source < r.h.sources(); source++) most =
+      greater<u64>(most, r.core.sources[source].gaps);
   if (visits > (u64)r.h.most_visits())
     r.fail(EXPLODED);
   else if (most > (HAS_LONG_COUNTS ? 1ULL << 34 : 1ULL << 31))
@@ -94,12 +95,12 @@ INLINE void finish(Replication &r) {
   }
   enter_in_ledger(r, run_slot(r, EXTENDED), r.ledger.is_extended);
   explain_the_unfinished(r);
-  each_customer(r, [&](int id, Customer &c) { close_out(r, id, c); });
-  ROLLED for (int s = 0; (HAS_DUTY || HAS_LEVEL) && s < r.h.stations(); s++) {
+  each_customer(r, [&](Index id, Customer &c) { close_out(r, id, c); });
+  ROLLED for (Index s = 0; (HAS_DUTY || HAS_LEVEL) && s < r.h.stations(); s++) {
     account_duty(r, s);
     r.ledger.low[site_slot(r, r.station(s).site(), PASSED)] |= r.core.stations[s].has_passed;
   }
-  ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) account_pool(r, p);
+  ROLLED for (Index p = 0; HAS_POOLS && p < r.h.pools(); p++) account_pool(r, p);
   if (HAS_CUTS && r.h.cut() != UNCUT)
     end_batch(r, r.horizon);
   post_observations(r);
@@ -137,6 +138,7 @@ APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restri
         step(r, timer);
       rejoin(warp);
     }
+    forget_opening(r);
     check_counts(r);
     if (!more && !r.failed) {
       finish(r);

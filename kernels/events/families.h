@@ -7,15 +7,20 @@ enum Standing { OPEN, JOINED, FAILED };
 constexpr double MOST_COPIES = 1e7;
 
 // A family that has joined lives on only for its stragglers.
-INLINE bool has_joined(const Replication &r, int id, const Customer &c) {
+INLINE bool has_joined(const Replication &r, Index id, const Customer &c) {
   return c.activity == FORKED && r.family(id).standing == JOINED;
 }
-INLINE bool is_copy(const Replication &r, int id, const Customer &c) {
+INLINE bool is_copy(const Replication &r, Index id, const Customer &c) {
   return r.belongings(id).family != NOBODY && !has_joined(r, id, c);
 }
 
+// Whether a journey ends with it.
+INLINE bool has_journey(const Replication &r, Index id, const Customer &c) {
+  return !HAS_FORKS || (r.belongings(id).family == NOBODY && !has_joined(r, id, c));
+}
+
 // Returns whether it made any copies. They set out in the order of the rule's targets.
-INLINE bool fork(Replication &r, int id, Customer &c, RuleView rule) {
+INLINE bool fork(Replication &r, Index id, Customer &c, RuleView rule) {
   Sight x(r, r.station_of(c), id, c);
   int made = 0;
   ROLLED for (int t = rule.first_target(); t < rule.first_target() + rule.targets(); t++) {
@@ -27,7 +32,7 @@ INLINE bool fork(Replication &r, int id, Customer &c, RuleView rule) {
         return true;
       Customer &copy = r.records[copy_id].customer = c;
       Belongings &belongings = r.belongings(copy_id) = r.belongings(id);
-      for (int p = 0; HAS_KEEPING && p < r.h.pools(); p++)
+      for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++)
         belongings.kept[p] = 0;
       belongings.family = id;
       belongings.copy = ++r.ledger.copies;
@@ -55,7 +60,7 @@ INLINE void note_failure(Family &family, Outcome outcome) {
 }
 
 // A customer reaches a station that joins. Returns whether it goes on: it is no copy, or it completes the join.
-INLINE bool passes_join(Replication &r, int id, Customer &c, int s) {
+INLINE bool passes_join(Replication &r, Index id, Customer &c, Index s) {
   Belongings &belongings = r.belongings(id);
   const int parent = belongings.family;
   if (parent == NOBODY)
@@ -87,7 +92,7 @@ INLINE bool passes_join(Replication &r, int id, Customer &c, int s) {
 
 // A customer has nowhere more to go. Returns whether that ends a journey, and with which outcome: it is no copy, or the
 // last of a family that never joined, and then stands for that family.
-INLINE bool ends_journey(Replication &r, int id, Customer &c, Outcome &outcome, bool at_join) {
+INLINE bool ends_journey(Replication &r, Index id, Customer &c, Outcome &outcome, bool at_join) {
   ROLLED for (int parent; HAS_FORKS && (parent = r.belongings(id).family) != NOBODY; at_join = false) {
     Family &family = r.family(parent);
     c.flags |= (r.records[parent].customer.flags |= c.flags & ADMITTED) & ADMITTED;

@@ -66,7 +66,7 @@ INLINE bool follows(Replication &r, i64 time) {
 INLINE void explain_the_unfinished(Replication &r) {
   const bool any_counted = r.outstanding > 0 && !r.counts(WHEN_FINISHED);
   bool may_deadlock = HAS_POOLS;
-  ROLLED for (int s = 0; HAS_BLOCKING && s < r.h.stations(); s++) may_deadlock |= r.core.stations[s].holding > 0;
+  ROLLED for (Index s = 0; HAS_BLOCKING && s < r.h.stations(); s++) may_deadlock |= r.core.stations[s].holding > 0;
   ROLLED for (int pass = may_deadlock ? 0 : 1; pass < 1 + any_counted; pass++) {
     const bool by_holding = pass == 0, any_stuck = find_stuck(r, by_holding);
     if (by_holding)

@@ -5,8 +5,8 @@
 #pragma once
 #include "events/replication.h"
 
-INLINE u64 bit_of(int l) { return 1ULL << (l & 63); }
-INLINE int word_of(int l) { return LINE_WORDS > 1 ? l >> 6 : 0; }
+INLINE u64 bit_of(Index l) { return 1ULL << (l & 63); }
+INLINE int word_of(Index l) { return LINE_WORDS > 1 ? l >> 6 : 0; }
 
 // The bits of one word that stand for lines from `first` up to `end`.
 INLINE u64 bits_between(int word, int first, int end) {
@@ -14,23 +14,23 @@ INLINE u64 bits_between(int word, int first, int end) {
   return word == word_of(end - 1) ? from_first & (2 * bit_of(end - 1) - 1) : from_first;
 }
 
-INLINE void note_occupied(Replication &r, int l) {
+INLINE void note_occupied(Replication &r, Index l) {
   if (HAS_LINE_SETS)
     r.core.occupied[word_of(l)] |= bit_of(l);
 }
-INLINE void note_if_vacant(Replication &r, int l) {
+INLINE void note_if_vacant(Replication &r, Index l) {
   if (HAS_LINE_SETS)
     r.core.occupied[word_of(l)] ^= (u64)(r.core.lines[l].first == NOBODY) << (l & 63);
 }
 // There must be one.
-INLINE int first_occupied_from(const Replication &r, int l) {
+INLINE int first_occupied_from(const Replication &r, Index l) {
   int word = word_of(l);
   u64 bits = r.core.occupied[word] & (0 - bit_of(l));
   ROLLED while (LINE_WORDS > 1 && bits == 0) bits = r.core.occupied[++word];
   return 64 * word + lowest_bit(bits);
 }
 
-INLINE void thwart(Replication &r, int l) { r.core.thwarted[word_of(l)] |= bit_of(l); }
+INLINE void thwart(Replication &r, Index l) { r.core.thwarted[word_of(l)] |= bit_of(l); }
 
 INLINE void unthwart_station(Replication &r, StationView station) {
   const int first = station.first_line(), end = first + station.lines() + (HAS_CREWS && station.crew_line() >= 0);
@@ -38,7 +38,7 @@ INLINE void unthwart_station(Replication &r, StationView station) {
     r.core.thwarted[word] &= ~bits_between(word, first, end);
   }
 }
-INLINE void unthwart_users(Replication &r, int p) {
+INLINE void unthwart_users(Replication &r, Index p) {
   for (int word = 0; word <= word_of(r.h.lines() - 1); word++)
     r.core.thwarted[word] &= ~r.job.number(r.pool(p).users() + word);
 }
@@ -51,7 +51,7 @@ template <class Use> INLINE void each_hopeful_line(Replication &r, Use use) {
     if constexpr (LINES > 6) {
       ROLLED for (; bits; bits &= bits - 1) use(64 * word + lowest_bit(bits));
     } else if (bits) {
-      UNROLL for (int l = 0; l < LINES; l++) {
+      UNROLL for (Index l = 0; l < LINES; l++) {
         if (bits & bit_of(l) && r.is_managed(r.line(l).station()))
           use(l);
       }

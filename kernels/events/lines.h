@@ -9,16 +9,16 @@ INLINE bool has_order(LineView line, Order order) {
 }
 INLINE int &shelf(const Replication &r, LineView line, int place) { return r.records[place].shelves[line.shelf()]; }
 
-INLINE bool is_empty(const Replication &r, int l) { return r.core.lines[l].first == NOBODY; }
+INLINE bool is_empty(const Replication &r, Index l) { return r.core.lines[l].first == NOBODY; }
 
 // The last one's `next` is not kept up.
-INLINE int behind(const Replication &r, const LineState &state, int id) {
+INLINE Index behind(const Replication &r, const LineState &state, Index id) {
   const int next = r.records[id].next;
   return id == state.last ? NOBODY : next;
 }
 
 // Links a record in after `before`, or at the front if that is NOBODY.
-INLINE void link(Replication &r, LineState &state, int id, int before, int after) {
+INLINE void link(Replication &r, LineState &state, Index id, Index before, Index after) {
   r.records[id].next = after;
   r.records[id].previous = before;
   (before != NOBODY ? r.records[before].next : state.first) = id;
@@ -29,9 +29,9 @@ INLINE void link(Replication &r, LineState &state, int id, int before, int after
 }
 
 // The same at the end. Whether the line is empty cannot be predicted, so this has no branch.
-INLINE void append(Replication &r, LineState &state, int id) {
+INLINE void append(Replication &r, LineState &state, Index id) {
   const bool is_first = state.first == NOBODY;
-  const int before = state.last & -(int)!is_first;
+  const Index before = state.last & -(int)!is_first;
   r.records[id].previous = before;
   if (LANES > 1 || !is_first)
     r.records[before].next = id;
@@ -39,7 +39,7 @@ INLINE void append(Replication &r, LineState &state, int id) {
   state.last = id;
 }
 
-INLINE void join_line(Replication &r, int l, int id, const Customer &c, u64 tie) {
+INLINE void join_line(Replication &r, Index l, Index id, const Customer &c, u64 tie) {
   const LineView line = r.line(l);
   LineState &state = r.core.lines[l];
   note_occupied(r, l);
@@ -56,10 +56,10 @@ INLINE void join_line(Replication &r, int l, int id, const Customer &c, u64 tie)
 }
 
 // One who is displaced goes back among those of its priority, by when it came.
-INLINE void rejoin_line(Replication &r, int l, int id, const Customer &c) {
+INLINE void rejoin_line(Replication &r, Index l, Index id, const Customer &c) {
   if (has_order(r.line(l), BY_FORMULA))
     return join_line(r, l, id, c, c.visit);
-  int before = NOBODY, after = r.core.lines[l].first;
+  Index before = NOBODY, after = r.core.lines[l].first;
   ROLLED for (; after != NOBODY && r.records[after].customer.visit < c.visit; after = behind(r, r.core.lines[l], after))
       before = after;
   link(r, r.core.lines[l], id, before, after);
@@ -67,7 +67,7 @@ INLINE void rejoin_line(Replication &r, int l, int id, const Customer &c) {
 }
 
 // `IS_FIRST` spares a look at who is before it.
-template <bool IS_FIRST> INLINE void leave_line(Replication &r, int l, int id) {
+template <bool IS_FIRST> INLINE void leave_line(Replication &r, Index l, Index id) {
   const LineView line = r.line(l);
   LineState &state = r.core.lines[l];
   if (has_order(line, BY_FORMULA)) {
@@ -79,7 +79,7 @@ template <bool IS_FIRST> INLINE void leave_line(Replication &r, int l, int id) {
     state.first = state.length > 0 ? last : NOBODY;
     state.picks += IS_FIRST;
   } else {
-    const int before = IS_FIRST ? NOBODY : (int)r.records[id].previous, after = behind(r, state, id);
+    const Index before = IS_FIRST ? NOBODY : (int)r.records[id].previous, after = behind(r, state, id);
     (before != NOBODY ? r.records[before].next : state.first) = after;
     if (after != NOBODY)
       r.records[after].previous = before;
@@ -89,18 +89,19 @@ template <bool IS_FIRST> INLINE void leave_line(Replication &r, int l, int id) {
   note_if_vacant(r, l);
 }
 
-INLINE int first_in(const Replication &r, int l) {
+INLINE Index first_in(const Replication &r, Index l) {
   const LineView line = r.line(l);
   const LineState &state = r.core.lines[l];
   return has_order(line, AT_RANDOM) ? shelf(r, line, (int)(r.draw(line.pick(), state.picks) * state.length >> 32))
                                     : state.first;
 }
 
-// Of a station where someone waits: its first line that is not empty.
-INLINE int leading_line(const Replication &r, int s) {
-  int l = r.station(s).first_line();
+// Of a station where someone waits: its first line that is not empty. It may look at a few lines past the last.
+INLINE Index leading_line(const Replication &r, Index s) {
+  Index l = r.station(s).first_line();
   if (HAS_LINE_SETS)
     return first_occupied_from(r, l);
-  UNROLL for (int i = 1; i < MOST_LINES; i++) l += is_empty(r, l); // which it is cannot be predicted
-  return l;
+  int passed = 0, are_all_empty = 1; // which it is cannot be predicted
+  UNROLL for (int i = 0; i + 1 < MOST_LINES; i++) passed += are_all_empty &= is_empty(r, l + i);
+  return l + passed;
 }

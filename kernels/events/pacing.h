@@ -5,12 +5,12 @@
 #include "events/accounts.h"
 #include "events/calendar.h"
 
-INLINE bool has_speed(const Replication &r, int s) { return HAS_SPEED && r.station(s).speed() >= 0; }
+INLINE bool has_speed(const Replication &r, Index s) { return HAS_SPEED && r.station(s).speed() >= 0; }
 
 // Call before anything changes the rate. What is less than a tick of work is kept, so none is lost.
-INLINE void advance_clock(Replication &r, int s) {
+INLINE void advance_clock(Replication &r, Index s) {
   account_duty(r, s);
-  StationState &state = r.core.stations[s];
+  const StationState state = r.core.stations[s];
   const i64 span = r.now - state.clock_since;
   state.clock_since = r.now;
   if (has_speed(r, s)) {
@@ -25,8 +25,8 @@ INLINE void advance_clock(Replication &r, int s) {
 }
 
 // How long `left` ticks of work take at the station's rate, which this also sets; FOREVER if it is paused.
-INLINE i64 time_for(Replication &r, int s, i64 left) {
-  StationState &state = r.core.stations[s];
+INLINE i64 time_for(Replication &r, Index s, i64 left) {
+  const StationState state = r.core.stations[s];
   const i64 present = present_at(state), working = lesser(state.servers, present_at(state));
   if (has_speed(r, s)) {
     state.rate = r.is_sharing(s) ? state.speed * (double)working / (double)present : (double)state.speed;
@@ -40,8 +40,8 @@ INLINE i64 time_for(Replication &r, int s, i64 left) {
 }
 
 // Call after.
-INLINE void retime(Replication &r, int s) {
-  StationState &state = r.core.stations[s];
+INLINE void retime(Replication &r, Index s) {
+  const StationState state = r.core.stations[s];
   if (state.is_timed)
     cancel_timer(r, PACERS + s);
   state.is_timed = false;
@@ -58,8 +58,8 @@ INLINE void retime(Replication &r, int s) {
 }
 
 // The station's timer fired. Returns who has done their work, whatever rounding says.
-INLINE int first_to_finish(Replication &r, int s) {
-  StationState &state = r.core.stations[s];
+INLINE int first_to_finish(Replication &r, Index s) {
+  const StationState state = r.core.stations[s];
   state.is_timed = false;
   advance_clock(r, s);
   if (const i64 due = finishes(r)[state.finishing].key; has_speed(r, s) && state.clock < due) {

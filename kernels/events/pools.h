@@ -7,13 +7,13 @@ constexpr int NO_FIT = -1;
 
 // The first alternative of the line's needs for which `has(pool, amount)` holds throughout, or NO_FIT. The amounts that
 // a formula gives are not known before the customer has arrived, and count as 1 until then.
-template <class Has> INLINE int first_fit(const Replication &r, LineView line, int id, bool has_arrived, Has has) {
+template <class Has> INLINE int first_fit(const Replication &r, LineView line, Index id, bool has_arrived, Has has) {
   int alternative = 0;
   bool fits = true;
   UNROLL for (int i = 0; i < HAS_POOLS * NEEDS; i++) {
     if (i == line.needs())
       break;
-    const int need = line.first_need() + i;
+    const Index need = line.first_need() + i;
     const bool is_known = has_arrived || r.need(need).formula() < 0;
     const int amount = is_known ? amount_of(r, id, line, need) : 1;
     fits &= amount == 0 || has(r.need(need).pool(), amount);
@@ -27,31 +27,31 @@ template <class Has> INLINE int first_fit(const Replication &r, LineView line, i
   return alternative == 0 ? 0 : NO_FIT;
 }
 
-INLINE int first_free(const Replication &r, LineView line, int id, bool has_arrived = true) {
+INLINE int first_free(const Replication &r, LineView line, Index id, bool has_arrived = true) {
   return first_fit(r, line, id, has_arrived,
-                   [&](int p, int amount) { return amount <= r.core.pools[p].size - r.core.pools[p].busy; });
+                   [&](Index p, int amount) { return amount <= r.core.pools[p].size - r.core.pools[p].busy; });
 }
 
-INLINE void use_units(Replication &r, int p, int amount) {
+INLINE void use_units(Replication &r, Index p, int amount) {
   account_pool(r, p);
   r.core.pools[p].busy += amount;
   if (RARELY(r.core.pools[p].busy < 0))
     r.fail(OUT_OF_RANGE);
 }
-INLINE void give_back(Replication &r, int p, int amount) {
+INLINE void give_back(Replication &r, Index p, int amount) {
   use_units(r, p, -amount);
   unthwart_users(r, p);
   r.is_unsettled = true;
 }
 
-INLINE void take_units(Replication &r, LineView line, int id, int alternative) {
-  each_need(r, line, alternative, [&](int need) { use_units(r, r.need(need).pool(), amount_of(r, id, line, need)); });
+INLINE void take_units(Replication &r, LineView line, Index id, int alternative) {
+  each_need(r, line, alternative, [&](Index need) { use_units(r, r.need(need).pool(), amount_of(r, id, line, need)); });
 }
 
 // At the end of a service or a repair.
-INLINE void put_down_units(Replication &r, LineView line, int id, int alternative) {
-  each_need(r, line, alternative, [&](int need) {
-    const int p = r.need(need).pool(), amount = amount_of(r, id, line, need);
+INLINE void put_down_units(Replication &r, LineView line, Index id, int alternative) {
+  each_need(r, line, alternative, [&](Index need) {
+    const Index p = r.need(need).pool(), amount = amount_of(r, id, line, need);
     if (HAS_KEEPING && r.need(need).keep())
       r.belongings(id).kept[p] += amount;
     else
@@ -59,23 +59,23 @@ INLINE void put_down_units(Replication &r, LineView line, int id, int alternativ
   });
 }
 
-template <class Units> INLINE void release(Replication &r, Units &units, int p) {
+template <class Units> INLINE void release(Replication &r, Units &units, Index p) {
   if (units[p] > 0)
     give_back(r, p, units[p]);
   units[p] = 0;
 }
 template <class Units> INLINE void release_all(Replication &r, Units &units) {
-  for (int p = 0; HAS_KEEPING && p < r.h.pools(); p++)
+  for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++)
     release(r, units, p);
 }
 template <class Units> INLINE void hand_over(const Replication &r, Units &from, Units &to) {
-  for (int p = 0; HAS_KEEPING && p < r.h.pools(); p++) {
+  for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++) {
     to[p] += from[p];
     from[p] = 0;
   }
 }
 
-INLINE void resize_pool(Replication &r, int p, int size) {
+INLINE void resize_pool(Replication &r, Index p, int size) {
   account_pool(r, p);
   r.core.pools[p].size = size;
   unthwart_users(r, p);

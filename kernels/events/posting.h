@@ -3,7 +3,7 @@
 #include "events/endings.h"
 
 // Of inner visits or journeys.
-INLINE void post_outcomes(Replication &r, int row, const Outcomes &sums) {
+INLINE void post_outcomes(Replication &r, Index row, const Outcomes &sums) {
   const auto post = ledger_adder(r, row);
   each_total(sums, post);
   post(COMPLETED, (u64)sums.ended + sums.refused - sums.lost - sums.balked - sums.abandoned - sums.timed_out);
@@ -11,7 +11,7 @@ INLINE void post_outcomes(Replication &r, int row, const Outcomes &sums) {
 }
 
 INLINE void post_books(Replication &r) {
-  ROLLED for (int row = 0; row < r.h.rows(); row++) {
+  ROLLED for (Index row = 0; row < r.h.rows(); row++) {
     const NodeSums &sums = r.books.nodes[row];
     const auto post = ledger_adder(r, row);
     post_outcomes(r, row, sums.outcomes);
@@ -26,7 +26,7 @@ INLINE void post_books(Replication &r) {
     enter_in_ledger(r, site_slot(r, site, DUTY), r.books.sites[site].duty);
     enter_in_ledger(r, site_slot(r, site, SHARED_BUSY), r.books.sites[site].shared_busy);
   }
-  ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) {
+  ROLLED for (Index p = 0; HAS_POOLS && p < r.h.pools(); p++) {
     enter_in_ledger(r, pool_slot(r, p, POOL_BUSY), r.books.pools[p].busy);
     enter_in_ledger(r, pool_slot(r, p, POOL_DUTY), r.books.pools[p].duty);
   }

@@ -93,29 +93,29 @@ struct Replication : Progress {
         doors(job.h->doors), storage(storage), core(core), books(books), ledger(storage.ledger), records(records),
         budget(0), failed(false) {}
 
-  INLINE StationView station(int i) const { return {job.station(i), i}; }
-  INLINE NodeView node(int i) const { return {job.node(i), i}; }
-  INLINE SiteView site(int i) const { return {job.array<Site>(h.sites_at())[i], i}; }
-  INLINE LineView line(int i) const { return {job.array<Line>(h.lines_at())[i], i}; }
-  INLINE SourceView source(int i) const { return {job.array<Source>(h.sources_at())[i], i}; }
-  INLINE WatchedView watched(int i) const { return {job.array<Watched>(h.watched_at())[i], i}; }
-  INLINE SharedPoolView pool(int i) const { return {job.array<SharedPool>(h.pools_at())[i], i}; }
-  INLINE DialView dial(int i) const { return {job.array<Dial>(h.dials_at())[i], i}; }
-  INLINE MeasureView measure(int i) const { return {job.array<Measure>(h.measures_at())[i], i}; }
-  INLINE NeedView need(int i) const { return {job.array<Need>(h.needs_at())[i], i}; }
-  INLINE RuleView rule(int i) const { return {job.array<Rule>(h.rules_at())[i], i}; }
-  INLINE TargetView target(int i) const { return {job.array<Target>(h.targets_at())[i], i}; }
-  INLINE StepView step(int i) const { return {job.array<Step>(h.steps_at())[i], i}; }
-  INLINE FormulaView formula(int i) const { return {job.array<Formula>(h.formulas_at())[i], i}; }
-  INLINE int node_at(int s, int kind) const { return (int)job.number(h.node_table() + s * h.classes() + kind); }
+  INLINE StationView station(Index i) const { return {job.station(i), i}; }
+  INLINE NodeView node(Index i) const { return {job.node(i), i}; }
+  INLINE SiteView site(Index i) const { return {job.array<Site>(h.sites_at())[i], i}; }
+  INLINE LineView line(Index i) const { return {job.array<Line>(h.lines_at())[i], i}; }
+  INLINE SourceView source(Index i) const { return {job.array<Source>(h.sources_at())[i], i}; }
+  INLINE WatchedView watched(Index i) const { return {job.array<Watched>(h.watched_at())[i], i}; }
+  INLINE SharedPoolView pool(Index i) const { return {job.array<SharedPool>(h.pools_at())[i], i}; }
+  INLINE DialView dial(Index i) const { return {job.array<Dial>(h.dials_at())[i], i}; }
+  INLINE MeasureView measure(Index i) const { return {job.array<Measure>(h.measures_at())[i], i}; }
+  INLINE NeedView need(Index i) const { return {job.array<Need>(h.needs_at())[i], i}; }
+  INLINE RuleView rule(Index i) const { return {job.array<Rule>(h.rules_at())[i], i}; }
+  INLINE TargetView target(Index i) const { return {job.array<Target>(h.targets_at())[i], i}; }
+  INLINE StepView step(Index i) const { return {job.array<Step>(h.steps_at())[i], i}; }
+  INLINE FormulaView formula(Index i) const { return {job.array<Formula>(h.formulas_at())[i], i}; }
+  INLINE int node_at(Index s, int kind) const { return (int)job.number(h.node_table() + s * h.classes() + kind); }
 
-  INLINE bool is_preemptive(int s) const { return HAS_PREEMPTION && station(s).discipline() == PREEMPTIVE; }
-  INLINE bool is_sharing(int s) const { return HAS_SHARING && station(s).discipline() == PROCESSOR_SHARING; }
-  INLINE bool is_paced(int s) const { return HAS_PACING && station(s).paced(); }
-  INLINE bool is_managed(int s) const { return HAS_MANAGED && station(s).managed(); }
-  INLINE bool is_gated(int s) const { return HAS_GATES && station(s).gated(); }
-  INLINE bool is_junction(int s) const { return HAS_JUNCTIONS && station(s).junction(); }
-  INLINE bool breaks(int s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
+  INLINE bool is_preemptive(Index s) const { return HAS_PREEMPTION && station(s).discipline() == PREEMPTIVE; }
+  INLINE bool is_sharing(Index s) const { return HAS_SHARING && station(s).discipline() == PROCESSOR_SHARING; }
+  INLINE bool is_paced(Index s) const { return HAS_PACING && station(s).paced(); }
+  INLINE bool is_managed(Index s) const { return HAS_MANAGED && station(s).managed(); }
+  INLINE bool is_gated(Index s) const { return HAS_GATES && station(s).gated(); }
+  INLINE bool is_junction(Index s) const { return HAS_JUNCTIONS && station(s).junction(); }
+  INLINE bool breaks(Index s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
   INLINE bool has_system() const { return HAS_SYSTEM && h.system(); }
   INLINE bool defers() const { return HAS_DEFERRING && h.defers(); }
   INLINE bool feeds_forward() const { return HAS_FEED_FORWARD && h.feeds_forward(); }
@@ -131,9 +131,9 @@ struct Replication : Progress {
   INLINE bool is_stopped() const { return HAS_CLOSING && entered >= h.stop_after(); }
   INLINE int population() const { return HAS_FORKS || HAS_GHOSTS ? live : in_system; }
 
-  INLINE Belongings &belongings(int id) const { return unwrapped(records[id].belongings); }
-  INLINE Family &family(int id) const { return unwrapped(records[id].family); }
-  INLINE int station_of(const Customer &c) const {
+  INLINE Belongings &belongings(Index id) const { return unwrapped(records[id].belongings); }
+  INLINE Family &family(Index id) const { return unwrapped(records[id].family); }
+  INLINE Index station_of(const Customer &c) const {
     ASSUME(c.node >= 0);
     return node(c.node).station();
   }
@@ -153,10 +153,18 @@ struct Replication : Progress {
     budget = 0;
   }
 
+  INLINE static bool has_free_bit(Index id) { return HAS_FREE_BITS && id < FIRST_CUSTOMER + 64; }
+  INLINE bool holds_customer(Index id) const {
+    return !(has_free_bit(id) && free_bits >> (id - FIRST_CUSTOMER) & 1) && records[id].customer.activity != ABSENT;
+  }
+
   // NOBODY if there is no room.
-  INLINE int new_record() {
-    int id = free_record;
-    if (id != NOBODY) {
+  INLINE Index new_record() {
+    Index id = free_record;
+    if (const u64 bits = free_bits) {
+      id = FIRST_CUSTOMER + lowest_bit(bits);
+      free_bits = bits & (bits - 1);
+    } else if (id != NOBODY) {
       free_record = records[id].next;
     } else if (RARELY((id = records_used++) >= FIRST_CUSTOMER + h.customer_room())) {
       fail(NEED_CUSTOMERS);
@@ -164,16 +172,20 @@ struct Replication : Progress {
     }
     return id;
   }
-  INLINE void drop_record(int id) {
+  INLINE void drop_record(Index id) {
+    if (has_free_bit(id)) {
+      free_bits += 1ULL << (id - FIRST_CUSTOMER);
+      return;
+    }
     records[id].customer.activity = ABSENT;
     records[id].next = free_record;
     free_record = id;
   }
-  INLINE int new_customer() {
+  INLINE Index new_customer() {
     live++;
     return new_record();
   }
-  INLINE void drop_customer(int id) {
+  INLINE void drop_customer(Index id) {
     live--;
     drop_record(id);
   }

@@ -2,7 +2,7 @@
 #pragma once
 #include "events/servers.h"
 
-INLINE bool may_start(Replication &r, int s, int id) {
+INLINE bool may_start(Replication &r, Index s, Index id) {
   if (!HAS_START_WHEN || r.station(s).start_when() < 0)
     return true;
   Sight x(r, s, id);
@@ -11,9 +11,9 @@ INLINE bool may_start(Replication &r, int s, int id) {
 
 // The alternative with which a customer of node n would start at once, or NO_FIT. `leaving` is 1 for one who would
 // give up a server there to come back.
-INLINE int immediate_start(Replication &r, int n, int id, bool has_arrived, int leaving = 0) {
-  const int s = r.node(n).station(), l = r.node(n).line();
-  const StationState &state = r.core.stations[s];
+INLINE int immediate_start(Replication &r, Index n, Index id, bool has_arrived, int leaving = 0) {
+  const Index s = r.node(n).station(), l = r.node(n).line();
+  const StationState state = r.core.stations[s];
   if (state.busy - leaving >= state.servers)
     return NO_FIT;
   if (!r.is_managed(s))
@@ -24,19 +24,19 @@ INLINE int immediate_start(Replication &r, int n, int id, bool has_arrived, int 
 }
 
 // Whether the station's places can be counted together with its servers.
-INLINE bool counts_all_places(const Replication &r, int s) {
+INLINE bool counts_all_places(const Replication &r, Index s) {
   const bool are_servers_plain = !HAS_SHIFTS && !HAS_STAFF_FORMULAS && !HAS_GHOSTS && !HAS_GATES;
   return are_servers_plain || r.station(s).places_in_all();
 }
-INLINE int places_of(const Replication &r, int s) {
+INLINE int places_of(const Replication &r, Index s) {
   const StationView station = r.station(s);
   const bool adds_servers = counts_all_places(r, s) && !station.places_in_all();
   return (int)lesser<i64>(station.places() + (adds_servers ? station.servers() : 0), UNLIMITED);
 }
 
 // `at_once` counts only where a free server is not enough to start, since there it is no place for a customer either.
-INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
-  const StationState &state = r.core.stations[s];
+INLINE bool is_full(const Replication &r, Index s, int leaving, bool at_once) {
+  const StationState state = r.core.stations[s];
   if (counts_all_places(r, s))
     return present_at(state) - leaving + state.reserved >= state.places;
   if (r.is_gated(s))
@@ -46,20 +46,20 @@ INLINE bool is_full(const Replication &r, int s, int leaving, bool at_once) {
 }
 
 // Whether one who has been served at `from` would find no place at its goal.
-INLINE bool must_wait_for_room(Replication &r, int id, int goal, int from) {
-  const int to = r.node(goal).station();
+INLINE bool must_wait_for_room(Replication &r, Index id, Index goal, Index from) {
+  const Index to = r.node(goal).station();
   const bool returns = !r.feeds_forward() && to == from;
   return is_full(r, to, returns, r.is_gated(to) && immediate_start(r, goal, id, false, returns) != NO_FIT);
 }
 
 // Counts a customer as on the way to its goal, or with -1 as no longer so. One who arrives before anyone looks is not.
 INLINE void note_on_the_way(Replication &r, const Customer &c, int change) {
-  StationState &state = r.core.stations[r.node(c.goal).station()];
+  const StationState state = r.core.stations[r.node(c.goal).station()];
   state.incoming += change;
   state.reserved += c.flags & RESERVED ? change : 0;
 }
 
-INLINE void note_level(Replication &r, int s) {
+INLINE void note_level(Replication &r, Index s) {
   if (HAS_LEVEL && r.core.stations[s].queued > r.station(s).queue_level() && r.now <= r.horizon)
     r.core.stations[s].has_passed = true;
 }

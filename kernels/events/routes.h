@@ -4,14 +4,14 @@
 
 // A goal is a node, LEAVES, or below that a rule that forks.
 INLINE int forking_goal(int rule) { return LEAVES - 1 - rule; }
-INLINE int rule_of_fork(int goal) { return LEAVES - 1 - goal; }
+INLINE int rule_of_fork(Index goal) { return LEAVES - 1 - goal; }
 
 INLINE int scaled(i64 uniform, int count) { return (int)(uniform * count >> 32); }
 
 // Of `count` stations, the one with the fewest present or on their way. One with nobody on duty comes last.
 template <class Stations> INLINE int least_loaded(const Replication &r, int count, Stations station, i64 tie_breaker) {
   auto load = [&](int i) {
-    const StationState &state = r.core.stations[station(i)];
+    const StationState state = r.core.stations[station(i)];
     return present_at(state) + state.incoming + (state.servers == 0 ? (int)UNLIMITED : 0);
   };
   int fewest = load(0), ties = 1;
@@ -38,7 +38,7 @@ INLINE int shortest(Replication &r, RuleView rule, Serial number) {
         is_taken |= r.core.sampled[earlier] == chosen;
       r.core.sampled[i] = is_taken ? top : chosen;
     }
-    const int s = least_loaded(r, rule.sample(), [&](int i) { return listed(r.core.sampled[i]); }, tie_breaker);
+    const Index s = least_loaded(r, rule.sample(), [&](int i) { return listed(r.core.sampled[i]); }, tie_breaker);
     if (r.core.stations[s].servers > 0)
       return s;
   }
@@ -72,6 +72,6 @@ INLINE int follow_rules(Sight &x, int first_rule, Serial number) {
   assign<ON_EXIT>(x, rule.set(), number);
   if (HAS_FORKS && rule.choice() == FORK)
     return forking_goal(i);
-  const int s = destination(r, rule, number);
+  const Index s = destination(r, rule, number);
   return s == LEAVES ? LEAVES : r.node_at(s, r.belongings(x.id).kind);
 }

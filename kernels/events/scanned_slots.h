@@ -51,7 +51,7 @@ INLINE bool empty_first_slot(Replication &r) {
 }
 
 // Returns whether the owner had one.
-INLINE bool empty_slot_of(Replication &r, int owner) {
+INLINE bool empty_slot_of(Replication &r, Index owner) {
   u32 found = 0;
   UNROLL for (int slot = 0; slot < SLOTS; slot++) {
     found |= (u32)(r.core.slot_tags[slot] >> PHASE_BITS == (u32)owner) << slot;

@@ -5,15 +5,15 @@
 #include "events/pools.h"
 #include "formulas/assignments.h"
 
-INLINE i64 clock_of(const Replication &r, int s) { return r.is_paced(s) ? (i64)r.core.stations[s].clock : r.now; }
+INLINE i64 clock_of(const Replication &r, Index s) { return r.is_paced(s) ? (i64)r.core.stations[s].clock : r.now; }
 // The work until the service ends or the server fails. Ties go to the service.
-INLINE i64 stint_of(const Replication &r, const Customer &c, int s) {
+INLINE i64 stint_of(const Replication &r, const Customer &c, Index s) {
   return r.breaks(s) ? lesser<i64>(c.work, c.life) : c.work;
 }
 
 // A place may have come free at s: let the first customer blocked on it try again.
-INLINE void wake_by_timer(Replication &r, int s) {
-  StationState &state = r.core.stations[s];
+INLINE void wake_by_timer(Replication &r, Index s) {
+  const StationState state = r.core.stations[s];
   if (HAS_BLOCKING && RARELY(state.first_blocked != NOBODY) && !state.is_waking) {
     state.is_waking = true;
     set_heap_timer(r, {r.now, UNBLOCK, WAKERS + s}, s);
@@ -22,7 +22,7 @@ INLINE void wake_by_timer(Replication &r, int s) {
 
 // The same. Where customers only move forward and every service takes time, the one who left can arrive downstream
 // before anyone is unblocked upstream, to the same effect. If nothing else is due now, that spares two timers.
-INLINE void wake(Replication &r, int s) {
+INLINE void wake(Replication &r, Index s) {
   if (!HAS_BLOCKING || r.core.stations[s].first_blocked == NOBODY)
     return;
   if (r.feeds_forward() && !RARELY(r.is_crowded() || r.now > r.horizon))
@@ -35,7 +35,7 @@ INLINE void wake(Replication &r, int s) {
 constexpr bool MAY_START_SEVERAL = HAS_SHIFTS || HAS_DEFERRING || HAS_PREEMPTION;
 
 // Someone in line at s may now be able to start.
-INLINE void note_opening(Replication &r, int s) {
+INLINE void note_opening(Replication &r, Index s) {
   if (r.is_managed(s)) {
     unthwart_station(r, r.station(s));
     r.is_unsettled = true;
@@ -45,9 +45,15 @@ INLINE void note_opening(Replication &r, int s) {
   }
 }
 
+// Tells the compiler that no opening outlasts its step, so that it need not store one.
+INLINE void forget_opening(Replication &r) {
+  if (!MAY_START_SEVERAL)
+    r.pending = -1;
+}
+
 // At a paced station, call with its clock advanced.
-INLINE void work_on(Replication &r, int id, Customer &c, int s) {
-  StationState &state = r.core.stations[s];
+INLINE void work_on(Replication &r, Index id, Customer &c, Index s) {
+  const StationState state = r.core.stations[s];
   const i64 clock = clock_of(r, s), until = clock + stint_of(r, c, s);
   c.mark = clock;
   if (r.is_paced(s)) {
@@ -62,8 +68,8 @@ INLINE void work_on(Replication &r, int id, Customer &c, int s) {
 }
 
 // Stops the service. At a paced station the caller retimes the rest.
-INLINE void pause(Replication &r, int id, Customer &c, int s) {
-  StationState &state = r.core.stations[s];
+INLINE void pause(Replication &r, Index id, Customer &c, Index s) {
+  const StationState state = r.core.stations[s];
   if (r.is_paced(s)) {
     advance_clock(r, s);
     state.finishing = heap_remove(finishes(r), state.finishing, id);
@@ -80,8 +86,8 @@ INLINE void pause(Replication &r, int id, Customer &c, int s) {
 }
 
 // An idle server keeps the life it had left.
-INLINE i64 life_of_next_server(Replication &r, int s) {
-  StationState &state = r.core.stations[s];
+INLINE i64 life_of_next_server(Replication &r, Index s) {
+  const StationState state = r.core.stations[s];
   const int spare = state.spare;
   if (spare == NOBODY)
     return r.draw(r.station(s).uptime(), state.uptimes++);
@@ -90,8 +96,8 @@ INLINE i64 life_of_next_server(Replication &r, int s) {
   return r.records[spare].customer.life;
 }
 
-INLINE void free_server(Replication &r, const Customer &c, int s) {
-  StationState &state = r.core.stations[s];
+INLINE void free_server(Replication &r, const Customer &c, Index s) {
+  const StationState state = r.core.stations[s];
   account_duty(r, s);
   state.busy--;
   if (r.breaks(s)) {
@@ -104,7 +110,7 @@ INLINE void free_server(Replication &r, const Customer &c, int s) {
 }
 
 // The customer takes a server, or under processor sharing a share of them, and the units of one alternative.
-INLINE void begin_service(Replication &r, int id, Customer &c, int s, int alternative) {
+INLINE void begin_service(Replication &r, Index id, Customer &c, Index s, int alternative) {
   const NodeView node = r.node(c.node);
   if (r.is_paced(s))
     advance_clock(r, s);
@@ -130,8 +136,8 @@ INLINE void begin_service(Replication &r, int id, Customer &c, int s, int altern
 
 // Who must make way for the first in line, or NOBODY. Nobody is displaced in overtime, where nothing may start, nor at
 // the instant they finish.
-INLINE int victim_at(Replication &r, int s) {
-  const StationState &state = r.core.stations[s];
+INLINE Index victim_at(Replication &r, Index s) {
+  const StationState state = r.core.stations[s];
   if (!r.is_preemptive(s) || state.busy != state.servers || state.victims == NOBODY)
     return NOBODY;
   const Customer &victim = r.records[state.victims].customer,
@@ -140,7 +146,7 @@ INLINE int victim_at(Replication &r, int s) {
   return r.node(first.node).rank() < r.node(victim.node).rank() && !finishes_now ? (int)state.victims : NOBODY;
 }
 
-INLINE void displace(Replication &r, int id, int s) {
+INLINE void displace(Replication &r, Index id, Index s) {
   Customer &c = r.records[id].customer;
   pause(r, id, c, s);
   free_server(r, c, s);
@@ -151,14 +157,14 @@ INLINE void displace(Replication &r, int id, int s) {
     set_alarm<false>(r, id, c, FOREVER, TIMEOUT);
 }
 
-INLINE void begin_repair(Replication &r, int id, Customer &c, int s) {
+INLINE void begin_repair(Replication &r, Index id, Customer &c, Index s) {
   const i64 repaired = r.now + r.draw(r.station(s).repair(), r.core.stations[s].repairs++);
   c.activity = DOWN;
   c.mark = repaired;
   set_alarm<true>(r, id, c, repaired, SERVICE);
 }
 
-INLINE void break_down(Replication &r, int id, Customer &c, int s) {
+INLINE void break_down(Replication &r, Index id, Customer &c, Index s) {
   leave_inner(r, c);
   change(r, c, IN_SERVICE, AWAITING_CREW);
   r.core.stations[s].broken++;
@@ -172,8 +178,8 @@ INLINE void break_down(Replication &r, int id, Customer &c, int s) {
 }
 
 // Returns whether the customer is still there to go on.
-INLINE bool end_repair(Replication &r, int id, Customer &c, int s) {
-  StationState &state = r.core.stations[s];
+INLINE bool end_repair(Replication &r, Index id, Customer &c, Index s) {
+  const StationState state = r.core.stations[s];
   change(r, c, DOWN, IN_SERVICE);
   state.broken--;
   if (HAS_CREWS && r.station(s).crew_line() >= 0)
@@ -192,7 +198,7 @@ INLINE bool end_repair(Replication &r, int id, Customer &c, int s) {
 }
 
 // The customer times out during a repair, which goes on without it in a record of its own.
-INLINE void leave_ghost(Replication &r, int id, const Customer &c, int s) {
+INLINE void leave_ghost(Replication &r, Index id, const Customer &c, Index s) {
   const int ghost_id = r.new_customer();
   Customer &ghost = r.records[ghost_id].customer = c;
   ghost.flags = GHOST;
@@ -207,7 +213,7 @@ INLINE void leave_ghost(Replication &r, int id, const Customer &c, int s) {
   link(r, line, ghost_id, r.records[id].previous, behind(r, line, id));
 }
 
-INLINE void set_servers(Replication &r, int s, int servers) {
+INLINE void set_servers(Replication &r, Index s, int servers) {
   if (r.is_sharing(s))
     advance_clock(r, s);
   account_duty(r, s);

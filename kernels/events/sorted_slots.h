@@ -15,7 +15,7 @@ INLINE Ticks in_every_lane(i64 key) { return (Ticks)(Wholes{} + key); }
 INLINE i64 first_lane(Ticks keys) { return ((Wholes)keys)[0]; }
 
 INLINE void clear_slots(Replication &r) {
-  UNROLL for (int row = 0; row < KEY_ROWS; row++) r.keys.rows[row] = in_every_lane(EMPTY_KEY);
+  UNROLL for (Index row = 0; row < KEY_ROWS; row++) r.keys.rows[row] = in_every_lane(EMPTY_KEY);
   r.first_key = EMPTY_KEY;
   r.epoch = -EPOCH_LEAD;
   r.longest_span = FIRST_CUSTOMER + r.h.customer_room() <= 1 << (TAG_BITS - PHASE_BITS) ? EPOCH_LENGTH : 0;
@@ -24,7 +24,7 @@ INLINE void clear_slots(Replication &r) {
 // Moves the epoch up to `time`, before which no timer is due. Returns the time up to which it will serve.
 INLINE i64 ready_slots(Replication &r, i64 time) {
   const Wholes shift = Wholes{} + (i64)((u64)(time - EPOCH_LEAD - r.epoch) << TAG_BITS);
-  UNROLL for (int row = 0; row < KEY_ROWS; row++) {
+  UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
     const Wholes keys = (Wholes)r.keys.rows[row];
     r.keys.rows[row] = (Ticks)(keys - (shift & (keys != EMPTY_KEY)));
   }
@@ -37,7 +37,8 @@ INLINE i64 ready_slots(Replication &r, i64 time) {
 
 INLINE bool are_slots_empty(const Replication &r) { return r.first_key == EMPTY_KEY; }
 INLINE bool fits_a_slot(const Replication &r, i64 time) {
-  return (u64)(time - r.now - 1) < r.longest_span && last_lane_has(r.keys.rows[KEY_ROWS - 1], EMPTY_KEY);
+  return USUALLY((u64)(time - r.now - 1) < r.longest_span) &&
+         USUALLY(last_lane_has(r.keys.rows[KEY_ROWS - 1], EMPTY_KEY));
 }
 INLINE Timer first_in_slots(const Replication &r) {
   return timer_of((r.first_key >> TAG_BITS) + r.epoch, (u32)r.first_key & ((1 << TAG_BITS) - 1));
@@ -47,7 +48,7 @@ INLINE void put_in_slot(Replication &r, Timer timer) {
   const i64 key = ((timer.time - r.epoch) << TAG_BITS) + ((i64)timer.owner << PHASE_BITS) + timer.phase;
   const Ticks incoming = in_every_lane(key);
   Ticks before = shifted_up(r.keys.rows[KEY_ROWS - 1], incoming);
-  UNROLL for (int row = 0; row < KEY_ROWS; row++) {
+  UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
     const Ticks old = r.keys.rows[row];
     r.keys.rows[row] = lesser(greater(before, incoming), old);
     before = old;
@@ -58,7 +59,7 @@ INLINE void put_in_slot(Replication &r, Timer timer) {
 // Each key that `moves` gives way to the next.
 template <class Moves> INLINE void close_up(Replication &r, Moves moves) {
   const Ticks last = shifted_down(r.keys.rows[0], EMPTY_KEY);
-  UNROLL for (int row = 0; row < KEY_ROWS; row++) {
+  UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
     r.keys.rows[row] = moves(r.keys.rows[row], row + 1 < KEY_ROWS ? r.keys.rows[row + 1] : last);
   }
   r.first_key = first_lane(r.keys.rows[0]);
@@ -72,9 +73,9 @@ INLINE bool empty_first_slot(Replication &r) {
 }
 
 // Returns whether the owner had one.
-INLINE bool empty_slot_of(Replication &r, int owner) {
+INLINE bool empty_slot_of(Replication &r, Index owner) {
   Wholes found{};
-  UNROLL for (int row = 0; row < KEY_ROWS; row++) {
+  UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
     const Wholes keys = (Wholes)r.keys.rows[row];
     found |= keys & ((keys & ((1 << TAG_BITS) - (1 << PHASE_BITS))) == (i64)owner << PHASE_BITS);
   }

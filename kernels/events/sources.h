@@ -15,7 +15,7 @@ INLINE i64 arrival_at_rate(const Replication &r, const SourceState &state) {
   return comes ? r.now + greater(round_even(state.residue / state.rate), 1LL) : NEVER;
 }
 
-INLINE void bring_at(Replication &r, int source, i64 time) {
+INLINE void bring_at(Replication &r, Index source, i64 time) {
   const bool comes = time <= r.doors;
   r.core.sources[source].is_timed = comes;
   if (comes)
@@ -23,7 +23,7 @@ INLINE void bring_at(Replication &r, int source, i64 time) {
 }
 
 // The end of a scheduled period is a timer of its own, so that one event is always a bounded step.
-INLINE void plan_arrival(Replication &r, int source) {
+INLINE void plan_arrival(Replication &r, Index source) {
   const NodeView node = r.node(r.source(source).node());
   SourceState &state = r.core.sources[source];
   const bool needs_gap = !is_traced(node) && !state.is_crossing;
@@ -47,7 +47,7 @@ INLINE void plan_arrival(Replication &r, int source) {
 }
 
 INLINE void refresh_rates(Replication &r) {
-  for (int source = 0; HAS_RATE_FORMULAS && source < r.h.sources(); source++) {
+  for (Index source = 0; HAS_RATE_FORMULAS && source < r.h.sources(); source++) {
     const NodeView node = r.node(r.source(source).node());
     if (!follows_formula(node) || r.is_stopped())
       continue;
@@ -74,7 +74,7 @@ INLINE i64 factor_of(Replication &r, NodeView node) {
   return round_even(value_of<FACTOR>(x, node.factor_formula(), 0, 1e9) / UNIT);
 }
 
-INLINE void open_source(Replication &r, int source) {
+INLINE void open_source(Replication &r, Index source) {
   const NodeView node = r.node(r.source(source).node());
   SourceState &state = r.core.sources[source];
   state.gaps = (Serial)node.initial();
@@ -97,7 +97,7 @@ INLINE void open_source(Replication &r, int source) {
 
 // Who a source's timer brings, and from which record of its trace.
 struct Newcomer {
-  int source;
+  Index source;
   i64 record;
 };
 
@@ -133,12 +133,11 @@ INLINE bool on_source(Replication &r, Timer timer, Newcomer &newcomer) {
 }
 
 // The customer enters the system, on its way to its first station.
-INLINE void enter(Replication &r, int id, Customer &c, Newcomer newcomer) {
-  const int n = r.source(newcomer.source).node();
+INLINE void enter(Replication &r, Index id, Customer &c, Newcomer newcomer) {
+  const Index n = r.source(newcomer.source).node();
   const NodeView node = r.node(n);
   const bool followed = r.has_system() && r.in_window() && node.can_leave();
   r.in_system++;
-  r.outstanding += followed;
   r.moves = 0;
   c.node = c.goal = (NodeIndex)n;
   c.activity = MOVING;
@@ -154,9 +153,11 @@ INLINE void enter(Replication &r, int id, Customer &c, Newcomer newcomer) {
   c.name = (Serial)r.entered++;
   if (!HAS_BELONGINGS)
     return;
-  Belongings &belongings = r.belongings(id) = {};
+  InHand<Belongings, false> hand(r.belongings(id), false);
+  Belongings &belongings = *hand = {};
   belongings.kind = (ClassIndex)node.kind();
   belongings.first_kind = (ClassIndex)node.kind();
+  hand.put_back();
   if (Sight x(r, -1, id, c); HAS_ATTRIBUTES)
     assign<ON_ENTRY>(x, node.on_entry(), r.core.sources[newcomer.source].entries++, newcomer.record);
 }

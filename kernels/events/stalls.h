@@ -4,9 +4,9 @@
 #include "events/room.h"
 
 template <class Use> INLINE void each_customer(const Replication &r, Use use) {
-  ROLLED for (int id = FIRST_CUSTOMER; id < r.records_used; id++) {
-    if (Customer &c = r.records[id].customer; c.activity != ABSENT)
-      use(id, c);
+  ROLLED for (Index id = FIRST_CUSTOMER; id < r.records_used; id++) {
+    if (r.holds_customer(id))
+      use(id, r.records[id].customer);
   }
 }
 
@@ -16,20 +16,20 @@ struct Stalls {
   const Replication &r;
   const bool by_holding;
 
-  INLINE i64 most_units(int p) const {
+  INLINE i64 most_units(Index p) const {
     const bool is_final = HAS_POOL_SHIFTS && r.pool(p).schedule() >= 0 && r.core.pools[p].shift < 0;
     return is_final ? r.core.pools[p].size : r.pool(p).most();
   }
-  INLINE bool could_have_units(int l, int id, bool has_arrived) const {
+  INLINE bool could_have_units(Index l, Index id, bool has_arrived) const {
     auto fits = [&](bool beside_stuck) {
-      auto has = [&](int p, int amount) { return amount <= most_units(p) - beside_stuck * r.ledger.stuck_units[p]; };
+      auto has = [&](Index p, int amount) { return amount <= most_units(p) - beside_stuck * r.ledger.stuck_units[p]; };
       return first_fit(r, r.line(l), id, has_arrived, has) != NO_FIT;
     };
     return !HAS_POOLS || fits(true) || (by_holding && !fits(false));
   }
 
-  INLINE bool could_find_room(int id, int goal) const {
-    const int to = r.node(goal).station();
+  INLINE bool could_find_room(Index id, Index goal) const {
+    const Index to = r.node(goal).station();
     const Stall &stall = r.ledger.stalls[to];
     if (!is_full(r, to, 0, false) || stall.has_movers)
       return true;
@@ -37,8 +37,8 @@ struct Stalls {
     return !stall.is_dead && !is_behind_others && could_have_units(r.node(goal).line(), id, false);
   }
 
-  INLINE bool could_move(int id, const Customer &c) const {
-    const int s = r.station_of(c), l = r.node(c.node).line();
+  INLINE bool could_move(Index id, const Customer &c) const {
+    const Index s = r.station_of(c), l = r.node(c.node).line();
     if (c.activity == BLOCKED)
       return could_find_room(id, c.goal);
     if (HAS_CREWS && c.activity == AWAITING_CREW)
@@ -50,31 +50,31 @@ struct Stalls {
     return could_have_units(l, id, true) && (is_timed(r.records[first].customer) || could_have_units(l, first, true));
   }
 
-  INLINE void add_holdings(int id, const Customer &c) const {
+  INLINE void add_holdings(Index id, const Customer &c) const {
     const bool holds_server = c.activity == BLOCKED || c.activity == AWAITING_CREW;
     r.ledger.stalls[r.station_of(c)].held += holds_server;
-    ROLLED for (int p = 0; HAS_KEEPING && p < r.h.pools(); p++) {
+    ROLLED for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++) {
       const int passed = HAS_FORKS && c.activity == FORKED ? r.family(id).passed[p] : 0;
       r.ledger.stuck_units[p] += r.belongings(id).kept[p] + passed;
     }
     if (const LineView line = r.line(r.node(c.node).line()); HAS_POOLS && holds_server && !(c.flags & GHOST))
       each_need(r, line, c.alternative,
-                [&](int need) { r.ledger.stuck_units[r.need(need).pool()] += amount_of(r, id, line, need); });
+                [&](Index need) { r.ledger.stuck_units[r.need(need).pool()] += amount_of(r, id, line, need); });
   }
 
   // A station is dead if every server it will ever have is held for good, or it has none.
   INLINE void survey() const {
-    ROLLED for (int s = 0; s < r.h.stations(); s++) r.ledger.stalls[s] = {};
-    ROLLED for (int p = 0; HAS_POOLS && p < r.h.pools(); p++) r.ledger.stuck_units[p] = 0;
-    each_customer(r, [&](int id, const Customer &c) {
+    ROLLED for (Index s = 0; s < r.h.stations(); s++) r.ledger.stalls[s] = {};
+    ROLLED for (Index p = 0; HAS_POOLS && p < r.h.pools(); p++) r.ledger.stuck_units[p] = 0;
+    each_customer(r, [&](Index id, const Customer &c) {
       if (c.flags & STUCK)
         add_holdings(id, c);
       else if (c.activity >= WAITING)
         r.ledger.stalls[r.station_of(c)].has_movers = true;
     });
-    ROLLED for (int s = 0; s < r.h.stations(); s++) {
+    ROLLED for (Index s = 0; s < r.h.stations(); s++) {
       const StationView station = r.station(s);
-      const StationState &state = r.core.stations[s];
+      const StationState state = r.core.stations[s];
       const int held = r.ledger.stalls[s].held;
       const bool is_final = HAS_SHIFTS && station.schedule() >= 0 && state.shift < 0;
       const bool is_shut = held > 0 && station.places_in_all() && state.queued == 0 && is_full(r, s, 0, false);
@@ -84,7 +84,7 @@ struct Stalls {
   }
 
   // Returns whether it was stuck.
-  INLINE bool set_free(int id) const {
+  INLINE bool set_free(Index id) const {
     u8 &flags = r.records[id].customer.flags;
     const bool was_stuck = flags & STUCK;
     flags &= ~STUCK;
@@ -101,7 +101,7 @@ struct Stalls {
     ROLLED while (changed) {
       survey();
       changed = any = false;
-      each_customer(r, [&](int id, Customer &c) {
+      each_customer(r, [&](Index id, Customer &c) {
         changed |= c.flags & STUCK && could_move(id, c) && set_free(id);
         any |= c.flags & STUCK && c.activity != FORKED;
         if (HAS_FORKS && !(c.flags & STUCK) && is_copy(r, id, c))

@@ -4,18 +4,26 @@
 #include "events/room.h"
 #include "events/sources.h"
 
+// It is copied field by field, or GCC would take it through memory in vectors, which stalls.
 struct Start {
-  int id = NOBODY, station = 0, line = 0, alternative = 0, victim = NOBODY;
+  Index id, station, line, alternative, victim;
+
+  INLINE Start(Index id = NOBODY, Index station = 0, Index line = 0, Index alternative = 0, Index victim = NOBODY)
+      : id(id), station(station), line(line), alternative(alternative), victim(victim) {}
+  INLINE Start(const Start &other) { *this = other; }
+  INLINE void operator=(const Start &other) {
+    id = other.id, station = other.station, line = other.line, alternative = other.alternative, victim = other.victim;
+  }
 };
 
 INLINE void refresh_staff(Replication &r) {
-  for (int p = 0; HAS_SIZE_FORMULAS && p < r.h.pools(); p++) {
+  for (Index p = 0; HAS_SIZE_FORMULAS && p < r.h.pools(); p++) {
     if (Sight x(r); r.pool(p).formula() >= 0)
       if (const int size = count_of<POOL_SIZE>(x, r.pool(p).formula(), 1e9); size != r.core.pools[p].size)
         resize_pool(r, p, size);
   }
   for (int i = 0; HAS_STAFF_FORMULAS && i < r.h.watched(); i++) {
-    const int s = r.watched(i).station();
+    const Index s = r.watched(i).station();
     if (Sight x(r, s); r.station(s).servers_formula() >= 0)
       if (const int servers = count_of<STAFF>(x, r.station(s).servers_formula(), 1e9);
           servers != r.core.stations[s].servers)
@@ -24,23 +32,23 @@ INLINE void refresh_staff(Replication &r) {
 }
 
 // The first in the station's leading line, if there is a server for it.
-INLINE Start start_in_turn(Replication &r, int s) {
-  const StationState &state = r.core.stations[s];
+INLINE Start start_in_turn(Replication &r, Index s) {
+  const StationState state = r.core.stations[s];
   if (state.queued == 0)
     return {};
-  const int victim = victim_at(r, s);
+  const Index victim = victim_at(r, s);
   const bool has_freed_one = !MAY_START_SEVERAL && !HAS_LEAVERS;
   if (!has_freed_one && state.busy >= state.servers && victim == NOBODY)
     return {};
-  const int l = leading_line(r, s);
-  const int id = first_in(r, l);
+  const Index l = leading_line(r, s);
+  const Index id = first_in(r, l);
   ASSUME(id != NOBODY);
   return {id, s, l, 0, victim};
 }
 
 // The first in a line of a managed station, if it can start.
-INLINE Start managed_start(Replication &r, int s, int l) {
-  const StationState &state = r.core.stations[s];
+INLINE Start managed_start(Replication &r, Index s, Index l) {
+  const StationState state = r.core.stations[s];
   const bool is_crew = HAS_CREWS && l == r.station(s).crew_line();
   Start start;
   if (!is_crew && !(HAS_POOLS && r.station(s).has_needs()))
@@ -56,7 +64,7 @@ INLINE Start managed_start(Replication &r, int s, int l) {
 // The first pass over the candidates only finds each pool's best rank.
 INLINE bool is_outranked(Replication &r, const Start &start) {
   bool outranked = false;
-  each_need(r, r.line(start.line), start.alternative, [&](int need) {
+  each_need(r, r.line(start.line), start.alternative, [&](Index need) {
     auto &best_rank = r.core.pools[r.need(need).pool()].best_rank;
     outranked |= best_rank < r.need(need).rank();
     best_rank = lesser<int>(best_rank, r.need(need).rank());
@@ -67,12 +75,12 @@ INLINE bool is_outranked(Replication &r, const Start &start) {
 // By the pools' `serves`, then by priority, and then by the longest wait.
 INLINE Start best_start(Replication &r) {
   Start best;
-  for (int p = 0; HAS_SERVES && p < r.h.pools(); p++)
+  for (Index p = 0; HAS_SERVES && p < r.h.pools(); p++)
     r.core.pools[p].best_rank = UNLIMITED;
   ROLLED for (int pass = 0; pass <= HAS_SERVES; pass++) {
     HeapNode best_claim{FOREVER};
-    each_hopeful_line(r, [&](int l) {
-      const int s = r.line(l).station();
+    each_hopeful_line(r, [&](Index l) {
+      const Index s = r.line(l).station();
       const Start start = managed_start(r, s, l);
       if (start.id == NOBODY) {
         if (!HAS_START_WHEN && !r.watches() && r.station(s).has_needs()) // formulas may change their minds at any time
@@ -93,12 +101,12 @@ INLINE Start best_start(Replication &r) {
 
 INLINE Start next_start(Replication &r) {
   if (!MAY_START_SEVERAL) {
-    const int s = r.pending;
+    const Index s = r.pending;
     r.pending = -1;
     return s >= 0 ? start_in_turn(r, s) : Start{};
   }
   while (r.pending >= 0) {
-    const int s = r.pending;
+    const Index s = r.pending;
     if (const Start start = r.is_managed(s) ? Start{} : start_in_turn(r, s); start.id != NOBODY)
       return start;
     if (!r.is_managed(s))
@@ -112,7 +120,7 @@ INLINE Start next_start(Replication &r) {
 }
 
 INLINE void begin(Replication &r, const Start &start) {
-  const int s = start.station;
+  const Index s = start.station;
   if (HAS_PREEMPTION && start.victim != NOBODY)
     displace(r, start.victim, s);
   InHand<Customer, false> hand(r.records[start.id].customer);
@@ -136,10 +144,10 @@ INLINE void begin(Replication &r, const Start &start) {
 // What follows from the state once nobody more can start.
 INLINE void refresh_watched(Replication &r) {
   for (int i = 0; i < r.h.watched(); i++) {
-    const int s = r.watched(i).station();
-    StationState &state = r.core.stations[s];
+    const Index s = r.watched(i).station();
+    const StationState state = r.core.stations[s];
     note_level(r, s);
-    if (const int id = state.first_blocked; HAS_BLOCKING && r.is_gated(s) && id != NOBODY)
+    if (const Index id = state.first_blocked; HAS_BLOCKING && r.is_gated(s) && id != NOBODY)
       if (const Customer &c = r.records[id].customer; !must_wait_for_room(r, id, c.goal, r.station_of(c)))
         wake(r, s);
     if (Sight x(r, s); has_speed(r, s) && state.finishing != NOBODY)

@@ -4,6 +4,9 @@
 // A field marked ONLY(flags) takes no room in a model without any of them: it reads as 0, and ignores what is written.
 // `Serial` counts visits, and has 32 bits unless a replication needs more. `NodeIndex` and `ClassIndex` are as narrow
 // as the model allows. All zeros is the state at time 0, and record 0 stands for nobody.
+//
+// A struct marked COLUMNS(count) is kept in its plural, which has an array for each field: indexing that takes no
+// multiplication. The index gives the struct itself, with references for fields.
 #pragma once
 #include "events/absent.h"
 #include "random/pace.h"
@@ -81,7 +84,7 @@ struct Record {
   ONLY(HAS_RANDOM) int shelves[SHELVES];      // record i holds the i-th customer of each random line
 };
 
-struct StationState {
+COLUMNS(STATIONS) struct StationState {
   ONLY(HAS_DUTY) i64 duty_since;
   ONLY(HAS_PACING) i64 clock; // the work that each service under way has had
   ONLY(HAS_PACING) i64 clock_since;
@@ -135,10 +138,10 @@ struct SourceState {
   ONLY(HAS_RATE_FORMULAS) u8 is_timed;
 };
 
-struct PoolState {
-  i64 since;
-  int size;
-  int busy;
+COLUMNS(POOLS) struct PoolState {
+  ONLY(HAS_POOLS) i64 since;
+  ONLY(HAS_POOLS) int size;
+  ONLY(HAS_POOLS) int busy;
   ONLY(HAS_POOL_SHIFTS) int shift;
   ONLY(HAS_SERVES) int best_rank;
 };
@@ -148,13 +151,13 @@ struct alignas(8) Core {
   ONLY(HAS_SCANNED_SLOTS) i64 slot_keys[SLOTS];
   ONLY(HAS_TREE_SLOTS) i64 slot_tree[TREE_NODES];
   ONLY(HAS_SCANNED_SLOTS, HAS_TREE_SLOTS) u32 slot_tags[SLOTS];
-  StationState stations[STATIONS];
-  LineState lines[LINES];
+  StationStates stations;
+  LineState lines[LINE_ROOM];                   // see `leading_line`
   ONLY(HAS_LINE_SETS) u64 occupied[LINE_WORDS]; // a bit for each line
   ONLY(HAS_MANAGED) u64 thwarted[LINE_WORDS];   // see line_sets.h
   SourceState sources[SOURCES];
   ONLY(HAS_CLASSES) Serial arrivals[NODES];
-  ONLY(HAS_POOLS) PoolState pools[POOLS];
+  PoolStates pools;
   ONLY(HAS_VARIABLES) double variables[VARIABLES];
   ONLY(HAS_DIALS) int dials[DIALS];
   ONLY(HAS_ROUND_ROBINS) int turns[ROUND_ROBINS];
@@ -215,25 +218,26 @@ struct Progress {
   i64 first_key;                       // of the slots
   i64 heap_time;                       // of the first timer in the heap
   ONLY(HAS_LEAVERS) i64 doubtful_time; // no doubtful timer is due before it
-  i64 outstanding;                     // followed journeys that have not ended, and past the horizon counted visits too
+  i64 outstanding;                     // past the horizon: the followed journeys and counted visits that have not ended
   ONLY(HAS_SORTED_SLOTS) SlotKeys keys;
   ONLY(HAS_SORTED_SLOTS) i64 epoch;
   ONLY(HAS_SORTED_SLOTS) u64 longest_span; // of a timer in a slot
   ONLY(HAS_CLOSING, HAS_LOG) i64 entered;
   ONLY(HAS_CLOSING) i64 last_exit;
-  ONLY(HAS_LOOPS) int moves; // at this instant
+  ONLY(HAS_MOVES) int moves; // at this instant
   int point;                 // the next to observe
   int posted_points;
   int in_system;
   ONLY(HAS_FORKS, HAS_GHOSTS) int live; // with every copy, family and repair that has lost its customer
   ONLY(HAS_INTERVALS) int interval;
+  ONLY(HAS_FREE_BITS) u64 free_bits; // the first records, which are then not in the list and not marked ABSENT
   int free_record;
   int records_used;
   int heap;
   ONLY(HAS_SCANNED_SLOTS) u32 free_slots;
   ONLY(HAS_TREE_SLOTS) u32 free_slot;
   int marks;   // the flags of a visit that is counted by its arrival, and begins now
-  int pending; // these stations may have a server free for their line
+  i64 pending; // these stations may have a server free for their line
   ONLY(HAS_DEFERRING) int pending_end;
   ONLY(HAS_CARRYING, HAS_FEED_FORWARD) u64 carried; // the tags of up to two steps that come next, with no timer
   ONLY(HAS_DEFERRING) u8 is_unsettled;              // a managed station may be able to start someone

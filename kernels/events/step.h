@@ -4,7 +4,7 @@
 #include "events/departures.h"
 
 // A timer that is not a customer's own. Returns the customer whose turn it makes it, if any.
-INLINE int on_timer(Replication &r, Timer timer) {
+INLINE Index on_timer(Replication &r, Timer timer) {
   if (HAS_PACING && timer.phase == SERVICE)
     return first_to_finish(r, timer.owner - PACERS);
   if (HAS_BLOCKING && timer.phase == UNBLOCK)
@@ -13,9 +13,9 @@ INLINE int on_timer(Replication &r, Timer timer) {
     resume_starts(r);
   } else if (const int d = timer.owner - DIALERS; HAS_DIALS && timer.phase == DIAL) {
     r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], timer).level;
-  } else if (const int p = timer.owner - POOL_STAFFERS; HAS_POOL_SHIFTS && p >= 0) {
+  } else if (const Index p = timer.owner - POOL_STAFFERS; HAS_POOL_SHIFTS && p >= 0) {
     resize_pool(r, p, (int)next_period(r, r.core.pools[p].shift, timer).servers);
-  } else if (const int s = timer.owner - STAFFERS; HAS_SHIFTS) {
+  } else if (const Index s = timer.owner - STAFFERS; HAS_SHIFTS) {
     set_servers(r, s, (int)next_period(r, r.core.stations[s].shift, timer).servers);
     note_opening(r, s);
   }
@@ -30,10 +30,9 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   const bool only_arrives = is_new || phase == TRANSFER || (HAS_RETRIALS && phase == RETRY);
   const bool is_own = !HAS_OTHER_TIMERS || timer.owner >= FIRST_CUSTOMER;
   Newcomer newcomer{};
-  int id = timer.owner;
+  Index id = timer.owner;
   ASSUME(id != NOBODY || HAS_CARRYING);
-  if (!MAY_START_SEVERAL)
-    r.pending = -1; // as the last step left it, which the compiler cannot see
+  forget_opening(r);
   if (is_new)
     id = on_source(r, timer, newcomer) ? r.new_customer() : NOBODY;
   else if (RARELY(!is_own) && phase != SETTLE)

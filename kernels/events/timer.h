@@ -5,7 +5,7 @@
 struct Timer {
   i64 time;
   Phase phase;
-  int owner;
+  Index owner;
 };
 
 // A tag is a timer without its time.
@@ -13,11 +13,11 @@ constexpr int PHASE_BITS = 4;
 static_assert(PART < 1 << PHASE_BITS, "");
 INLINE u32 tag_of(Timer timer) { return (u32)timer.owner << PHASE_BITS | timer.phase; }
 INLINE Timer timer_of(i64 time, u32 tag) {
-  return {time, (Phase)(tag & ((1 << PHASE_BITS) - 1)), (int)(tag >> PHASE_BITS)};
+  return {time, (Phase)(tag & ((1 << PHASE_BITS) - 1)), (Index)(tag >> PHASE_BITS)};
 }
 
 // Makes this the next step, at the same instant. One that was carried before comes after it.
-INLINE void carry(Replication &r, Phase phase, int owner) {
+INLINE void carry(Replication &r, Phase phase, Index owner) {
   r.carried = (HAS_FEED_FORWARD ? r.carried << 32 : 0) | tag_of({r.now, phase, owner});
 }
 INLINE Timer take_carried(Replication &r) {

@@ -56,7 +56,7 @@ INLINE bool empty_first_slot(Replication &r) {
 }
 
 // Returns whether the owner had one.
-INLINE bool empty_slot_of(Replication &r, int owner) {
+INLINE bool empty_slot_of(Replication &r, Index owner) {
   const u32 slot = r.records[owner].slot;
   const bool is_own = r.core.slot_tree[SLOTS + slot] != EMPTY_KEY && timer_of(0, r.core.slot_tags[slot]).owner == owner;
   if (is_own)

@@ -3,14 +3,16 @@
 #include "events/replication.h"
 #include "formulas/arithmetic.h"
 
-INLINE int amount_of(const Replication &r, int id, LineView line, int need) {
+INLINE int amount_of(const Replication &r, Index id, LineView line, Index need) {
   const bool worked_out = HAS_AMOUNTS && r.need(need).formula() >= 0;
-  return worked_out ? r.belongings(id).amounts[need - line.first_need()] : r.need(need).amount();
+  if (worked_out)
+    return r.belongings(id).amounts[need - line.first_need()];
+  return r.need(need).is_one() ? 1 : r.need(need).amount();
 }
 
 // Calls `use` with each need of one alternative.
 template <class Use> INLINE void each_need(const Replication &r, LineView line, int alternative, Use use) {
-  for (int need = line.first_need() + alternative; line.needs() > 0; need++) {
+  for (Index need = line.first_need() + alternative; line.needs() > 0; need++) {
     use(need);
     if (r.need(need).last())
       break;
@@ -24,8 +26,8 @@ struct Sight : Arithmetic {
   // A customer who has been served is still at the station while it is routed, and is left out of the state.
   int leaving_line = -1, alternative = 0;
 
-  INLINE Sight(Replication &r, int here = -1, int id = NOBODY) : r(r), here(here), id(id) {}
-  INLINE Sight(Replication &r, int here, int id, const Customer &c)
+  INLINE Sight(Replication &r, int here = -1, Index id = NOBODY) : r(r), here(here), id(id) {}
+  INLINE Sight(Replication &r, int here, Index id, const Customer &c)
       : r(r), here(here), id(id), entered(c.entered), wait(c.wait) {}
 
   INLINE double variable(int i) const { return r.core.variables[i]; }
@@ -37,19 +39,19 @@ struct Sight : Arithmetic {
 
   template <class Count> INLINE static double over(int first, int copies, Count count) {
     i64 total = 0;
-    ROLLED for (int s = first; s < first + copies; s++) total += count(s);
+    ROLLED for (Index s = first; s < first + copies; s++) total += count(s);
     return (double)total;
   }
-  INLINE int own(int s) const { return leaving_line >= 0 && s == here; }
+  INLINE int own(Index s) const { return leaving_line >= 0 && s == here; }
   INLINE double present(int first, int copies) const {
-    return over(first, copies, [&](int s) { return present_at(r.core.stations[s]) - own(s); });
+    return over(first, copies, [&](Index s) { return present_at(r.core.stations[s]) - own(s); });
   }
   INLINE double waiting(int first, int copies) const {
-    return over(first, copies, [&](int s) { return r.core.stations[s].queued; });
+    return over(first, copies, [&](Index s) { return r.core.stations[s].queued; });
   }
   INLINE double busy(int first, int copies) const {
-    return over(first, copies, [&](int s) {
-      const StationState &state = r.core.stations[s];
+    return over(first, copies, [&](Index s) {
+      const StationState state = r.core.stations[s];
       return r.is_sharing(s) ? lesser(state.servers, present_at(state) - own(s))
                              : state.busy - state.holding - state.broken - own(s);
     });
@@ -57,7 +59,7 @@ struct Sight : Arithmetic {
   INLINE double free(int pool) const {
     int units = r.core.pools[pool].size - r.core.pools[pool].busy;
     if (leaving_line >= 0)
-      each_need(r, r.line(leaving_line), alternative, [&](int need) {
+      each_need(r, r.line(leaving_line), alternative, [&](Index need) {
         if (r.need(need).pool() == pool && !r.need(need).keep())
           units += amount_of(r, id, r.line(leaving_line), need);
       });

@@ -87,13 +87,12 @@ struct Network : NetworkSums {
   // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
   // Initial customers come one at a time, or they would all tie. Returns false if there is no room.
   INLINE bool enter(bool careful) {
-    const Index end = memory[LEAVES_END], most = (end - agenda.room) * 3 / 8; // enough to pay for mending the tree
-    if (RARELY(first_free == end)) {
+    if (RARELY(first_free == memory[LEAVES_END])) {
       if (!agenda.widen())
         return false;
-      open_leaves(end);
-      return true;
+      open_leaves(first_free);
     }
+    const Index end = memory[LEAVES_END], most = (end - agenda.room) * 3 / 8; // enough to pay for mending the tree
     i64 followed = 0;
     Index leaf = first_free;
     for (Index i = most; i > 0 && sources.top < NEVER && leaf != end; i--, leaf = first_free) {

@@ -268,6 +268,7 @@ struct Line {
 // The units of one pool in one alternative.
 struct Need {
   int amount;
+  SHAPE int is_one;
   SHAPE int pool;
   SHAPE int formula;
   SHAPE int keep;

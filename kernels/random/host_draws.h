@@ -41,20 +41,20 @@ struct Places {
 };
 
 // The variates of a stream with no table of its own.
-APART void untabled(Job job, const Stream &stream, const u32 *u, int size, Memory to) {
+template <int SIZE> APART void untabled(Job job, const Stream &stream, const u32 *u, Memory to) {
   const Stream s = stream;
   const Part *parts = job.array<Part>(job.h->parts_at) + s.first;
   if (s.kind == PARTS && !s.few_atoms) {
-    for (int i = 0; i < size; i++)
+    for (int i = 0; i < SIZE; i++)
       to[i] = from_parts(job, s, u[i]);
     return;
   }
-  for (int i = 0; i < size; i += LANES) {
-    const Wholes word = words_at(u + i);
-    Wholes value = s.kind == UNIFORM ? word : Wholes{} + (s.kind == PARTS ? parts[0].value : s.value);
-    for (int k = 1; s.kind == PARTS && k < s.parts; k++)
-      value = word < parts[k].from ? value : parts[k].value;
-    to.set_lanes(i, value);
+  const Wholes first = Wholes{} + (s.kind == PARTS ? parts[0].value : s.value);
+  UNROLL for (int i = 0; i < SIZE; i += LANES) to.set_lanes(i, s.kind == UNIFORM ? words_at(u + i) : first);
+  for (int k = 1; s.kind == PARTS && k < s.parts; k++) {
+    const Part part = parts[k];
+    UNROLL for (int i = 0; i < SIZE; i += LANES)
+        to.set_lanes(i, words_at(u + i) < part.from ? to.lanes(i) : part.value);
   }
 }
 
@@ -79,7 +79,7 @@ template <int N> struct Chunks {
         places[k].quantiles(job, *s[k], tabled[k]);
         UNROLL for (int i = 0; i < HAS_PARTS * CHUNK; i++) mixed[k][i] = ticks_at((const float *)tabled[k] + i * LANES);
       } else {
-        untabled(job, *s[k], (const u32 *)c[k], CHUNK * LANES, {(i64 *)mixed[k]});
+        untabled<CHUNK * LANES>(job, *s[k], (const u32 *)c[k], {(i64 *)mixed[k]});
         UNROLL for (int i = 0; i < CHUNK; i++) mixed[k][i] = ticks((Wholes)mixed[k][i]);
       }
     }
@@ -107,7 +107,7 @@ template <int SIZE> APART void fill(Job job, int stream, i64 replication, i64 in
   uniforms<N>(job, each, Wholes{} + replication, block, c);
   UNROLL for (int n = 0; n < N; n++) transpose((Floats *)c[n]);
   if (s.kind != TABLE)
-    return untabled(job, s, (const u32 *)c, SIZE, to);
+    return untabled<SIZE>(job, s, (const u32 *)c, to);
   Places places[N];
   Floats x[N][4];
   UNROLL for (int n = 0; n < N; n++) places[n].set(c[n]);

@@ -3,7 +3,8 @@
 #pragma once
 
 // The plan and the storage come as arguments of their own, so that the compiler knows that they do not overlap.
-APART void run_share(Job job, const Header *__restrict__ plan, Memory memory, i64 *__restrict__ kept, const Share share) {
+APART void run_share(Job job, const Header *__restrict__ plan, Memory memory, i64 *__restrict__ kept,
+                     const Share share) {
   job.h = plan;
   memory.base = kept;
   i64 replication = share.resume ? memory[0] : share.first;
@@ -16,4 +17,6 @@ APART void run_share(Job job, const Header *__restrict__ plan, Memory memory, i6
     raise_to(job.out + PENDING, 1);
 }
 
-INLINE void simulate(const Job &job, Memory memory, const Share &share) { run_share(job, job.h, memory, memory.base, share); }
+INLINE void simulate(const Job &job, Memory memory, const Share &share) {
+  run_share(job, job.h, memory, memory.base, share);
+}

@@ -19,7 +19,7 @@ SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size sha
 TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
 SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
 MOST_LINES_TO_SCAN = 4
-MOST_FEATURES_TO_COPY = (32, 22)  # for a first and a second copy of the step, which would take too long to compile
+MOST_FEATURES_TO_COPY = (33, 23)  # for a first and a second copy of the step, which would take too long to compile
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),
@@ -35,7 +35,8 @@ IMPLIED = {
     "OTHER_EXITS": ("REFUSALS", "LEAVERS", "JUNCTIONS", "FORKS"),
     "OTHER_TIMERS": ("PACING", "BLOCKING", "DEFERRING", "SHIFTS", "POOL_SHIFTS", "DIALS", "CARRYING"),
 }
-COMBINED = {"GHOSTS": ("BREAKDOWNS", "TIMEOUTS"), "LOGGED_FORKS": ("LOG", "FORKS")}  # if all do
+# Each holds if all of them do.
+COMBINED = {"GHOSTS": ("BREAKDOWNS", "TIMEOUTS"), "LOGGED_FORKS": ("LOG", "FORKS"), "MOVES": ("LOOPS", "ROUTING")}
 # The timers that are not a customer's: a feature, and the size that counts its owners.
 OWNERS = {
     "SHIFTS": "STATIONS",
@@ -70,7 +71,7 @@ class EventVariant:
     @cached_property
     def features(self) -> frozenset[str]:
         features = {f"{self.slots[0].upper()}_SLOTS"}.union(*(shape.features for shape in self.shapes))
-        features |= {"PAGES"} if self.on_host else set()
+        features |= {"PAGES" if self.on_host else "FREE_BITS"}
         features |= {"LINE_SETS"} if self._most("MOST_LINES") > MOST_LINES_TO_SCAN else set()
         features -= ONLY_FOR_SHORTCUTS
         for name, causes in IMPLIED.items():
@@ -81,6 +82,7 @@ class EventVariant:
     def sizes(self) -> dict[str, int]:
         sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "TIMERS"}
         sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
+        sizes["LINE_ROOM"] = sizes["LINES"] + ("LINE_SETS" not in self.features) * max(sizes["MOST_LINES"] - 2, 0)
         sizes["OBSERVED"] = max(OBSERVED, sizes["SITES"] + 1)
         owners = 2 + sizes["SOURCES"] + sum(sizes[size] for feature, size in OWNERS.items() if feature in self.features)
         return sizes | {"DRAWS_IN_PAGE": DRAWS_IN_PAGE, "FIRST_CUSTOMER": owners}

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gpusim.planning.room import power_of_two
 from gpusim.tally.headers import TYPES, K, header_text
 
-_STRUCT = re.compile(r"struct (?:alignas\((\d+)\) )?(\w+) \{(.*?)\};", re.DOTALL)
+_STRUCT = re.compile(r"(?:COLUMNS\((\w+)\) )?struct (?:alignas\((\d+)\) )?(\w+) \{(.*?)\};", re.DOTALL)
 _FIELD = re.compile(r"(?:ONLY\((.*?)\) )?(\w+) (\w+)(?:\[(\w+)\])?;")
 INTEGERS = {1: "signed char", 2: "short", 4: "int"}
 
@@ -27,15 +28,20 @@ class Field:
     length: str
 
 
+class Struct(NamedTuple):
+    columns: str  # the size that counts them, if they are kept so
+    alignment: int
+    fields: list[Field]
+
+
 STRUCTS = {
-    name: (
+    name: Struct(
+        columns,
         int(alignment or 1),
         [Field(tuple(re.findall(r"HAS_(\w+)", flags)), *rest) for flags, *rest in _FIELD.findall(body)],
     )
-    for alignment, name, body in _STRUCT.findall(header_text("events/state.h"))
+    for columns, alignment, name, body in _STRUCT.findall(header_text("events/state.h"))
 }
-
-
 COMPOSITES = (*STRUCTS, "Pace", "SlotKeys")
 
 
@@ -53,6 +59,10 @@ def _padding(start: int, end: int) -> list[Field]:
     return fields + [Field((), "u64", "padding", str((end - start) // 8))] * (end - start >= 8)
 
 
+def _stand_in(field: Field) -> str:
+    return f"{'Unreached' if field.length or field.kind in COMPOSITES else 'Absent'}<{field.kind}>"
+
+
 class State:
     def __init__(self, features: frozenset[str], sizes: Mapping[str, int]) -> None:
         self.features, self.sizes = features, sizes
@@ -68,27 +78,40 @@ class State:
             "typedef u8 ClassIndex;",
             "typedef Keys<SLOTS> SlotKeys;",
         ]
-        self.source = "\n".join([*lines, *(self._struct(name) for name in STRUCTS)]) + "\n"
+        lines += [(self._columns if struct.columns else self._struct)(name, struct) for name, struct in STRUCTS.items()]
+        self.source = "\n".join(lines) + "\n"
 
     def size(self, struct: str) -> int:
         return self.extents[struct].size
 
-    def _struct(self, name: str) -> str:
+    def _is_absent(self, field: Field) -> bool:
+        return bool(field.flags) and self.features.isdisjoint(field.flags)
+
+    def _columns(self, name: str, struct: Struct) -> str:
+        columns, references, values = [], [], []
+        for field in struct.fields:
+            is_absent = self._is_absent(field)
+            columns.append(field if is_absent else replace(field, length=struct.columns))
+            references.append(f"{_stand_in(field) if is_absent else field.kind} &{field.name};")
+            values.append(field.name if is_absent else f"{field.name}[i]")
+        index = f"INLINE {name} operator[](Index i) {{ return {{{', '.join(values)}}}; }}"
+        plural = self._struct(f"{name}s", struct._replace(fields=columns), index)
+        return f"struct {name} {{ {' '.join(references)} }};\n{plural}"
+
+    def _struct(self, name: str, struct: Struct, *methods: str) -> str:
         """The fields that are absent share the room of the first that is there."""
-        alignment, fields = STRUCTS[name]
-        absent = [field for field in fields if field.flags and self.features.isdisjoint(field.flags)]
-        present = [field for field in fields if field not in absent] or [Field((), "u8", "nothing", "")]
+        absent = list(filter(self._is_absent, struct.fields))
+        present = [field for field in struct.fields if field not in absent] or [Field((), "u8", "nothing", "")]
         present.sort(key=lambda field: -self.extents[field.kind].alignment)
-        alignment = max(alignment, self.extents[present[0].kind].alignment)
+        alignment = max(struct.alignment, self.extents[present[0].kind].alignment)
         size = sum(self.extents[field.kind].size * self.sizes.get(field.length, 1) for field in present)
-        self.extents[name] = Extent(rounded_up(size, alignment), alignment)
+        whole = rounded_up(size, alignment)
+        is_rounded = name == "Record" and 4 * whole >= 3 * power_of_two(whole)  # then a shift finds one
+        self.extents[name] = Extent(power_of_two(whole) if is_rounded else whole, alignment)
         present += _padding(size, self.size(name))
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
-        stand_ins = [
-            f"{'Unreached' if field.length or field.kind in COMPOSITES else 'Absent'}<{field.kind}> {field.name};"
-            for field in absent
-        ]
-        members = [f"union {{ {' '.join([first, *stand_ins])} }};" if absent else first, *others]
+        stand_ins = [f"{_stand_in(field)} {field.name};" for field in absent]
+        members = [f"union {{ {' '.join([first, *stand_ins])} }};" if absent else first, *others, *methods]
         body = "".join(f"  {member}\n" for member in members)
         return (
             f'struct alignas({alignment}) {name} {{\n{body}}};\nstatic_assert(sizeof({name}) == {self.size(name)}, "");'

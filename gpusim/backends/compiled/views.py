@@ -32,9 +32,11 @@ def _folded(columns: Sequence[Column | None]) -> str | None:
 def views_source(plans: Sequence[Columns]) -> str:
     lines = ['#include "plan/job.h"']
     for record, shaped in SHAPE_FIELDS.items():
-        lines += [f"struct {record}View {{", f"  const {record} &record;", "  int i;"]
+        lines += [f"struct {record}View {{", f"  const {record} &record;", "  Index i;"]
         for field, kind in FIELDS[record].items():
             value = _folded([columns.get((record, field)) for columns in plans]) if field in shaped else None
-            lines.append(f"  INLINE {kind} {field}() const {{ return {value or f'record.{field}'}; }}")
+            lines.append(
+                f"  INLINE {'Index' if field in ('station', 'row', 'line', 'node', 'first_line', 'pool') else kind} {field}() const {{ return {value or f'record.{field}'}; }}"
+            )
         lines.append("};")
     return "\n".join(lines) + "\n"
