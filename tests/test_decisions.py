@@ -102,6 +102,11 @@ def test_the_spread_between_days():
     )
 
 
+def test_the_spread_shows_no_figure_that_the_model_rules_out():
+    shown = str(simulate(one(9, arrival_rate=3, service=exp(1), servers="inf"), 64, backend="numpy", spread=True))
+    assert "day_mean_sojourn" in shown and "day_utilization" not in shown
+
+
 def test_beds_for_a_share_of_bad_days():
     model = one(1, arrival_rate=10, service=5, waiting_room=0)
     study = gpusim.staff(model, station="s", constraints="day_any_loss <= 4%", replications=4096, seed=1)

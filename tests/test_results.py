@@ -229,5 +229,5 @@ def test_a_model_and_its_result_can_go_to_another_process_after_a_summary():
     result = gpusim.run(model, 4, seed=1, backend="numpy")
     summary = repr(result.summary())
     sent_model, sent_result = pickle.loads(pickle.dumps((model, result)))
-    assert repr(sent_result.summary()) == summary
+    assert repr(sent_result.summary()) == summary and model.kept and not sent_model.kept
     assert repr(gpusim.run(sent_model, 4, seed=1, backend="numpy").summary()) == summary

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 CONTROL_GROUPS, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -43,3 +45,9 @@ def host_memory() -> int:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     limits = [*_limits("memory", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
     return min([physical, *(int(word) for words in limits for word in words if word.isdecimal())])
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones, and a short run need not fault its pages in."""
+    np.empty(4 << 20, np.uint8)

@@ -100,6 +100,10 @@ class Model(Keys):
         """What later layers have worked out from it, for its next run."""
         return {}
 
+    def __getstate__(self) -> dict[Any, Any]:
+        state = super().__getstate__()
+        return state | {"__dict__": state["__dict__"] | {"kept": {}}}
+
     @cached_property
     def hides_its_pace(self) -> bool:
         """Whether only a pilot can tell how many visits there are and how long they take."""

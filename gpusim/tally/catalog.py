@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 from gpusim.errors import InputError, suggest
 from gpusim.formulas.parse import Formula
@@ -23,8 +24,7 @@ Scope = tuple[str, ...]  # such as ("stations", "desk") or ("system", "classes",
 REPLICATIONS, DURATION = -1, -2  # in place of slots: their number, and the length of their measured windows
 
 
-@dataclass(frozen=True)
-class Ratio:
+class Ratio(NamedTuple):
     """The sum of some slots over that of others. `kind` picks the interval, as in a Statistic."""
 
     top: tuple[int, ...]

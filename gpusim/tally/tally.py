@@ -33,6 +33,11 @@ def gaps(ranges: Ranges, start: int, stop: int) -> Ranges:
     return tuple((a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b)
 
 
+def _zeros(*shape: int) -> np.ndarray:
+    """Read-only, and taking no memory."""
+    return np.ndarray(shape, np.uint64, bytes(8), strides=[0] * len(shape))
+
+
 def _add_wide(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     total = a + b
     total[1] += total[0] < a[0]
@@ -77,8 +82,8 @@ class Tally:
     def empty(cls, legend: Legend) -> "Tally":
         return cls(
             (),
-            np.zeros((2, legend.groups, legend.row), np.uint64),
-            np.zeros((2, *legend.interval_shape), np.uint64),
+            _zeros(2, legend.groups, legend.row),
+            _zeros(2, *legend.interval_shape),
             tuple(np.zeros((*shape, 1), np.uint64) for shape in legend.histograms.values()),
             np.zeros((0, K.LOG_FIELDS), np.int64),
         )

@@ -11,7 +11,7 @@ from gpusim.backends.compiled.backend import CompiledBackend
 from gpusim.backends.compiled.compiler import Compiler, find_compilers, first_library
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.variants import Shortcut, Variant
-from gpusim.backends.machine import host_memory
+from gpusim.backends.machine import host_memory, keep_freed_memory
 from gpusim.tally.headers import K
 
 BUDGET, BRIEF_BUDGET = 4_000_000, 37  # steps between looks at the cancel flag
@@ -26,6 +26,7 @@ class NativeBackend(CompiledBackend):
 
     def __init__(self) -> None:
         super().__init__()
+        keep_freed_memory()
         self.compilers, self.budget = find_compilers(), BUDGET
         self.description = f"built by {self.compilers[0].name}"
 
