@@ -17,8 +17,6 @@ from support import MM1K, ROOT, assert_refused, cli, exp, one, simulate, tally_o
 import gpusim
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import Groups, Statistic
-from gpusim.results.result import record_of
-from gpusim.tally.tally import Tally
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -189,7 +187,7 @@ def test_variances_survive_1e12_replications():
     totals = each * 5e10 + math.sqrt(each) * 1e9 * rng.standard_normal(1024)  # sd 1e9 ticks about a mean of 5e10
     error = Statistic.ratio(totals, np.full(1024, each), Groups(np.full(1024, each))).spread()[0]
     assert error == pytest.approx(1e9 / math.sqrt(1024 * each), rel=0.1)
-    full = Tally.empty(record_of(simulate(MM1K)).legend)
+    full = tally_of(simulate(MM1K))
     full.sums[0] = 2**64 - 1
     assert ((replace(full, ranges=((0, 1),)) + replace(full, ranges=((1, 2),))).sums[:, 0, 0] == [2**64 - 2, 1]).all()
 

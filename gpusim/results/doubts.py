@@ -37,7 +37,7 @@ def doubt_about(statistic: Statistic) -> str | None:
 def _about_the_means(record: Record) -> Iterator[str]:
     stations = record.busiest_first()[:MOST_WATCHED]
     paths = [f"stations.{name}.{metric}" for name in stations for metric in ("mean_wait", "mean_sojourn")]
-    paths += [f"measures.{name}" for name in record.legend.measures]
+    paths += [f"measures.{name}" for name in record.legend.measures if name not in record.idle_measures]
     found = [f"{path} {doubt}" for path in paths if (doubt := doubt_about(record.metrics[path]))]
     if found:
         more = f", and so do {len(found) - MOST_NAMED} more" * (len(found) > MOST_NAMED)

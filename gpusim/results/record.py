@@ -14,6 +14,7 @@ from gpusim.model.pools import alternatives_of
 from gpusim.results.estimates import Estimate
 from gpusim.results.metrics import Metrics
 from gpusim.results.occupancy import Occupancy
+from gpusim.results.spread import spread_names
 from gpusim.tally.legend import SAMPLING_BLOCK, Legend
 from gpusim.tally.tables import Table
 from gpusim.tally.tally import Tally
@@ -44,6 +45,14 @@ class Record:
     @cached_property
     def metrics(self) -> Metrics:
         return Metrics(self.model, self.legend, self.tally)
+
+    @cached_property
+    def idle_measures(self) -> set[str]:
+        """Those of the spread between days that follow a metric which the model rules out."""
+        metrics, followed = self.metrics, spread_names(self.model)
+        return {
+            name for name, path in followed.items() if path in metrics.catalog.paths and metrics[path].kind == "exact"
+        }
 
     @property
     def wanted(self) -> int:

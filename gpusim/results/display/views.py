@@ -95,10 +95,6 @@ def _interval_table(record: Record, station: str) -> Tables:
     return {f"arrivals at {station} by interval": [{key: row[key] for key in keys} for row in rows]}
 
 
-def _is_ruled_out(record: Record, path: str) -> bool:
-    return path in record.metrics.catalog.paths and record.metrics[path].kind == "exact"
-
-
 def _own_tables(record: Record) -> Tables:
     """Of pools and measures."""
     spread, estimate = spread_names(record.model), record.estimate
@@ -114,8 +110,8 @@ def _own_tables(record: Record) -> Tables:
         "spread between days": [
             {"metric": f"measures.{name}", "mean": estimate(f"measures.{name}")}
             | {title: measured[name + ending] for title, ending in days.items() if name + ending in measured}
-            for name, path in spread.items()
-            if not _is_ruled_out(record, path)
+            for name in spread
+            if name not in record.idle_measures
         ],
     }
 
