@@ -249,6 +249,31 @@ def blocking_model(seed):
     return Model(horizon=30, stations=stations, **some(rng, 0.3, warmup=3, drain=True))
 
 
+def series_model(seed):
+    """Single servers from a to e, each fed by one other, in any order of the file. Round times make ties."""
+    rng, names = random.Random(seed), "abcde"
+    rounded = [0.5, 1, 2, {"dist": "empirical", "values": [0.5, 1, 1.5]}]
+    stations = {
+        name: {
+            "service": rng.choice([*rounded, *[{"dist": "exponential", "mean": rng.choice([0.5, 1.5])}] * (seed % 4)]),
+            "when_full": rng.choice(["block"] * 3 + ["lose"]),
+            **rng.choice([{}, {"capacity": rng.choice([1, 12])}, *[{"waiting_room": rng.randint(0, 2)}] * 3]),
+            **some(rng, 0.3, wait_target=1),
+        }
+        for name in rng.sample(names, len(names))
+    }
+    feeders = {name: rng.choice(names[max(i - 2, 0) : i] + names[i - 1]) for i, name in enumerate(names) if i}
+    for name, station in stations.items():
+        goals = [goal for goal, feeder in feeders.items() if feeder == name]
+        station["routing"] = dict.fromkeys(goals, rng.choice([1, 1, 0.8]) / max(len(goals), 1))
+    stations["a"] |= rng.choice(
+        [{"interarrival": distribution(rng, 1)}] * 3 + [{"arrival_rate": schedule(rng, [0, 2])}]
+    )
+    keys = some(rng, 0.3, warmup=6, drain=True, report_every=7, wait_quantiles=[0.5], sojourn_quantiles=[0.5])
+    model = Model(horizon=rng.choice([20, 150]), stations=stations, **keys, **some(rng, 0.2, follow_limit=40))
+    return with_spread(model) if rng.random() < 0.2 else model
+
+
 def open_network_model(seed):
     """Plain FIFO stations, some of them overloaded."""
     rng, stations = random.Random(seed), {}

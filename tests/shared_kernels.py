@@ -50,6 +50,8 @@ def shared_shortcut(plans, on_host):
     if own is None or not own.features or (own.kernel == "network" and own.features <= {"SYSTEM", "WARMUP"}):
         return own
     features = SHORTCUT_FEATURES - FIFO_DRAWS - {"MEASURES"} | own.features
+    if own.kernel == "series":
+        return replace(own, features=features - {"PATIENCE", "LEVEL", "SHIFTS"})
     if own.kernel == "network":
         return replace(own, features=features | {"PATIENCE"}, server_slots=STORED)
     features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", *NETWORK_SHAPES}

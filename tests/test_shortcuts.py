@@ -1,4 +1,4 @@
-"""The FIFO and network kernels give the event kernel's bits, and hand over to it where they must."""
+"""The FIFO, network and series kernels give the event kernel's bits, and hand over to it where they must."""
 
 import pytest
 from random_models import (
@@ -6,6 +6,7 @@ from random_models import (
     fifo_network_model,
     fifo_options_model,
     network_options_model,
+    series_model,
     varied_fifo_model,
     varied_network_model,
 )
@@ -19,7 +20,7 @@ from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.variants import FIFO_DRAWS, variant_for
 from gpusim.backends.pilot import plan_for
 from gpusim.backends.twin.backend import NumpyBackend
-from gpusim.planning.features import SHORTCUT_FEATURES
+from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES
 
 OPTIONS = {"SOJOURN_QUANTILES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"}
 
@@ -74,6 +75,25 @@ def test_random_shortcuts(compiled, maker):
 @pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
 def test_random_shortcuts_each_in_its_own_kernel(maker, seed):
     assert_same_as_numpy("native", plans_for(maker, [seed]), ACROSS_2_32[7:12])
+
+
+def test_the_series_kernel_equals_the_event_kernel_and_numpy():
+    plans, backend = plans_for(series_model, range(120)), native.NativeBackend()
+    fast = through_shortcuts(backend, [plan for plan in plans if plan.kernel == "series"], ACROSS_2_32)
+    plans = [plan for plan in plans if plan.legend.seed in fast]
+    assert len(plans) > 80 and set().union(*(plan.features for plan in plans)) == SERIES_FEATURES
+    for plan in plans:
+        plan.room.shortcut_fits = False
+    assert backend.run_many(plans, ACROSS_2_32) == list(fast.values())
+    short = [plan for plan in plans if plan.visits < 100][:10]
+    assert NumpyBackend().run_many(short, ACROSS_2_32) == [fast[plan.legend.seed] for plan in short]
+
+
+def test_a_line_in_which_customers_can_overtake_is_no_series():
+    line = tandem(10, waiting_room=1)
+    changes = [{"b.servers": 2}, {"b.arrival_rate": 1}, {"a.discipline": "lifo"}, {"b.routing": {"a": 0.1}}]
+    others = [line.with_values({f"stations.{key}": value for key, value in change.items()}) for change in changes]
+    assert [plan_for(model, 1).kernel for model in (line, *others)] == ["series", *["event"] * 4]
 
 
 def tandem(horizon, top=None, **second):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusim.model.model import Model
 from gpusim.planning.expressions import Expression
 from gpusim.tally.headers import NEVER, K
 
@@ -16,6 +17,9 @@ SHORTCUT_FEATURES = PLAIN_FEATURES | {
     *("SYSTEM", "ROUTING", "CLASSES", "CLOSING", "INTERVALS", "QUANTILES", "LEVEL", "SHIFTS", "STALLS", "RATES"),
     *("SOJOURN_QUANTILES", "CHANCES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"),
 }
+SERIES_FEATURES = SHORTCUT_FEATURES - {
+    *("INITIAL", "SOURCES", "UNLIMITED", "PATIENCE", "CLASSES", "LEVEL", "SHIFTS", "TRACE"),
+} | {"BLOCKING", "FEED_FORWARD"}
 BY_ROLE = {
     "SERVICE_FORMULAS": K.WORK,
     "RATE_FORMULAS": K.RATE,
@@ -110,6 +114,13 @@ def _of_nodes(arrays: Arrays) -> dict[str, Any]:
     }
 
 
+def _takes_time(stream: np.void, parts: np.ndarray) -> bool:
+    if stream["kind"] != K.PARTS:
+        return bool(stream["kind"] == K.TABLE or stream["value"] > 0)
+    own = parts[stream["first"] :][: stream["parts"]]
+    return bool(((own["table"] >= 0) | (own["value"] > 0)).all())
+
+
 def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
     """Whether it has blocking, and what `wake` in kernels/events/servers.h asks for its shortcut."""
     used = _of_stations(arrays) | _of_nodes(arrays)
@@ -120,7 +131,15 @@ def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[s
         TopologicalSorter(routes).prepare()
     except CycleError:
         return False
-    return bool(((services["kind"] == K.TABLE) | ((services["kind"] == K.CONSTANT) & (services["value"] > 0))).all())
+    return all(_takes_time(stream, arrays["Part"]) for stream in services)
+
+
+def is_series(model: Model, routes: Mapping[str, Iterable[str]]) -> bool:
+    """Whether its stations have one server each, and one source or one other station to feed them."""
+    fed = [node.station for node in model.nodes if node.flow.has_source]
+    fed += [goal for goals in routes.values() for goal in goals]
+    are_single = all(list(station.staffing.values) == [1] for station in model.stations.values())
+    return are_single and sorted(fed) == sorted(model.stations)
 
 
 def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expression]) -> dict[str, bool]:

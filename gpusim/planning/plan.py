@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusim.planning.expressions import Expression
-from gpusim.planning.features import SHORTCUT_FEATURES, flags_of
+from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES, flags_of
 from gpusim.planning.room import Room
 from gpusim.tally.headers import NEVER, K
 from gpusim.tally.legend import Legend
@@ -84,13 +84,15 @@ class Plan:
 
     @cached_property
     def kernel(self) -> str:
-        """The fastest kernel that applies on a CPU: "fifo", "network" or "event". All give the same bits."""
+        """The fastest kernel that applies on a CPU: "fifo", "network", "series" or "event". All give the same bits."""
         if not self._known_on_arrival or self.legend.horizon >= SHORTCUT_TICKS:
             return "event"
         if len(self.nodes) > 1 or self.legend.system:
             limits = np.concatenate([self.stations["held_places"], self.stations["queue_level"]])
             fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS
-            return "network" if fits and "TRACE" not in self.features else "event"
+            if not fits or "TRACE" in self.features:
+                return "event"
+            return "series" if self.header["is_series"] else "network"
         drawn, parts = self.streams["kind"] != K.CONSTANT, self.arrays["Part"]
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), parts["scale"].max(initial=0))
@@ -103,7 +105,8 @@ class Plan:
     @property
     def _known_on_arrival(self) -> bool:
         """Whether a visit's whole course follows from those who came before, and every visit ends."""
-        if not self.features <= SHORTCUT_FEATURES or self.header["stop_after"] < NEVER:
+        known = SERIES_FEATURES if self.header["is_series"] else SHORTCUT_FEATURES
+        if not self.features <= known or self.header["stop_after"] < NEVER:
             return False
         if any(expression.role != K.AT_END for expression in self.expressions):
             return False

@@ -13,7 +13,7 @@ from gpusim.model.model import Model
 from gpusim.model.schedules import as_schedule
 from gpusim.planning.clock import Sighting, choose_clock
 from gpusim.planning.draft import Draft
-from gpusim.planning.features import feeds_forward
+from gpusim.planning.features import feeds_forward, is_series
 from gpusim.planning.laws import tables_of
 from gpusim.planning.nodes import add_nodes
 from gpusim.planning.plan import Plan
@@ -213,7 +213,8 @@ def build_plan(
         draft.streams.stratify()
     arrays = _arrays(draft)
     header |= {key: len(arrays[record]) for key, record in COUNTED.items()}
-    header["feeds_forward"] = feeds_forward(header, arrays, _onward(model))
+    header["feeds_forward"] = feeds_forward(header, arrays, routes := _onward(model))
+    header["is_series"] = header["feeds_forward"] and is_series(model, routes) and (arrays["Node"]["gap"] >= 0).any()
     legend = replace(
         legend, is_deterministic=bool((arrays["Stream"]["kind"] == K.CONSTANT).all()), heavy_tails=heavy_tails
     )

@@ -5,25 +5,20 @@
 // predicted, so it does not ask: customers are entered, and visits and journeys counted, several at a time.
 #pragma once
 #include "network/agenda.h"
-#include "network/sums.h"
+#include "network/nodes.h"
 
 constexpr int STRIDE = 1;
-constexpr i64 MOST_STEPS = 1 << 22;
 
 // TO_NODE is a goal, and once the leaf is free, the next free leaf. ADMITTED is kept only where customers can be lost.
 enum TravelerWord { TO_NODE, ADMITTED, ENTERED_AT, DELAYED, TRAVELER_WORDS };
 
-// A goal is the offset of a node's words, or for one who leaves, the complement of the last node's plus a Parting.
-enum Parting { SERVED_OUT, ABANDONS, TURNED_AWAY, PARTINGS = 4 };
-static_assert(NODE_SIZE % PARTINGS == 0, "");
-
-struct Network : NetworkSums {
+struct Network : Nodes {
   Agenda<5> agenda;  // each customer's next arrival
   Agenda<0> sources; // initial customers by node, then outside arrivals by node
   Index first_free, next_exit;
 
   INLINE Network(const Job &job, Memory memory, i64 replication)
-      : NetworkSums(job, memory, replication), agenda(memory.from(h.customers_at), h.customer_room),
+      : Nodes(job, memory, replication), agenda(memory.from(h.customers_at), h.customer_room),
         sources(memory.from(h.calendar_at), h.source_room), first_free(agenda.room), next_exit(first_exit()) {}
 
   // Leaves start at `room`, so the tree, the orders and the exits all fit before the first traveler.
@@ -36,19 +31,7 @@ struct Network : NetworkSums {
 
   // Sets the source at node `n` to its next arrival after `time`.
   INLINE void plan_arrival(i64 n, i64 time, bool first) {
-    const Node &node = job.node((int)n);
-    const i64 number = sums_of(n)[GAPS_DRAWN]++;
-    if (RARELY(first || number % PAGE == 0))
-      fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));
-    const i64 drawn = sums_of(n)[GAPS + (number & (PAGE - 1))];
-    if (HAS_RATES && node.rates >= 0) {
-      Pace &pace = pace_of(n);
-      pace.residue = drawn;
-      while (!pace.spend(job, time) && time <= h.doors && allowance().take(time > h.horizon)) {
-      }
-    } else {
-      time += drawn;
-    }
+    time = next_arrival(n, time, first);
     if (HAS_SOURCES)
       sources.set(outside() + n, lesser(time, LAST_TIME), h.doors - time);
     else
@@ -63,8 +46,7 @@ struct Network : NetworkSums {
   }
 
   INLINE void start(bool again) {
-    clear(again);
-    allowance().start(h);
+    open(again);
     while (sources.widen()) {
     }
     for (int n = 0; n < h.nodes; n++) {
@@ -72,16 +54,11 @@ struct Network : NetworkSums {
       sums_of(n)[GAPS_DRAWN] = sums_of(n)[YET_TO_PLACE] = node.initial;
       if (HAS_INITIAL)
         sources.set(sources.room + n, 0, node.initial - 1);
-      if (HAS_RATES && node.rates >= 0)
-        pace_of(n).start(job, node, replication);
       if (node.gap >= 0)
         plan_arrival(n, 0, true);
     }
     open_leaves(agenda.room);
-    memory[SEARCHED] = memory[STEPS] = memory[PAGES] = memory[FOLLOWED] = memory[ENTERED] = memory[LAST_EXIT] = 0;
-    memory[EXITS] = 0;
-    memory[EXITS_REPORTED] *= again;
-    memory[LAST_END] = h.horizon; // no counted visit or journey so far ends later
+    memory[SEARCHED] = memory[STEPS] = memory[FOLLOWED] = memory[ENTERED] = 0;
   }
 
   // Puts the next outside arrivals on the agenda, from a station past the last so that they go after transfers.
@@ -100,7 +77,7 @@ struct Network : NetworkSums {
       const bool initial = HAS_INITIAL && source < outside();
       const i64 n = !HAS_SOURCES ? h.first_source : initial ? source - sources.room : source - outside();
       const Memory who = traveler(leaf);
-      const bool follow = (!HAS_WARMUP || time >= h.warmup) && time <= h.horizon && job.node((int)n).can_leave;
+      const bool follow = is_followed(n, time);
       followed += follow;
       first_free = (Index)who[TO_NODE];
       who[TO_NODE] = n * NODE_SIZE;
@@ -124,43 +101,19 @@ struct Network : NetworkSums {
     return true;
   }
 
-  // A second attempt has the same exits as the first, which has already added some to the Tally.
-  INLINE void report_journey(int n, i64 sojourn) const {
-    if (memory[EXITS]++ < memory[EXITS_REPORTED])
-      return;
-    memory[EXITS_REPORTED]++;
-    sojourn_counter(job, h.nodes + job.node(n).kind, replication).count(0, time_bin(sojourn));
-  }
-
   // Counts the journeys that have ended, and frees their leaves. Returns false if a sum has grown too large.
   INLINE bool count_exits() {
-    const i64 horizon = h.horizon, opening = HAS_WARMUP && h.warmup ? h.warmup : -1;
     i64 largest = 0, last_end = 0, followed = 0;
     for (Index i = first_exit(); i < next_exit; i++) {
       const i64 leaf = agenda.tree[i], time = agenda.time_left_in(leaf);
       const Memory who = traveler(leaf);
-      const i64 entered = who[ENTERED_AT], parting = MAY_LOSE || HAS_PATIENCE ? ~who[TO_NODE] & (PARTINGS - 1) : 0;
-      const Memory sums = node_at(~who[TO_NODE] - parting).from(JOURNEYS);
+      largest |= count_journey({who[TO_NODE], !MAY_LOSE || who[ADMITTED], who[ENTERED_AT], who[DELAYED]}, time);
       who[TO_NODE] = first_free;
       first_free = (Index)leaf;
-      sums[COMPLETED] += parting == SERVED_OUT && time <= horizon && time > opening;
-      if (HAS_CLOSING)
-        memory[LAST_EXIT] = greater(memory[LAST_EXIT], time);
-      if (entered < 0)
-        continue;
-      followed++;
-      last_end = greater(last_end, time);
-      sums[ARRIVALS]++;
-      sums[ENDED] += !MAY_LOSE || who[ADMITTED];
-      sums[WAITED] += who[DELAYED] > 0;
-      sums[WAIT] += who[DELAYED];
-      largest |= sums[SOJOURN] += time - entered;
-      if (HAS_PATIENCE)
-        sums[ABANDONED] += parting == ABANDONS;
-      if (MAY_LOSE)
-        sums[LOST] += parting == TURNED_AWAY;
-      if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && h.system && (!MAY_LOSE || who[ADMITTED]))
-        report_journey((int)sums[NODE - JOURNEYS], time - entered);
+      if (who[ENTERED_AT] >= 0) {
+        followed++;
+        last_end = greater(last_end, time);
+      }
     }
     next_exit = first_exit();
     memory[FOLLOWED] -= followed;
@@ -176,37 +129,6 @@ struct Network : NetworkSums {
         leaf = other;
     }
     return leaf;
-  }
-
-  // Counts the node's full page, if asked, and draws for the next. Returns false if the run is out of range.
-  INLINE bool turn_page(int n, i64 number, bool counts) const {
-    const Node &node = job.node(n);
-    if (++memory[PAGES] > MOST_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n, number)))
-      return false;
-    const Memory sums = sums_of(n);
-    const bool routes = number == 0 || job.stream(node.route).kind != CONSTANT;
-    for (int page = SERVICES; page <= (HAS_PATIENCE ? PATIENCES : GOALS); page += PAGE) {
-      const int stream = page == SERVICES ? node.service : page == GOALS ? (routes ? node.route : -1) : node.patience;
-      if (stream >= 0)
-        fill<PAGE>(job, stream, replication, number, sums.from(page));
-    }
-    for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
-      sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
-    }
-    if (HAS_PATIENCE && node.patience < 0 && number == 0)
-      for (int i = 0; i < PAGE; i++)
-        sums[PATIENCES + i] = LAST_TIME;
-    sums[NEXT_SERVICE] = sums[SERVICES];
-    sums[NEXT_GOAL] = sums[GOALS];
-    return true;
-  }
-  INLINE bool count_last_pages() const {
-    bool fits = true;
-    for (int n = 0; n < h.nodes; n++) {
-      if (const i64 seen = sums_of(n)[SEEN])
-        fits &= NetworkSums(*this).count_page(n, seen);
-    }
-    return fits;
   }
 
   enum Ending { FINISHED, GAVE_UP, TIED };

@@ -1,4 +1,4 @@
-// What the network kernel keeps for each node and station during one replication, and adds to the Tally after it.
+// What the network and series kernels keep for each node and station during one replication, and then add to the Tally.
 #pragma once
 #include "random/pace.h"
 #include "shortcuts/reports.h"
@@ -20,7 +20,8 @@ enum TravelWord {
   YET_TO_PLACE,
   NEXT_SERVICE,
   NEXT_GOAL,
-  REPORTED, // visits, by this attempt at the replication or the one before
+  OLDEST_PLACE, // in a series
+  REPORTED,     // visits, by this attempt at the replication or the one before
   PACE,
   POOL = TRAVEL_WORDS - POOL_WORDS,
   SERVICES = TRAVEL_WORDS,

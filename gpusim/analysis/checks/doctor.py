@@ -78,11 +78,13 @@ def _cases() -> dict[str, list[Plan]]:
     """Every kernel, and every way of launching one. Each case has several variants, which a GPU runs at once."""
     short = {"horizon": 12, "warmup": 2, "observe_every": 1, "report_every": 4, "follow_limit": 100}
     scheduled = {"stations.agents.servers": {"at": [0, 5], "values": [30, 6]}, "wait_quantiles": [0.9]}
+    in_line = {"stations.repair.servers": 1, "stations.test": {"service": 1, "waiting_room": 1}}
     models = {
         "one station": [example("mm1k"), example("mm1k").with_values({"stations.desk.service.mean": 150})],
         "one station, observed often": [example("mm1k").with_values({"observe_every": 5})],
         "one station with shifts": [example("callcenter").with_values(short | scheduled)],
         "network": [example("network").with_values(short | {"horizon": horizon}) for horizon in (8, 12)],
+        "series": [example("network").with_values(short | in_line)],
         "events": [example("production_line").with_values(short | {"horizon": horizon}) for horizon in (12, 20)],
         "formulas and pools": [example("hospital").with_values({"horizon": 150, "warmup": 20, "follow_limit": 100})],
     }

@@ -20,7 +20,7 @@ from gpusim.results.study import Study
 from gpusim.runs.progress import duration_text
 from gpusim.runs.run import run
 
-SECONDS_PER_VISIT = {"fifo": 7e-9, "network": 2e-8, "event": 7e-8}  # one native thread, by kernel
+SECONDS_PER_VISIT = {"fifo": 7e-9, "network": 2e-8, "series": 1.5e-8, "event": 7e-8}  # one native thread, by kernel
 PILOT_VISITS, MOST_IN_A_PILOT = 4e5, 256
 
 

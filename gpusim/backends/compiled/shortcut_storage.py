@@ -1,4 +1,4 @@
-"""A thread's storage in the two shortcut kernels, whose words are interleaved across SIMD lanes or GPU threads."""
+"""A thread's storage in the shortcut kernels, whose words are interleaved across SIMD lanes or GPU threads."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""Choosing the kernel for some plans, and the variants of the two shortcut kernels."""
+"""Choosing the kernel for some plans, and the variants of the shortcut kernels."""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ STORED = -1  # the slots of a pool whose size is not fixed when compiling
 MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
 NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the network kernel asks about
 FIFO_DRAWS = frozenset({"PATIENCE", "TRACE"})  # features that all the plans of a FIFO kernel have, or none
+HEADERS = {"fifo": "fifo/fifo.h", "network": "network/network.h", "series": "network/series.h"}
 POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
 LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
 
@@ -32,7 +33,7 @@ class Shortcut:
     def leaves(self, plan: Plan) -> float:
         """The size of the largest tree that it needs, with the room that the run has asked for."""
         room = plan.room
-        if self.kernel == "network":
+        if self.kernel != "fifo":
             return max(room.customers, 2 * len(plan.nodes), room.servers * (self.server_slots == STORED))
         slots, rooms = (self.server_slots, self.place_slots, self.level_slots), (room.servers, *[room.customers] * 2)
         return max(min(plan.pools[i], rooms[i]) if slots[i] == STORED else 0 for i in range(3))
@@ -46,7 +47,7 @@ class Shortcut:
             "LEVEL_SLOTS": self.level_slots,
         }
         constants["RESIDENT_BLOCKS"] = 7 if is_small else 4
-        headers = [f"{self.kernel}/{self.kernel}.h", "shortcuts/loop.h"]
+        headers = [HEADERS[self.kernel], "shortcuts/loop.h"]
         generated = {"generated/formulas.h": formulas_source(self.formulas)}
         return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, self.features, constants, generated)
 
@@ -71,12 +72,12 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
         return Shortcut(
             "fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level, formulas
         )
-    if kernels == {"network"} and on_host:
+    if kernels in ({"network"}, {"series"}) and on_host:
         counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
         return Shortcut(
-            "network",
+            kernels.pop(),
             True,
-            features - {"PARTS", "ROUTING", "CHANCES", "STALLS"},
+            features - {"PARTS", "ROUTING", "CHANCES", "STALLS", "BLOCKING", "FEED_FORWARD"},
             _slots("network", [1, *counts]),
             formulas=formulas,
         )

@@ -1,0 +1,112 @@
+// What the network and series kernels both do at a node: bring arrivals, turn its page of draws, and end journeys.
+#pragma once
+#include "network/sums.h"
+
+constexpr i64 MOST_STEPS = 1 << 22;
+
+// A goal is the offset of a node's words, or for one who leaves, the complement of the last node's plus a Parting.
+enum Parting { SERVED_OUT, ABANDONS, TURNED_AWAY, PARTINGS = 4 };
+static_assert(NODE_SIZE % PARTINGS == 0, "");
+
+struct Journey {
+  i64 goal;
+  bool is_admitted;
+  i64 entered; // below 0 if it is not followed
+  i64 wait;
+};
+
+struct Nodes : NetworkSums {
+  using NetworkSums::NetworkSums;
+
+  INLINE void open(bool again) const {
+    clear(again);
+    allowance().start(h);
+    for (int n = 0; HAS_RATES && n < h.nodes; n++) {
+      if (job.node(n).rates >= 0)
+        pace_of(n).start(job, job.node(n), replication);
+    }
+    memory[PAGES] = memory[LAST_EXIT] = memory[EXITS] = 0;
+    memory[EXITS_REPORTED] *= again;
+    memory[LAST_END] = h.horizon; // no counted visit or journey so far ends later
+  }
+
+  // From outside at node `n`, after the one at `time`.
+  INLINE i64 next_arrival(i64 n, i64 time, bool is_first) const {
+    const Node &node = job.node((int)n);
+    const i64 number = sums_of(n)[GAPS_DRAWN]++;
+    if (RARELY(is_first || number % PAGE == 0))
+      fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));
+    const i64 drawn = sums_of(n)[GAPS + (number & (PAGE - 1))];
+    if (!HAS_RATES || node.rates < 0)
+      return time + drawn;
+    Pace &pace = pace_of(n);
+    pace.residue = drawn;
+    while (!pace.spend(job, time) && time <= h.doors && allowance().take(time > h.horizon)) {
+    }
+    return time;
+  }
+  INLINE bool is_followed(i64 n, i64 entered) const {
+    return (!HAS_WARMUP || entered >= h.warmup) && entered <= h.horizon && job.node((int)n).can_leave;
+  }
+
+  // Counts the node's full page, if asked, and draws for the next. Returns false if the run is out of range.
+  INLINE bool turn_page(int n, i64 number, bool counts) const {
+    const Node &node = job.node(n);
+    if (++memory[PAGES] > MOST_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n, number)))
+      return false;
+    const Memory sums = sums_of(n);
+    const bool routes = number == 0 || job.stream(node.route).kind != CONSTANT;
+    for (int page = SERVICES; page <= (HAS_PATIENCE ? PATIENCES : GOALS); page += PAGE) {
+      const int stream = page == SERVICES ? node.service : page == GOALS ? (routes ? node.route : -1) : node.patience;
+      if (stream >= 0)
+        fill<PAGE>(job, stream, replication, number, sums.from(page));
+    }
+    for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
+      sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
+    }
+    if (HAS_PATIENCE && node.patience < 0 && number == 0)
+      for (int i = 0; i < PAGE; i++)
+        sums[PATIENCES + i] = LAST_TIME;
+    sums[NEXT_SERVICE] = sums[SERVICES];
+    sums[NEXT_GOAL] = sums[GOALS];
+    return true;
+  }
+  INLINE bool count_last_pages() const {
+    bool fits = true;
+    for (int n = 0; n < h.nodes; n++) {
+      if (const i64 seen = sums_of(n)[SEEN])
+        fits &= NetworkSums(*this).count_page(n, seen);
+    }
+    return fits;
+  }
+
+  // A second attempt has the same exits as the first, which has already added some to the Tally.
+  INLINE void report_journey(int n, i64 sojourn) const {
+    if (memory[EXITS]++ < memory[EXITS_REPORTED])
+      return;
+    memory[EXITS_REPORTED]++;
+    sojourn_counter(job, h.nodes + job.node(n).kind, replication).count(0, time_bin(sojourn));
+  }
+
+  // Returns the sum that may grow too large.
+  INLINE i64 count_journey(Journey journey, i64 end) const {
+    const i64 parting = MAY_LOSE || HAS_PATIENCE ? ~journey.goal & (PARTINGS - 1) : 0;
+    const Memory sums = node_at(~journey.goal - parting).from(JOURNEYS);
+    sums[COMPLETED] += parting == SERVED_OUT && end <= h.horizon && (!HAS_WARMUP || !h.warmup || end > h.warmup);
+    if (HAS_CLOSING)
+      memory[LAST_EXIT] = greater(memory[LAST_EXIT], end);
+    if (journey.entered < 0)
+      return 0;
+    sums[ARRIVALS]++;
+    sums[ENDED] += journey.is_admitted;
+    sums[WAITED] += journey.wait > 0;
+    sums[WAIT] += journey.wait;
+    if (HAS_PATIENCE)
+      sums[ABANDONED] += parting == ABANDONS;
+    if (MAY_LOSE)
+      sums[LOST] += parting == TURNED_AWAY;
+    if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && h.system && journey.is_admitted)
+      report_journey((int)sums[NODE - JOURNEYS], end - journey.entered);
+    return sums[SOJOURN] += end - journey.entered;
+  }
+};

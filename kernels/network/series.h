@@ -1,0 +1,95 @@
+// Single FIFO servers that block, where one source feeds the first and one station each of the others. Nobody
+// overtakes, so a customer's whole journey follows from those who came before: it leaves a server when it is done and a
+// place at the next is free. Gives the same bits as the event kernel. CPU only.
+#pragma once
+#include "network/nodes.h"
+
+constexpr int STRIDE = 1;
+
+struct Series : Nodes {
+  using Nodes::Nodes;
+
+  INLINE const Station &station_of(Memory sums) const { return job.station((int)sums[STATION]); }
+
+  // A station's places are a ring of the times when they fall free, which come in rising order.
+  INLINE i64 &oldest_place(Memory sums) const { return memory[station_of(sums).places_at + sums[OLDEST_PLACE]]; }
+  INLINE void hold_place(Memory sums, i64 until) const {
+    oldest_place(sums) = until;
+    sums[OLDEST_PLACE] = pick(sums[OLDEST_PLACE] + 1 < station_of(sums).held_places, sums[OLDEST_PLACE] + 1, 0);
+  }
+  INLINE void clear_places() const {
+    for (int s = 0; s < h.stations; s++) {
+      for (i64 i = 0; is_limited(job.station(s)) && i < job.station(s).held_places; i++)
+        memory[job.station(s).places_at + i] = 0;
+    }
+  }
+
+  // Serves one who has joined `now`, and returns when it leaves.
+  INLINE i64 serve(Memory sums, Memory page, Journey &journey, i64 now) const {
+    const i64 starts = greater(sums[POOL], now), done = starts + page[SERVICES], goal = page[GOALS];
+    const bool may_block = goal >= 0 && station_of(node_at(goal)).blocks;
+    const i64 leaves = may_block ? greater(done, oldest_place(node_at(goal))) : done;
+    journey = {goal, true, journey.entered, journey.wait + starts - now};
+    sums[POOL] = leaves;
+    sums[BLOCKED_AREA] += job.clip(leaves) - job.clip(done);
+    page[SERVICES] = leaves - starts; // so the page counts it as busy while it is blocked
+    if (is_limited(station_of(sums)))
+      hold_place(sums, leaves);
+    return leaves;
+  }
+
+  // Takes a customer to its goal, and `now` to when it leaves there. Returns false if the run is out of range.
+  INLINE bool visit(Journey &journey, i64 &now) const {
+    const Memory sums = node_at(journey.goal);
+    const i64 number = sums[SEEN]++, came = now;
+    if (RARELY(number % PAGE == 0) && !turn_page((int)sums[NODE], number, true))
+      return false;
+    const Memory page = sums.from(number & (PAGE - 1));
+    if (RARELY(is_limited(station_of(sums)) && oldest_place(sums) > now)) {
+      journey.goal = ~(journey.goal + TURNED_AWAY);
+      page[SERVICES] = LOST_VISIT;
+    } else {
+      now = serve(sums, page, journey, now);
+    }
+    page[CAME] = came;
+    page[LEFT] = now;
+    if (USUALLY(now <= h.horizon))
+      return true;
+    page[LEFT] = came <= h.horizon ? now : came;
+    return now < LAST_TIME && allowance().take(true) && allowance().take(true); // a visit is up to four events
+  }
+
+  // Those who come after the horizon change nothing, but tell whether the event kernel would stop following.
+  INLINE bool travel() const {
+    open(false);
+    clear_places();
+    const i64 source = h.first_source;
+    i64 last_end = h.horizon;
+    for (i64 came = next_arrival(source, 0, true); came <= lesser(last_end, h.doors);
+         came = next_arrival(source, came, false)) {
+      Journey journey{source * NODE_SIZE, false, is_followed(source, came) ? came : -1, 0};
+      i64 now = came;
+      while (journey.goal >= 0) {
+        if (!visit(journey, now))
+          return false;
+      }
+      if (count_journey(journey, now) >= LARGEST_SUM)
+        return false;
+      last_end = came <= h.horizon ? greater(last_end, now) : last_end;
+    }
+    return count_last_pages() && !allowance().overdrawn();
+  }
+};
+
+INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
+  const Series series(job, memory, replication);
+  replication += share.stride;
+  if (!series.travel()) {
+    raise_to(job.out + OUT_OF_RANGE, 1);
+    return false;
+  }
+  for (int n = 0; n < job.h->nodes; n++)
+    series.sums_of(n)[BUSY_AREA] -= series.sums_of(n)[BLOCKED_AREA];
+  series.add_to_tally();
+  return true;
+}
