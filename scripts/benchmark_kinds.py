@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from benchmark import Work, race
-from peers import with_numba
+from benchmark import LOOPS, Work, race
+from benchmark_models import MODELS
 
 import gpusim
 from gpusim.results.spread import with_spread
@@ -66,6 +66,11 @@ CHANGES: dict[str, dict[str, dict[str, Any] | gpusim.Model]] = {
         | at("test", servers={"at": HOURS, "values": [2, 4, 4, 3]}),
         "a full station loses": at("test", waiting_room=4, when_full="lose"),
         "a full station blocks": at("test", waiting_room=4),
+    },
+    "line": {
+        "a tenth scrapped at b, with quantiles": at("b", routing={"c": 0.9}) | {"sojourn_quantiles": [0.9]},
+        "`queue_level`": at("a", queue_level=5),
+        "two slower servers at b": at("b", servers=2, service=exponential(2)),
     },
 }
 
@@ -122,11 +127,11 @@ def options() -> None:
 def kinds() -> None:
     print("| From | Change | Kernel | ns a visit | Numba loop's time over ours |\n" + "|---" * 5 + "|")
     for name, changes in CHANGES.items():
-        base = gpusim.example(name)
+        base = MODELS[name]
         for what, change in changes.items():
             model = change if isinstance(change, gpusim.Model) else base.with_values(change)
             found, facts = (
-                race({"ours": native(model), "peer": with_numba.MODELS[name]}, ROUNDS),
+                race({"ours": native(model), "peer": LOOPS[name]}, ROUNDS),
                 gpusim.check(model).answer,
             )
             each = np.divide(found["ours"][0], facts["visits"])

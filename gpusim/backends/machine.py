@@ -50,4 +50,4 @@ def host_memory() -> int:
 @cache
 def keep_freed_memory() -> None:
     """Once glibc has freed a block this large, it keeps smaller ones, and a short run need not fault its pages in."""
-    np.empty(4 << 20, np.uint8)
+    np.empty(16 << 20, np.uint8)

@@ -138,10 +138,13 @@ def _users(draft: Draft) -> np.ndarray:
 
 
 def add_pools(draft: Draft) -> None:
-    for (name, pool), users in zip(draft.model.pools.items(), _users(draft), strict=True):
+    kept = {need["pool"] for need in draft.rows["Need"] if need["keep"]}
+    for i, ((name, pool), users) in enumerate(zip(draft.model.pools.items(), _users(draft), strict=True)):
         formula = draft.expressions.add(K.POOL_SIZE, pool.size, f"pools.{name}.size")
         row = {
             "users": draft.store(users),
+            "first_users": int(users[0]) % (1 << K.FEW_LINES),
+            "is_kept": i in kept,
             "size": 0 if formula >= 0 else staff_count(pool.staffing.values[0]),
             "most": staff_count(max(pool.staffing.values)),
         }

@@ -40,7 +40,7 @@ INLINE void unthwart_station(Replication &r, StationView station) {
 }
 INLINE void unthwart_users(Replication &r, Index p) {
   for (int word = 0; word <= word_of(r.h.lines() - 1); word++)
-    r.core.thwarted[word] &= ~r.job.number(r.pool(p).users() + word);
+    r.core.thwarted[word] &= ~(LINES <= FEW_LINES ? r.pool(p).first_users() : r.job.number(r.pool(p).users() + word));
 }
 
 // Calls `use` with each line where someone waits and that is not thwarted. A few lines each get a copy of it, in which

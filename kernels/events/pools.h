@@ -65,8 +65,10 @@ template <class Units> INLINE void release(Replication &r, Units &units, Index p
   units[p] = 0;
 }
 template <class Units> INLINE void release_all(Replication &r, Units &units) {
-  for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++)
-    release(r, units, p);
+  for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++) {
+    if (r.pool(p).is_kept())
+      release(r, units, p);
+  }
 }
 template <class Units> INLINE void hand_over(const Replication &r, Units &from, Units &to) {
   for (Index p = 0; HAS_KEEPING && p < r.h.pools(); p++) {

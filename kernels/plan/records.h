@@ -52,7 +52,8 @@ enum Special {
   DRAWN = -2,
   ALL_COPIES = -1,
   MOST_MOVES = 1000000,
-  MOST_RENEWALS = 16
+  MOST_RENEWALS = 16,
+  FEW_LINES = 16
 };
 
 // Words of per-thread storage that the host sets aside for the shortcut kernels, which assert that they fit.
@@ -280,7 +281,9 @@ struct SharedPool {
   i64 size;
   i64 most;
   int schedule;
-  int users; // index into the numbers: a bit for each line that needs it
+  int users;             // index into the numbers: a bit for each line that needs it
+  SHAPE int first_users; // the first FEW_LINES of those bits
+  SHAPE int is_kept;     // by anyone
   SHAPE int formula;
   SHAPE int varies;
 };
