@@ -45,9 +45,12 @@ def shared_variant(shapes, on_host):
 
 
 def shared_shortcut(plans, on_host):
-    """The plainest keep their own, since the tests run them the most."""
+    """The plainest keep their own, since the tests run them the most. So do those that few others could share."""
     own = _shortcut(plans, on_host)
     if own is None or not own.features or (own.kernel == "network" and own.features <= {"SYSTEM", "WARMUP"}):
+        return own
+    if own.formulas or "TRACE" in own.features:
+        one_offs.add(own)
         return own
     features = SHORTCUT_FEATURES - FIFO_DRAWS - {"MEASURES"} | own.features
     if own.kernel == "series":
@@ -55,7 +58,7 @@ def shared_shortcut(plans, on_host):
     if own.kernel == "network":
         return replace(own, features=features | {"PATIENCE"}, server_slots=STORED)
     features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", *NETWORK_SHAPES}
-    return Shortcut("fifo", on_host, features, STORED, STORED, STORED, own.formulas)
+    return Shortcut("fifo", on_host, features, STORED, STORED, STORED)
 
 
 def build_sparingly(monkeypatch, is_quick):

@@ -18,7 +18,6 @@ from gpusim.results.result import record_of
 SEEDS = 300
 
 
-@pytest.mark.own_kernel
 @pytest.mark.parametrize("name", interval_coverage.CASES)
 def test_95_percent_intervals_cover_95_percent(name):
     seeds = SEEDS // 5 if name.startswith("Steady") else SEEDS

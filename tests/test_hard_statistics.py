@@ -15,7 +15,6 @@ import gpusim
 from gpusim.analysis.experiments.factorial import Fraction
 
 
-@pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize("name", HARD | NEW)
 def test_few_intervals_miss_in_silence(name):
     seeds = 3 if name.startswith(SLOW) else 50

@@ -1,6 +1,7 @@
 """Checkpoints and shards, with real processes: every road leads to the bits of one unbroken run."""
 
 import json
+import multiprocessing
 import os
 import random
 import resource
@@ -14,14 +15,14 @@ from support import COMMAND, MM1K, ROOT, assert_refused, cli, cli_process, simul
 
 import gpusim
 from gpusim import InputError
+from gpusim.cli import invoke
 
 RUN = ["run", "mm1k.toml", "--seed", "1", "--backend", "native", "--threads", "2", "-o", "r.h5", "--resume"]
+OFTEN = ["--checkpoint-every", "0.01"]
 
 
 def start(*more):
-    return subprocess.Popen(
-        [*COMMAND, *RUN, "--checkpoint-every", "0.01", *more], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
+    return subprocess.Popen([*COMMAND, *RUN, *OFTEN, *more], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
 def saved():
@@ -34,15 +35,17 @@ def last_written():
 
 @pytest.mark.parametrize("size", [["-n", "8000000"], ["--precision", "0.04%", "--target", "mean_wait"]])
 def test_kill_9_at_random_moments(here, size):
-    rng, counts = random.Random(1), [0]
-    while len(counts) <= 8:
-        before, job = last_written(), start(*size)
-        wait_until(lambda job=job, before=before: last_written() != before or job.poll() is not None)
+    rng, counts, processes = random.Random(1), [0], multiprocessing.get_context("forkserver")
+    processes.set_forkserver_preload(["gpusim.cli.app", "gpusim.runs.run", "gpusim.results.loading", "h5py"])
+    while len(counts) <= 12:
+        before, job = last_written(), processes.Process(target=invoke, args=[[*RUN, *OFTEN, *size]])
+        job.start()
+        wait_until(lambda job=job, before=before: last_written() != before or not job.is_alive())
         time.sleep(rng.uniform(0, 0.05))
         job.kill()
-        job.communicate()
+        job.join()
         counts.append(saved())  # which must load
-    assert counts == sorted(counts) and len(set(counts)) > 4
+    assert counts == sorted(counts) and len(set(counts)) > 5
     assert cli(*RUN, *size).returncode == 0 and sorted(os.listdir()) == ["mm1k.toml", "r.h5"]
     unbroken = (
         simulate(MM1K, 8_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.04%", targets="mean_wait")
