@@ -180,6 +180,18 @@ def varied_network_model(seed):
     return _varied(_fifo_network, seed)
 
 
+def _replay(rng, station):
+    """Gives it a trace in place of its other arrivals."""
+    times = [rng.randint(0, 140) / rng.choice([2, 7]) for _ in range(90)]
+    for key in ("interarrival", "arrival_rate", "arrival_factor"):
+        station.pop(key, None)
+    station["trace"] = {"arrivals": times, "days": [0, 1, 2, 2, 4] * 18}
+    if rng.random() < 0.5:
+        station["trace"]["services"] = [t % 3 for t in times]
+        if "initial" not in station and rng.random() < 0.5:
+            station.pop("service", None)
+
+
 def _with_options(maker, seed):
     """With the everyday options that must not cost a model its shortcut kernel."""
     rng = random.Random(seed)
@@ -189,15 +201,8 @@ def _with_options(maker, seed):
             if isinstance(station.get("servers"), dict) and rng.random() < 0.7:
                 station.pop("capacity", None)
                 station |= {"waiting_room": rng.choice([0, 1, 3, 30]), "when_full": "lose"}
-        if "s" in keys["stations"] and rng.random() < 0.5:
-            station, times = keys["stations"]["s"], [rng.randint(0, 140) / rng.choice([2, 7]) for _ in range(90)]
-            for key in ("interarrival", "arrival_rate", "arrival_factor"):
-                station.pop(key, None)
-            station["trace"] = {"arrivals": times, "days": [0, 1, 2, 2, 4] * 18}
-            if rng.random() < 0.5:
-                station["trace"]["services"] = [t % 3 for t in times]
-                if "initial" not in station:
-                    del station["service"]
+        for station in list(keys["stations"].values())[: rng.randint(0, 2)]:
+            _replay(rng, station)
         try:
             return with_spread(Model(**keys)) if rng.random() < 0.5 else Model(**keys)
         except InputError:
@@ -252,7 +257,7 @@ def blocking_model(seed):
 def series_model(seed):
     """Single servers from a to e, each fed by one other, in any order of the file. Round times make ties."""
     rng, names = random.Random(seed), "abcde"
-    rounded = [0.5, 1, 2, {"dist": "empirical", "values": [0.5, 1, 1.5]}]
+    rounded = [0.5, 1, 2, *({"dist": "empirical", "values": [least, 1, 1.5]} for least in (0, 0.5))]
     stations = {
         name: {
             "service": rng.choice([*rounded, *[{"dist": "exponential", "mean": rng.choice([0.5, 1.5])}] * (seed % 4)]),
@@ -269,6 +274,8 @@ def series_model(seed):
     stations["a"] |= rng.choice(
         [{"interarrival": distribution(rng, 1)}] * 3 + [{"arrival_rate": schedule(rng, [0, 2])}]
     )
+    if rng.random() < 0.2:
+        _replay(rng, stations["a"])
     keys = some(rng, 0.3, warmup=6, drain=True, report_every=7, wait_quantiles=[0.5], sojourn_quantiles=[0.5])
     model = Model(horizon=rng.choice([20, 150]), stations=stations, **keys, **some(rng, 0.2, follow_limit=40))
     return with_spread(model) if rng.random() < 0.2 else model

@@ -132,6 +132,18 @@ def test_a_late_tie_does_not_report_earlier_visits_twice(compiled):
     assert assert_same_as_the_event_kernel(compiled, model, "network", range(5))
 
 
+def test_a_first_tie_after_the_horizon_reports_each_journey_in_its_right_order():
+    # Both reach c at 3, and the one from a goes first, so the journeys take 3.5 and 5.
+    stations = {
+        "a": {"trace": {"arrivals": [0.5]}, "service": 2.5, "routing": "c"},
+        "b": {"initial": 1, "service": 3, "routing": "c"},
+        "c": {"service": 1},
+    }
+    model = gpusim.load_model({"horizon": 1, "sojourn_quantiles": [0.25], "stations": stations})
+    assert assert_same_as_the_event_kernel("native", model, "network", range(1))
+    assert simulate(model).estimate("system.sojourn_q25").estimate == pytest.approx(3.5, rel=0.01)
+
+
 def test_sums_too_large_for_doubles_are_set_aside(compiled):
     model = one(100, initial=4000, interarrival=exp(1), service=exp(1000))  # the waits sum to 8e16 ticks
     assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(5))
@@ -171,7 +183,7 @@ def test_options_keep_the_network_kernel():
     found = through_shortcuts(native.NativeBackend(), plans, range(3, 9))
     plans = [plan for plan in plans if plan.legend.seed in found]
     assert list(found.values()) == NumpyBackend().run_many(plans, range(3, 9))
-    assert set().union(*(plan.features for plan in plans)) >= OPTIONS - {"TRACE"}
+    assert set().union(*(plan.features for plan in plans)) >= OPTIONS
     assert sum(plan.stations["holds_line"].any() for plan in plans) > 5
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from gpusim.model.model import Model
 from gpusim.planning.expressions import Expression
 from gpusim.tally.headers import NEVER, K
 
@@ -18,7 +18,7 @@ SHORTCUT_FEATURES = PLAIN_FEATURES | {
     *("SOJOURN_QUANTILES", "CHANCES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"),
 }
 SERIES_FEATURES = SHORTCUT_FEATURES - {
-    *("INITIAL", "SOURCES", "UNLIMITED", "PATIENCE", "CLASSES", "LEVEL", "SHIFTS", "TRACE"),
+    *("INITIAL", "SOURCES", "UNLIMITED", "PATIENCE", "CLASSES", "LEVEL", "SHIFTS"),
 } | {"BLOCKING", "FEED_FORWARD"}
 BY_ROLE = {
     "SERVICE_FORMULAS": K.WORK,
@@ -48,6 +48,11 @@ ACT_AT_ONCE = (
     "TRACE",
 )
 Arrays = Mapping[str, np.ndarray]
+
+
+def outside_sources(nodes: np.ndarray) -> np.ndarray:
+    """The nodes at which customers arrive from outside."""
+    return np.flatnonzero((nodes["gap"] >= 0) | (nodes["trace_width"] > 0))
 
 
 def _of_header(header: Mapping[str, float]) -> dict[str, Any]:
@@ -93,7 +98,7 @@ def _of_nodes(arrays: Arrays) -> dict[str, Any]:
         "CLASSES": len(set(nodes["station"].tolist())) < len(nodes),  # at one station
         "PARTS": arrays["Stream"]["kind"][times[times >= 0]] != K.TABLE,  # a time that is more than one table
         "INITIAL": nodes["initial"],
-        "SOURCES": nodes["initial"].any() or (nodes["gap"] >= 0).sum() > 1,
+        "SOURCES": nodes["initial"].any() or len(outside_sources(nodes)) > 1,
         "TRACE": nodes["trace_width"],
         "RATES": nodes["rates"] >= 0,
         "BATCHES": nodes["batch"] >= 0,
@@ -134,12 +139,14 @@ def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[s
     return all(_takes_time(stream, arrays["Part"]) for stream in services)
 
 
-def is_series(model: Model, routes: Mapping[str, Iterable[str]]) -> bool:
-    """Whether its stations have one server each, and one source or one other station to feed them."""
-    fed = [node.station for node in model.nodes if node.flow.has_source]
-    fed += [goal for goals in routes.values() for goal in goals]
-    are_single = all(list(station.staffing.values) == [1] for station in model.stations.values())
-    return are_single and sorted(fed) == sorted(model.stations)
+def is_series(arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
+    """Whether it has blocking, and stations of one server each that one source or one other station feeds."""
+    stations, nodes = arrays["Station"], arrays["Node"]
+    if not stations["blocks"].any() or (stations["most_servers"] != 1).any():
+        return False
+    names = list(routes)
+    fed = [names[site] for site in stations["site"][nodes["station"][outside_sources(nodes)]]]
+    return len(fed) == 1 and sorted(chain(fed, *routes.values())) == sorted(names)
 
 
 def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expression]) -> dict[str, bool]:

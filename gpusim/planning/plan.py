@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusim.planning.expressions import Expression
-from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES, flags_of
+from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES, flags_of, outside_sources
 from gpusim.planning.room import Room
 from gpusim.tally.headers import NEVER, K
 from gpusim.tally.legend import Legend
@@ -90,9 +90,7 @@ class Plan:
         if len(self.nodes) > 1 or self.legend.system:
             limits = np.concatenate([self.stations["held_places"], self.stations["queue_level"]])
             fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS
-            if not fits or "TRACE" in self.features:
-                return "event"
-            return "series" if self.header["is_series"] else "network"
+            return ("series" if self.header["is_series"] else "network") if fits else "event"
         drawn, parts = self.streams["kind"] != K.CONSTANT, self.arrays["Part"]
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), parts["scale"].max(initial=0))
@@ -100,7 +98,7 @@ class Plan:
         if "TRACE" in self.features:  # its services are among the numbers
             value = max(value, self.numbers.max())
         fits = largest * float(scale) + value < SHORTCUT_TICKS
-        return "fifo" if fits and (self.nodes["gap"][0] >= 0 or "TRACE" in self.features) else "event"
+        return "fifo" if fits and len(outside_sources(self.nodes)) else "event"
 
     @property
     def _known_on_arrival(self) -> bool:

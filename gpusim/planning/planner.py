@@ -214,7 +214,7 @@ def build_plan(
     arrays = _arrays(draft)
     header |= {key: len(arrays[record]) for key, record in COUNTED.items()}
     header["feeds_forward"] = feeds_forward(header, arrays, routes := _onward(model))
-    header["is_series"] = header["feeds_forward"] and is_series(model, routes) and (arrays["Node"]["gap"] >= 0).any()
+    header["is_series"] = is_series(arrays, routes)
     legend = replace(
         legend, is_deterministic=bool((arrays["Stream"]["kind"] == K.CONSTANT).all()), heavy_tails=heavy_tails
     )

@@ -10,7 +10,8 @@
 constexpr int STRIDE = 1;
 
 // TO_NODE is a goal, and once the leaf is free, the next free leaf. ADMITTED is kept only where customers can be lost.
-enum TravelerWord { TO_NODE, ADMITTED, ENTERED_AT, DELAYED, TRAVELER_WORDS };
+enum TravelerWord { TO_NODE, ADMITTED, ENTERED_AT, DELAYED, RECORDED_SERVICE };
+constexpr int TRAVELER_WORDS = HAS_TRACE ? 8 : 4;
 
 struct Network : Nodes {
   Agenda<5> agenda;  // each customer's next arrival
@@ -54,7 +55,7 @@ struct Network : Nodes {
       sums_of(n)[GAPS_DRAWN] = sums_of(n)[YET_TO_PLACE] = node.initial;
       if (HAS_INITIAL)
         sources.set(sources.room + n, 0, node.initial - 1);
-      if (node.gap >= 0)
+      if (node.gap >= 0 || is_traced(node))
         plan_arrival(n, 0, true);
     }
     open_leaves(agenda.room);
@@ -85,6 +86,8 @@ struct Network : Nodes {
         who[ADMITTED] = 0;
       who[ENTERED_AT] = follow ? time : -1;
       who[DELAYED] = 0;
+      if (HAS_TRACE)
+        who[RECORDED_SERVICE] = initial ? -1 : recorded_service(n);
       if (RARELY(careful))
         orders()[leaf] = (i64)h.stations << 40 | memory[ENTERED]++;
       if (initial) {
@@ -146,6 +149,8 @@ struct Network : Nodes {
     bool counts = true; // until the horizon
     while (true) {
       if (RARELY(agenda.top > quiet_until)) {
+        if (!careful && agenda.time() <= moved_at) // before the last exit, which may be out of order, is reported
+          return TIED;
         if (!count_exits() || allowance().overdrawn())
           return give_up(OUT_OF_RANGE);
         if (sources.top < NEVER && next_source() < agenda.top) {
@@ -185,6 +190,11 @@ struct Network : Nodes {
       if (RARELY(number % PAGE == 0) && !turn_page((int)sums[NODE], number, counts))
         return give_up(OUT_OF_RANGE);
       const Memory page = sums.from(number & (PAGE - 1));
+      if (HAS_TRACE) {
+        page[SERVICES] = sums[NEXT_SERVICE] =
+            pick(who[RECORDED_SERVICE] < 0, sums[NEXT_SERVICE], who[RECORDED_SERVICE]);
+        who[RECORDED_SERVICE] = -1;
+      }
       const Station &station = job.station((int)sums[STATION]);
       const Memory free = HAS_CLASSES ? memory.from(sums[SERVERS_AT]) : sums.from(POOL);
       auto earliest = [&] { return greater(SERVER_SLOTS == STORED ? servers(station).earliest() : free[0], now); };

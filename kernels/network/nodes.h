@@ -18,12 +18,19 @@ struct Journey {
 struct Nodes : NetworkSums {
   using NetworkSums::NetworkSums;
 
+  INLINE static bool is_traced(const Node &node) { return HAS_TRACE && node.trace_width > 0; }
+
   INLINE void open(bool again) const {
     clear(again);
     allowance().start(h);
-    for (int n = 0; HAS_RATES && n < h.nodes; n++) {
-      if (job.node(n).rates >= 0)
-        pace_of(n).start(job, job.node(n), replication);
+    for (int n = 0; n < h.nodes; n++) {
+      const Node &node = job.node(n);
+      if (HAS_RATES && node.rates >= 0)
+        pace_of(n).start(job, node, replication);
+      if (is_traced(node)) {
+        sums_of(n)[RECORD] = job.number(node.trace + replication % h.days) - node.trace_width;
+        sums_of(n)[RECORDS_END] = job.number(node.trace + replication % h.days + 1);
+      }
     }
     memory[PAGES] = memory[LAST_EXIT] = memory[EXITS] = 0;
     memory[EXITS_REPORTED] *= again;
@@ -33,6 +40,9 @@ struct Nodes : NetworkSums {
   // From outside at node `n`, after the one at `time`.
   INLINE i64 next_arrival(i64 n, i64 time, bool is_first) const {
     const Node &node = job.node((int)n);
+    if (is_traced(node))
+      return (sums_of(n)[RECORD] += node.trace_width) < sums_of(n)[RECORDS_END] ? job.number(sums_of(n)[RECORD])
+                                                                                : NEVER;
     const i64 number = sums_of(n)[GAPS_DRAWN]++;
     if (RARELY(is_first || number % PAGE == 0))
       fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));
@@ -44,6 +54,10 @@ struct Nodes : NetworkSums {
     while (!pace.spend(job, time) && time <= h.doors && allowance().take(time > h.horizon)) {
     }
     return time;
+  }
+  // Of that arrival; below 0 if it is to be drawn.
+  INLINE i64 recorded_service(i64 n) const {
+    return is_traced(job.node((int)n)) ? job.number(sums_of(n)[RECORD] + 1) : -1;
   }
   INLINE bool is_followed(i64 n, i64 entered) const {
     return (!HAS_WARMUP || entered >= h.warmup) && entered <= h.horizon && job.node((int)n).can_leave;

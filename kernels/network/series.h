@@ -45,6 +45,8 @@ struct Series : Nodes {
     if (RARELY(number % PAGE == 0) && !turn_page((int)sums[NODE], number, true))
       return false;
     const Memory page = sums.from(number & (PAGE - 1));
+    if (const i64 n = sums[NODE]; HAS_TRACE && recorded_service(n) >= 0)
+      page[SERVICES] = recorded_service(n);
     if (RARELY(is_limited(station_of(sums)) && oldest_place(sums) > now)) {
       journey.goal = ~(journey.goal + TURNED_AWAY);
       page[SERVICES] = LOST_VISIT;

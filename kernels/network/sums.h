@@ -23,6 +23,8 @@ enum TravelWord {
   OLDEST_PLACE, // in a series
   REPORTED,     // visits, by this attempt at the replication or the one before
   PACE,
+  RECORD = PACE, // of a trace: indices into the numbers
+  RECORDS_END,
   POOL = TRAVEL_WORDS - POOL_WORDS,
   SERVICES = TRAVEL_WORDS,
   GOALS = SERVICES + PAGE,

@@ -141,7 +141,8 @@ class MarkovStation:
         rows[0.0] = np.bincount(number, p[:size])
         for start, end in pairwise(sorted({*times.tolist(), *changes, model.warmup})):
             rate, servers = (s.value_at((start + end) / 2) for s in (self.rates, self.staffing))
-            p[:size] = (restaffing(servers) @ p)[:size]
+            if len(self.staffing.values) > 1 or start == 0:
+                p[:size] = (restaffing(servers) @ p)[:size]
             key = rate, servers, start >= model.warmup
             span = float(f"{end - start:.13g}")
             p = propagator(span, *key) @ p if size <= DENSE else expm_multiply(generator(*key) * span, p)

@@ -15,9 +15,9 @@ from gpusim.runs.earlier import seed_to_go_on
 from gpusim.runs.session import MANY_VARIANTS, THEIR_GROUPS, session
 from gpusim.runs.settings import Settings
 
-# By kernel, the visits in one careful look at a candidate: about a second of one thread at most.
-# A seed's results depend on these.
-VISITS_IN_A_LOOK = {"fifo": 3e7, "network": 2e7, "series": 6e6, "event": 6e6}
+# By kernel, the visits in one careful look at a candidate: about a second of one thread. A seed's answer
+# depends on these.
+VISITS_IN_A_LOOK = {"fifo": 3e7, "network": 2e7, "series": 2e7, "event": 6e6}
 FEWEST, MOST = 512, 65_536  # replications in that look
 FRESH = 1 << 40  # the k-th set of replications that no search has seen begins at k times this
 SURE, MOST_CONFIRMING = 4.5, 16  # standard errors that a confirmation aims for, and its most looks' worth

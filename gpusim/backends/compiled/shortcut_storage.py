@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusim.backends.compiled.event_variant import MOST_LANES
 from gpusim.backends.compiled.variants import STORED, Shortcut
+from gpusim.planning.features import outside_sources
 from gpusim.planning.plan import Plan
 from gpusim.planning.room import Room, power_of_two
 from gpusim.tally.headers import NEVER, K
@@ -58,7 +59,7 @@ def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -
 def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
     header, stations, nodes = storage.header, storage.stations, plan.nodes
     room.customers = max(room.customers, 32)  # as many as the kernel unrolls
-    first, last = np.flatnonzero(nodes["gap"] >= 0)[[0, -1]] if (nodes["gap"] >= 0).any() else (0, 0)
+    first, last = sources[[0, -1]] if len(sources := outside_sources(nodes)) else (0, 0)
     header["first_source"] = first
     header["source_room"] = power_of_two(last + 1 + (len(nodes) if "INITIAL" in variant.features else -first))
     node_size = K.TRAVEL_WORDS + K.TRAVEL_PAGES * K.PAGE
@@ -74,7 +75,7 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
         stations["line_at"][nodes["station"]] = nodes_at + K.TRAVEL_WORDS - K.POOL_WORDS
     header["changes_at"] = storage.take(MOST_LANES * (plan.legend.points + 1) * len(stations))
     header["calendar_at"] = storage.take(2 * header["source_room"])
-    header["customers_at"] = storage.take(8 * room.customers)
+    header["customers_at"] = storage.take((16 if "TRACE" in variant.features else 8) * room.customers)
 
 
 def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStorage:
