@@ -153,7 +153,7 @@ struct Replication : Progress {
     budget = 0;
   }
 
-  INLINE static bool has_free_bit(Index id) { return HAS_FREE_BITS && id < FIRST_CUSTOMER + 64; }
+  INLINE static bool has_free_bit(Index id) { return HAS_FREE_BITS && id < FIRST_CUSTOMER + 32; }
   INLINE bool holds_customer(Index id) const {
     return !(has_free_bit(id) && free_bits >> (id - FIRST_CUSTOMER) & 1) && records[id].customer.activity != ABSENT;
   }
@@ -161,7 +161,7 @@ struct Replication : Progress {
   // NOBODY if there is no room.
   INLINE Index new_record() {
     Index id = free_record;
-    if (const u64 bits = free_bits) {
+    if (const u32 bits = free_bits) {
       id = FIRST_CUSTOMER + lowest_bit(bits);
       free_bits = bits & (bits - 1);
     } else if (id != NOBODY) {
@@ -174,7 +174,7 @@ struct Replication : Progress {
   }
   INLINE void drop_record(Index id) {
     if (has_free_bit(id)) {
-      free_bits += 1ULL << (id - FIRST_CUSTOMER);
+      free_bits += 1u << (id - FIRST_CUSTOMER);
       return;
     }
     records[id].customer.activity = ABSENT;

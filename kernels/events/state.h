@@ -230,7 +230,7 @@ struct Progress {
   int in_system;
   ONLY(HAS_FORKS, HAS_GHOSTS) int live; // with every copy, family and repair that has lost its customer
   ONLY(HAS_INTERVALS) int interval;
-  ONLY(HAS_FREE_BITS) u64 free_bits; // the first records, which are then not in the list and not marked ABSENT
+  ONLY(HAS_FREE_BITS) u32 free_bits; // the first records, which are then not in the list and not marked ABSENT
   int free_record;
   int records_used;
   int heap;
