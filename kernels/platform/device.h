@@ -54,10 +54,6 @@ struct Cells {
     else
       atomicAdd(cells + i, 1ULL);
   }
-  INLINE void count_if(i64 weight, u64 *cells, i64 i) const {
-    if (weight)
-      count(cells, i);
-  }
 };
 
 // A thread's storage is interleaved with its neighbors', so that a warp's accesses coalesce.

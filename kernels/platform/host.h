@@ -32,7 +32,6 @@ INLINE void raise_to(u64 *to, u64 x) { *to = greater(*to, x); }
 
 struct Cells {
   INLINE void count(u64 *cells, i64 i) const { cells[i]++; }
-  INLINE void count_if(i64 weight, u64 *cells, i64 i) const { cells[i] += weight; }
 };
 
 struct Memory {

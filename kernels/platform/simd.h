@@ -38,7 +38,7 @@ constexpr Mask EVERY = Mask{} - 1;
 
 INLINE Ticks spread(i64 x) { return (double)x - Ticks{}; }
 INLINE i64 lane(Ticks x, int l) { return (i64)x[l]; }
-INLINE i64 lane(Count x, int l) { return x[l]; }
+INLINE i64 lane(const Count &x, int l) { return ((const i64 *)&x)[l]; } // by value, GCC would copy it for each lane
 INLINE void set_lane(Ticks &x, int l, i64 value) { x[l] = (double)value; }
 INLINE void set_lane(Wholes &x, int l, i64 value) { x[l] = value; }
 INLINE void set_lane(Singles &x, int l, float value) { x[l] = value; }

@@ -19,7 +19,7 @@ template <bool STAYS>
 INLINE void count_times(const Job &job, int n, i64 replication, int step, int lanes, const Visits v[BATCH]) {
   const Ticks horizon = spread(job.h->horizon), warmup = spread(job.h->warmup);
   Wholes bins[BATCH];
-  Count weights[BATCH]{};
+  Count counts{};
   Ticks longest{};
   UNROLL for (int i = 0; i < BATCH; i++) {
     const Mask joins = MAY_LOSE ? v[i].admitted : v[i].came <= horizon;
@@ -27,15 +27,13 @@ INLINE void count_times(const Job &job, int n, i64 replication, int step, int la
     const Ticks time = only(counted, (STAYS ? v[i].leaves : v[i].starts) - v[i].came);
     longest = greater(longest, time);
     bins[i] = time_bins(time);
-    count(weights[i], counted);
+    count(counts, counted);
   }
   end_stage(bins);
-  end_stage(weights);
   for (int l = 0; l < lanes; l++) {
     const Counter counter = (STAYS ? sojourn_counter : wait_counter)(job, n, replication + l * step);
-    if (counter.fits(lane(time_bins(longest), l))) {
-      UNROLL for (int i = 0; i < BATCH; i++) counter.count_if(lane(weights[i], l), lane(bins[i], l));
-    }
+    if (counter.fits(lane(time_bins(longest), l)))
+      counter.count_some<BATCH>(lane(counts, l), [&](int i) { return lane(bins[i], l); });
   }
 }
 

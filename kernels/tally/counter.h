@@ -24,8 +24,16 @@ struct Counter {
     if (fits(value))
       job.cells.count(cells, at + row * width + value);
   }
-  // In the first row, if `weight` is 1 and not 0. The value must fit.
-  INLINE void count_if(i64 weight, i64 value) const { job.cells.count_if(weight, cells, at + value); }
+  // In the first row, `some` of N values that fit. The rest are 0, and are taken back.
+  template <int N, class Values> INLINE void count_some(i64 some, Values value) const {
+    if constexpr (N > 1) {
+      u64 *const row = cells + at;
+      UNROLL for (int i = 0; i < N; i++) row[value(i)]++;
+      row[0] -= N - some;
+    } else if (some) {
+      job.cells.count(cells, at + value(0));
+    }
+  }
   // A value in every row. The largest must fit.
   template <class Values> INLINE void count_rows(i64 rows, Values value) const {
     for (i64 row = 0, first = at; row < rows; row++, first += width)
