@@ -17,7 +17,7 @@ from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.shape import Shape, shape_of
 from gpusim.backends.compiled.variants import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut, variant_for
 from gpusim.backends.pilot import plan_for
-from gpusim.planning.features import SHORTCUT_FEATURES
+from gpusim.planning.features import NOT_IN_A_SERIES, SHORTCUT_FEATURES
 
 ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
 FEW_VISITS = 1_000_000  # take less time in a plain build than optimizing would
@@ -54,7 +54,7 @@ def shared_shortcut(plans, on_host):
         return own
     features = SHORTCUT_FEATURES - FIFO_DRAWS - {"MEASURES"} | own.features
     if own.kernel == "series":
-        return replace(own, features=features - {"PATIENCE", "LEVEL", "SHIFTS"})
+        return replace(own, features=features - NOT_IN_A_SERIES)
     if own.kernel == "network":
         return replace(own, features=features | {"PATIENCE"}, server_slots=STORED)
     features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", *NETWORK_SHAPES}

@@ -17,9 +17,8 @@ SHORTCUT_FEATURES = PLAIN_FEATURES | {
     *("SYSTEM", "ROUTING", "CLASSES", "CLOSING", "INTERVALS", "QUANTILES", "LEVEL", "SHIFTS", "STALLS", "RATES"),
     *("SOJOURN_QUANTILES", "CHANCES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"),
 }
-SERIES_FEATURES = SHORTCUT_FEATURES - {
-    *("INITIAL", "SOURCES", "UNLIMITED", "PATIENCE", "CLASSES", "LEVEL", "SHIFTS"),
-} | {"BLOCKING", "FEED_FORWARD"}
+NOT_IN_A_SERIES = frozenset({"INITIAL", "SOURCES", "UNLIMITED", "PATIENCE", "CLASSES", "LEVEL", "SHIFTS"})
+SERIES_FEATURES = (SHORTCUT_FEATURES - NOT_IN_A_SERIES) | {"BLOCKING", "FEED_FORWARD"}
 BY_ROLE = {
     "SERVICE_FORMULAS": K.WORK,
     "RATE_FORMULAS": K.RATE,
@@ -136,7 +135,9 @@ def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[s
         TopologicalSorter(routes).prepare()
     except CycleError:
         return False
-    return all(_takes_time(stream, arrays["Part"]) for stream in services)
+    return bool((arrays["Node"]["service"] >= 0).all()) and all(
+        _takes_time(stream, arrays["Part"]) for stream in services
+    )
 
 
 def is_series(arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:

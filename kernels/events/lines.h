@@ -98,10 +98,13 @@ INLINE Index first_in(const Replication &r, Index l) {
 
 // Of a station where someone waits: its first line that is not empty. It may look at a few lines past the last.
 INLINE Index leading_line(const Replication &r, Index s) {
-  Index l = r.station(s).first_line();
+  const Index l = r.station(s).first_line();
   if (HAS_LINE_SETS)
     return first_occupied_from(r, l);
-  int passed = 0, are_all_empty = 1; // which it is cannot be predicted
-  UNROLL for (int i = 0; i + 1 < MOST_LINES; i++) passed += are_all_empty &= is_empty(r, l + i);
+  int passed = 0, are_all_empty = 1; // which it is cannot be predicted, so there is no branch
+  UNROLL for (int i = 0; i + 1 < MOST_LINES; i++) {
+    are_all_empty &= is_empty(r, l + i);
+    passed += are_all_empty;
+  }
   return l + passed;
 }

@@ -12,7 +12,11 @@ struct Start {
       : id(id), station(station), line(line), alternative(alternative), victim(victim) {}
   INLINE Start(const Start &other) { *this = other; }
   INLINE void operator=(const Start &other) {
-    id = other.id, station = other.station, line = other.line, alternative = other.alternative, victim = other.victim;
+    id = other.id;
+    station = other.station;
+    line = other.line;
+    alternative = other.alternative;
+    victim = other.victim;
   }
 };
 

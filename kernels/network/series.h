@@ -27,7 +27,7 @@ struct Series : Nodes {
   // Serves one who has joined `now`, and returns when it leaves.
   INLINE i64 serve(Memory sums, Memory page, Journey &journey, i64 now) const {
     const i64 starts = greater(sums[POOL], now), done = starts + page[SERVICES], goal = page[GOALS];
-    const bool may_block = goal >= 0 && station_of(node_at(goal)).blocks;
+    const bool may_block = goal >= 0 && station_of(node_at(goal)).blocks && is_limited(station_of(node_at(goal)));
     const i64 leaves = may_block ? greater(done, oldest_place(node_at(goal))) : done;
     journey = {goal, true, journey.entered, journey.wait + starts - now};
     sums[POOL] = leaves;

@@ -1,4 +1,4 @@
-// The loop around the two kernels that run whole replications at a time, and cannot pause within one. The kernel
+// The loop around the kernels that run whole replications at a time, and cannot pause within one. The kernel
 // gives STRIDE and `replicate`, which moves `replication` on or returns false if it gave up.
 #pragma once
 

@@ -5,7 +5,7 @@
 
 constexpr int STORED = -1; // SLOTS for a pool whose size is not fixed when compiling
 
-// Replaces the earliest of a few sorted times with `t`, if that is later, without a branch.
+// Replaces the earliest of a few sorted times with `t`, if that is later, without a branch. IS_LATER says that it is.
 template <int SLOTS, bool IS_LATER = false, class Slots, class T> INLINE void insert_sorted(Slots &free, T t) {
   T later = IS_LATER ? t : greater(free[0], t);
   UNROLL for (int i = 1; i < SLOTS; i++) {

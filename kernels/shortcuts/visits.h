@@ -1,4 +1,4 @@
-// Counting visits whose whole course is known, a lane's worth at a time. Both shortcut kernels use it.
+// Counting visits whose whole course is known, a lane's worth at a time.
 #pragma once
 #include "shortcuts/grid.h"
 #include "shortcuts/row.h"
