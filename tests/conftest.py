@@ -1,9 +1,11 @@
+import compileall
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 from shared_kernels import build_sparingly, shared_shortcut, shared_variant
-from support import need_cupy
+from support import ROOT, need_cupy
 
 from gpusim.backends.compiled import cuda, event_variant, variants
 from gpusim.errors import BackendError
@@ -14,6 +16,18 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Many tests start a process, which would else compile the package where Python writes no bytecode."""
+    if not hasattr(session.config, "workerinput"):
+        compileall.compile_dir(ROOT / "gpusim", quiet=2)
+
+
+def pytest_collection_finish():
+    """The libraries that are loaded by now would be most of every collection of garbage."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -5,6 +5,7 @@ does. A model that does not fit it gets a kernel of its own, which is optimized 
 Tests marked `own_kernel` get what a user would, or with `quick=True` that source built in the same sparing way.
 """
 
+import sys
 from collections import Counter
 from copy import copy
 from dataclasses import replace
@@ -20,7 +21,9 @@ from gpusim.backends.pilot import plan_for
 from gpusim.planning.features import NOT_IN_A_SERIES, SHORTCUT_FEATURES
 
 ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
-FEW_VISITS = 1_000_000  # take less time in a plain build than optimizing would
+FEW_VISITS = 300_000  # take less time in a plain build than optimizing would
+LEAN = ("-fno-exceptions", "-fno-asynchronous-unwind-tables", "-fno-sanitize=undefined")
+LEAN += ("-nostdlib",) * (sys.platform == "linux")
 
 one_offs, visits_made = set(), Counter()
 
@@ -62,25 +65,26 @@ def shared_shortcut(plans, on_host):
 
 
 def build_sparingly(monkeypatch, is_quick):
-    load, execute, prepare = NativeBackend.load, NativeBackend.execute, NativeBackend.prepare
+    load, run_many, prepare = NativeBackend.load, NativeBackend.run_many, NativeBackend.prepare
 
     def is_spared(variant):
         return is_quick or variant in one_offs
 
     def sparing_load(backend, variant):
         if is_spared(variant):
-            options = ("-Og", "-fno-inline") if visits_made[variant] < FEW_VISITS else ("-O1",)
+            options = ("-O0" if visits_made[variant] < FEW_VISITS else "-O1", *LEAN)
             backend = copy(backend)
             backend.compilers = tuple(one._replace(options=(*one.options, *options)) for one in backend.compilers)
         return load(backend, variant)
 
-    def counting_execute(backend, variant, jobs, replications):
-        visits_made[variant] += len(replications) * sum(job.plan.visits + job.plan.legend.points for job in jobs)
-        return execute(backend, variant, jobs, replications)
+    def counting_run_many(backend, plans, replications):
+        visits = len(replications) * sum(plan.visits + plan.legend.points for plan in plans)
+        visits_made[variant_for(plans, on_host=True)] += visits
+        return run_many(backend, plans, replications)
 
     def late_prepare(backend, plans):
         if not is_spared(variant_for(plans, on_host=True)):
             prepare(backend, plans)
 
-    for name, stand_in in (("load", sparing_load), ("execute", counting_execute), ("prepare", late_prepare)):
+    for name, stand_in in (("load", sparing_load), ("run_many", counting_run_many), ("prepare", late_prepare)):
         monkeypatch.setattr(NativeBackend, name, stand_in)

@@ -177,6 +177,7 @@ def test_the_length_of_the_transient():
     assert gpusim.steady(MM1K, tolerance=0.05, seed=1).answer["transient"]["states"] == pytest.approx(truth, rel=0.25)
 
 
+@pytest.mark.own_kernel
 def test_a_warm_up_too_short_for_the_precision_is_called_out():
     short = MM1K.with_values({"warmup": 2000, "horizon": 12_000})
     assert not simulate(short, 200).warnings and "warm-up is too short" in simulate(short, 10**6).warnings[0]

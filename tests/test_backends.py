@@ -114,7 +114,7 @@ def test_threads_and_ranges_change_nothing(name, monkeypatch):
 
 
 @pytest.mark.own_kernel
-@pytest.mark.parametrize("compiler", ["clang++", "clang++ -DPORTABLE", "g++ -DPORTABLE", "zig"])
+@pytest.mark.parametrize("compiler", ["clang++", "clang++ -DPORTABLE -O0", "g++ -DPORTABLE", "zig"])
 def test_other_compilers_and_the_portable_path(compiler, monkeypatch):
     compiler = need_zig() if compiler == "zig" else need_program(compiler.split()[0]) and compiler
     if compiler.startswith("g++") and platform.machine() == "x86_64":

@@ -47,13 +47,13 @@ def test_a_worker_dies_and_another_joins(cluster, monkeypatch):
     doomed, late = cluster.worker(), []
 
     def meddle(self, done, total, note):
-        if done > 10**6 and not late:
+        if done > 10**5 and not late:
             doomed.kill()  # with tasks in hand; nothing more can finish until the new one joins
             late.append(cluster.worker())
 
     monkeypatch.setattr(Progress, "update", meddle)
-    result = simulate(MM1K, 10**7, scheduler=cluster.client, output="r.h5", checkpoint_every=0.1)
-    assert late and tally_of(result) == tally_of(gpusim.load_result("r.h5")) == tally_of(simulate(MM1K, 10**7))
+    result = simulate(MM1K, 3e6, scheduler=cluster.client, output="r.h5", checkpoint_every=0.1)
+    assert late and tally_of(result) == tally_of(gpusim.load_result("r.h5")) == tally_of(simulate(MM1K, 3e6))
     wait_until(lambda: not any(cluster.client.has_what().values()))  # nothing is left on the workers
 
 

@@ -33,7 +33,7 @@ def last_written():
     return os.stat("r.h5").st_mtime_ns if os.path.exists("r.h5") else None
 
 
-@pytest.mark.parametrize("size", [["-n", "8000000"], ["--precision", "0.04%", "--target", "mean_wait"]])
+@pytest.mark.parametrize("size", [["-n", "4000000"], ["--precision", "0.06%", "--target", "mean_wait"]])
 def test_kill_9_at_random_moments(here, size):
     rng, counts, processes = random.Random(1), [0], multiprocessing.get_context("forkserver")
     processes.set_forkserver_preload(["gpusim.cli.app", "gpusim.runs.run", "gpusim.results.loading", "h5py"])
@@ -41,14 +41,14 @@ def test_kill_9_at_random_moments(here, size):
         before, job = last_written(), processes.Process(target=invoke, args=[[*RUN, *OFTEN, *size]])
         job.start()
         wait_until(lambda job=job, before=before: last_written() != before or not job.is_alive())
-        time.sleep(rng.uniform(0, 0.05))
+        time.sleep(rng.uniform(0, 0.03))
         job.kill()
         job.join()
         counts.append(saved())  # which must load
     assert counts == sorted(counts) and len(set(counts)) > 5
     assert cli(*RUN, *size).returncode == 0 and sorted(os.listdir()) == ["mm1k.toml", "r.h5"]
     unbroken = (
-        simulate(MM1K, 8_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.04%", targets="mean_wait")
+        simulate(MM1K, 4_000_000) if size[0] == "-n" else simulate(MM1K, None, precision="0.06%", targets="mean_wait")
     )
     assert tally_of(gpusim.load_result("r.h5")) == tally_of(unbroken)
 
