@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import exp, simulate, value
+from support import exp, simulate, tally_of, value
 
 import gpusim
 from gpusim import InputError
@@ -211,8 +211,9 @@ def test_a_log_of_many_days_splits_into_runs(load, backend):
         [1, 70, 0],
     ]
     assert load(content, split=False).traces[0].arrivals == (20, 30, 1510)
-    drawn = simulate(load(content, service=None, station={"service": exp(10)}), 20_000, backend=backend)
-    assert value(drawn, "mean_wait") == pytest.approx(10 / np.e / 3, rel=0.07)
+    drawn = load(content, service=None, station={"service": exp(10)})
+    assert tally_of(simulate(drawn, 200, backend=backend)) == tally_of(simulate(drawn, 200))
+    assert value(simulate(drawn, 20_000), "mean_wait") == pytest.approx(10 / np.e / 3, rel=0.07)
 
 
 def test_offsets_from_utc_are_honored(load):
