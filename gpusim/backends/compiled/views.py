@@ -6,6 +6,7 @@ from gpusim.backends.compiled.shape import Column
 from gpusim.tally.headers import FIELDS, SHAPE_FIELDS
 
 Columns = Mapping[tuple[str, str], Column]
+INDEXES = frozenset({"station", "row", "line", "node", "first_line", "pool"})  # which a CPU takes best in 64 bits
 
 
 def _folded(columns: Sequence[Column | None]) -> str | None:
@@ -35,8 +36,7 @@ def views_source(plans: Sequence[Columns]) -> str:
         lines += [f"struct {record}View {{", f"  const {record} &record;", "  Index i;"]
         for field, kind in FIELDS[record].items():
             value = _folded([columns.get((record, field)) for columns in plans]) if field in shaped else None
-            lines.append(
-                f"  INLINE {'Index' if field in ('station', 'row', 'line', 'node', 'first_line', 'pool') else kind} {field}() const {{ return {value or f'record.{field}'}; }}"
-            )
+            returned = "Index" if field in INDEXES else kind
+            lines.append(f"  INLINE {returned} {field}() const {{ return {value or f'record.{field}'}; }}")
         lines.append("};")
     return "\n".join(lines) + "\n"
