@@ -118,7 +118,7 @@ def _of_nodes(arrays: Arrays) -> dict[str, Any]:
     }
 
 
-def _takes_time(stream: np.void, parts: np.ndarray) -> bool:
+def _takes_time(stream: np.ndarray, parts: np.ndarray) -> bool:
     if stream["kind"] != K.PARTS:
         return bool(stream["kind"] == K.TABLE or stream["value"] > 0)
     own = parts[stream["first"] :][: stream["parts"]]
@@ -130,14 +130,11 @@ def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[s
     used = _of_stations(arrays) | _of_nodes(arrays)
     if not np.any(used["BLOCKING"]) or header["defers"] or any(np.any(used[name]) for name in ACT_AT_ONCE):
         return False
-    services = arrays["Stream"][arrays["Node"]["service"]]
     try:
         TopologicalSorter(routes).prepare()
     except CycleError:
         return False
-    return bool((arrays["Node"]["service"] >= 0).all()) and all(
-        _takes_time(stream, arrays["Part"]) for stream in services
-    )
+    return all(i >= 0 and _takes_time(arrays["Stream"][i], arrays["Part"]) for i in arrays["Node"]["service"])
 
 
 def is_series(arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:

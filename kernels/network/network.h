@@ -71,15 +71,13 @@ struct Network : Nodes {
       open_leaves(first_free);
     }
     const Index end = memory[LEAVES_END], most = (end - agenda.room) * 3 / 8; // enough to pay for mending the tree
-    i64 followed = 0;
-    Index leaf = first_free;
-    for (Index i = most; i > 0 && sources.top < NEVER && leaf != end; i--, leaf = first_free) {
-      const i64 time = sources.time(), source = sources.leaf();
+    for (Index i = most; i > 0 && sources.top < NEVER && first_free != end; i--) {
+      const i64 time = sources.time(), source = sources.leaf(), leaf = first_free;
       const bool initial = HAS_INITIAL && source < outside();
       const i64 n = !HAS_SOURCES ? h.first_source : initial ? source - sources.room : source - outside();
       const Memory who = traveler(leaf);
       const bool follow = is_followed(n, time);
-      followed += follow;
+      memory[FOLLOWED] += follow;
       first_free = (Index)who[TO_NODE];
       who[TO_NODE] = n * NODE_SIZE;
       if (MAY_LOSE)
@@ -93,13 +91,11 @@ struct Network : Nodes {
       if (initial) {
         agenda.set(leaf, time, 0);
         sources.set(source, 0, --sums_of(n)[YET_TO_PLACE] - 1);
-        memory[FOLLOWED] += followed;
         return true;
       }
       agenda.put(leaf, time);
       plan_arrival(n, time, false);
     }
-    memory[FOLLOWED] += followed;
     agenda.mend();
     return true;
   }

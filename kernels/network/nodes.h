@@ -40,9 +40,10 @@ struct Nodes : NetworkSums {
   // From outside at node `n`, after the one at `time`.
   INLINE i64 next_arrival(i64 n, i64 time, bool is_first) const {
     const Node &node = job.node((int)n);
-    if (is_traced(node))
-      return (sums_of(n)[RECORD] += node.trace_width) < sums_of(n)[RECORDS_END] ? job.number(sums_of(n)[RECORD])
-                                                                                : NEVER;
+    if (is_traced(node)) {
+      const i64 record = sums_of(n)[RECORD] += node.trace_width;
+      return record < sums_of(n)[RECORDS_END] ? job.number(record) : NEVER;
+    }
     const i64 number = sums_of(n)[GAPS_DRAWN]++;
     if (RARELY(is_first || number % PAGE == 0))
       fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));

@@ -106,7 +106,8 @@ class State:
         alignment = max(struct.alignment, self.extents[present[0].kind].alignment)
         size = sum(self.extents[field.kind].size * self.sizes.get(field.length, 1) for field in present)
         whole = rounded_up(size, alignment)
-        is_rounded = name == "Record" and 4 * whole >= 3 * power_of_two(whole)  # then a shift finds one
+        # A CPU finds a record sooner by a shift than by a multiplication.
+        is_rounded = name == "Record" and "PAGES" in self.features and 4 * whole >= 3 * power_of_two(whole)
         self.extents[name] = Extent(power_of_two(whole) if is_rounded else whole, alignment)
         present += _padding(size, self.size(name))
         first, *others = (f"{field.kind} {field.name}{f'[{field.length}]' * bool(field.length)};" for field in present)
