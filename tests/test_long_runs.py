@@ -89,6 +89,28 @@ gpusim.cli.main()
     assert (done.returncode, done.stderr) == (128 + signal.SIGTERM, "")
 
 
+def test_a_lost_signal_that_is_sent_again_does_not_spoil_the_saving():
+    script = """
+import signal, time, gpusim.cli
+from gpusim.runs.interrupts import remembering_interrupts
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(0)
+def app():
+    try:
+        with remembering_interrupts():
+            Doomed()
+    except KeyboardInterrupt:
+        time.sleep(0.3)
+        print("saved")
+gpusim.cli.invoke = app
+gpusim.cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (128 + signal.SIGTERM, "saved\n", "")
+
+
 def test_an_interrupt_saves_between_checkpoints(here, monkeypatch):
     from gpusim.runs.progress import Progress
 

@@ -46,8 +46,10 @@ def _handle_signals() -> list[tuple[int, float]]:
     def interrupt(number: int, frame: object) -> None:
         # A second signal must not spoil the checkpoint that the first is saving.
         if not signals or time.monotonic() - signals[-1][1] > SECONDS_TO_SAVE:
+            is_noticed = not signals and isinstance(sys.exception(), KeyboardInterrupt)  # one that was sent again
             signals.append((number, time.monotonic()))
-            raise KeyboardInterrupt
+            if not is_noticed:
+                raise KeyboardInterrupt
 
     def send_again(lost: "sys.UnraisableHookArgs") -> None:
         # Python drops an exception raised in a finalizer, and importing or saving runs many.
