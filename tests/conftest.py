@@ -1,10 +1,11 @@
 import compileall
 import gc
 import os
+import threading
 
 import pytest
 from hypothesis import HealthCheck, settings
-from shared_kernels import build_sparingly, shared_shortcut, shared_variant
+from shared_kernels import build_general_kernel, build_sparingly, shared_shortcut, shared_variant
 from support import ROOT, need_cupy
 
 from gpusim.backends.compiled import cuda, event_variant, variants
@@ -19,8 +20,10 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
-    """Many tests start a process, which would else compile the package where Python writes no bytecode."""
+    """Does once what each worker, or each process that a test starts, would else do for itself."""
     if not hasattr(session.config, "workerinput"):
+        if session.config.getoption("numprocesses", None):
+            threading.Thread(target=build_general_kernel).start()
         compileall.compile_dir(ROOT / "gpusim", quiet=2)
 
 

@@ -1,31 +1,31 @@
 """A few kernels for most tests, in place of one for each model's structure.
 
 The event kernel has the features of `random_models`, and reads the structure from tables, as a large model's kernel
-does. A model that does not fit it gets a kernel of its own, which is optimized only as far as its work repays.
+does. A model that does not fit it gets a kernel of its own, which is optimized sparingly.
 Tests marked `own_kernel` get what a user would, or with `quick=True` that source built in the same sparing way.
 """
 
+import contextlib
 import sys
-from collections import Counter
 from copy import copy
 from dataclasses import replace
 from functools import cache
 
 from random_models import blocking_model, network_model
+from support import sparing
 
 from gpusim.backends.compiled.event_variant import event_variant
 from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.shape import Shape, shape_of
-from gpusim.backends.compiled.variants import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut, variant_for
+from gpusim.backends.compiled.variants import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut
 from gpusim.backends.pilot import plan_for
+from gpusim.errors import BackendError
 from gpusim.planning.features import NOT_IN_A_SERIES, SHORTCUT_FEATURES
 
 ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
-FEW_VISITS = 300_000  # take less time in a plain build than optimizing would
-LEAN = ("-fno-exceptions", "-fno-asynchronous-unwind-tables", "-fno-sanitize=undefined")
-LEAN += ("-nostdlib",) * (sys.platform == "linux")
+NO_LIBRARIES = ("-nostdlib",) * (sys.platform == "linux")  # which spares the linker
 
-one_offs, visits_made = set(), Counter()
+one_offs = set()
 
 
 @cache
@@ -44,7 +44,10 @@ def shared_variant(shapes, on_host):
     if is_larger or features - general.features - {"LOG"}:
         one_offs.add(own := event_variant(shapes, on_host))
         return own
-    return event_variant(frozenset({Shape(features, general.sizes, (), ())}), on_host)
+    shared = event_variant(frozenset({Shape(features, general.sizes, (), ())}), on_host)
+    if "LOG" in features:
+        one_offs.add(shared)
+    return shared
 
 
 def shared_shortcut(plans, on_host):
@@ -65,26 +68,17 @@ def shared_shortcut(plans, on_host):
 
 
 def build_sparingly(monkeypatch, is_quick):
-    load, run_many, prepare = NativeBackend.load, NativeBackend.run_many, NativeBackend.prepare
-
-    def is_spared(variant):
-        return is_quick or variant in one_offs
+    load = NativeBackend.load
 
     def sparing_load(backend, variant):
-        if is_spared(variant):
-            options = ("-O0" if visits_made[variant] < FEW_VISITS else "-O1", *LEAN)
+        if is_quick or variant in one_offs:
             backend = copy(backend)
-            backend.compilers = tuple(one._replace(options=(*one.options, *options)) for one in backend.compilers)
+            backend.compilers = tuple(sparing(compiler, *NO_LIBRARIES) for compiler in backend.compilers)
         return load(backend, variant)
 
-    def counting_run_many(backend, plans, replications):
-        visits = len(replications) * sum(plan.visits + plan.legend.points for plan in plans)
-        visits_made[variant_for(plans, on_host=True)] += visits
-        return run_many(backend, plans, replications)
+    monkeypatch.setattr(NativeBackend, "load", sparing_load)
 
-    def late_prepare(backend, plans):
-        if not is_spared(variant_for(plans, on_host=True)):
-            prepare(backend, plans)
 
-    for name, stand_in in (("load", sparing_load), ("run_many", counting_run_many), ("prepare", late_prepare)):
-        monkeypatch.setattr(NativeBackend, name, stand_in)
+def build_general_kernel():
+    with contextlib.suppress(BackendError):  # the tests that need it will say why
+        NativeBackend().load(shared_variant(frozenset(), on_host=True))

@@ -20,6 +20,8 @@ from gpusim.results.result import record_of
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gpusim"]
 MM1K = gpusim.example("mm1k")
+SLOW_PASSES = ["inline-functions-called-once", "ipa-modref", "dse", "move-loop-invariants", "if-conversion"]
+SLOW_PASSES += ["tree-pta", "tree-dse", "tree-fre", "tree-ccp", "tree-dominator-opts", "tree-loop-optimize"]
 
 
 def exp(mean):
@@ -77,6 +79,14 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def sparing(compiler, *more):
+    """Builds in a quarter of the time, for about half the speed. GCC alone knows the passes that are left out."""
+    options = ["-O1", "-D__NO_INLINE__", "-fno-exceptions", "-fno-asynchronous-unwind-tables"]
+    if compiler.name == "g++" and sys.platform == "linux":
+        options += [f"-fno-{name}" for name in SLOW_PASSES]
+    return compiler._replace(options=(*compiler.options, *options, *more))
 
 
 def _missing(what):

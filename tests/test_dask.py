@@ -96,7 +96,8 @@ def test_a_lost_scheduler_leaves_a_checkpoint(cluster, monkeypatch):
     assert gpusim.load_result("r.h5").replications > 0
 
 
-def test_an_unreachable_scheduler(here):
+def test_an_unreachable_scheduler(here, monkeypatch):
+    monkeypatch.setattr("gpusim.runs.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as ours:  # bound but not listening, so nothing else can be there
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

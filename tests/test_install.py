@@ -43,7 +43,8 @@ def assert_runs(command, folder, **options):
 def test_it_installs_and_runs_with_its_kernels(tmp_path, source):
     sources = copy_sources(tmp_path / "sources")
     if source == "wheel":
-        run(sys.executable, "-m", "build", "--outdir", tmp_path, sources)  # by way of the source archive
+        # By way of the source archive. The git install fetches the build's requirements afresh.
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, sources)
         (target,) = tmp_path.glob("*.whl")
         assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(target).namelist()} == {"gpusim"}
     else:

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from nvrtc_tools import compile_cuda
+from support import sparing
 
 from gpusim.backends.compiled.compiler import Compiler, load_library
 
@@ -29,9 +30,8 @@ class CUDARuntimeError(RuntimeError):
 def _library(source, entry):
     shim = Path(__file__).with_name("shim.h").read_text()
     call = f'extern "C" int start(const unsigned *shape, void **a) {{ return launch({entry}, shape, a); }}'
-    return load_library(
-        Compiler(shutil.which("g++"), ("-std=c++20", "-O1", "-pthread", "-w")), f"{shim}\n{source}\n{call}"
-    )
+    compiler = sparing(Compiler(shutil.which("g++")), "-std=c++20", "-pthread", "-w")
+    return load_library(compiler, f"{shim}\n{source}\n{call}")
 
 
 class DeviceArray:
