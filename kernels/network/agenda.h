@@ -1,74 +1,80 @@
-// The network kernel's tournament tree of arrivals to come.
+// The network kernel's arrivals to come, as keys of a time and a traveler.
+//
+// The first is in a register. The next few lie sorted in vectors, as in events/sorted_slots.h, and any others in a
+// tree.
 #pragma once
-#include "shortcuts/keys.h"
+#include "shortcuts/pool.h"
 
-// The leaves are `room` to `2 * room - 1`. Only the first 2^UNROLLED take part, until `widen` doubles them.
-template <int UNROLLED> struct Agenda {
-  static constexpr int MENDED = UNROLLED; // levels mended without a loop
-  Memory tree;                            // 2 * room words
-  Index room, root;
-  i64 top;
+constexpr i64 NOT_COMING = Times::UNUSED; // the time of the key NEVER
 
-  INLINE Agenda(Memory memory, int size) : tree(memory), room(size), root(size >> UNROLLED) { clear_from(room); }
-  INLINE Index end() const { return room + (room >> top_bit(root)); }
-  INLINE void clear_from(Index leaf) {
-    for (const Index last = end(); leaf < last; leaf++)
-      tree[leaf] = NEVER;
-    mend();
+struct Agenda {
+  static constexpr int ROWS = AGENDA_ROWS;
+  static constexpr i64 LEAD = 1LL << 52; // in the vectors, keeps every key above the subnormal doubles
+  Ticks rows[ROWS];
+  i64 top = NEVER, second = NEVER;
+  const Memory tree; // 3 * room words
+  const Index room;
+  Index later_count = 0;
+
+  INLINE Agenda(Memory memory, int room) : tree(memory), room(room) {
+    UNROLL for (int row = 0; row < ROWS; row++) rows[row] = in_lanes(NEVER);
   }
-  INLINE bool widen() {
-    if (root == 1)
+  // LEAD comes and goes in the vectors, which have registers to spare.
+  INLINE static Ticks in_lanes(i64 key) { return (Ticks)((Wholes)ahead((Words)(Wholes{} + key)) + LEAD); }
+  INLINE static i64 key_in(Ticks keys, int l) { return ((Wholes)ahead((Words)((Wholes)keys - LEAD)))[l]; }
+  INLINE Times later() const { return {tree, 1, (int)room, false}; }
+  INLINE i64 &key_at(Index leaf) const { return tree[room + leaf]; }
+
+  INLINE i64 time() const { return time_in(top); }
+  INLINE bool is_tied() const { return time_in(top ^ second) == 0; }
+
+  // Calls `look` with each other key that has the time of the first. Returns how many it had to read.
+  template <class Look> INLINE Index each_tied(Look look) const {
+    Index i = 0;
+    for (i64 key; i < ROWS * LANES && time_in(key = key_in(rows[i % ROWS], i / ROWS)) == time(); i++)
+      look(key);
+    if (!later_count || later().earliest() > time())
+      return i;
+    for (Index leaf = room; leaf < room + later_count; leaf++) {
+      if (time_in(key_at(leaf)) == time())
+        look(key_at(leaf));
+    }
+    return i + later_count;
+  }
+
+  INLINE void set_later(Index leaf, i64 key) const {
+    key_at(leaf) = key;
+    later().set(leaf, key_of(time_in(key), leaf));
+  }
+
+  // Adds a key that comes before all others. Returns false if there is no room.
+  INLINE bool put_first(i64 key) {
+    const i64 last = key_in(rows[ROWS - 1], LANES - 1);
+    const Ticks first = shifted_up(rows[ROWS - 1], in_lanes(top));
+    UNROLL for (int row = ROWS - 1; row >= 0; row--) rows[row] = row ? rows[row - 1] : first;
+    second = top;
+    top = key;
+    if (USUALLY(last >= NEVER))
+      return true;
+    if (later_count == room)
       return false;
-    const Index first = end();
-    root >>= 1;
-    clear_from(first);
+    if (later_count == 0)
+      later().clear(0);
+    set_later(room + later_count++, last);
     return true;
   }
 
-  INLINE i64 time() const { return time_in(top); }
-  INLINE Index leaf() const { return leaf_in(top); }
-  INLINE bool tied() const {
-    i64 next = NEVER;
-    for (Index i = leaf(); i > root; i >>= 1)
-      next = lesser(next, tree[i ^ 1]);
-    return time_in(next) == time();
-  }
-
-  // A leaf that is not kept has a key of NEVER or more, from which `time_left_in` still reads its time.
-  INLINE i64 time_left_in(Index leaf) const { return time_in(tree[leaf] - NEVER); }
-  // To set a good share of the leaves, `put` each and then `mend` the tree.
-  INLINE void put(Index leaf, i64 time) const { tree[leaf] = key_of(time, leaf); }
-  template <int LEVELS> INLINE i64 mended(Index i) const {
-    if constexpr (LEVELS > 0)
-      return tree[i] = lesser(mended<LEVELS - 1>(2 * i), mended<LEVELS - 1>(2 * i + 1));
-    else
-      return tree[i];
-  }
-  INLINE void mend() {
-    Index first = room >> MENDED, last = end() >> MENDED;
-    for (Index i = first; i < last; i++)
-      mended<MENDED>(i);
-    while (first > root) {
-      for (Index i = first >>= 1, stop = last >>= 1; i < stop; i++)
-        mended<1>(i);
+  INLINE void replace_first(i64 key) {
+    top = lesser(key, second);
+    if (RARELY(later_count)) {
+      const Index leaf = leaf_in(tree[1]);
+      const i64 waiting = key_at(leaf);
+      set_later(leaf, greater(key, waiting));
+      key = lesser(key, waiting);
     }
-    top = tree[root];
-  }
-
-  // The others' least key is found while the caller still works out `time`, and the new top is then one step away.
-  INLINE void set(Index leaf, i64 time, i64 negative_to_drop) {
-    const i64 key = key_of(time, leaf | (negative_to_drop & NEVER));
-    i64 others = NEVER;
-    Index i = leaf;
-    auto climb = [&](bool first) {
-      tree[i] = first ? key : lesser(key, others);
-      const i64 other = tree[i ^= 1];
-      others = first ? other : lesser(others, other);
-      i >>= 1;
-    };
-    UNROLL for (int level = 0; level < UNROLLED; level++) climb(level == 0);
-    while (RARELY(i > root))
-      climb(false);
-    top = lesser(key, others);
+    const Ticks incoming = in_lanes(key), last = shifted_down(rows[0], NEVER + LEAD);
+    UNROLL for (int row = 0; row < ROWS; row++) rows[row] =
+        lesser(greater(rows[row], incoming), row + 1 < ROWS ? rows[row + 1] : last);
+    second = key_in(rows[0], 0);
   }
 };

@@ -4,9 +4,10 @@
 
 constexpr i64 MOST_STEPS = 1 << 22;
 
-// A goal is the offset of a node's words, or for one who leaves, the complement of the last node's plus a Parting.
+// A goal is the address of a node's words, or for one who leaves, the complement of the last node's plus a Parting.
 enum Parting { SERVED_OUT, ABANDONS, TURNED_AWAY, PARTINGS = 4 };
-static_assert(NODE_SIZE % PARTINGS == 0, "");
+INLINE i64 goal_at(Memory sums) { return (i64)sums.base; }
+INLINE Memory node_at(i64 goal) { return {(i64 *)goal}; }
 
 struct Journey {
   i64 goal;
@@ -20,11 +21,12 @@ struct Nodes : NetworkSums {
 
   INLINE static bool is_traced(const Node &node) { return HAS_TRACE && node.trace_width > 0; }
 
-  INLINE void open(bool again) const {
-    clear(again);
+  INLINE void open() const {
+    clear();
     allowance().start(h);
     for (int n = 0; n < h.nodes; n++) {
       const Node &node = job.node(n);
+      sums_of(n)[FOLLOWS_UNTIL] = node.can_leave ? h.horizon : -1;
       if (HAS_RATES && node.rates >= 0)
         pace_of(n).start(job, node, replication);
       if (is_traced(node)) {
@@ -32,8 +34,7 @@ struct Nodes : NetworkSums {
         sums_of(n)[RECORDS_END] = job.number(node.trace + replication % h.days + 1);
       }
     }
-    memory[PAGES] = memory[LAST_EXIT] = memory[EXITS] = 0;
-    memory[EXITS_REPORTED] *= again;
+    memory[PAGES] = memory[LAST_EXIT] = 0;
     memory[LAST_END] = h.horizon; // no counted visit or journey so far ends later
   }
 
@@ -61,15 +62,18 @@ struct Nodes : NetworkSums {
     return is_traced(job.node((int)n)) ? job.number(sums_of(n)[RECORD] + 1) : -1;
   }
   INLINE bool is_followed(i64 n, i64 entered) const {
-    return (!HAS_WARMUP || entered >= h.warmup) && entered <= h.horizon && job.node((int)n).can_leave;
+    return (!HAS_WARMUP || entered >= h.warmup) && entered <= sums_of(n)[FOLLOWS_UNTIL];
   }
 
   // Counts the node's full page, if asked, and draws for the next. Returns false if the run is out of range.
-  INLINE bool turn_page(int n, i64 number, bool counts) const {
+  INLINE bool turn_page(int n, bool counts) const {
     const Node &node = job.node(n);
-    if (++memory[PAGES] > MOST_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n, number)))
-      return false;
     const Memory sums = sums_of(n);
+    const i64 number = sums[PAGES_DRAWN] * PAGE;
+    if (++memory[PAGES] > MOST_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n)))
+      return false;
+    sums[PAGES_DRAWN]++;
+    sums[ON_PAGE] = 0;
     const bool routes = number == 0 || job.stream(node.route).kind != CONSTANT;
     for (int page = SERVICES; page <= (HAS_PATIENCE ? PATIENCES : GOALS); page += PAGE) {
       const int stream = page == SERVICES ? node.service : page == GOALS ? (routes ? node.route : -1) : node.patience;
@@ -77,7 +81,8 @@ struct Nodes : NetworkSums {
         fill<PAGE>(job, stream, replication, number, sums.from(page));
     }
     for (int i = GOALS; routes && i < GOALS + PAGE; i += LANES) {
-      sums.set_lanes(i, sums.lanes(i) < 0 ? ~(n * NODE_SIZE) + Wholes{} : sums.lanes(i) * (int)NODE_SIZE);
+      sums.set_lanes(i, sums.lanes(i) < 0 ? ~goal_at(sums) + Wholes{}
+                                          : goal_at(sums_of(0)) + sums.lanes(i) * (8 * NODE_SIZE));
     }
     if (HAS_PATIENCE && node.patience < 0 && number == 0)
       for (int i = 0; i < PAGE; i++)
@@ -89,22 +94,14 @@ struct Nodes : NetworkSums {
   INLINE bool count_last_pages() const {
     bool fits = true;
     for (int n = 0; n < h.nodes; n++) {
-      if (const i64 seen = sums_of(n)[SEEN])
-        fits &= NetworkSums(*this).count_page(n, seen);
+      if (sums_of(n)[PAGES_DRAWN])
+        fits &= NetworkSums(*this).count_page(n);
     }
     return fits;
   }
 
-  // A second attempt has the same exits as the first, which has already added some to the Tally.
-  INLINE void report_journey(int n, i64 sojourn) const {
-    if (memory[EXITS]++ < memory[EXITS_REPORTED])
-      return;
-    memory[EXITS_REPORTED]++;
-    sojourn_counter(job, h.nodes + job.node(n).kind, replication).count(0, time_bin(sojourn));
-  }
-
   // Returns the sum that may grow too large.
-  INLINE i64 count_journey(Journey journey, i64 end) const {
+  INLINE i64 count_journey(const Journey &journey, i64 end) const {
     const i64 parting = MAY_LOSE || HAS_PATIENCE ? ~journey.goal & (PARTINGS - 1) : 0;
     const Memory sums = node_at(~journey.goal - parting).from(JOURNEYS);
     sums[COMPLETED] += parting == SERVED_OUT && end <= h.horizon && (!HAS_WARMUP || !h.warmup || end > h.warmup);
@@ -113,15 +110,16 @@ struct Nodes : NetworkSums {
     if (journey.entered < 0)
       return 0;
     sums[ARRIVALS]++;
-    sums[ENDED] += journey.is_admitted;
+    sums[ENDED] += !MAY_LOSE || journey.is_admitted;
     sums[WAITED] += journey.wait > 0;
     sums[WAIT] += journey.wait;
     if (HAS_PATIENCE)
       sums[ABANDONED] += parting == ABANDONS;
     if (MAY_LOSE)
       sums[LOST] += parting == TURNED_AWAY;
-    if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && h.system && journey.is_admitted)
-      report_journey((int)sums[NODE - JOURNEYS], end - journey.entered);
+    if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && h.system && (!MAY_LOSE || journey.is_admitted))
+      sojourn_counter(job, h.nodes + job.node((int)sums[NODE - JOURNEYS]).kind, replication)
+          .count(0, time_bin(end - journey.entered));
     return sums[SOJOURN] += end - journey.entered;
   }
 };

@@ -41,10 +41,10 @@ struct Series : Nodes {
   // Takes a customer to its goal, and `now` to when it leaves there. Returns false if the run is out of range.
   INLINE bool visit(Journey &journey, i64 &now) const {
     const Memory sums = node_at(journey.goal);
-    const i64 number = sums[SEEN]++, came = now;
-    if (RARELY(number % PAGE == 0) && !turn_page((int)sums[NODE], number, true))
+    if (RARELY(sums[ON_PAGE] == PAGE) && !turn_page((int)sums[NODE], true))
       return false;
-    const Memory page = sums.from(number & (PAGE - 1));
+    const Memory page = sums.from(sums[ON_PAGE]++);
+    const i64 came = now;
     if (const i64 n = sums[NODE]; HAS_TRACE && recorded_service(n) >= 0)
       page[SERVICES] = recorded_service(n);
     if (RARELY(is_limited(station_of(sums)) && oldest_place(sums) > now)) {
@@ -63,13 +63,13 @@ struct Series : Nodes {
 
   // Those who come after the horizon change nothing, but tell whether the event kernel would stop following.
   INLINE bool travel() const {
-    open(false);
+    open();
     clear_places();
     const i64 source = h.first_source;
     i64 last_end = h.horizon;
     for (i64 came = next_arrival(source, 0, true); came <= lesser(last_end, h.doors);
          came = next_arrival(source, came, false)) {
-      Journey journey{source * NODE_SIZE, false, is_followed(source, came) ? came : -1, 0};
+      Journey journey{goal_at(sums_of(source)), false, is_followed(source, came) ? came : -1, 0};
       i64 now = came;
       while (journey.goal >= 0) {
         if (!visit(journey, now))

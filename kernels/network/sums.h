@@ -10,7 +10,8 @@ constexpr i64 LARGEST_SUM = 1LL << 61;
 // written on a page, beside their draws, and counted when it is full.
 enum TravelWord {
   JOURNEYS = TOTALS,
-  SEEN = 2 * TOTALS,
+  PAGES_DRAWN = 2 * TOTALS,
+  ON_PAGE, // visits
   NODE,
   STATION,
   SERVERS_AT,
@@ -20,8 +21,9 @@ enum TravelWord {
   YET_TO_PLACE,
   NEXT_SERVICE,
   NEXT_GOAL,
-  OLDEST_PLACE, // in a series
-  REPORTED,     // visits, by this attempt at the replication or the one before
+  OLDEST_PLACE,  // in a series
+  FOLLOWS_UNTIL, // the last entry here that is followed
+  FIRST_ORDER,   // of those who come from here
   PACE,
   RECORD = PACE, // of a trace: indices into the numbers
   RECORDS_END,
@@ -43,16 +45,15 @@ enum Unserved { ABANDONED_VISIT = -1, LOST_VISIT = -2 };
 enum ColdWord {
   ALLOWANCE = 2,
   SEARCHED = 4,
-  STEPS,
   PAGES,
   FOLLOWED,
   LAST_END,
   LAST_EXIT,
-  LEAVES_END,
-  ENTERED,
-  MOVED_AT,
-  EXITS,          // of followed customers
-  EXITS_REPORTED, // by this attempt at the replication or the one before
+  PAST_HORIZON,
+  FIRST_SOURCE, // its key
+  TRAVELERS,
+  NEWCOMER_ORDER,
+  COUNTED, // of the page of handovers
   COLD_END
 };
 static_assert((int)COLD_END <= SAVED_WORDS, "");
@@ -66,8 +67,7 @@ struct NetworkSums {
   INLINE NetworkSums(const Job &job, Memory memory, i64 replication)
       : job(job), h(*job.h), memory(memory), replication(replication) {}
 
-  INLINE Memory node_at(i64 offset) const { return memory.from(SAVED_WORDS + offset); }
-  INLINE Memory sums_of(i64 n) const { return node_at(n * NODE_SIZE); }
+  INLINE Memory sums_of(i64 n) const { return memory.from(SAVED_WORDS + n * NODE_SIZE); }
   INLINE Memory changes_of(i64 s) const { return memory.from(h.changes_at + s * (h.points + 1) * LANES); }
   INLINE Pace &pace_of(i64 n) const { return (Pace &)sums_of(n)[PACE]; }
   INLINE Allowance allowance() const { return {memory.from(ALLOWANCE)}; }
@@ -92,12 +92,14 @@ struct NetworkSums {
   INLINE static bool has_level(const Station &station) { return HAS_LEVEL && station.queue_level < NEVER; }
   INLINE static bool has_shifts(const Station &station) { return HAS_SHIFTS && station.schedule >= 0; }
 
-  INLINE void clear(bool again) const {
+  INLINE void clear() const {
     for (int n = 0; n < h.nodes; n++) {
-      for (int i = 0; i < REPORTED + !again; i++)
+      for (int i = 0; i < PACE; i++)
         sums_of(n)[i] = 0;
       sums_of(n)[NODE] = n;
+      sums_of(n)[ON_PAGE] = PAGE;
       const Station &station = job.station((int)(sums_of(n)[STATION] = job.node(n).station));
+      sums_of(n)[FIRST_ORDER] = sums_of(n)[STATION] << 40;
       sums_of(n)[SERVERS_AT] = station.line_at;
       sums_of(n)[ROSTER_AT] = station.roster_at;
     }
@@ -119,15 +121,13 @@ struct NetworkSums {
     }
   }
 
-  // Counts a node's page, up to its visit number `end`. Returns false if a sum has grown too large.
-  APART bool count_page(int n, i64 end) const {
+  // Returns false if a sum has grown too large.
+  APART bool count_page(int n) const {
     const Memory sums = sums_of(n);
     const int s = job.node(n).station;
-    const int size = (int)((end - 1) % PAGE) + 1;
+    const int size = (int)sums[ON_PAGE];
     for (int i = size; i % (BATCH * LANES); i++)
       sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
-    // A second attempt makes the same pages as the first, which has already added some to the Tally.
-    const bool reports = (HAS_QUANTILES || HAS_SOJOURN_QUANTILES || HAS_INTERVALS) && end > sums[REPORTED];
     VisitSums page;
     Ticks last_exit{};
     for (int first = 0; first < size; first += BATCH * LANES) {
@@ -148,19 +148,17 @@ struct NetworkSums {
       Marks marks;
       count_batch(job, job.station(s), batch, last_exit, page, marks);
       marks.note_all(changes_of(s));
-      if (HAS_QUANTILES && h.quantiles && reports)
+      if (HAS_QUANTILES && h.quantiles)
         count_times<false>(job, n, replication, 0, LANES, batch);
-      if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && reports)
+      if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
         count_times<true>(job, n, replication, 0, LANES, batch);
-      if (HAS_INTERVALS && h.intervals && reports) {
+      if (HAS_INTERVALS && h.intervals) {
         int interval[LANES];
         UNROLL for (int l = 0; l < LANES; l++) interval[l] = (int)sums[AT_INTERVAL];
         count_intervals(job, s, replication, 0, LANES, batch, interval);
         sums[AT_INTERVAL] = interval[0];
       }
     }
-    if (reports)
-      sums[REPORTED] = end;
     auto add = [&](Total total, auto lanes) { sums[total] += sum_of(lanes); };
     page.each(add, add);
     UNROLL for (int l = 0; l < LANES; l++) memory[LAST_END] = greater(memory[LAST_END], lane(last_exit, l));

@@ -60,6 +60,7 @@ enum Special {
 enum Words64 { SAVED_WORDS = 24, SUMS_WORDS = 10, PACE_WORDS = 5, ROSTER_WORDS = 4 };
 // The network kernel gives each node some words, the last of them for a small pool of servers, and then some pages.
 enum Travel { TRAVEL_WORDS = 64, POOL_WORDS = 9, TRAVEL_PAGES = 6, PAGE = 64, LEAF_BITS = 14 };
+enum Agendas { AGENDA_ROWS = 8, HANDOVERS = 32, HANDOVER_WORDS = 4, TRAVELER_WORDS = 8 };
 
 struct Header {
   u64 seed;

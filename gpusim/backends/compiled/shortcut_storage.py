@@ -13,6 +13,7 @@ from gpusim.tally.headers import NEVER, K
 
 # A GPU thread runs short FIFO replications several at a time, if their changes still fit in shared memory.
 SHORT_VISITS, MOST_TURNS, CHANGE_BYTES = 200, 3, 224
+MOST_SORTED_ARRIVALS = 1 + K.AGENDA_ROWS * MOST_LANES
 
 
 def _pool_words(slots: int) -> int:
@@ -58,10 +59,9 @@ def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -
 
 def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
     header, stations, nodes = storage.header, storage.stations, plan.nodes
-    room.customers = max(room.customers, 32)  # as many as the kernel unrolls
     first, last = sources[[0, -1]] if len(sources := outside_sources(nodes)) else (0, 0)
     header["first_source"] = first
-    header["source_room"] = power_of_two(last + 1 + (len(nodes) if "INITIAL" in variant.features else -first))
+    header["source_room"] = power_of_two(max(last + 1 + (len(nodes) if "INITIAL" in variant.features else -first), 2))
     node_size = K.TRAVEL_WORDS + K.TRAVEL_PAGES * K.PAGE
     nodes_at = storage.take(len(nodes) * node_size) + np.arange(len(nodes)) * node_size
     for station in stations:
@@ -75,7 +75,9 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
         stations["line_at"][nodes["station"]] = nodes_at + K.TRAVEL_WORDS - K.POOL_WORDS
     header["changes_at"] = storage.take(MOST_LANES * (plan.legend.points + 1) * len(stations))
     header["calendar_at"] = storage.take(2 * header["source_room"])
-    header["customers_at"] = storage.take((16 if "TRACE" in variant.features else 8) * room.customers)
+    header["customers_at"] = storage.take(3 * room.customers)
+    travelers = room.customers + K.HANDOVERS + MOST_SORTED_ARRIVALS
+    header["line_at"] = storage.take((K.HANDOVERS + 1) * K.HANDOVER_WORDS + travelers * K.TRAVELER_WORDS)
 
 
 def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStorage:
