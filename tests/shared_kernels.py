@@ -62,8 +62,9 @@ def shared_shortcut(plans, on_host):
     if own.kernel == "series":
         return replace(own, features=features - NOT_IN_A_SERIES)
     if own.kernel == "network":
-        return replace(own, features=features | {"PATIENCE"}, server_slots=STORED)
-    features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", *NETWORK_SHAPES}
+        return replace(own, features=features | {"PATIENCE", "HELD_STAYS", "NO_ROOM"}, server_slots=STORED)
+    features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", "SPARE_PLACES", *NETWORK_SHAPES}
+    features |= {"HELD_STAYS", "NO_ROOM"}
     return Shortcut("fifo", on_host, features, STORED, STORED, STORED)
 
 

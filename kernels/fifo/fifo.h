@@ -9,16 +9,15 @@ constexpr int STRIDE = LANES;
 // Doubles hold sums exactly only so far, and then the host sets them aside. A GPU thread gives up instead.
 constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
 
-// One server sends customers off in the order they came, unless some abandon.
-constexpr bool IN_ORDER = SERVER_SLOTS == 1 && !HAS_PATIENCE && !HAS_SHIFTS;
+constexpr bool ARE_PLACES_MANY = PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? 12 : 2);
+typedef Either<PLACES_RISE && ARE_PLACES_MANY, Ring, Pool<PLACE_SLOTS, PLACES_RISE && !HAS_SPARE_PLACES>>::type Room;
 
 template <int SERVERS> struct Fifo {
   const Job &job;
   const Header &h;
   const Memory memory;
   Pool<SERVERS> servers;
-  typename Either<IN_ORDER && (PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? 12 : 2)), Ring,
-                  Pool<PLACE_SLOTS>>::type places;
+  Room places;
   Pool<LEVEL_SLOTS> line; // when the last `queue_level` stop waiting
   Schedules schedules;
   Intervals intervals;
@@ -50,7 +49,7 @@ template <int SERVERS> struct Fifo {
     passed = Mask{};
     index = 0;
     if (has_intervals())
-      intervals.start();
+      intervals.start(job);
     if (HAS_TRACE)
       traces.start(job, replication);
   }
@@ -68,8 +67,8 @@ template <int SERVERS> struct Fifo {
     // Each customer waits on the one before through the pools, so little lies on that path. What the pools hold after
     // the horizon matters only to a Roster.
     const Ticks offered = greater(servers.earliest(), now), ends = offered + service, gives_up = now + patience;
-    const bool holds_line = HAS_SHIFTS && job.station(0).holds_line;
-    const Ticks place = holds_line ? lesser(places.earliest(), offered) : places.earliest();
+    const bool in_line = holds_line(job.station(0));
+    const Ticks place = HAS_NO_ROOM && in_line ? lesser(places.earliest(), offered) : places.earliest();
     const Mask open = HAS_SHIFTS ? arrives : EVERY, fits = PLACE_SLOTS ? open & (place <= now) : open;
     const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits, joins = arrives & fits;
     const Mask waits = joins & (offered > now), passes = waits & (line.earliest() > now);
@@ -77,9 +76,9 @@ template <int SERVERS> struct Fifo {
       return fail(NEED_SERVERS);
     if (RARELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
       return fail(NEED_CUSTOMERS);
-    servers.hold(only(stays, ends));
-    const Ticks gives_place_up = holds_line ? offered : ends;
-    places.hold(only(fits, HAS_PATIENCE ? choose(offered <= gives_up, gives_place_up, gives_up) : gives_place_up));
+    servers.hold(stays, ends);
+    const Ticks gives_place_up = in_line ? offered : ends;
+    places.hold(fits, HAS_PATIENCE ? choose(offered <= gives_up, gives_place_up, gives_up) : gives_place_up);
     v.came = now;
     v.starts = choose(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
     v.leaves = choose(arrives & stays, ends, v.starts);
@@ -88,7 +87,7 @@ template <int SERVERS> struct Fifo {
     if (HAS_PATIENCE)
       v.patient = arrives & stays;
     if (HAS_LEVEL) {
-      line.hold(v.starts);
+      line.hold(EVERY, v.starts);
       passed |= passes;
     }
     last_exit = greater(last_exit, HAS_CLOSING || HAS_SHIFTS ? only(arrives, v.leaves) : v.leaves);
@@ -120,7 +119,7 @@ template <int SERVERS> struct Fifo {
     if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
       count_times<true>(job, 0, replication, 1, lanes, batch);
     if (has_intervals() && RARELY(intervals.is_left_by(now)))
-      intervals.cross(job, replication, lanes, batch, before, sums);
+      intervals.cross(job, replication, lanes, batch, before);
     const bool open = any(now <= spread(h.horizon));
     if (BATCH == 1 || !open)
       marks.note_all(changes);
@@ -174,7 +173,7 @@ template <int SERVERS> struct Fifo {
 
   // Adds what only some models keep.
   INLINE void close(i64 replication, int lanes) {
-    if (BATCH == 1 && has_intervals()) // the last batch was empty
+    if (has_intervals())
       intervals.catch_up(job, replication, lanes, sums);
     for (int l = 0; l < lanes && (HAS_CLOSING || HAS_LEVEL); l++) {
       row(replication, l).add_closing(lane(last_exit, l));

@@ -69,6 +69,7 @@ struct Schedules {
   }
   // Returns the next changes. It takes copies, so that the caller's state stays in registers.
   APART static Ticks change_staff(const Job &job, Schedules own, StoredPools servers, Ticks now, Mask due) {
+    ASSUME(SERVER_SLOTS == STORED || (servers.slots == SERVER_SLOTS && servers.sorted));
     for (int l = 0; l < LANES; l++)
       if (lane((Count)due, l)) {
         own.roster(job, l).catch_up(job, servers.of(l), lane(now, l), true, own.allowance());

@@ -11,30 +11,16 @@ struct Series : Nodes {
 
   INLINE const Station &station_of(Memory sums) const { return job.station((int)sums[STATION]); }
 
-  // A station's places are a ring of the times when they fall free, which come in rising order.
-  INLINE i64 &oldest_place(Memory sums) const { return memory[station_of(sums).places_at + sums[OLDEST_PLACE]]; }
-  INLINE void hold_place(Memory sums, i64 until) const {
-    oldest_place(sums) = until;
-    sums[OLDEST_PLACE] = pick(sums[OLDEST_PLACE] + 1 < station_of(sums).held_places, sums[OLDEST_PLACE] + 1, 0);
-  }
-  INLINE void clear_places() const {
-    for (int s = 0; s < h.stations; s++) {
-      for (i64 i = 0; is_limited(job.station(s)) && i < job.station(s).held_places; i++)
-        memory[job.station(s).places_at + i] = 0;
-    }
-  }
-
   // Serves one who has joined `now`, and returns when it leaves.
   INLINE i64 serve(Memory sums, Memory page, Journey &journey, i64 now) const {
     const i64 starts = greater(sums[POOL], now), done = starts + page[SERVICES], goal = page[GOALS];
-    const bool may_block = goal >= 0 && station_of(node_at(goal)).blocks && is_limited(station_of(node_at(goal)));
-    const i64 leaves = may_block ? greater(done, oldest_place(node_at(goal))) : done;
+    const bool may_block = goal >= 0 && station_of(node_at(goal)).blocks;
+    const i64 leaves = may_block ? greater(done, ring(node_at(goal)).earliest()) : done;
     journey = {goal, true, journey.entered, journey.wait + starts - now};
     sums[POOL] = leaves;
     sums[BLOCKED_AREA] += job.clip(leaves) - job.clip(done);
     page[SERVICES] = leaves - starts; // so the page counts it as busy while it is blocked
-    if (is_limited(station_of(sums)))
-      hold_place(sums, leaves);
+    ring(sums).hold(leaves);
     return leaves;
   }
 
@@ -47,7 +33,7 @@ struct Series : Nodes {
     const i64 came = now;
     if (const i64 n = sums[NODE]; HAS_TRACE && recorded_service(n) >= 0)
       page[SERVICES] = recorded_service(n);
-    if (RARELY(is_limited(station_of(sums)) && oldest_place(sums) > now)) {
+    if (RARELY(ring(sums).earliest() > now)) {
       journey.goal = ~(journey.goal + TURNED_AWAY);
       page[SERVICES] = LOST_VISIT;
     } else {
@@ -64,7 +50,8 @@ struct Series : Nodes {
   // Those who come after the horizon change nothing, but tell whether the event kernel would stop following.
   INLINE bool travel() const {
     open();
-    clear_places();
+    for (int n = 0; n < h.nodes; n++)
+      ring(sums_of(n)).clear(station_of(sums_of(n)).most_present);
     const i64 source = h.first_source;
     i64 last_end = h.horizon;
     for (i64 came = next_arrival(source, 0, true); came <= lesser(last_end, h.doors);

@@ -1,5 +1,6 @@
 // What the network and series kernels keep for each node and station during one replication, and then add to the Tally.
 #pragma once
+#include "network/places.h"
 #include "random/pace.h"
 #include "shortcuts/reports.h"
 #include "shortcuts/roster.h"
@@ -21,7 +22,7 @@ enum TravelWord {
   YET_TO_PLACE,
   NEXT_SERVICE,
   NEXT_GOAL,
-  OLDEST_PLACE,  // in a series
+  PLACES_AT,
   FOLLOWS_UNTIL, // the last entry here that is followed
   FIRST_ORDER,   // of those who come from here
   PACE,
@@ -84,6 +85,7 @@ struct NetworkSums {
   INLINE Times places(const Station &station) const {
     return pool(memory.from(station.places_at), station.held_places);
   }
+  INLINE PlaceRing ring(Memory sums) const { return {memory.from(sums[PLACES_AT])}; }
   INLINE Times line(const Station &station) const {
     return pool(memory.from(station.level_at + 1), station.queue_level);
   }
@@ -101,6 +103,7 @@ struct NetworkSums {
       const Station &station = job.station((int)(sums_of(n)[STATION] = job.node(n).station));
       sums_of(n)[FIRST_ORDER] = sums_of(n)[STATION] << 40;
       sums_of(n)[SERVERS_AT] = station.line_at;
+      sums_of(n)[PLACES_AT] = station.places_at;
       sums_of(n)[ROSTER_AT] = station.roster_at;
     }
     const Memory changes = changes_of(0);
@@ -110,14 +113,28 @@ struct NetworkSums {
     for (int s = 0; s < h.stations; s++) {
       const Station &station = job.station(s);
       servers(station).clear(station.most_servers);
-      if (is_limited(station))
-        places(station).clear(NEVER);
       if (has_level(station)) {
         line(station).clear(NEVER);
         passed(station) = 0;
       }
       if (HAS_SHIFTS)
         roster(station).start(station);
+    }
+  }
+
+  INLINE void add_to_present_interval(Memory sums, const VisitSums &part) const {
+    add_to_interval(job, interval_sums(job, (int)sums[STATION], replication, sums[AT_INTERVAL]), part,
+                    [](Count all) { return sum_of(all); });
+  }
+  INLINE void count_by_interval(Memory sums, const Visits batch[BATCH]) const {
+    for (i64 came = lane(batch[0].came, 0); came <= h.horizon;) { // the first visit that is still to add
+      const i64 end = interval_end(job, (int)(sums[AT_INTERVAL] = interval_at(job, came, (int)sums[AT_INTERVAL])));
+      VisitSums part;
+      const Ticks next =
+          add_between(job, job.station((int)sums[STATION]), batch, spread(greater(came, h.warmup)), spread(end), part);
+      add_to_present_interval(sums, part);
+      came = NEVER;
+      UNROLL for (int l = 0; l < LANES; l++) came = lesser(came, lane(next, l));
     }
   }
 
@@ -128,6 +145,8 @@ struct NetworkSums {
     const int size = (int)sums[ON_PAGE];
     for (int i = size; i % (BATCH * LANES); i++)
       sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
+    const bool has_intervals = HAS_INTERVALS && h.intervals;
+    const bool is_in_one_interval = has_intervals && sums[CAME + size - 1] < interval_end(job, (int)sums[AT_INTERVAL]);
     VisitSums page;
     Ticks last_exit{};
     for (int first = 0; first < size; first += BATCH * LANES) {
@@ -152,13 +171,11 @@ struct NetworkSums {
         count_times<false>(job, n, replication, 0, LANES, batch);
       if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
         count_times<true>(job, n, replication, 0, LANES, batch);
-      if (HAS_INTERVALS && h.intervals) {
-        int interval[LANES];
-        UNROLL for (int l = 0; l < LANES; l++) interval[l] = (int)sums[AT_INTERVAL];
-        count_intervals(job, s, replication, 0, LANES, batch, interval);
-        sums[AT_INTERVAL] = interval[0];
-      }
+      if (has_intervals && !is_in_one_interval)
+        count_by_interval(sums, batch);
     }
+    if (is_in_one_interval)
+      add_to_present_interval(sums, page);
     auto add = [&](Total total, auto lanes) { sums[total] += sum_of(lanes); };
     page.each(add, add);
     UNROLL for (int l = 0; l < LANES; l++) memory[LAST_END] = greater(memory[LAST_END], lane(last_exit, l));

@@ -57,7 +57,7 @@ enum Special {
 };
 
 // Words of per-thread storage that the host sets aside for the shortcut kernels, which assert that they fit.
-enum Words64 { SAVED_WORDS = 24, SUMS_WORDS = 10, PACE_WORDS = 5, ROSTER_WORDS = 4 };
+enum Words64 { SAVED_WORDS = 24, SUMS_WORDS = 10, PACE_WORDS = 5, ROSTER_WORDS = 4, RING_WORDS = 3 };
 // The network kernel gives each node some words, the last of them for a small pool of servers, and then some pages.
 enum Travel { TRAVEL_WORDS = 64, POOL_WORDS = 9, TRAVEL_PAGES = 6, PAGE = 64, LEAF_BITS = 14 };
 enum Agendas { AGENDA_ROWS = 8, HANDOVERS = 32, HANDOVER_WORDS = 4, TRAVELER_WORDS = 8 };
@@ -164,7 +164,7 @@ struct Station {
   i64 queue_level;
   i64 most_servers;
   i64 most_present; // with the most servers
-  i64 held_places;  // in a shortcut kernel's pool: `most_present`, or `places` if it `holds_line`
+  i64 held_places;  // in a shortcut kernel's pool: `most_present`, or those to wait in if it `holds_line`
   // For the network kernel: word offsets into a thread's storage.
   i64 line_at;
   i64 places_at;
@@ -191,7 +191,7 @@ struct Station {
   SHAPE int speed;
   SHAPE int start_when;
   SHAPE int order_by;
-  int holds_line; // as its servers change, so do its places in all, but not those to wait in
+  int holds_line; // the places to wait in are a fixed number, so a shortcut kernel can keep to those
   int join;       // how many copies are enough, or ALL_COPIES; 0 for no join
   int schedule;   // first segment
   int balking;    // index into the numbers

@@ -11,6 +11,7 @@ typedef unsigned char u8;
 #define APART INLINE                   // a call would need a stack
 #define CALLED __device__ __noinline__ // takes only a few words, and so needs none
 #define UNROLL _Pragma("unroll")
+#define UNROLL_SOME
 #define ROLLED _Pragma("unroll 1") // unrolling a loop outside the hot path would only cost registers
 #define RARELY(x) (x)
 #define USUALLY(x) (x)
@@ -25,6 +26,7 @@ typedef unsigned char u8;
 #endif
 #define CALLED static __attribute__((noinline))
 #define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL_SOME _Pragma("GCC unroll 4") // a loop whose length is not known when compiling
 #define ROLLED
 #define RARELY(x) __builtin_expect(!!(x), 0)
 #define USUALLY(x) __builtin_expect(!!(x), 1)

@@ -140,7 +140,7 @@ template <class T, bool IS_ALL_USED> struct InHand {
 };
 
 // Changes in the number present, in the narrowest type that holds it, so that they fit in shared memory.
-typedef Either<(PLACE_SLOTS > 0 && !HAS_SHIFTS), signed char, short>::type Change;
+typedef Either<HAS_FEW_PRESENT, signed char, short>::type Change;
 constexpr int MOST_FIFO_STEPS = 32760;
 constexpr bool TAKES_TURNS = true;
 constexpr int MOST_SORTED = 0;

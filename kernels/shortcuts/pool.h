@@ -83,8 +83,8 @@ struct StoredPools {
   INLINE Times of(int l) const { return {at.from(l), LANES, slots, sorted}; }
 };
 
-// In registers. The slots past `size` hold NEVER.
-template <int SLOTS> struct Pool {
+// In registers. The slots past `size` hold NEVER. If there are none, and the times rise, it ONLY_SHIFTS them.
+template <int SLOTS, bool ONLY_SHIFTS = false> struct Pool {
   Ticks free[SLOTS];
   Memory at;
 
@@ -102,7 +102,11 @@ template <int SLOTS> struct Pool {
   }
   INLINE Ticks earliest() const { return free[0]; }
   INLINE bool cramped(Mask) const { return false; }
-  INLINE void hold(Ticks until) { insert_sorted<SLOTS>(free, until); }
+  INLINE void hold(Mask holds, Ticks until) {
+    if (!ONLY_SHIFTS)
+      return insert_sorted<SLOTS>(free, only(holds, until));
+    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = choose(holds, i + 1 < SLOTS ? free[i + 1] : until, free[i]);
+  }
 };
 
 // A pool whose times come in rising order needs no sorting, whatever its size. It spares a GPU thread its registers.
@@ -118,14 +122,14 @@ struct Ring {
     partial = PLACE_SLOTS == STORED && room < size;
     ROLLED for (int i = 0; i < slots; i++) times.set_lanes(i * LANES, Wholes{});
     UNROLL for (int l = 0; l < LANES; l++) head[l] = 0;
-    first = spread(0);
+    first = spread(size ? 0 : Times::UNUSED);
   }
   INLINE Ticks earliest() const { return first; }
   INLINE bool cramped(Mask all_held) const { return partial && any(all_held); }
-  INLINE void hold(Ticks until) {
-    if (!any(until > first))
+  INLINE void hold(Mask holds, Ticks until) {
+    if (!any(holds & (until > first)))
       return;
-    const Wholes later = wholes(greater(until, first));
+    const Wholes later = wholes(greater(only(holds, until), first));
     Wholes next;
     UNROLL for (int l = 0; l < LANES; l++) {
       i64 &slot = times[head[l] * LANES + l];
@@ -139,16 +143,16 @@ struct Ring {
 };
 
 // Without limit: always free.
-template <> struct Pool<0> {
+template <bool ONLY_SHIFTS> struct Pool<0, ONLY_SHIFTS> {
   INLINE Pool(Memory) {}
   INLINE void clear(i64, int) {}
   INLINE Ticks earliest() const { return spread(0); }
   INLINE bool cramped(Mask) const { return false; }
-  INLINE void hold(Ticks) {}
+  INLINE void hold(Mask, Ticks) {}
 };
 
 // In storage, with the lanes side by side, and of no more slots than the run has needed so far.
-template <> struct Pool<STORED> {
+template <bool ONLY_SHIFTS> struct Pool<STORED, ONLY_SHIFTS> {
   Memory at;
   int slots;
   bool partial;
@@ -170,8 +174,8 @@ template <> struct Pool<STORED> {
     return ticks(times);
   }
   INLINE bool cramped(Mask all_held) const { return partial && any(all_held); }
-  INLINE void hold(Ticks until) {
-    const Wholes t = wholes(until);
+  INLINE void hold(Mask holds, Ticks until) {
+    const Wholes t = wholes(only(holds, until));
     if (!sorted()) {
       UNROLL for (int l = 0; l < LANES; l++) stored().of(l).hold(lane(t, l));
       return;

@@ -37,28 +37,27 @@ INLINE void count_times(const Job &job, int n, i64 replication, int step, int la
   }
 }
 
-// The same for the arrival intervals of station `s`, an interval of each lane at a time.
-// `interval` holds the last one that each lane reached.
-INLINE void count_intervals(const Job &job, int s, i64 replication, int step, int lanes, const Visits v[BATCH],
-                            int interval[LANES]) {
-  const Header &h = *job.h;
-  const Ticks beyond = spread(h.horizon + 1);
-  for (Ticks next = v[0].came; any(next < beyond);) { // each lane's first visit that is still to add
-    Ticks end = beyond;
-    UNROLL for (int l = 0; l < LANES; l++) {
-      if (lane(next, l) <= h.horizon)
-        set_lane(end, l, interval_end(job, interval[l] = interval_at(job, lane(next, l), interval[l])));
-    }
-    const Ticks start = greater(next, spread(h.warmup));
-    VisitSums part;
-    next = beyond;
-    UNROLL for (int i = BATCH - 1; i >= 0; i--) {
-      part.add<true>(job, job.station(s), v[i], (v[i].came >= start) & (v[i].came < end));
-      next = choose(v[i].came >= end, v[i].came, next);
-    }
-    UNROLL for (int l = 0; l < LANES; l++) {
-      if (l < lanes)
-        part.add_lane(job, interval_sums(job, s, replication + l * step, interval[l]), l);
-    }
+// Adds to `sums` the visits of a batch that came from `start` until `end`. Returns when the next came, or NEVER.
+INLINE Ticks add_between(const Job &job, const Station &station, const Visits v[BATCH], Ticks start, Ticks end,
+                         VisitSums &sums) {
+  const Ticks last = lesser(end, spread(job.h->horizon + 1));
+  Ticks next = spread(NEVER);
+  UNROLL for (int i = BATCH - 1; i >= 0; i--) {
+    sums.add<true>(job, station, v[i], (v[i].came >= start) & (v[i].came < last));
+    next = choose(v[i].came >= end, v[i].came, next);
   }
+  return next;
+}
+
+// Adds the Totals that are kept by interval. `of` takes the lane, or the lanes' sum.
+template <class Of> INLINE void add_to_interval(const Job &job, u64 *interval, const VisitSums &sums, Of of) {
+  auto count = [&](Total total, Count n) {
+    if (total < COMPLETED)
+      fetch_add(interval + total, of(n));
+  };
+  auto add = [&](Total total, Wholes time) {
+    if (total < COMPLETED)
+      job.add(interval + total, of(time));
+  };
+  sums.each(count, add);
 }

@@ -32,7 +32,7 @@ struct Roster {
 
   // Makes the changes up to `now`, and for a customer `arriving` then, up to the start of their service. Those who
   // come later start no sooner, so none of them sees a change too early.
-  APART void catch_up(const Job &job, Times pool, i64 now, bool arriving, Allowance allowance) const {
+  INLINE void catch_up(const Job &job, Times pool, i64 now, bool arriving, Allowance allowance) const {
     const Header &h = *job.h;
     for (i64 t; (t = at[CHANGE_AT]) < NEVER && (t <= now || (arriving && t <= pool.earliest()));) {
       if (!allowance.take(t > h.horizon))

@@ -7,6 +7,7 @@ struct Row {
   const i64 replication;
   const Memory own; // the same sums, of this replication alone, if measures read them; zeros between replications
   u64 *const sums = job.row(replication);
+  const int first_measure = HAS_MEASURES ? job.run_sums() + RUN_TOTALS : 0;
 
   // For a number of customers or replications, which cannot overflow.
   INLINE void count(int slot, u64 x) const {
@@ -40,7 +41,7 @@ struct Row {
     }
   }
 
-  INLINE int measure_slot(int m) const { return job.run_sums() + RUN_TOTALS + m * MEASURE_TOTALS; }
+  INLINE int measure_slot(int m) const { return first_measure + m * MEASURE_TOTALS; }
 };
 
 // What a measure by replication can see. In the place of its sum, `own` holds the bits of its value.
@@ -80,7 +81,7 @@ INLINE void take_measure(const Row &row, int m) {
     fetch_add(sums + LEFT_OUT, 1);
   if (!has_value)
     return;
-  each_measure_total(value, 1, [&](int total, u64 digit) { job.add(sums + total, digit); });
+  each_measure_total<true>(value, 1, [&](int total, u64 digit) { job.add(sums + total, digit); });
   if (measure.histogram >= 0)
     count_value(job, measure.histogram, row.replication, value);
 }

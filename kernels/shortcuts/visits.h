@@ -4,6 +4,11 @@
 #include "shortcuts/row.h"
 
 constexpr bool MAY_LOSE = PLACE_SLOTS || HAS_LIMITS;
+// Services start in the order of arrival, and so do places in a line fall free, unless some abandon.
+constexpr bool PLACES_RISE = !HAS_PATIENCE && !HAS_HELD_STAYS;
+
+// Whether a customer holds a place only while waiting, and needs none if a server is free.
+INLINE bool holds_line(const Station &station) { return !HAS_HELD_STAYS || station.holds_line; }
 
 // One who is lost, or comes after the horizon, starts and leaves on coming.
 struct Visits {
@@ -62,15 +67,7 @@ struct VisitSums {
     each([&](Total total, Count n) { row.count(total, lane(n, l)); },
          [&](Total total, Wholes time) { row.add(total, lane(time, l)); });
   }
-  // Adds the Totals that are kept by interval.
-  INLINE void add_lane(const Job &job, u64 *interval, int l) const {
-    auto add = [&](Total total, auto lanes) {
-      if (total < COMPLETED)
-        job.add(interval + total, lane(lanes, l));
-    };
-    each(add, add);
-  }
-  // In those Totals alone.
+  // In the Totals that are kept by interval.
   INLINE VisitSums since(const VisitSums &earlier) const {
     VisitSums later;
     later.wait = wait - earlier.wait;

@@ -10,8 +10,8 @@ INLINE i64 time_bin(i64 time) {
 // The same from the bits of a double that is not negative, with 128 bins of 2^-23 at the bottom.
 INLINE i64 real_bin(u64 bits) {
   constexpr u64 BOTTOM = (1023ULL - 16) << 52;
-  if (bits > BOTTOM)
-    return 129 + (i64)((bits - 1 - BOTTOM) >> 45);
+  if (USUALLY(bits - 1 >= BOTTOM)) // which takes in 0, so that the branch can be predicted
+    return pick(bits, 129 + (i64)((bits - 1 - BOTTOM) >> 45), 0);
   const double bins = double_of(bits) * (1 << 23);
   return (i64)bins + ((double)(i64)bins < bins);
 }
@@ -31,9 +31,9 @@ INLINE u64 *interval_sums(const Job &job, int station, i64 replication, i64 inte
   return job.out + h.intervals_at + (block * h.intervals + interval) * COMPLETED;
 }
 
-// The first time past an interval.
+// The first time past an interval. The last has no end.
 INLINE i64 interval_end(const Job &job, int interval) {
-  return interval + 1 < job.h->intervals ? job.number(job.h->interval_edges + interval + 1) : job.h->horizon + 1;
+  return interval + 1 < job.h->intervals ? job.number(job.h->interval_edges + interval + 1) : NEVER;
 }
 
 // The interval that holds `time`, looking on from an earlier one.

@@ -36,7 +36,12 @@ struct Counter {
   }
   // A value in every row. The largest must fit.
   template <class Values> INLINE void count_rows(i64 rows, Values value) const {
-    for (i64 row = 0, first = at; row < rows; row++, first += width)
-      job.cells.count(cells, first + value(row));
+    if constexpr (LANES > 1) {
+      u64 *first = cells + at;
+      UNROLL_SOME for (i64 row = 0; row < rows; row++, first += width) first[value(row)]++;
+    } else {
+      for (i64 row = 0, first = at; row < rows; row++, first += width)
+        job.cells.count(cells, first + value(row));
+    }
   }
 };

@@ -124,7 +124,7 @@ class EventVariant:
         count, size = self.nearby
         constants = self.sizes | {"IS_CORE_NEARBY": count > 0, "ARE_BOOKS_NEARBY": count > 1, "NEARBY_BYTES": size}
         constants["STEP_COPIES"] = self.on_host * sum(len(self.features) <= most for most in MOST_FEATURES_TO_COPY)
-        constants |= {"SLOT_BITS": max(self.slots[1] - 1, 31).bit_length(), "RESIDENT_BLOCKS": 2, "PLACE_SLOTS": 0}
+        constants |= {"SLOT_BITS": max(self.slots[1] - 1, 31).bit_length(), "RESIDENT_BLOCKS": 2}
         return joined_source(
             "entry.cpp" if self.on_host else "entry.cu", ["events/events.h"], self.features, constants, generated
         )

@@ -36,7 +36,7 @@ class ShortcutStorage:
 
 def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
     header, lanes, points = storage.header, MOST_LANES if variant.on_host else 1, plan.legend.points
-    each = (points + 1) * (1 if variant.place_slots > 0 and "SHIFTS" not in variant.features else 2)
+    each = (points + 1) * (1 if variant.has_few_present else 2)
     is_long = variant.on_host or plan.visits > SHORT_VISITS or "MEASURES" in variant.features
     turns = header["turns"] = 1 if is_long else min(MOST_TURNS, max(CHANGE_BYTES // each, 1))
     storage.change_bytes, changes = turns * each, (points + 1) * turns
@@ -66,9 +66,10 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
     nodes_at = storage.take(len(nodes) * node_size) + np.arange(len(nodes)) * node_size
     for station in stations:
         servers, places, level = (int(station[key]) for key in ("most_servers", "held_places", "queue_level"))
+        places = int(station["most_present"]) if variant.kernel == "series" else places
         slots = min(servers, room.servers) if variant.server_slots == STORED else variant.server_slots
         station["line_at"] = storage.take(_pool_words(slots))
-        station["places_at"] = storage.take(_pool_words(places) if places < NEVER else 0)
+        station["places_at"] = storage.take(K.RING_WORDS + (_pool_words(places) if places < NEVER else 1))
         station["level_at"] = storage.take(1 + _pool_words(level) if level < NEVER else 0)
         station["roster_at"] = storage.take(K.ROSTER_WORDS + int(station["schedule"] >= 0) * servers)
     if variant.server_slots != STORED:

@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpusim.backends.compiled import event_variant as events
 from gpusim.backends.compiled.formula_source import Code, codes_of, formulas_source
 from gpusim.backends.compiled.shape import shape_of
 from gpusim.backends.compiled.source import joined_source
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import K
+from gpusim.tally.headers import NEVER, K
 
 STORED = -1  # the slots of a pool whose size is not fixed when compiling
 MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
@@ -17,6 +19,7 @@ NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the n
 FIFO_DRAWS = frozenset({"PATIENCE", "TRACE"})  # features that all the plans of a FIFO kernel have, or none
 HEADERS = {"fifo": "fifo/fifo.h", "network": "network/network.h", "series": "network/series.h"}
 POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
+MOST_SHIFTED = 12
 LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
 
 
@@ -39,6 +42,11 @@ class Shortcut:
         return max(min(plan.pools[i], rooms[i]) if slots[i] == STORED else 0 for i in range(3))
 
     @property
+    def has_few_present(self) -> bool:
+        """Whether the number present fits a byte."""
+        return min(self.place_slots, self.server_slots) > 0 and "SHIFTS" not in self.features
+
+    @property
     def source(self) -> str:
         is_small = self.server_slots == 1 and self.place_slots != STORED and not self.features  # fits in 72 registers
         constants = {
@@ -47,9 +55,10 @@ class Shortcut:
             "LEVEL_SLOTS": self.level_slots,
         }
         constants["RESIDENT_BLOCKS"] = 7 if is_small else 4
+        features = self.features | ({"FEW_PRESENT"} if self.has_few_present else set())
         headers = [HEADERS[self.kernel], "shortcuts/loop.h"]
         generated = {"generated/formulas.h": formulas_source(self.formulas)}
-        return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, self.features, constants, generated)
+        return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, features, constants, generated)
 
 
 Variant = Shortcut | events.EventVariant
@@ -61,26 +70,39 @@ def _slots(kernel: str, sizes: Sequence[float]) -> int:
     return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), STORED)
 
 
+def _room_features(plans: Sequence[Plan]) -> set[str]:
+    stations = np.concatenate([plan.stations for plan in plans])
+    limited = stations[stations["held_places"] < NEVER]
+    flags = {"HELD_STAYS": not limited["holds_line"].all(), "NO_ROOM": not limited["held_places"].all()}
+    return {name for name, holds in flags.items() if holds}
+
+
+def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
+    servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
+    servers = servers or STORED * ("SHIFTS" in features)
+    features = features - {"LIMITS", "STALLS", *NETWORK_SHAPES} | _room_features(plans)
+    size, *others = {plan.pools[1] for plan in plans}
+    if 0 < places <= (MOST_SHIFTED if on_host else 2) and features.isdisjoint({"PATIENCE", "HELD_STAYS"}):
+        places, features = (int(size), features) if size and not others else (places, features | {"SPARE_PLACES"})
+    return Shortcut("fifo", on_host, features, servers, places, level, formulas)
+
+
+def _network(kernel: str, plans: Sequence[Plan], features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
+    counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
+    features -= {"PARTS", "ROUTING", "CHANCES", "STALLS", "BLOCKING", "FEED_FORWARD"}
+    features |= _room_features(plans) if kernel == "network" else set()
+    return Shortcut(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
+
+
 def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
     features = frozenset().union(*(plan.features for plan in plans))
     longest = LONGEST_ON_HOST if on_host else LONGEST_ON_DEVICE
     kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= longest else "event" for plan in plans}
     formulas = tuple(sorted({code for plan in plans for code in codes_of(plan)}))
     if kernels == {"fifo"} and len({plan.features & FIFO_DRAWS for plan in plans}) == 1:
-        servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
-        servers = servers or STORED * ("SHIFTS" in features)
-        return Shortcut(
-            "fifo", on_host, features - {"LIMITS", "STALLS", *NETWORK_SHAPES}, servers, places, level, formulas
-        )
+        return _fifo(plans, on_host, features, formulas)
     if kernels in ({"network"}, {"series"}) and on_host:
-        counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
-        return Shortcut(
-            kernels.pop(),
-            True,
-            features - {"PARTS", "ROUTING", "CHANCES", "STALLS", "BLOCKING", "FEED_FORWARD"},
-            _slots("network", [1, *counts]),
-            formulas=formulas,
-        )
+        return _network(kernels.pop(), plans, features, formulas)
     return None
 
 

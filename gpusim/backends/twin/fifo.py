@@ -11,7 +11,7 @@ from gpusim.backends.twin.ledger import Ledger, NeedsRoom
 from gpusim.backends.twin.mintable import MinTable
 from gpusim.planning.features import PLAIN_FEATURES
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import K
+from gpusim.tally.headers import NEVER, K
 
 CHUNK = 4
 SORTED = 32  # slots that are cheaper kept sorted than in a tree
@@ -51,7 +51,8 @@ class Pool:
 def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancelled: Callable[[], None]) -> None:
     node, rows, room, legend = plan.nodes[0], len(replications), plan.room, plan.legend
     horizon, warmup, points, target = legend.horizon, legend.warmup, legend.points, plan.stations["wait_target"][0]
-    servers, places = Pool(plan.pools[0], room.servers, rows), Pool(plan.pools[1], room.customers, rows)
+    limit = plan.most_present[0] if plan.most_present[0] < NEVER else np.inf
+    servers, places = Pool(plan.pools[0], room.servers, rows), Pool(limit, room.customers, rows)
     sums = np.zeros((K.TOTALS, rows), np.int64)
     changes = np.zeros((points + 1) * rows, np.int64)
     now, index = np.zeros(rows, np.int64), 0
