@@ -15,26 +15,28 @@ INLINE void clear_slots(Replication &r) {
 
 INLINE bool fits_a_slot(const Replication &r, i64 time) { return r.free_slot < SLOTS && fits_a_key(r, time); }
 
-INLINE void set_leaf(Replication &r, u64 slot, i64 key) {
+// Returns the least key of all.
+INLINE i64 set_leaf(Replication &r, u64 slot, i64 key) {
   u64 i = SLOTS + slot;
   UNROLL for (int level = 0; level < SLOT_BITS; level++, i >>= 1) {
     r.core.slot_tree[i] = key;
     key = lesser(key, r.core.slot_tree[i ^ 1]);
   }
-  r.first_key = key;
+  return key;
 }
 
 INLINE void put_in_slot(Replication &r, Timer timer) {
   const u32 slot = r.records[timer.owner].slot = r.free_slot;
   r.free_slot = r.core.slot_tags[slot];
   r.core.slot_tags[slot] = tag_of(timer);
+  r.first_key = lesser(r.first_key, key_in(slot, timer.time)); // sooner than the tree would tell
   set_leaf(r, slot, key_in(slot, timer.time));
 }
 
 INLINE void empty_slot(Replication &r, u32 slot) {
   r.core.slot_tags[slot] = r.free_slot;
   r.free_slot = slot;
-  set_leaf(r, slot, EMPTY_KEY);
+  r.first_key = set_leaf(r, slot, EMPTY_KEY);
 }
 
 // Returns whether the owner had one.
