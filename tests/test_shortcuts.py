@@ -119,7 +119,7 @@ def test_hundreds_of_servers_change_shifts(compiled):
     assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(6))
 
 
-def test_a_late_tie_does_not_report_earlier_visits_twice(compiled):
+def test_a_late_tie_keeps_the_reports_right(compiled):
     # Whole-number stays at b tie only once two customers wait for the same shift, which is many pages in.
     servers = {"at": [0, 250, 260], "values": [4, 0, 4]}
     model = tandem(
@@ -142,6 +142,37 @@ def test_a_first_tie_after_the_horizon_reports_each_journey_in_its_right_order()
     model = gpusim.load_model({"horizon": 1, "sojourn_quantiles": [0.25], "stations": stations})
     assert assert_same_as_the_event_kernel("native", model, "network", range(1))
     assert simulate(model).estimate("system.sojourn_q25").estimate == pytest.approx(3.5, rel=0.01)
+
+
+SHIFTS = {"at": [0, 4, 9], "values": [1, 0, 2]}
+
+
+@pytest.mark.own_kernel(quick=True)
+@pytest.mark.parametrize("servers", [2, SHIFTS])
+@pytest.mark.parametrize("rooms", [[2], [0, 1, 2], [0, 14, 40]])  # shifted, sorted, and a ring
+def test_places_that_fall_free_in_turn(servers, rooms):
+    times = [{"arrival_rate": 4, "service": exp(1)}, {"interarrival": 0.25, "service": 1}]  # the second has ties
+    plans = [plan_for(one(20, **keys, servers=servers, waiting_room=room), 1) for room in rooms for keys in times]
+    assert variant_for(plans, on_host=True).kernel == "fifo"
+    assert_same_as_numpy("native", plans, range(9))
+
+
+@pytest.mark.own_kernel(quick=True)
+def test_places_that_fall_free_in_turn_in_a_network():
+    second = {"when_full": "lose", "service": 1, "routing": {"a": 0.3}}
+    models = [tandem(20, **second, servers=c, waiting_room=room) for c in (1, SHIFTS) for room in (0, 1, 5)]
+    plans = [plan_for(model, 1) for model in models]
+    assert variant_for(plans, on_host=True).kernel == "network"
+    assert_same_as_numpy("native", plans, range(9))
+
+
+@pytest.mark.parametrize("crowd", [33, 34, 35, 100, 700])
+def test_ties_among_more_arrivals_than_the_agenda_keeps_sorted(crowd):
+    # Pairs leave a together, and their order at b decides who waits, and who goes round again.
+    first = {"initial": crowd, "servers": 2, "service": 1}
+    model = tandem(crowd, {"drain": True, "sojourn_quantiles": [0.5]}, routing={"a": 0.3})
+    model = model.with_values({f"stations.a.{key}": value for key, value in first.items()})
+    assert assert_same_as_the_event_kernel("native", model, "network", range(3))
 
 
 def test_sums_too_large_for_doubles_are_set_aside(compiled):

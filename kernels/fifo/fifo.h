@@ -9,7 +9,8 @@ constexpr int STRIDE = LANES;
 // Doubles hold sums exactly only so far, and then the host sets them aside. A GPU thread gives up instead.
 constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
 
-constexpr bool ARE_PLACES_MANY = PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? 12 : 2);
+constexpr bool ARE_PLACES_MANY =
+    PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? MOST_SHIFTED : MOST_SHIFTED_ON_DEVICE);
 typedef Either<PLACES_RISE && ARE_PLACES_MANY, Ring, Pool<PLACE_SLOTS, PLACES_RISE && !HAS_SPARE_PLACES>>::type Room;
 
 template <int SERVERS> struct Fifo {

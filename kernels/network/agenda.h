@@ -1,16 +1,18 @@
 // The network kernel's arrivals to come, as keys of a time and a traveler.
 //
-// The first is in a register. The next few lie sorted in vectors, as in events/sorted_slots.h, and any others in a
-// tree.
+// The first is in a register. The next lie sorted in vectors, as in events/sorted_slots.h; the rest overflow.
 #pragma once
 #include "network/overflow.h"
 
 constexpr i64 NOT_COMING = LAST_TIME + 1; // the time of the key NEVER
 
-struct Agenda {
+struct SortedKeys {
   static constexpr int ROWS = AGENDA_ROWS;
-  Ticks rows[ROWS];
+  Ticks rows[ROWS]; // from the second on
   i64 top = NEVER, second = NEVER;
+};
+
+struct Agenda : SortedKeys {
   Overflow later;
 
   INLINE Agenda(Memory memory, int room) : later(memory, room) {
@@ -52,8 +54,9 @@ struct Agenda {
     if (RARELY(later.count))
       key = later.exchange(key);
     const Ticks incoming = in_lanes(key), last = shifted_down(rows[0], NEVER + KEY_LEAD);
-    UNROLL for (int row = 0; row < ROWS; row++) rows[row] =
-        lesser(greater(rows[row], incoming), row + 1 < ROWS ? rows[row + 1] : last);
+    UNROLL for (int row = 0; row < ROWS; row++) {
+      rows[row] = lesser(greater(rows[row], incoming), row + 1 < ROWS ? rows[row + 1] : last);
+    }
     second = key_in(rows[0], 0);
   }
 };

@@ -4,6 +4,7 @@
 #include "network/agenda.h"
 #include "network/nodes.h"
 
+// These two are padded to a power of two.
 struct Traveler : Journey {
   i64 order;   // among those who arrive at one instant
   i64 service; // of its next visit, from a trace; below 0 if it is to be drawn
@@ -82,11 +83,10 @@ struct Doors : Nodes {
       return --sums_of(n)[YET_TO_PLACE] ? source : set_source(leaf, NOT_COMING);
     return plan_arrival(n, time, false);
   }
-  APART static void fill_page(const Doors &original) {
-    const Doors doors = original;
-    const Memory memory = doors.memory;
+  APART void fill_page() {
+    const Doors doors = *this; // a copy stays in registers
     i64 source = memory[FIRST_SOURCE], followed = 0, order = memory[NEWCOMER_ORDER];
-    for (Handover *one = doors.handovers, *const end = doors.page_end(); one < end; one++) {
+    for (Handover *one = next = handovers; one < doors.page_end(); one++) {
       one->newcomer = key_of(time_in(source), leaf_in(one->leaver));
       one->due = last_key_at(lesser(time_in(source), doors.h.horizon));
       if (RARELY(source >= NEVER))

@@ -21,39 +21,7 @@ struct Network : Doors {
     return GAVE_UP;
   }
 
-  INLINE void clear_places() const {
-    for (int s = 0; s < h.stations && HAS_LIMITS; s++) {
-      if (const Station &station = job.station(s); PLACES_RISE)
-        PlaceRing{memory.from(station.places_at)}.clear(station.held_places);
-      else if (is_limited(station))
-        places(station).clear(NEVER);
-    }
-  }
-  INLINE bool has_place(Memory sums, const Station &station, i64 now, i64 offered) const {
-    if (!HAS_LIMITS || (HAS_NO_ROOM && holds_line(station) && offered == now))
-      return true;
-    return PLACES_RISE ? ring(sums).earliest() <= now : !is_limited(station) || places(station).earliest() <= now;
-  }
-  INLINE void hold_place(Memory sums, const Station &station, i64 starts, i64 leaves) const {
-    if (HAS_LIMITS && PLACES_RISE)
-      ring(sums).hold(starts);
-    else if (is_limited(station))
-      places(station).hold(holds_line(station) ? starts : leaves);
-  }
-
-  INLINE Memory free_servers(Memory sums) const {
-    return HAS_CLASSES ? memory.from(sums[SERVERS_AT]) : sums.from(POOL);
-  }
-  INLINE void hold_server(Memory sums, const Station &station, bool is_served, i64 leaves) const {
-    const i64 held = pick(is_served && !(HAS_UNLIMITED && station.most_servers == UNLIMITED), leaves, 0);
-    if constexpr (const Memory free = free_servers(sums); SERVER_SLOTS != STORED)
-      insert_sorted<SERVER_SLOTS, !HAS_PATIENCE && !HAS_UNLIMITED>(free, held);
-    else
-      servers(station).hold(held);
-  }
-
-  // Puts the customer's next arrival on the agenda, or if it has none, the next newcomer's. Notes the visit on its
-  // page.
+  // Notes the visit on its page. The customer's next arrival goes on the agenda, or else the next newcomer's.
   INLINE void move_on(Traveler &who, Memory sums, Memory page, i64 goal, i64 leaves) {
     const i64 now = agenda.time(), key = next->leaver = key_of(leaves, leaf_in(agenda.top));
     agenda.replace_first(pick(goal < 0, next->newcomer, key)); // first, since the next visit waits on it
@@ -67,14 +35,14 @@ struct Network : Doors {
   }
 
   // For one who has a place, and is `offered` a server then.
-  INLINE Ending join(Traveler &who, Memory sums, Memory page, const Station &station, i64 offered) {
+  INLINE Ending join(Traveler &who, Memory sums, Memory page, Resources own, i64 offered) {
     const i64 now = agenda.time(), gives_up = now + page[PATIENCES];
     const bool is_served = !HAS_PATIENCE || offered <= gives_up;
     const i64 starts = HAS_PATIENCE ? lesser(offered, gives_up) : offered;
     const i64 leaves = starts + pick(is_served, sums[NEXT_SERVICE], 0);
     if (RARELY(leaves >= LAST_TIME))
       return give_up(OUT_OF_RANGE);
-    if (SERVER_SLOTS == STORED && RARELY(offered > now && station.most_servers > slots(station)))
+    if (RARELY(own.lacks_slots() && offered > now))
       return give_up(NEED_SERVERS);
     move_on(who, sums, page, pick(is_served, sums[NEXT_GOAL], ~(goal_at(sums) + ABANDONS)), leaves);
     who.wait += starts - now;
@@ -82,21 +50,17 @@ struct Network : Doors {
       who.is_admitted = true;
     if (HAS_PATIENCE)
       page[SERVICES] = pick(is_served, page[SERVICES], ABANDONED_VISIT);
-    hold_server(sums, station, is_served, leaves);
-    hold_place(sums, station, starts, leaves);
-    if (has_level(station)) {
-      passed(station) |= offered > now && line(station).earliest() > now && now <= h.horizon;
-      line(station).hold(starts);
-    }
+    own.hold_server(sums, is_served, leaves);
+    own.hold_place(sums, starts, leaves);
+    own.note_level(offered > now && now <= h.horizon, now, starts);
     return GOES_ON;
   }
 
   INLINE Ending visit() {
     Traveler &who = traveler(agenda.top);
     const Memory sums = node_at(who.goal);
-    const Station &station = job.station((int)sums[STATION]);
-    const i64 now = agenda.time();
-    const i64 offered = greater(SERVER_SLOTS == STORED ? servers(station).earliest() : free_servers(sums)[0], now);
+    const Resources own = resources(sums[STATION]);
+    const i64 now = agenda.time(), offered = own.offer(sums, now);
     if (RARELY(sums[ON_PAGE] == PAGE))
       return PAGE_FULL;
     if (HAS_SHIFTS && RARELY(offered >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]))
@@ -106,8 +70,8 @@ struct Network : Doors {
       page[SERVICES] = sums[NEXT_SERVICE] = pick(who.service < 0, sums[NEXT_SERVICE], who.service);
       who.service = -1;
     }
-    if (USUALLY(has_place(sums, station, now, offered)))
-      return join(who, sums, page, station, offered);
+    if (USUALLY(own.has_place(sums, now, offered)))
+      return join(who, sums, page, own, offered);
     page[SERVICES] = LOST_VISIT;
     move_on(who, sums, page, ~(goal_at(sums) + TURNED_AWAY), now);
     return GOES_ON;
@@ -120,16 +84,13 @@ struct Network : Doors {
     do
       ending = copy.visit();
     while (USUALLY(ending == GOES_ON) && USUALLY(copy.agenda.top <= copy.next->due) && !RARELY(copy.agenda.is_tied()));
-    UNROLL for (int row = 0; row < Agenda::ROWS; row++) agenda.rows[row] = copy.agenda.rows[row];
-    agenda.top = copy.agenda.top;
-    agenda.second = copy.agenda.second;
+    (SortedKeys &)agenda = copy.agenda;
     next = copy.next;
     visits = copy.visits;
     return ending;
   }
 
-  // Gives the first key to whoever comes first in the event kernel's order. Returns false if that kernel would be
-  // quicker.
+  // Gives the first key to whoever is first in the event kernel's order. Returns false if that kernel is quicker.
   INLINE bool settle_tie() const {
     Traveler *const holder = &traveler(agenda.top), *first = holder;
     memory[SEARCHED] +=
@@ -156,8 +117,7 @@ struct Network : Doors {
       if (!count_exits() || allowance().overdrawn())
         return give_up(OUT_OF_RANGE);
       if (next == page_end()) {
-        fill_page(*this);
-        next = handovers;
+        fill_page();
       } else if (agenda.time() <= time_in(next->newcomer)) {
         return pass_horizon();
       } else if (!agenda.put_first(enter_unaided())) {
@@ -169,7 +129,7 @@ struct Network : Doors {
 
   // Returns false if there have been too many changes.
   APART bool change_staff(int s, i64 now, bool arriving) const {
-    roster(job.station(s)).catch_up(job, servers(job.station(s)), now, arriving, allowance());
+    resources(s).roster().catch_up(job, resources(s).servers(), now, arriving, allowance());
     return !allowance().overdrawn();
   }
 
@@ -187,25 +147,21 @@ struct Network : Doors {
     return goes_on ? GOES_ON : give_up(OUT_OF_RANGE);
   }
 
-  // Returns false if it gave up.
-  INLINE bool travel() {
+  INLINE Ending travel() {
     open();
     open_doors();
-    clear_places();
     memory[SEARCHED] = memory[PAST_HORIZON] = 0;
     Ending ending;
     while ((ending = advance()) == GOES_ON) {
     }
-    if (ending == GAVE_UP)
-      return false;
-    for (int s = 0; s < h.stations && HAS_SHIFTS; s++)
+    for (int s = 0; s < h.stations && HAS_SHIFTS && ending == FINISHED; s++)
       change_staff(s, greater(memory[LAST_END], memory[LAST_EXIT]), false);
-    return !allowance().overdrawn() || give_up(OUT_OF_RANGE) != GAVE_UP;
+    return ending == FINISHED && allowance().overdrawn() ? give_up(OUT_OF_RANGE) : ending;
   }
 };
 
 INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Share &share) {
-  const bool has_finished = Network(job, memory, replication).travel();
+  const bool has_finished = Network(job, memory, replication).travel() == Network::FINISHED;
   if (has_finished)
     NetworkSums(job, memory, replication).add_to_tally();
   replication += share.stride;

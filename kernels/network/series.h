@@ -10,6 +10,8 @@ struct Series : Nodes {
   using Nodes::Nodes;
 
   INLINE const Station &station_of(Memory sums) const { return job.station((int)sums[STATION]); }
+  // Here a customer holds its place until it leaves.
+  INLINE PlaceRing ring(Memory sums) const { return resources(sums[STATION]).ring(sums); }
 
   // Serves one who has joined `now`, and returns when it leaves.
   INLINE i64 serve(Memory sums, Memory page, Journey &journey, i64 now) const {
@@ -50,8 +52,6 @@ struct Series : Nodes {
   // Those who come after the horizon change nothing, but tell whether the event kernel would stop following.
   INLINE bool travel() const {
     open();
-    for (int n = 0; n < h.nodes; n++)
-      ring(sums_of(n)).clear(station_of(sums_of(n)).most_present);
     const i64 source = h.first_source;
     i64 last_end = h.horizon;
     for (i64 came = next_arrival(source, 0, true); came <= lesser(last_end, h.doors);

@@ -1,63 +1,10 @@
 // What the network and series kernels keep for each node and station during one replication, and then add to the Tally.
 #pragma once
-#include "network/places.h"
+#include "network/resources.h"
 #include "random/pace.h"
 #include "shortcuts/reports.h"
-#include "shortcuts/roster.h"
 
 constexpr i64 LARGEST_SUM = 1LL << 61;
-
-// A node's words: Total sums for its visits, the same for the journeys that end there, and then these. Visits are
-// written on a page, beside their draws, and counted when it is full.
-enum TravelWord {
-  JOURNEYS = TOTALS,
-  PAGES_DRAWN = 2 * TOTALS,
-  ON_PAGE, // visits
-  NODE,
-  STATION,
-  SERVERS_AT,
-  ROSTER_AT,
-  AT_INTERVAL,
-  GAPS_DRAWN,
-  YET_TO_PLACE,
-  NEXT_SERVICE,
-  NEXT_GOAL,
-  PLACES_AT,
-  FOLLOWS_UNTIL, // the last entry here that is followed
-  FIRST_ORDER,   // of those who come from here
-  PACE,
-  RECORD = PACE, // of a trace: indices into the numbers
-  RECORDS_END,
-  POOL = TRAVEL_WORDS - POOL_WORDS,
-  SERVICES = TRAVEL_WORDS,
-  GOALS = SERVICES + PAGE,
-  PATIENCES = GOALS + PAGE,
-  CAME = PATIENCES + PAGE,
-  LEFT = CAME + PAGE,
-  GAPS = LEFT + PAGE,
-  NODE_SIZE = GAPS + PAGE
-};
-static_assert(PACE + (int)PACE_WORDS <= POOL && NODE_SIZE == TRAVEL_WORDS + (int)TRAVEL_PAGES * PAGE, "");
-
-// On a page, in place of the service time of one who is not served.
-enum Unserved { ABANDONED_VISIT = -1, LOST_VISIT = -2 };
-
-// Kept in storage, after the two words of loop.h, to leave the registers to the rest.
-enum ColdWord {
-  ALLOWANCE = 2,
-  SEARCHED = 4,
-  PAGES,
-  FOLLOWED,
-  LAST_END,
-  LAST_EXIT,
-  PAST_HORIZON,
-  FIRST_SOURCE, // its key
-  TRAVELERS,
-  NEWCOMER_ORDER,
-  COUNTED, // of the page of handovers
-  COLD_END
-};
-static_assert((int)COLD_END <= SAVED_WORDS, "");
 
 struct NetworkSums {
   const Job job;
@@ -73,26 +20,7 @@ struct NetworkSums {
   INLINE Pace &pace_of(i64 n) const { return (Pace &)sums_of(n)[PACE]; }
   INLINE Allowance allowance() const { return {memory.from(ALLOWANCE)}; }
 
-  // A station's own storage. Unlimited servers are one that is never held.
-  INLINE int slots(const Station &station) const {
-    if (SERVER_SLOTS != STORED)
-      return SERVER_SLOTS;
-    return station.most_servers == UNLIMITED ? 1 : (int)lesser<i64>(station.most_servers, h.server_room);
-  }
-  INLINE static Times pool(Memory at, i64 size) { return {at, 1, (int)size, size <= 8}; }
-  INLINE Times servers(const Station &station) const { return pool(memory.from(station.line_at), slots(station)); }
-  INLINE i64 &passed(const Station &station) const { return memory[station.level_at]; }
-  INLINE Times places(const Station &station) const {
-    return pool(memory.from(station.places_at), station.held_places);
-  }
-  INLINE PlaceRing ring(Memory sums) const { return {memory.from(sums[PLACES_AT])}; }
-  INLINE Times line(const Station &station) const {
-    return pool(memory.from(station.level_at + 1), station.queue_level);
-  }
-  INLINE Roster roster(const Station &station) const { return {memory.from(station.roster_at)}; }
-  INLINE static bool is_limited(const Station &station) { return HAS_LIMITS && station.held_places < NEVER; }
-  INLINE static bool has_level(const Station &station) { return HAS_LEVEL && station.queue_level < NEVER; }
-  INLINE static bool has_shifts(const Station &station) { return HAS_SHIFTS && station.schedule >= 0; }
+  INLINE Resources resources(i64 s) const { return {h, job.station((int)s), memory}; }
 
   INLINE void clear() const {
     for (int n = 0; n < h.nodes; n++) {
@@ -110,16 +38,8 @@ struct NetworkSums {
     for (i64 i = 0, words = (i64)h.stations * (h.points + 1) * LANES; i < words; i += LANES) {
       changes.set_lanes(i, Wholes{});
     }
-    for (int s = 0; s < h.stations; s++) {
-      const Station &station = job.station(s);
-      servers(station).clear(station.most_servers);
-      if (has_level(station)) {
-        line(station).clear(NEVER);
-        passed(station) = 0;
-      }
-      if (HAS_SHIFTS)
-        roster(station).start(station);
-    }
+    for (int s = 0; s < h.stations; s++)
+      resources(s).clear();
   }
 
   INLINE void add_to_present_interval(Memory sums, const VisitSums &part) const {
@@ -138,6 +58,14 @@ struct NetworkSums {
     }
   }
 
+  INLINE Visits visits_at(Memory page) const {
+    const Wholes service = page.lanes(SERVICES), left = page.lanes(LEFT);
+    const Ticks came = ticks(page.lanes(CAME));
+    const Mask made = came <= spread(h.horizon);
+    return {came, choose(made & (service > 0), ticks(left - service), ticks(left)), ticks(left),
+            MAY_LOSE ? made & (service != (int)LOST_VISIT) : made, HAS_PATIENCE ? made & (service >= 0) : made};
+  }
+
   // Returns false if a sum has grown too large.
   APART bool count_page(int n) const {
     const Memory sums = sums_of(n);
@@ -152,17 +80,8 @@ struct NetworkSums {
     for (int first = 0; first < size; first += BATCH * LANES) {
       Visits batch[BATCH];
       UNROLL for (int i = 0; i < BATCH; i++) {
-        const Memory at = sums.from(first + i * LANES);
-        const Wholes service = at.lanes(SERVICES), left = at.lanes(LEFT);
-        Visits &v = batch[i];
-        v.came = ticks(at.lanes(CAME));
-        const Mask made = v.came <= spread(h.horizon);
-        last_exit = greater(last_exit, v.leaves = ticks(left));
-        v.starts = choose(made & (service > 0), ticks(left - service), v.leaves);
-        if (MAY_LOSE)
-          v.admitted = made & (service != (int)LOST_VISIT);
-        if (HAS_PATIENCE)
-          v.patient = made & (service >= 0);
+        batch[i] = visits_at(sums.from(first + i * LANES));
+        last_exit = greater(last_exit, batch[i].leaves);
       }
       Marks marks;
       count_batch(job, job.station(s), batch, last_exit, page, marks);
@@ -197,12 +116,12 @@ struct NetworkSums {
           if (sums[i])
             row.add((i < TOTALS ? n : h.nodes + job.node(n).kind - 1) * TOTALS + i, sums[i]);
       }
-      const Station &station = job.station(s);
+      const Resources own = resources(s);
       row.add_mean_wait(s, carries, wait, ended);
-      if (has_level(station))
-        row.count(job.station_sums(s) + PASSED, passed(station));
-      if (has_shifts(station))
-        row.add(job.station_sums(s) + DUTY, roster(station).at[Roster::DUTY_AREA]);
+      if (own.has_level())
+        row.count(job.station_sums(s) + PASSED, own.passed());
+      if (own.has_shifts())
+        row.add(job.station_sums(s) + DUTY, own.roster().at[Roster::DUTY_AREA]);
       const Counter counter(job, s, replication, (int)points);
       const Memory changes = changes_of(s);
       for (i64 point = 0, present = 0; point < points; point++) {

@@ -60,6 +60,9 @@ enum Special {
 enum Words64 { SAVED_WORDS = 24, SUMS_WORDS = 10, PACE_WORDS = 5, ROSTER_WORDS = 4, RING_WORDS = 3 };
 // The network kernel gives each node some words, the last of them for a small pool of servers, and then some pages.
 enum Travel { TRAVEL_WORDS = 64, POOL_WORDS = 9, TRAVEL_PAGES = 6, PAGE = 64, LEAF_BITS = 14 };
+// The most places that the FIFO kernel keeps in registers, if their times rise.
+enum Shifted { MOST_SHIFTED = 12, MOST_SHIFTED_ON_DEVICE = 2 };
+// The network kernel's vectors of arrivals, its page of handovers, and the size of their records.
 enum Agendas { AGENDA_ROWS = 8, HANDOVERS = 32, HANDOVER_WORDS = 4, TRAVELER_WORDS = 8 };
 
 struct Header {

@@ -1,5 +1,5 @@
-// The keys of the shortcut kernels' tournament trees. One holds a time above its leaf's place in the tree, so one
-// comparison settles both, and ties go to the lower leaf.
+// The keys of the shortcut kernels' trees and agenda. One holds a time above a leaf's place in the tree, or a
+// traveler's number, so one comparison settles both, and ties go to the lower.
 #pragma once
 #include "plan/records.h"
 

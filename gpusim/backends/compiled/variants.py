@@ -19,7 +19,6 @@ NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the n
 FIFO_DRAWS = frozenset({"PATIENCE", "TRACE"})  # features that all the plans of a FIFO kernel have, or none
 HEADERS = {"fifo": "fifo/fifo.h", "network": "network/network.h", "series": "network/series.h"}
 POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
-MOST_SHIFTED = 12
 LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
 
 
@@ -80,17 +79,21 @@ def _room_features(plans: Sequence[Plan]) -> set[str]:
 def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
     servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
     servers = servers or STORED * ("SHIFTS" in features)
-    features = features - {"LIMITS", "STALLS", *NETWORK_SHAPES} | _room_features(plans)
-    size, *others = {plan.pools[1] for plan in plans}
-    if 0 < places <= (MOST_SHIFTED if on_host else 2) and features.isdisjoint({"PATIENCE", "HELD_STAYS"}):
-        places, features = (int(size), features) if size and not others else (places, features | {"SPARE_PLACES"})
+    features = (features - {"LIMITS", "STALLS", *NETWORK_SHAPES}) | _room_features(plans)
+    do_places_rise = features.isdisjoint({"PATIENCE", "HELD_STAYS"})
+    if do_places_rise and 0 < places <= (K.MOST_SHIFTED if on_host else K.MOST_SHIFTED_ON_DEVICE):
+        sizes = {int(plan.pools[1]) for plan in plans}
+        if len(sizes) == 1 and 0 not in sizes:
+            places = sizes.pop()
+        else:
+            features |= {"SPARE_PLACES"}
     return Shortcut("fifo", on_host, features, servers, places, level, formulas)
 
 
 def _network(kernel: str, plans: Sequence[Plan], features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
     counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
-    features -= {"PARTS", "ROUTING", "CHANCES", "STALLS", "BLOCKING", "FEED_FORWARD"}
-    features |= _room_features(plans) if kernel == "network" else set()
+    features -= {"PARTS", "ROUTING", "CHANCES", "STALLS", "FEED_FORWARD"}
+    features |= _room_features(plans) if kernel == "network" else {"BLOCKING"}
     return Shortcut(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
 
 
