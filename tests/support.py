@@ -19,6 +19,7 @@ from gpusim.results.result import record_of
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gpusim"]
+IS_FULL = bool(os.environ.get("GPUSIM_FULL_TESTS"))  # as in CI
 MM1K = gpusim.example("mm1k")
 SLOW_PASSES = ["inline-functions-called-once", "ipa-modref", "dse", "move-loop-invariants", "if-conversion"]
 SLOW_PASSES += ["tree-pta", "tree-dse", "tree-fre", "tree-ccp", "tree-dominator-opts", "tree-loop-optimize"]
@@ -91,7 +92,7 @@ def sparing(compiler, *more):
 
 def _missing(what):
     """CI installs everything, so there a skip would hide a fault."""
-    (pytest.fail if os.environ.get("GPUSIM_FULL_TESTS") else pytest.skip)(f"needs {what}")
+    (pytest.fail if IS_FULL else pytest.skip)(f"needs {what}")
 
 
 def need_program(*names):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import theory
 from scipy import stats
-from support import MM1K, ROOT, assert_near, exp, one, simulate, tally_of
+from support import IS_FULL, MM1K, ROOT, assert_near, exp, one, simulate, tally_of
 
 import gpusim
 from gpusim.results.estimates import mean_interval, t_quantile
@@ -20,7 +20,7 @@ SEEDS = 300
 
 @pytest.mark.parametrize("name", interval_coverage.CASES)
 def test_95_percent_intervals_cover_95_percent(name):
-    seeds = SEEDS // 5 if name.startswith("Steady") else SEEDS
+    seeds = SEEDS // 5 if name.startswith("Steady") and not IS_FULL else SEEDS
     low, high = stats.binom.interval(0.999, seeds, 0.95)
     covers, _, warns = interval_coverage.shares(interval_coverage.CASES[name], range(seeds))
     assert low <= round(covers * seeds) <= high and warns <= 0.05

@@ -15,7 +15,7 @@ from random_models import (
     varied_fifo_model,
 )
 from same_bits import assert_same_as_numpy, plans_for
-from support import MM1K, need_program, need_zig, one, simulate, tally_of
+from support import IS_FULL, MM1K, need_program, need_zig, one, simulate, tally_of
 
 import gpusim
 from gpusim.analysis.checks.doctor import KNOWN_ANSWERS
@@ -114,7 +114,7 @@ def test_threads_and_ranges_change_nothing(name, monkeypatch):
 
 
 @pytest.mark.own_kernel
-@pytest.mark.parametrize("compiler", ["clang++", "clang++ -DPORTABLE -O0", "g++ -DPORTABLE", "zig"])
+@pytest.mark.parametrize("compiler", ["clang++", f"clang++ -DPORTABLE -O{2 * IS_FULL}", "g++ -DPORTABLE", "zig"])
 def test_other_compilers_and_the_portable_path(compiler, monkeypatch):
     compiler = need_zig() if compiler == "zig" else need_program(compiler.split()[0]) and compiler
     if compiler.startswith("g++") and platform.machine() == "x86_64":

@@ -23,7 +23,7 @@ def test_few_intervals_miss_in_silence(name):
     assert name in HARD or warns <= 0.05
 
 
-@pytest.mark.own_kernel(quick=True)
+@pytest.mark.own_kernel
 def test_steady_waits_for_servers_to_wear_out():
     worn = WEAR.with_values({"stations.s.breakdowns": {"uptime": 900, "repair": 90}})
     found = gpusim.steady(worn, customers=2e6, seed=1).answer["metrics"]["stations.s.down_share"]

@@ -102,10 +102,17 @@ def _way(value: Any) -> Way:
 AnyWay = Annotated[Any, PlainValidator(_way)]
 
 
+_LEAVING = Rule.model_construct(to=None)  # most ways out are this, and making a Rule is slow
+
+
+def _as_rule(choice: Rule | Destination | None) -> Rule:
+    return choice if isinstance(choice, Rule) else _LEAVING if choice is None else Rule.model_construct(to=choice)
+
+
 def rules_of(way: Way | None, key: str) -> dict[str, Rule]:
     """Any way out as rules, by their paths from `key`."""
     choices = {f"{key}.{i}": item for i, item in enumerate(way)} if isinstance(way, tuple) else {key: way}
-    return {path: c if isinstance(c, Rule) else Rule.model_construct(to=c) for path, c in choices.items()}
+    return {path: _as_rule(c) for path, c in choices.items()}
 
 
 def named_in(destination: Destination | None) -> list[str]:

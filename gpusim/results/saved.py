@@ -35,6 +35,10 @@ def strict_json(value: Any) -> Any:
     """Plain Python values, with None for NaN and "inf" never written as a number."""
     if type(value) is float:
         return value if math.isfinite(value) else None
+    if type(value) in (str, int, bool):
+        return value
+    if type(value) is np.float64:
+        return strict_json(float(value))
     if type(value) is dict or isinstance(value, Mapping):
         return {str(key): strict_json(item) for key, item in value.items()}
     if hasattr(value, "_asdict"):

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from gpusim.backends.compiled import event_variant as events
 from gpusim.backends.compiled.formula_source import Code, codes_of, formulas_source
 from gpusim.backends.compiled.shape import shape_of
@@ -70,10 +68,14 @@ def _slots(kernel: str, sizes: Sequence[float]) -> int:
 
 
 def _room_features(plans: Sequence[Plan]) -> set[str]:
-    stations = np.concatenate([plan.stations for plan in plans])
-    limited = stations[stations["held_places"] < NEVER]
-    flags = {"HELD_STAYS": not limited["holds_line"].all(), "NO_ROOM": not limited["held_places"].all()}
-    return {name for name, holds in flags.items() if holds}
+    features = set()
+    for plan in plans:
+        for places, holds_line in plan.stations[["held_places", "holds_line"]].tolist():
+            if places == 0:
+                features.add("NO_ROOM")
+            if places < NEVER and not holds_line:
+                features.add("HELD_STAYS")
+    return features
 
 
 def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
