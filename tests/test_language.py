@@ -46,6 +46,24 @@ def test_a_quorum_of_two_in_three_takes_the_second_quickest():
     assert_metrics(result, {"system.mean_sojourn": 1 / 3 + 1 / 2})
 
 
+def test_a_copy_that_a_join_absorbs_gives_up_the_place_kept_for_it(backend):
+    # Three copies finish at 1. Two places are kept, so the third is blocked until the second is absorbed, at once.
+    door = {"initial": 1, "routing": {"all": {"work": 3}}}
+    work = {"service": 1, "servers": 3, "routing": "meet"}
+    stations = {"door": door, "work": work, "meet": {"join": 1, "service": 5, "capacity": 2}}
+    result = simulate(model(stations, horizon=10, warmup=0), backend=backend)
+    assert value(result, "stations.work.mean_sojourn") == 1
+
+
+def test_one_who_started_at_once_is_displaced_to_its_place_by_order_by(backend):
+    # The first is displaced at 3. When the server is free again at 4, the second has the lesser value.
+    classes = {"low": {"trace": {"arrivals": [1, 2]}, "service": 4}, "high": {"trace": {"arrivals": [3]}, "service": 1}}
+    desk = {"discipline": "preemptive", "order_by": "10 - time", "classes": classes}
+    priorities = {"low": {"priority": 1}, "high": {"priority": 0}}
+    result = simulate(model({"desk": desk}, horizon=20, warmup=0, classes=priorities), backend=backend)
+    assert gpusim.replay(result, 0, backend=backend).sort_values("arrived")["left"].tolist() == [10, 8, 4]
+
+
 def test_two_choices_among_many_near_the_supermarket_limit():
     door = {"arrival_rate": 0.7 * 200, "routing": {"shortest": ["desk"], "sample": 2}}
     result = simulate(model({"door": door, "desk": {"copies": 200, "service": exp(1)}}, horizon=140, warmup=40), 64)

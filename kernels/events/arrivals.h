@@ -68,9 +68,9 @@ template <class Page> INLINE i64 limit_of(Sight &x, const Page &page, int stream
   return span == FOREVER ? FOREVER : x.r.now + span;
 }
 
-// Doubles as whole numbers in the same order.
-INLINE i64 ranking_of(double value) {
-  const i64 bits = (i64)bits_of(value + 0.0);
+// The value of `order_by`, as a whole number in the same order.
+INLINE i64 ranking_of(Sight &x) {
+  const i64 bits = (i64)bits_of(value_of<RANKING>(x, x.r.station(x.here).order_by()) + 0.0);
   return bits ^ (bits >> 63 & FOREVER);
 }
 
@@ -79,7 +79,7 @@ INLINE void wait_in_line(Replication &r, Index id, Customer &c, Index s, Serial 
   Sight x(r, s, id, c);
   u64 tie = c.visit;
   if (HAS_RANKING && r.station(s).order_by() >= 0) {
-    c.ranking = ranking_of(value_of<RANKING>(x, r.station(s).order_by()));
+    c.ranking = ranking_of(x);
     tie = node.tie() >= 0 ? r.draw(node.tie(), number) : r.station(s).discipline() == LIFO ? ~tie : tie;
   }
   const i64 gives_up =
@@ -99,6 +99,8 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   if (HAS_RETRIALS && phase == RETRY)
     change(r, c, IN_ORBIT, MOVING);
   if (HAS_ROUTING && phase == TRANSFER && !end_transfer(r, id, c, s)) {
+    if (HAS_BLOCKING && c.flags & RESERVED) // it does not take the place that was kept for it
+      wake_by_timer(r, s);
     c.goal = LEAVES;
     return PART;
   }
@@ -130,6 +132,8 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   if (at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s))) {
     if (r.is_sharing(s))
       advance_clock(r, s);
+    if (HAS_RANKING && r.is_preemptive(s) && r.station(s).order_by() >= 0) // it may yet be put in line
+      c.ranking = ranking_of(x);
     r.core.stations[s].present++;
     c.activity = r.is_sharing(s) ? SHARING : IN_SERVICE;
     begin_service(r, id, c, s, alternative);

@@ -131,6 +131,8 @@ class Visits:
             self._refuse_endless_moves(station)
         world.moves += 1
         if station.spec.join and not families.passes_join(self.books, customer, station):
+            if customer.has_place:  # which it does not take
+                self.wake(station)
             return families.leave_system(self.books, customer, at_join=True)
         self.arrive(customer)
 
