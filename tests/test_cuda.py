@@ -46,7 +46,8 @@ def check_ptx(variant, architecture):
 @pytest.mark.own_kernel
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_for_every_architecture(architecture):
-    check_ptx(Shortcut("fifo", False, SHORTCUT_FEATURES, STORED, 8, STORED), architecture)
+    used = check_ptx(Shortcut("fifo", False, SHORTCUT_FEATURES, STORED, 8, STORED), architecture).resources()
+    assert used["spills"] == 0
     check_ptx(on_device(MM1K.with_values({"stations.desk.discipline": "lifo"})), architecture)
 
 

@@ -44,14 +44,21 @@ class Shortcut:
         return min(self.place_slots, self.server_slots) > 0 and "SHIFTS" not in self.features
 
     @property
+    def resident_blocks(self) -> int:
+        """The most that leave a GPU thread enough registers: 72, 128 or 255."""
+        if self.server_slots == 1 and self.place_slots != STORED and not self.features:
+            return 7
+        words = self.server_slots + self.level_slots + self.place_slots + 3 * len(self.features)  # roughly
+        return 4 if words <= 27 and self.features.isdisjoint({"SHIFTS", "RATES", "INTERVALS"}) else 2
+
+    @property
     def source(self) -> str:
-        is_small = self.server_slots == 1 and self.place_slots != STORED and not self.features  # fits in 72 registers
         constants = {
             "SERVER_SLOTS": self.server_slots,
             "PLACE_SLOTS": self.place_slots,
             "LEVEL_SLOTS": self.level_slots,
+            "RESIDENT_BLOCKS": self.resident_blocks,
         }
-        constants["RESIDENT_BLOCKS"] = 7 if is_small else 4
         features = self.features | ({"FEW_PRESENT"} if self.has_few_present else set())
         headers = [HEADERS[self.kernel], "shortcuts/loop.h"]
         generated = {"generated/formulas.h": formulas_source(self.formulas)}
