@@ -20,6 +20,7 @@ from gpusim.results.result import record_of
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "gpusim"]
 IS_FULL = bool(os.environ.get("GPUSIM_FULL_TESTS"))  # as in CI
+exhaustive = pytest.mark.skipif(not IS_FULL, reason="takes long; set GPUSIM_FULL_TESTS=1")
 MM1K = gpusim.example("mm1k")
 SLOW_PASSES = ["inline-functions-called-once", "ipa-modref", "dse", "move-loop-invariants", "if-conversion"]
 SLOW_PASSES += ["tree-pta", "tree-dse", "tree-fre", "tree-ccp", "tree-dominator-opts", "tree-loop-optimize"]

@@ -9,13 +9,17 @@ import pytest
 from hard_cases import HARD, NEW, QUIET, WEAR, station
 from interval_coverage import SLOW, shares
 from scipy import stats
-from support import MM1K, exp, one, simulate
+from support import MM1K, exhaustive, exp, one, simulate
 
 import gpusim
 from gpusim.analysis.experiments.factorial import Fraction
 
+LONGEST = ("Slow cycle", "Heavy traffic")
 
-@pytest.mark.parametrize("name", HARD | NEW)
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[exhaustive] * name.startswith(LONGEST)) for name in HARD | NEW]
+)
 def test_few_intervals_miss_in_silence(name):
     seeds = 3 if name.startswith(SLOW) else 50
     _, silent, warns = shares((HARD | NEW)[name], range(seeds))

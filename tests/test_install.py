@@ -11,7 +11,7 @@ import sysconfig
 import zipfile
 
 import pytest
-from support import IS_FULL, MM1K, ROOT, need_program, simulate, wait_until
+from support import MM1K, ROOT, exhaustive, need_program, simulate, wait_until
 
 RUN = ["run", "m.toml", "-n", "500", "--seed", "1", "--backend", "native", "--json"]
 
@@ -59,7 +59,7 @@ def test_it_installs_and_runs_with_its_kernels(tmp_path, source):
     assert_runs([sys.executable, "-S", "-m", "gpusim"], tmp_path, env=env)
 
 
-@pytest.mark.skipif(not IS_FULL, reason="installs all dependencies afresh; set GPUSIM_FULL_TESTS=1")
+@exhaustive
 def test_the_dockerfiles_install_step_and_entry_point(tmp_path):
     text = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
     sources = copy_sources(

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 from random_models import varied_fifo_model, varied_network_model
-from support import MM1K, need_program, need_zig
+from support import MM1K, exhaustive, need_program, need_zig
 
 import gpusim
 from gpusim.backends.compiled.compiler import FLAGS, Compiler
@@ -82,7 +82,7 @@ def test_the_kernels_build_for_avx_512(kernel):
 
 
 @pytest.mark.own_kernel
-@pytest.mark.parametrize("kernel", ["plain", "event"])
+@pytest.mark.parametrize("kernel", ["plain", pytest.param("event", marks=exhaustive)])
 @pytest.mark.parametrize(
     ("target", "start"),
     [
