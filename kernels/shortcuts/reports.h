@@ -30,10 +30,11 @@ INLINE void count_times(const Job &job, int n, i64 replication, int step, int la
     count(counts, counted);
   }
   end_stage(bins);
-  for (int l = 0; l < lanes; l++) {
-    const Counter counter = (STAYS ? sojourn_counter : wait_counter)(job, n, replication + l * step);
-    if (counter.fits(lane(time_bins(longest), l)))
-      counter.count_some<BATCH>(lane(counts, l), [&](int i) { return lane(bins[i], l); });
+  const Counter first = (STAYS ? sojourn_counter : wait_counter)(job, n, replication);
+  const bool do_all_fit = LANES > 1 && !any(time_bins(longest) >= first.width);
+  UNROLL for (int l = 0; l < LANES; l++) {
+    if (l < lanes && (USUALLY(do_all_fit) || first.fits(lane(time_bins(longest), l))))
+      first.later(replication, l * step).count_some<BATCH>(lane(counts, l), [&](int i) { return lane(bins[i], l); });
   }
 }
 

@@ -6,14 +6,21 @@
 struct Counter {
   const Job &job;
   u64 *cells;
-  i64 at, width;
+  i64 at, width, last_group;
   int which;
 
   INLINE Counter(const Job &job, int which, i64 replication, int rows) : job(job), which(which) {
     const Histogram &g = job.array<Histogram>(job.h->histograms_at)[which];
     cells = job.out + job.h->cells_at;
     width = g.width;
+    last_group = g.groups - 1;
     at = g.at + (replication & (g.groups - 1)) * rows * width;
+  }
+  // Of a histogram with one row: the same for a replication that comes `by` after this one.
+  INLINE Counter later(i64 replication, int by) const {
+    Counter other = *this;
+    other.at += (((replication + by) & last_group) - (replication & last_group)) * width;
+    return other;
   }
   INLINE bool fits(i64 value) const {
     if (RARELY(value >= width))
