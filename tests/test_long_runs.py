@@ -68,13 +68,23 @@ def test_a_signal_saves_and_a_second_job_is_turned_away(here, number):
     assert tally_of(simulate(MM1K, total, output="r.h5", resume=True)) == tally_of(simulate(MM1K, total))
 
 
-def test_a_signal_that_lands_in_a_finalizer_is_not_lost():
-    script = """
+def run_with_a_doomed_finalizer(app):
+    """Runs the source of `app` as the command line. In it, dropping a `Doomed` sends SIGTERM inside a finalizer."""
+    script = f"""
 import signal, sys, time, gpusim.cli
 class Doomed:
     def __del__(self):
         signal.raise_signal(signal.SIGTERM)
         time.sleep(0)
+{app}
+gpusim.cli.invoke = app
+gpusim.cli.main()
+"""
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+
+
+def test_a_signal_that_lands_in_a_finalizer_is_not_lost():
+    done = run_with_a_doomed_finalizer("""
 def app():
     try:
         Doomed()
@@ -82,21 +92,13 @@ def app():
             time.sleep(0.1)
     except KeyboardInterrupt:
         sys.exit(1)
-gpusim.cli.invoke = app
-gpusim.cli.main()
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+""")
     assert (done.returncode, done.stderr) == (128 + signal.SIGTERM, "")
 
 
 def test_a_lost_signal_that_is_sent_again_does_not_spoil_the_saving():
-    script = """
-import signal, time, gpusim.cli
+    done = run_with_a_doomed_finalizer("""
 from gpusim.runs.interrupts import remembering_interrupts
-class Doomed:
-    def __del__(self):
-        signal.raise_signal(signal.SIGTERM)
-        time.sleep(0)
 def app():
     try:
         with remembering_interrupts():
@@ -104,10 +106,7 @@ def app():
     except KeyboardInterrupt:
         time.sleep(0.3)
         print("saved")
-gpusim.cli.invoke = app
-gpusim.cli.main()
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+""")
     assert (done.returncode, done.stdout, done.stderr) == (128 + signal.SIGTERM, "saved\n", "")
 
 
