@@ -85,7 +85,6 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
     chances = () if isinstance(station.balking, Formula) else station.balking or ()
     most_present = int(min(station.places(most), NEVER))
     holds_line = station.waiting_room is not None or (len(staffing.values) == 1 and most <= most_present < NEVER)
-    line_places = station.waiting_room if station.waiting_room is not None else most_present - most
     return row | {
         "servers": K.UNLIMITED if station.is_junction else 0 if follows else staff_count(staffing.values[0]),
         "most_servers": staff_count(most),
@@ -93,7 +92,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "varies": follows or len(staffing.values) > 1,
         "places": NEVER if limit is None else limit,
         "most_present": most_present,
-        "held_places": int(line_places) if holds_line and most_present < NEVER else most_present,
+        "held_places": most_present - int(most) if holds_line and most_present < NEVER else most_present,
         "holds_line": holds_line,
         "places_in_all": station.capacity is not None,
         "blocks": name in blocking,

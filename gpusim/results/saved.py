@@ -33,12 +33,10 @@ def provenance(**facts: Any) -> dict[str, Any]:
 
 def strict_json(value: Any) -> Any:
     """Plain Python values, with None for NaN and "inf" never written as a number."""
-    if type(value) is float:
-        return value if math.isfinite(value) else None
+    if isinstance(value, float):  # as NumPy's float64 is
+        return float(value) if math.isfinite(value) else None
     if type(value) in (str, int, bool):
         return value
-    if type(value) is np.float64:
-        return strict_json(float(value))
     if type(value) is dict or isinstance(value, Mapping):
         return {str(key): strict_json(item) for key, item in value.items()}
     if hasattr(value, "_asdict"):
@@ -47,4 +45,4 @@ def strict_json(value: Any) -> Any:
         return strict_json(value.tolist())
     if isinstance(value, list | tuple):
         return [strict_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return value
