@@ -2,34 +2,17 @@
 // from outside, so both are dealt with a page at a time.
 #pragma once
 #include "network/agenda.h"
-#include "network/nodes.h"
-
-// These two are padded to a power of two.
-struct Traveler : Journey {
-  i64 order;   // among those who arrive at one instant
-  i64 service; // of its next visit, from a trace; below 0 if it is to be drawn
-  i64 unused[2];
-};
-static_assert(sizeof(Traveler) == 8 * TRAVELER_WORDS, "");
-
-// Keys, as on the agenda. When a page is used up, each leaver's Traveler serves the next page's newcomer.
-struct Handover {
-  i64 newcomer, leaver;
-  i64 due; // the last key that may go before the newcomer, and is inside the horizon
-  i64 unused;
-};
-static_assert(sizeof(Handover) == 8 * HANDOVER_WORDS, "");
+#include "network/travelers.h"
 
 struct Doors : Nodes {
-  Handover *const handovers; // a page, and one more that is due at once; then come the Travelers
-  Handover *next = page_end();
+  const Memory people = memory.from(h.people_at); // the handovers, and then the travelers
+  i64 *next = page_end();                         // handover
   const i64 first_source = h.first_source, last_entry = lesser(h.doors, LAST_TIME);
 
-  INLINE Doors(const Job &job, Memory memory, i64 replication)
-      : Nodes(job, memory, replication), handovers((Handover *)&memory[h.line_at]) {}
+  using Nodes::Nodes;
 
-  INLINE Handover *page_end() const { return handovers + HANDOVERS; }
-  INLINE Traveler &traveler(i64 key) const { return ((Traveler *)(page_end() + 1))[leaf_in(key)]; }
+  INLINE i64 *page_end() const { return &people[HANDOVERS]; }
+  INLINE Memory traveler(i64 key) const { return people.from(leaf_in(key)); }
 
   // Initial customers by node, then outside arrivals by node. A single source needs only the first key.
   INLINE Times sources() const { return {memory.from(h.calendar_at), 1, h.source_room, false}; }
@@ -60,41 +43,46 @@ struct Doors : Nodes {
         first = plan_arrival(n, 0, true);
     }
     for (int i = 0; i < HANDOVERS; i++)
-      handovers[i].leaver = i;
-    page_end()->due = -1;
+      people[LEAVER + i] = i;
+    page_end()[DUE] = -1;
     memory[TRAVELERS] = memory[COUNTED] = HANDOVERS;
     memory[FOLLOWED] = 0;
     memory[NEWCOMER_ORDER] = (i64)h.stations << 40; // from a station past the last, so that they go after transfers
   }
 
   // Fills in the customer whom the key `source` stands for. Returns the next such key.
-  INLINE i64 take_newcomer(Traveler &who, i64 source) const {
+  INLINE i64 take_newcomer(Memory who, i64 source) const {
     const i64 time = time_in(source), leaf = leaf_in(source);
     const bool is_initial = HAS_INITIAL && leaf < outside();
     const i64 n = !HAS_SOURCES ? first_source : is_initial ? leaf - h.source_room : leaf - outside();
-    who.goal = goal_at(sums_of(n));
-    who.entered = is_followed(n, time) ? time : -1;
-    who.wait = 0;
+    who[GOAL] = goal_at(sums_of(n));
+    who[ENTERED] = is_followed(n, time) ? time : -1;
+    who[WAIT_SO_FAR] = 0;
     if (MAY_LOSE)
-      who.is_admitted = false;
+      who[IS_ADMITTED] = false;
     if (HAS_TRACE)
-      who.service = is_initial ? -1 : recorded_service(n);
+      who[RECORDED] = is_initial ? -1 : recorded_service(n);
     if (is_initial)
       return --sums_of(n)[YET_TO_PLACE] ? source : set_source(leaf, NOT_COMING);
     return plan_arrival(n, time, false);
   }
-  APART void fill_page() {
+  APART void turn_handovers() {
     const Doors doors = *this; // a copy stays in registers
     i64 source = memory[FIRST_SOURCE], followed = 0, order = memory[NEWCOMER_ORDER];
-    for (Handover *one = next = handovers; one < doors.page_end(); one++) {
-      one->newcomer = key_of(time_in(source), leaf_in(one->leaver));
-      one->due = last_key_at(lesser(time_in(source), doors.h.horizon));
+    for (i64 *one = next = &people[0]; one < doors.page_end(); one++) {
+      one[NEWCOMER] = source;
       if (RARELY(source >= NEVER))
         continue;
-      Traveler &who = doors.traveler(one->leaver);
-      who.order = order++;
+      const Memory who = doors.traveler(one[LEAVER]);
+      who[ORDER] = order++;
       source = doors.take_newcomer(who, source);
-      followed += who.entered >= 0;
+      followed += who[ENTERED] >= 0;
+    }
+    const Wholes last_inside = Wholes{} + last_key_at(h.horizon);
+    UNROLL for (int i = 0; i < HANDOVERS; i += LANES) {
+      const Wholes last = doors.people.lanes(NEWCOMER + i) | LEAF_MASK;
+      doors.people.set_lanes(NEWCOMER + i, last & (doors.people.lanes(LEAVER + i) | ~LEAF_MASK));
+      doors.people.set_lanes(DUE + i, lesser(last, last_inside));
     }
     memory[FIRST_SOURCE] = source;
     memory[NEWCOMER_ORDER] = order;
@@ -104,24 +92,25 @@ struct Doors : Nodes {
 
   // For a newcomer to whom nobody has handed over in time. Returns its key.
   INLINE i64 enter_unaided() {
-    next->leaver = memory[TRAVELERS]++;
+    next[LEAVER] = memory[TRAVELERS]++;
     memory[COUNTED]++;
-    return next++->newcomer;
+    return next++[NEWCOMER];
   }
 
   // Counts the journeys that have ended. Returns false if a sum has grown too large.
-  INLINE bool count_exits() const {
+  APART bool count_exits() const {
+    const Doors doors = *this;
     i64 largest = 0, last_end = memory[LAST_END], followed = 0;
-    for (const Handover *one = handovers + memory[COUNTED], *const end = next; one < end; one++) {
-      const Journey &journey = traveler(one->leaver);
-      const i64 time = time_in(one->leaver);
+    for (const i64 *one = &people[memory[COUNTED]]; one < doors.next; one++) {
+      const Journey journey = journey_of(doors.traveler(one[LEAVER]));
+      const i64 time = time_in(one[LEAVER]);
       if (journey.entered >= 0) {
         followed++;
         last_end = greater(last_end, time);
       }
-      largest |= count_journey(journey, time);
+      largest |= doors.count_journey(journey, time);
     }
-    memory[COUNTED] = next - handovers;
+    memory[COUNTED] = next - &people[0];
     memory[FOLLOWED] -= followed;
     memory[LAST_END] = last_end;
     return (u64)largest < LARGEST_SUM;

@@ -22,12 +22,12 @@ struct Network : Doors {
   }
 
   // Notes the visit on its page. The customer's next arrival goes on the agenda, or else the next newcomer's.
-  INLINE void move_on(Traveler &who, Memory sums, Memory page, i64 goal, i64 leaves) {
-    const i64 now = agenda.time(), key = next->leaver = key_of(leaves, leaf_in(agenda.top));
-    agenda.replace_first(pick(goal < 0, next->newcomer, key)); // first, since the next visit waits on it
+  INLINE void move_on(Memory who, Memory sums, Memory page, i64 goal, i64 leaves) {
+    const i64 now = agenda.time(), key = next[LEAVER] = key_of(leaves, leaf_in(agenda.top));
+    agenda.replace_first(pick_below_zero(goal, next[NEWCOMER], key)); // first, since the next visit waits on it
     next += goal < 0;
-    who.goal = goal;
-    who.order = sums[FIRST_ORDER] + visits++;
+    who[GOAL] = goal;
+    who[ORDER] = sums[FIRST_ORDER] + visits++;
     page[CAME] = now;
     page[LEFT] = leaves;
     sums[NEXT_SERVICE] = page[SERVICES + 1]; // fetched ahead, since the next visit here will be waiting on them
@@ -35,7 +35,7 @@ struct Network : Doors {
   }
 
   // For one who has a place, and is `offered` a server then.
-  INLINE Ending join(Traveler &who, Memory sums, Memory page, Resources own, i64 offered) {
+  INLINE Ending join(Memory who, Memory sums, Memory page, Resources own, i64 offered) {
     const i64 now = agenda.time(), gives_up = now + page[PATIENCES];
     const bool is_served = !HAS_PATIENCE || offered <= gives_up;
     const i64 starts = HAS_PATIENCE ? lesser(offered, gives_up) : offered;
@@ -45,9 +45,9 @@ struct Network : Doors {
     if (RARELY(own.lacks_slots() && offered > now))
       return give_up(NEED_SERVERS);
     move_on(who, sums, page, pick(is_served, sums[NEXT_GOAL], ~(goal_at(sums) + ABANDONS)), leaves);
-    who.wait += starts - now;
+    who[WAIT_SO_FAR] += starts - now;
     if (MAY_LOSE)
-      who.is_admitted = true;
+      who[IS_ADMITTED] = true;
     if (HAS_PATIENCE)
       page[SERVICES] = pick(is_served, page[SERVICES], ABANDONED_VISIT);
     own.hold_server(sums, is_served, leaves);
@@ -57,8 +57,8 @@ struct Network : Doors {
   }
 
   INLINE Ending visit() {
-    Traveler &who = traveler(agenda.top);
-    const Memory sums = node_at(who.goal);
+    const Memory who = traveler(agenda.top);
+    const Memory sums = node_at(who[GOAL]);
     const Resources own = resources(sums[STATION]);
     const i64 now = agenda.time(), offered = own.offer(sums, now);
     if (RARELY(sums[ON_PAGE] == PAGE))
@@ -67,8 +67,8 @@ struct Network : Doors {
       return STAFF_CHANGES;
     const Memory page = sums.from(sums[ON_PAGE]++);
     if (HAS_TRACE) {
-      page[SERVICES] = sums[NEXT_SERVICE] = pick(who.service < 0, sums[NEXT_SERVICE], who.service);
-      who.service = -1;
+      page[SERVICES] = sums[NEXT_SERVICE] = pick_below_zero(who[RECORDED], sums[NEXT_SERVICE], who[RECORDED]);
+      who[RECORDED] = -1;
     }
     if (USUALLY(own.has_place(sums, now, offered)))
       return join(who, sums, page, own, offered);
@@ -83,7 +83,7 @@ struct Network : Doors {
     Ending ending;
     do
       ending = copy.visit();
-    while (USUALLY(ending == GOES_ON) && USUALLY(copy.agenda.top <= copy.next->due) && !RARELY(copy.agenda.is_tied()));
+    while (USUALLY(ending == GOES_ON) && USUALLY(copy.agenda.top <= copy.next[DUE]) && !RARELY(copy.agenda.is_tied()));
     (SortedKeys &)agenda = copy.agenda;
     next = copy.next;
     visits = copy.visits;
@@ -92,33 +92,33 @@ struct Network : Doors {
 
   // Gives the first key to whoever is first in the event kernel's order. Returns false if that kernel is quicker.
   INLINE bool settle_tie() const {
-    Traveler *const holder = &traveler(agenda.top), *first = holder;
+    Memory first = traveler(agenda.top);
     memory[SEARCHED] +=
-        agenda.each_tied([&](i64 key) { first = traveler(key).order < first->order ? &traveler(key) : first; });
-    const Traveler other = *holder;
-    *holder = *first;
-    *first = other;
+        agenda.each_tied([&](i64 key) { first = traveler(key)[ORDER] < first[ORDER] ? traveler(key) : first; });
+    swap_travelers(traveler(agenda.top), first);
     return memory[SEARCHED] <= 16 * visits + 65536;
   }
 
+  // Past the horizon, visits go on until the next exit while anyone is awaited, and then until the last counted end.
   INLINE Ending pass_horizon() const {
-    if (!memory[PAST_HORIZON]++ && !count_last_pages())
-      return give_up(OUT_OF_RANGE);
-    const bool is_awaited = (HAS_CLOSING && h.closing) || memory[FOLLOWED] || agenda.time() <= memory[LAST_END];
-    if (agenda.top >= NEVER || !is_awaited)
-      return FINISHED;
-    allowance().take(true);
-    return GOES_ON;
+    if (memory[VISITS_INSIDE] < 0) {
+      memory[VISITS_INSIDE] = visits;
+      if (!count_last_pages())
+        return give_up(OUT_OF_RANGE);
+    }
+    const i64 until = (HAS_CLOSING && h.closing) || memory[FOLLOWED] ? LAST_TIME : memory[LAST_END];
+    next[DUE] = last_key_at(lesser(time_in(next[NEWCOMER]), until));
+    return agenda.time() <= until ? GOES_ON : FINISHED;
   }
 
   // What must be done at the doors before the next visit.
   INLINE Ending attend_doors() {
-    while (agenda.top > next->due) {
+    while (agenda.top > next[DUE]) {
       if (!count_exits() || allowance().overdrawn())
         return give_up(OUT_OF_RANGE);
       if (next == page_end()) {
-        fill_page();
-      } else if (agenda.time() <= time_in(next->newcomer)) {
+        turn_handovers();
+      } else if (agenda.time() <= time_in(next[NEWCOMER])) {
         return pass_horizon();
       } else if (!agenda.put_first(enter_unaided())) {
         return give_up(NEED_CUSTOMERS);
@@ -141,22 +141,26 @@ struct Network : Doors {
     const Ending ending = visit_while_quiet();
     if (ending != PAGE_FULL && ending != STAFF_CHANGES)
       return ending;
-    const Memory sums = node_at(traveler(agenda.top).goal);
+    const Memory sums = node_at(traveler(agenda.top)[GOAL]);
     const bool goes_on = HAS_SHIFTS && ending == STAFF_CHANGES ? change_staff((int)sums[STATION], agenda.time(), true)
-                                                               : turn_page((int)sums[NODE], !memory[PAST_HORIZON]);
+                                                               : turn_page((int)sums[NODE], memory[VISITS_INSIDE] < 0);
     return goes_on ? GOES_ON : give_up(OUT_OF_RANGE);
   }
 
   INLINE Ending travel() {
     open();
     open_doors();
-    memory[SEARCHED] = memory[PAST_HORIZON] = 0;
+    memory[SEARCHED] = 0;
+    memory[VISITS_INSIDE] = -1;
     Ending ending;
     while ((ending = advance()) == GOES_ON) {
     }
-    for (int s = 0; s < h.stations && HAS_SHIFTS && ending == FINISHED; s++)
+    if (ending != FINISHED)
+      return ending;
+    for (int s = 0; s < h.stations && HAS_SHIFTS; s++)
       change_staff(s, greater(memory[LAST_END], memory[LAST_EXIT]), false);
-    return ending == FINISHED && allowance().overdrawn() ? give_up(OUT_OF_RANGE) : ending;
+    allowance().take(true, visits - memory[VISITS_INSIDE]);
+    return allowance().overdrawn() ? give_up(OUT_OF_RANGE) : ending;
   }
 };
 

@@ -46,7 +46,7 @@ struct Series : Nodes {
     if (USUALLY(now <= h.horizon))
       return true;
     page[LEFT] = came <= h.horizon ? now : came;
-    return now < LAST_TIME && allowance().take(true) && allowance().take(true); // a visit is up to four events
+    return now < LAST_TIME && allowance().take(true, 2); // a visit is up to four events
   }
 
   // Those who come after the horizon change nothing, but tell whether the event kernel would stop following.

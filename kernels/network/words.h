@@ -46,8 +46,8 @@ enum ColdWord {
   FOLLOWED,
   LAST_END,
   LAST_EXIT,
-  PAST_HORIZON,
-  FIRST_SOURCE, // its key
+  VISITS_INSIDE, // the horizon; below 0 until it has passed
+  FIRST_SOURCE,  // its key
   TRAVELERS,
   NEWCOMER_ORDER,
   COUNTED, // of the page of handovers

@@ -62,8 +62,10 @@ enum Words64 { SAVED_WORDS = 24, SUMS_WORDS = 10, PACE_WORDS = 5, ROSTER_WORDS =
 enum Travel { TRAVEL_WORDS = 64, POOL_WORDS = 9, TRAVEL_PAGES = 6, PAGE = 64, LEAF_BITS = 14 };
 // The most places that the FIFO kernel keeps in registers, if their times rise.
 enum Shifted { MOST_SHIFTED = 12, MOST_SHIFTED_ON_DEVICE = 2 };
-// The network kernel's vectors of arrivals, its page of handovers, and the size of their records.
-enum Agendas { AGENDA_ROWS = 8, HANDOVERS = 32, HANDOVER_WORDS = 4, TRAVELER_WORDS = 8 };
+// The network kernel's vectors of arrivals, its page of handovers, and the words of a handover and a traveler.
+enum Agendas { AGENDA_ROWS = 8, HANDOVERS = 32, HANDOVER_WORDS = 3, TRAVELER_WORDS = 6 };
+// The length of each word's array. A traveler's words then fall in different sets of a cache.
+enum People { HANDOVER_ROOM = 40, TRAVELER_ROOM = 8296 };
 
 struct Header {
   u64 seed;
@@ -149,6 +151,7 @@ struct Header {
   i64 calendar_at;
   i64 customers_at;
   i64 line_at;
+  i64 people_at;
   i64 schedules_at;
   i64 added_at;
   i64 own_at;

@@ -23,6 +23,16 @@ INLINE void multiply(u32 a, u32 b, u32 &high, u32 &low) {
   low = a * b;
 }
 
+// `pick(x < 0, a, b)`, in the two instructions that a compiler cannot be trusted to use.
+INLINE i64 pick_below_zero(i64 x, i64 a, i64 b) {
+#if defined(__x86_64__) && !defined(PORTABLE)
+  asm("test %1, %1\n\tcmovs %2, %0" : "+r"(b) : "r"(x), "r"(a) : "cc");
+  return b;
+#else
+  return pick(x < 0, a, b);
+#endif
+}
+
 INLINE u64 fetch_add(u64 *to, u64 x) {
   u64 old = *to;
   *to = old + x;

@@ -4,8 +4,9 @@
 #include "plan/records.h"
 
 constexpr i64 LAST_TIME = (NEVER >> LEAF_BITS) - 1; // past this the event kernel takes over
+constexpr i64 LEAF_MASK = (1 << LEAF_BITS) - 1;
 
 INLINE i64 key_of(i64 time, i64 leaf) { return (time << LEAF_BITS) + leaf; }
 INLINE i64 time_in(i64 key) { return key >> LEAF_BITS; }
-INLINE Index leaf_in(i64 key) { return key & ((1 << LEAF_BITS) - 1); }
+INLINE Index leaf_in(i64 key) { return key & LEAF_MASK; }
 INLINE i64 last_key_at(i64 time) { return key_of(time + 1, -1); }

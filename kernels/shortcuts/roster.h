@@ -12,7 +12,7 @@ struct Allowance {
     left[0] = 1 << 16;
     left[1] = h.follow_limit / 2;
   }
-  INLINE bool take(bool past_horizon) const { return --left[past_horizon] >= 0; }
+  INLINE bool take(bool past_horizon, i64 steps = 1) const { return (left[past_horizon] -= steps) >= 0; }
   INLINE bool overdrawn() const { return (left[0] | left[1]) < 0; }
 };
 

@@ -13,7 +13,6 @@ from gpusim.tally.headers import NEVER, K
 
 # A GPU thread runs short FIFO replications several at a time, if their changes still fit in shared memory.
 SHORT_VISITS, MOST_TURNS, CHANGE_BYTES = 200, 3, 224
-MOST_SORTED_ARRIVALS = 1 + K.AGENDA_ROWS * MOST_LANES
 
 
 def _pool_words(slots: int) -> int:
@@ -77,8 +76,8 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
     header["changes_at"] = storage.take(MOST_LANES * (plan.legend.points + 1) * len(stations))
     header["calendar_at"] = storage.take(2 * header["source_room"])
     header["customers_at"] = storage.take(3 * room.customers)
-    travelers = room.customers + K.HANDOVERS + MOST_SORTED_ARRIVALS
-    header["line_at"] = storage.take((K.HANDOVERS + 1) * K.HANDOVER_WORDS + travelers * K.TRAVELER_WORDS)
+    if variant.kernel == "network":
+        header["people_at"] = storage.take(K.HANDOVER_WORDS * K.HANDOVER_ROOM + K.TRAVELER_WORDS * K.TRAVELER_ROOM)
 
 
 def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStorage:
