@@ -153,7 +153,7 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
         "sampling": SAMPLINGS.index(legend.sampling),
         "days": legend.days,
         "intervals": legend.intervals,
-        "interval_edges": draft.store(legend.edges),
+        "interval_ends": draft.store([*legend.edges[1:-1], legend.horizon + 1]),
         "node_table": draft.store(draft.numbering.node_table() if rules or model.changes_classes else []),
         "quantiles": int(legend.has_waits),
         "sojourn_quantiles": int(legend.has_sojourns),

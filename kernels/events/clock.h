@@ -44,11 +44,11 @@ INLINE bool catch_up(Replication &r, Timer timer) {
     r.quiet_until = lesser(r.quiet_until, r.ledger.cut_at + length);
   }
   if (HAS_INTERVALS && r.interval + 1 < r.h.intervals()) {
-    if (const int interval = interval_at(r.job, timer.time, r.interval); interval != r.interval) {
+    if (const int interval = interval_at(r.job, lesser(timer.time, r.horizon), r.interval); interval != r.interval) {
       close_interval(r);
       r.interval = interval;
     }
-    r.quiet_until = lesser(r.quiet_until, r.job.number(r.h.interval_edges() + r.interval + 1) - 1);
+    r.quiet_until = lesser(r.quiet_until, interval_end(r.job, r.interval) - 1);
   }
   // A transfer or a start is not asked: it is usually part of the event before it, and must not differ when it is not.
   if (timer.time <= r.horizon || timer.phase == TRANSFER || timer.phase == START)

@@ -5,6 +5,8 @@
 #include "fifo/schedules.h"
 #include "fifo/traces.h"
 
+static_assert(sizeof(VisitSums) <= 8 * SUMS_WORDS * LANES, "");
+
 constexpr int STRIDE = LANES;
 // Doubles hold sums exactly only so far, and then the host sets them aside. A GPU thread gives up instead.
 constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
@@ -40,7 +42,7 @@ template <int SERVERS> struct Fifo {
 
   INLINE void start(i64 replication) {
     const Station &station = job.station(0);
-    servers.clear(station.most_servers, h.server_room);
+    servers.clear(first_servers(job, station), h.server_room);
     places.clear(station.held_places, h.customer_room);
     line.clear(station.queue_level, h.customer_room);
     if (HAS_RATES || HAS_SHIFTS)
@@ -101,7 +103,7 @@ template <int SERVERS> struct Fifo {
   INLINE bool take_batch(const Drawn &drawn, int first, i64 replication, int lanes, Changes changes, Marks &marks) {
     const Node &node = job.node(0);
     Visits batch[BATCH];
-    UNROLL for (int i = 0; i < BATCH; i++) {
+    for (int i = 0; i < BATCH; i++) {
       const Ticks gap = drawn.get(0, first + i);
       if (!HAS_INITIAL || index + first + i >= node.initial)
         now = HAS_RATES && node.rates >= 0 ? schedules.next_arrival(job, now, gap) : now + gap;
@@ -113,14 +115,13 @@ template <int SERVERS> struct Fifo {
         return false;
     }
     end_stage(batch);
-    const VisitSums before = sums;
+    if (has_intervals() && RARELY(intervals.is_left_by(job, now)))
+      intervals.cross(job, replication, lanes, batch, sums);
     count_batch(job, job.station(0), batch, greater(last_exit, now), sums, marks);
     if (HAS_QUANTILES && h.quantiles)
       count_times<false>(job, 0, replication, 1, lanes, batch);
     if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
       count_times<true>(job, 0, replication, 1, lanes, batch);
-    if (has_intervals() && RARELY(intervals.is_left_by(now)))
-      intervals.cross(job, replication, lanes, batch, before);
     const bool open = any(now <= spread(h.horizon));
     if (BATCH == 1 || !open)
       marks.note_all(changes);
@@ -164,7 +165,7 @@ template <int SERVERS> struct Fifo {
       sums.add_lane(row(replication, l), l);
     if (has_intervals()) {
       intervals.catch_up(job, replication, lanes, sums);
-      save_words(VisitSums{}, intervals.added);
+      intervals.forget_sums();
     }
     earlier_wait += wholes(sums.wait);
     earlier_joined += sums.joined;
@@ -200,9 +201,10 @@ template <int SERVERS> struct Fifo {
       own.add_mean_wait(0, 0, lane(earlier_wait + wholes(sums.wait), l), lane(earlier_joined + sums.joined, l));
       take_measures(own);
     }
-    decltype(changes.lanes(0)) present{}, most{};
-    for (int point = 0; point < points; point++) {
-      changes.set_lanes(point * LANES, present += net(changes.lanes(point * LANES)));
+    decltype(changes.lanes(0)) so_far{}, most{};
+    UNROLL_SOME for (int point = 0; point < points; point++) {
+      const auto present = net(so_far += changes.lanes(point * LANES));
+      changes.set_lanes(point * LANES, present);
       most = greater(most, present);
     }
     for (int l = 0; l < lanes; l++) {
@@ -210,8 +212,7 @@ template <int SERVERS> struct Fifo {
       if (counter.fits(lane((Wholes)most, l)))
         counter.count_rows(points, [&](i64 point) { return changes.from(l)[point * LANES]; });
     }
-    for (int point = 0; point < points; point++)
-      changes.set_lanes(point * LANES, decltype(present){});
+    UNROLL_SOME for (int point = 0; point < points; point++) changes.set_lanes(point * LANES, decltype(most){});
   }
 };
 

@@ -4,40 +4,54 @@
 #include "shortcuts/reports.h"
 
 struct Intervals {
-  Memory added; // the replication's VisitSums, as far as they are added to intervals
-  Ticks end;    // of each lane's present interval; NEVER for the last
-  int present[LANES];
+  Memory added; // each of the replication's Totals, as far as it is added to intervals
+  Ticks end;    // of each lane's present interval
+  Count present;
 
   INLINE Intervals(Memory memory) : added(memory) {}
-  INLINE void start(const Job &job) {
-    save_words(VisitSums{}, added);
-    end = spread(interval_end(job, 0));
-    UNROLL for (int l = 0; l < LANES; l++) present[l] = 0;
+  INLINE void forget_sums() const {
+    VisitSums{}.each_by_interval([&](Total total, Wholes zero) { added.set_lanes(total * LANES, zero); });
   }
-  INLINE bool is_left_by(Ticks now) const { return any(now >= end); }
+  INLINE void start(const Job &job) {
+    forget_sums();
+    end = spread(interval_end(job, 0));
+    present = Count{};
+  }
+  INLINE static Ticks inside(const Job &job, Ticks time) { return lesser(time, spread(job.h->horizon)); }
+  INLINE bool is_left_by(const Job &job, Ticks time) const { return any(inside(job, time) >= end); }
 
   INLINE void catch_up(const Job &job, i64 replication, int lanes, const VisitSums &sums) const {
-    VisitSums earlier;
-    load_words(earlier, added);
-    const VisitSums gained = sums.since(earlier);
-    save_words(sums, added);
-    for (int l = 0; l < lanes; l++)
-      add_to_interval(job, interval_sums(job, 0, replication + l, present[l]), gained,
-                      [l](auto all) { return lane(all, l); });
+    const Count left = present; // a copy to take lanes from, so that the rest stays in registers
+    Wholes gained[COMPLETED];
+    sums.each_by_interval([&](Total total, Wholes all) {
+      gained[total] = all - added.lanes(total * LANES);
+      added.set_lanes(total * LANES, all);
+    });
+    for (int l = 0; l < lanes; l++) {
+      u64 *const interval = interval_sums(job, 0, replication + l, lane(left, l));
+      sums.each_by_interval(
+          [&](Total total, Wholes) { add_to_interval(job, interval, total, lane(gained[total], l)); });
+    }
+  }
+
+  INLINE void move_to(const Job &job, Ticks time) {
+    do {
+      count(present, inside(job, time) >= end);
+      Ticks ends;
+      UNROLL for (int l = 0; l < LANES; l++) set_lane(ends, l, interval_end(job, (int)lane((Count)present, l)));
+      end = ends;
+    } while (RARELY(is_left_by(job, time)));
   }
 
   // For a batch in which some lane leaves its interval. `before` are the replication's sums without that batch.
   INLINE void cross(const Job &job, i64 replication, int lanes, const Visits batch[BATCH], const VisitSums &before) {
+    const Ticks last = batch[BATCH - 1].came;
     do {
+      end_stage(*batch);
       VisitSums sums = before;
-      const Ticks next =
-          BATCH > 1 ? add_between(job, job.station(0), batch, spread(job.h->warmup), end, sums) : batch[0].came;
+      const Ticks next = BATCH > 1 ? add_between(job, job.station(0), batch, spread(job.h->warmup), end, sums) : last;
       catch_up(job, replication, lanes, sums);
-      UNROLL for (int l = 0; l < LANES; l++) {
-        present[l] = interval_at(job, lane(only(batch[BATCH - 1].came >= end, next), l), present[l]);
-        set_lane(end, l, interval_end(job, present[l]));
-      }
-    } while (BATCH > 1 && is_left_by(batch[BATCH - 1].came));
+      move_to(job, only(last >= end, next));
+    } while (BATCH > 1 && is_left_by(job, last));
   }
 };
-static_assert(sizeof(VisitSums) <= 8 * SUMS_WORDS * LANES, "");

@@ -25,8 +25,10 @@ struct Schedules {
         save_words(own, pace(l));
       }
       if (HAS_SHIFTS)
-        roster(job, l).start(job.station(0));
+        roster(job, l).start(job, job.station(0));
     }
+    if (HAS_SHIFTS)
+      change = spread(roster(job, 0).at[Roster::CHANGE_AT]);
   }
 
   // The arrival after the one at `now`, or a time just past the horizon.
@@ -70,11 +72,13 @@ struct Schedules {
   // Returns the next changes. It takes copies, so that the caller's state stays in registers.
   APART static Ticks change_staff(const Job &job, Schedules own, StoredPools servers, Ticks now, Mask due) {
     ASSUME(SERVER_SLOTS == STORED || (servers.slots == SERVER_SLOTS && servers.sorted));
-    for (int l = 0; l < LANES; l++)
-      if (lane((Count)due, l)) {
-        own.roster(job, l).catch_up(job, servers.of(l), lane(now, l), true, own.allowance());
-        set_lane(own.change, l, own.roster(job, l).at[Roster::CHANGE_AT]);
-      }
-    return own.change;
+    Ticks change = own.change;
+    for (u32 left = lanes_of(due); left; left &= left - 1) {
+      const int l = LANES > 1 ? lowest_bit(left) : 0;
+      const Roster roster = own.roster(job, l);
+      roster.catch_up(job, servers.of(l), lane(now, l), true, own.allowance());
+      change = choose(one_lane(l), spread(roster.at[Roster::CHANGE_AT]), change);
+    }
+    return change;
   }
 };

@@ -20,6 +20,10 @@ struct Nodes : NetworkSums {
   using NetworkSums::NetworkSums;
 
   INLINE static bool is_traced(const Node &node) { return HAS_TRACE && node.trace_width > 0; }
+  INLINE bool keeps_journeys() const { return HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && h.system; }
+  INLINE Counter journey_counter(const Node &last) const {
+    return sojourn_counter(job, h.nodes + last.kind, replication);
+  }
 
   INLINE void open() const {
     clear();
@@ -29,6 +33,11 @@ struct Nodes : NetworkSums {
       sums_of(n)[FOLLOWS_UNTIL] = node.can_leave ? h.horizon : -1;
       if (HAS_RATES && node.rates >= 0)
         pace_of(n).start(job, node, replication);
+      if (keeps_journeys()) {
+        const Counter counter = journey_counter(node);
+        sums_of(n)[JOURNEY_CELLS] = (i64)(counter.cells + counter.at);
+        sums_of(n)[JOURNEY_WIDTH] = counter.width;
+      }
       if (is_traced(node)) {
         sums_of(n)[RECORD] = job.number(node.trace + replication % h.days) - node.trace_width;
         sums_of(n)[RECORDS_END] = job.number(node.trace + replication % h.days + 1);
@@ -100,6 +109,12 @@ struct Nodes : NetworkSums {
     return fits;
   }
 
+  INLINE void count_sojourn(Memory sums, i64 bin) const {
+    if (USUALLY(bin < sums[JOURNEY_WIDTH]))
+      ((u64 *)sums[JOURNEY_CELLS])[bin]++;
+    else if (keeps_journeys())
+      journey_counter(job.node((int)sums[NODE])).count(0, bin);
+  }
   // Returns the sum that may grow too large.
   INLINE i64 count_journey(const Journey &journey, i64 end) const {
     const i64 parting = MAY_LOSE || HAS_PATIENCE ? ~journey.goal & (PARTINGS - 1) : 0;
@@ -117,9 +132,8 @@ struct Nodes : NetworkSums {
       sums[ABANDONED] += parting == ABANDONS;
     if (MAY_LOSE)
       sums[LOST] += parting == TURNED_AWAY;
-    if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles && h.system && (!MAY_LOSE || journey.is_admitted))
-      sojourn_counter(job, h.nodes + job.node((int)sums[NODE - JOURNEYS]).kind, replication)
-          .count(0, time_bin(end - journey.entered));
+    if (HAS_SOJOURN_QUANTILES && (!MAY_LOSE || journey.is_admitted))
+      count_sojourn(sums.from(-JOURNEYS), time_bin(end - journey.entered));
     return sums[SOJOURN] += end - journey.entered;
   }
 };

@@ -30,8 +30,8 @@ struct Resources {
   INLINE PlaceRing ring(Memory sums) const { return {memory.from(sums[PLACES_AT])}; }
   INLINE Memory few_servers(Memory sums) const { return HAS_CLASSES ? memory.from(sums[SERVERS_AT]) : sums.from(POOL); }
 
-  INLINE void clear() const {
-    servers().clear(station.most_servers);
+  INLINE void clear(const Job &job) const {
+    servers().clear(first_servers(job, station));
     if (HAS_BLOCKING || (HAS_LIMITS && PLACES_RISE))
       PlaceRing{memory.from(station.places_at)}.clear(HAS_BLOCKING ? station.most_present : station.held_places);
     else if (is_limited())
@@ -41,7 +41,7 @@ struct Resources {
       passed() = 0;
     }
     if (HAS_SHIFTS)
-      roster().start(station);
+      roster().start(job, station);
   }
 
   // When one who comes `now` could start.

@@ -39,12 +39,12 @@ struct NetworkSums {
       changes.set_lanes(i, Wholes{});
     }
     for (int s = 0; s < h.stations; s++)
-      resources(s).clear();
+      resources(s).clear(job);
   }
 
   INLINE void add_to_present_interval(Memory sums, const VisitSums &part) const {
-    add_to_interval(job, interval_sums(job, (int)sums[STATION], replication, sums[AT_INTERVAL]), part,
-                    [](Count all) { return sum_of(all); });
+    u64 *const interval = interval_sums(job, (int)sums[STATION], replication, sums[AT_INTERVAL]);
+    part.each_by_interval([&](Total total, Wholes lanes) { add_to_interval(job, interval, total, sum_of(lanes)); });
   }
   INLINE void count_by_interval(Memory sums, const Visits batch[BATCH]) const {
     for (i64 came = lane(batch[0].came, 0); came <= h.horizon;) { // the first visit that is still to add
@@ -75,17 +75,18 @@ struct NetworkSums {
       sums[CAME + i] = sums[LEFT + i] = h.horizon + 1;
     const bool has_intervals = HAS_INTERVALS && h.intervals;
     const bool is_in_one_interval = has_intervals && sums[CAME + size - 1] < interval_end(job, (int)sums[AT_INTERVAL]);
+    const Memory changes = changes_of(s);
     VisitSums page;
     Ticks last_exit{};
     for (int first = 0; first < size; first += BATCH * LANES) {
       Visits batch[BATCH];
-      UNROLL for (int i = 0; i < BATCH; i++) {
+      for (int i = 0; i < BATCH; i++) {
         batch[i] = visits_at(sums.from(first + i * LANES));
         last_exit = greater(last_exit, batch[i].leaves);
       }
       Marks marks;
       count_batch(job, job.station(s), batch, last_exit, page, marks);
-      marks.note_all(changes_of(s));
+      marks.note_all(changes);
       if (HAS_QUANTILES && h.quantiles)
         count_times<false>(job, n, replication, 0, LANES, batch);
       if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
@@ -124,8 +125,10 @@ struct NetworkSums {
         row.add(job.station_sums(s) + DUTY, own.roster().at[Roster::DUTY_AREA]);
       const Counter counter(job, s, replication, (int)points);
       const Memory changes = changes_of(s);
-      for (i64 point = 0, present = 0; point < points; point++) {
-        counter.count((int)point, present += sum_of(net(changes.lanes(point * LANES))));
+      for (i64 point = 0, so_far = 0; point < points; point++) {
+        UNROLL for (int l = 0; l < LANES; l++) so_far += changes[point * LANES + l];
+        const i64 present = net(so_far);
+        counter.count((int)point, present);
         everyone[point * LANES] = present + (s ? everyone[point * LANES] : 0);
       }
     }

@@ -21,6 +21,8 @@ enum TravelWord {
   PLACES_AT,
   FOLLOWS_UNTIL, // the last entry here that is followed
   FIRST_ORDER,   // of those who come from here
+  JOURNEY_CELLS, // the address of the histogram of the journeys that end here
+  JOURNEY_WIDTH, // 0 if there is none
   PACE,
   RECORD = PACE, // of a trace: indices into the numbers
   RECORDS_END,

@@ -59,7 +59,7 @@ enum Special {
 // Words of per-thread storage that the host sets aside for the shortcut kernels, which assert that they fit.
 enum Words64 { SAVED_WORDS = 24, SUMS_WORDS = 10, PACE_WORDS = 5, ROSTER_WORDS = 4, RING_WORDS = 3 };
 // The network kernel gives each node some words, the last of them for a small pool of servers, and then some pages.
-enum Travel { TRAVEL_WORDS = 64, POOL_WORDS = 9, TRAVEL_PAGES = 6, PAGE = 64, LEAF_BITS = 14 };
+enum Travel { TRAVEL_WORDS = 72, POOL_WORDS = 9, TRAVEL_PAGES = 6, PAGE = 64, LEAF_BITS = 14 };
 // The most places that the FIFO kernel keeps in registers, if their times rise.
 enum Shifted { MOST_SHIFTED = 12, MOST_SHIFTED_ON_DEVICE = 2 };
 // The network kernel's vectors of arrivals, its page of handovers, and the words of a handover and a traveler.
@@ -108,9 +108,9 @@ struct Header {
   int sampling;
   int days;
   int intervals;
-  int interval_edges; // index into the numbers
-  int node_table;     // index into the numbers: the node of each station and class
-  int groups;         // each a power of two
+  int interval_ends; // index into the numbers
+  int node_table;    // index into the numbers: the node of each station and class
+  int groups;        // each a power of two
   int interval_groups;
   SHAPE int row; // sums in a group
   // Byte offsets from this header.

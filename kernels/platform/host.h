@@ -91,11 +91,10 @@ typedef Memory Changes;
 INLINE Changes changes_of(const Cells &, Memory own) { return own; }
 // Comings and goings each have half of a word, so that fewer additions wait on one another.
 INLINE void note_coming(i64 &change) { ((int *)&change)[0]++; }
-INLINE void note_going(i64 &change) { ((int *)&change)[1]--; }
-INLINE Wholes net(Wholes changes) {
-  constexpr i64 SIGN = 1LL << 31;
-  return ((changes + (Wholes)((Bits)changes >> 32) + SIGN) & 0xffffffff) - SIGN;
-}
+INLINE void note_going(i64 &change) { ((int *)&change)[1]++; }
+// The number present, from the sum of the changes so far.
+INLINE i64 net(i64 changes) { return (u32)changes - (changes >> 32); }
+INLINE Wholes net(Wholes changes) { return (changes & 0xffffffff) - (Wholes)((Bits)changes >> 32); }
 
 constexpr int MOST_FIFO_STEPS = 1 << 30;
 constexpr bool TAKES_TURNS = false;

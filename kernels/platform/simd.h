@@ -42,6 +42,11 @@ INLINE i64 lane(const Count &x, int l) { return ((const i64 *)&x)[l]; } // by va
 INLINE void set_lane(Ticks &x, int l, i64 value) { x[l] = (double)value; }
 INLINE void set_lane(Wholes &x, int l, i64 value) { x[l] = value; }
 INLINE void set_lane(Singles &x, int l, float value) { x[l] = value; }
+INLINE Mask one_lane(int l) {
+  Wholes numbers;
+  UNROLL for (int i = 0; i < LANES; i++) numbers[i] = i;
+  return numbers == l;
+}
 INLINE void count(Count &n, Mask m) { n -= m; }
 INLINE Ticks only(Mask m, Ticks x) { return (Ticks)(m & (Mask)x); }
 INLINE i64 sum_of(Count x) {
@@ -64,7 +69,8 @@ INLINE Ticks ticks(Wholes x) { return (Ticks)(x | (Wholes)(ROUNDER - Ticks{})) -
 INLINE Wholes wholes(Ticks x) { return (Wholes)(x + ROUNDER) ^ (Wholes)(ROUNDER - Ticks{}); }
 
 #ifdef USE_AVX2
-INLINE bool any(Mask m) { return _mm256_movemask_pd((Ticks)m); }
+INLINE u32 lanes_of(Mask m) { return _mm256_movemask_pd((Ticks)m); } // a bit for each
+INLINE bool any(Mask m) { return lanes_of(m); }
 INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return _mm256_blendv_pd(b, a, (Ticks)m); }
 INLINE Ticks lesser(Ticks a, Ticks b) { return _mm256_min_pd(a, b); }
 INLINE Ticks greater(Ticks a, Ticks b) { return _mm256_max_pd(a, b); }
@@ -113,6 +119,7 @@ INLINE Floats fours_at(const float *table, const u32 *at) {
   return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(table + at[0])), _mm_loadu_ps(table + at[4]), 1);
 }
 #else
+INLINE u32 lanes_of(Mask m) { return (m[0] & 1) | (m[1] & 2); }
 INLINE bool any(Mask m) { return m[0] | m[1]; }
 INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return (Ticks)((m & (Mask)a) | (~m & (Mask)b)); }
 INLINE i64 nearest(float x) { return (i64)(x < 8388608.0f ? x + 8388608.0f - 8388608.0f : x); } // of one not below 0

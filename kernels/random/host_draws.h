@@ -86,7 +86,8 @@ template <int N> struct Chunks {
     end_stage(*this);
   }
   INLINE Ticks get(int k, int i) const {
-    const int at = i % 4 * 2 + i / 4;
+    static constexpr i64 PLACE_OF[CHUNK] = {0, 2, 4, 6, 1, 3, 5, 7};
+    const i64 at = PLACE_OF[i];
     return HAS_PARTS ? mixed[k][at] : ticks_at((const float *)tabled[k] + at * LANES);
   }
 };

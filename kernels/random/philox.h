@@ -14,21 +14,29 @@ struct Key {
 template <class Word> INLINE Word ahead(Word x) { return x; }
 template <class Word> INLINE Word crossed(Word x) { return x; }
 
+template <int N, class Word, class Rounds> INLINE void philox_round(Word c[][4], Rounds key, int round) {
+  UNROLL for (int n = 0; n < N; n++) {
+    Word high0, low0, high1, low1;
+    multiply(c[n][0], 0xD2511F53u, high0, low0);
+    multiply(c[n][2], 0xCD9E8D57u, high1, low1);
+    c[n][0] = high1 ^ ahead(c[n][1] ^ key[2 * round]);
+    c[n][1] = low1;
+    c[n][2] = high0 ^ ahead(c[n][3] ^ key[2 * round + 1]);
+    c[n][3] = low0;
+  }
+}
+
 // Encrypts N counters in place. Several at once hide the multiplier's latency.
 // A vector's lanes may be `crossed` by `multiply`. Twice is not at all, so crossing the odd words keeps all in step.
 template <int N, class Word, class Rounds> INLINE void philox(Word c[][4], Rounds key) {
+  // The counters share much of their first rounds. After those, a loop is kinder to a CPU's cache of instructions.
+  constexpr int UNROLLED = sizeof(Word) > 4 ? 2 : 10;
   auto cross = [&] { UNROLL for (int i = 1; i < 4 * N; i += 2) c[i / 4][i % 4] = crossed(c[i / 4][i % 4]); };
   cross();
-  UNROLL for (int round = 0; round < 10; round++) {
-    UNROLL for (int n = 0; n < N; n++) {
-      Word high0, low0, high1, low1;
-      multiply(c[n][0], 0xD2511F53u, high0, low0);
-      multiply(c[n][2], 0xCD9E8D57u, high1, low1);
-      c[n][0] = high1 ^ ahead(c[n][1] ^ key[2 * round]);
-      c[n][1] = low1;
-      c[n][2] = high0 ^ ahead(c[n][3] ^ key[2 * round + 1]);
-      c[n][3] = low0;
-    }
+  UNROLL for (int round = 0; round < UNROLLED; round++) philox_round<N>(c, key, round);
+  ROLLED for (int round = UNROLLED; round < 10; round += 2) {
+    philox_round<N>(c, key, round);
+    philox_round<N>(c, key, round + 1);
   }
   cross();
 }

@@ -43,22 +43,16 @@ INLINE Ticks add_between(const Job &job, const Station &station, const Visits v[
                          VisitSums &sums) {
   const Ticks last = lesser(end, spread(job.h->horizon + 1));
   Ticks next = spread(NEVER);
-  UNROLL for (int i = BATCH - 1; i >= 0; i--) {
+  for (int i = BATCH - 1; i >= 0; i--) {
     sums.add<true>(job, station, v[i], (v[i].came >= start) & (v[i].came < last));
     next = choose(v[i].came >= end, v[i].came, next);
   }
   return next;
 }
 
-// Adds the Totals that are kept by interval. `of` takes the lane, or the lanes' sum.
-template <class Of> INLINE void add_to_interval(const Job &job, u64 *interval, const VisitSums &sums, Of of) {
-  auto count = [&](Total total, Count n) {
-    if (total < COMPLETED)
-      fetch_add(interval + total, of(n));
-  };
-  auto add = [&](Total total, Wholes time) {
-    if (total < COMPLETED)
-      job.add(interval + total, of(time));
-  };
-  sums.each(count, add);
+INLINE void add_to_interval(const Job &job, u64 *interval, Total total, u64 x) {
+  if (total == WAIT || total == SOJOURN)
+    job.add(interval + total, x);
+  else
+    fetch_add(interval + total, x); // a number of customers cannot overflow
 }

@@ -16,18 +16,32 @@ struct Allowance {
   INLINE bool overdrawn() const { return (left[0] | left[1]) < 0; }
 };
 
+INLINE i64 first_servers(const Job &job, const Station &station) {
+  return HAS_SHIFTS && station.schedule >= 0 ? job.segment(station.schedule).servers : station.most_servers;
+}
+
 struct Roster {
   // From OFF_DUTY on, a word for each server: when one who is off duty finishes their last customer.
   enum Word { CHANGE_AT, SHIFT, ON_DUTY, DUTY_AREA, OFF_DUTY };
   static_assert((int)OFF_DUTY <= ROSTER_WORDS, "");
   Memory at;
 
-  // The pool starts with the most servers, and the first change is at time 0.
-  INLINE void start(const Station &station) const {
-    at[CHANGE_AT] = station.schedule >= 0 ? 0 : NEVER;
-    at[SHIFT] = station.schedule;
-    at[ON_DUTY] = station.most_servers;
+  // The pool starts with the `first_servers`.
+  INLINE void start(const Job &job, const Station &station) const {
+    at[CHANGE_AT] = NEVER;
     at[DUTY_AREA] = 0;
+    if (station.schedule < 0)
+      return;
+    const Segment &shift = job.segment(station.schedule);
+    ROLLED for (i64 server = at[ON_DUTY] = shift.servers; server < station.most_servers; server++)
+        at[OFF_DUTY + server] = 0;
+    begin_shift(job, shift, 0);
+  }
+  INLINE void begin_shift(const Job &job, const Segment &shift, i64 t) const {
+    const i64 end = shift.next >= 0 ? lesser(t + shift.length, NEVER) : NEVER;
+    at[DUTY_AREA] += shift.servers * (job.clip(end) - job.clip(t));
+    at[SHIFT] = shift.next;
+    at[CHANGE_AT] = end;
   }
 
   // Makes the changes up to `now`, and for a customer `arriving` then, up to the start of their service. Those who
@@ -46,9 +60,7 @@ struct Roster {
         at[DUTY_AREA] -= until(at[OFF_DUTY + servers]);
         pool.add(greater(at[OFF_DUTY + servers], t), slot);
       }
-      at[SHIFT] = shift.next;
-      at[CHANGE_AT] = shift.next >= 0 ? lesser(t + shift.length, NEVER) : NEVER;
-      at[DUTY_AREA] += servers * until(at[CHANGE_AT]);
+      begin_shift(job, shift, t);
     }
   }
 };

@@ -67,17 +67,12 @@ struct VisitSums {
     each([&](Total total, Count n) { row.count(total, lane(n, l)); },
          [&](Total total, Wholes time) { row.add(total, lane(time, l)); });
   }
-  // In the Totals that are kept by interval.
-  INLINE VisitSums since(const VisitSums &earlier) const {
-    VisitSums later;
-    later.wait = wait - earlier.wait;
-    later.sojourn = sojourn - earlier.sojourn;
-    later.arrivals = arrivals - earlier.arrivals;
-    later.joined = joined - earlier.joined;
-    later.abandoned = abandoned - earlier.abandoned;
-    later.waited = waited - earlier.waited;
-    later.on_time = on_time - earlier.on_time;
-    return later;
+  template <class Take> INLINE void each_by_interval(Take take) const {
+    auto if_kept = [&](Total total, Wholes lanes) {
+      if (total < COMPLETED)
+        take(total, lanes);
+    };
+    each(if_kept, if_kept);
   }
 };
 
@@ -96,7 +91,8 @@ struct Marks {
     }
   }
   template <class Array> INLINE void note_all(Array changes) const {
-    UNROLL for (int i = 0; i < BATCH; i++) note(i, changes);
+    for (int i = 0; i < BATCH; i++)
+      note(i, changes);
   }
 };
 
@@ -108,7 +104,7 @@ INLINE void count_batch(const Job &job, const Station &station, const Visits v[B
   if (BATCH > 1 &&
       !any(HAS_WARMUP ? (last_exit > horizon) | (v[0].came <= spread(job.h->warmup)) : last_exit > horizon)) {
     const Ticks wait = sums.wait, sojourn = sums.sojourn;
-    UNROLL for (int i = 0; i < BATCH; i++) {
+    for (int i = 0; i < BATCH; i++) {
       sums.add<true>(job, station, v[i], EVERY);
       marks.came[i] = grid.place(v[i].came);
       marks.left[i] = grid.place(v[i].leaves);
@@ -116,7 +112,7 @@ INLINE void count_batch(const Job &job, const Station &station, const Visits v[B
     sums.queue_area += sums.wait - wait;
     sums.number_area += sums.sojourn - sojourn;
   } else {
-    UNROLL for (int i = 0; i < BATCH; i++) {
+    for (int i = 0; i < BATCH; i++) {
       sums.add<false>(job, station, v[i], HAS_WARMUP ? v[i].came >= spread(job.h->warmup) : EVERY);
       marks.came[i] = grid.place(v[i].came, v[i].came <= horizon);
       marks.left[i] = grid.place(v[i].leaves, v[i].leaves <= horizon);

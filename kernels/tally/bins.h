@@ -31,14 +31,12 @@ INLINE u64 *interval_sums(const Job &job, int station, i64 replication, i64 inte
   return job.out + h.intervals_at + (block * h.intervals + interval) * COMPLETED;
 }
 
-// The first time past an interval. The last has no end.
-INLINE i64 interval_end(const Job &job, int interval) {
-  return interval + 1 < job.h->intervals ? job.number(job.h->interval_edges + interval + 1) : NEVER;
-}
+// The first time past an interval. The last one takes in the horizon.
+INLINE i64 interval_end(const Job &job, int interval) { return job.number(job.h->interval_ends + interval); }
 
-// The interval that holds `time`, looking on from an earlier one.
+// The interval that holds a `time` up to the horizon, looking on from an earlier one.
 INLINE int interval_at(const Job &job, i64 time, int interval) {
-  while (interval + 1 < job.h->intervals && time >= job.number(job.h->interval_edges + interval + 1))
+  while (time >= interval_end(job, interval))
     interval++;
   return interval;
 }

@@ -40,7 +40,7 @@ def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -
     turns = header["turns"] = 1 if is_long else min(MOST_TURNS, max(CHANGE_BYTES // each, 1))
     storage.change_bytes, changes = turns * each, (points + 1) * turns
     storage.take(turns * K.SUMS_WORDS)
-    header["added_at"] = storage.take(lanes * K.SUMS_WORDS * ("INTERVALS" in variant.features))
+    header["added_at"] = storage.take(lanes * K.COMPLETED * ("INTERVALS" in variant.features))
     header["changes_at"] = storage.take(changes * lanes if variant.on_host else -(-changes // 2))
     for name, slots, size in (
         ("calendar_at", variant.server_slots, room.servers),
