@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 import pytest
 import xarray
-from support import MM1K, ROOT, assert_refused, cli, exp, one, simulate, tally_of
+from support import MM1K, ROOT, assert_metrics, assert_refused, cli, exp, one, simulate, tally_of
 
 import gpusim
 from gpusim.results.digits import interval_text
@@ -97,6 +97,20 @@ print(*(result.estimate(path).estimate for path in ("mean_wait", "measures.late"
 print([name for name in sys.modules if name.startswith(("gpusim.planning", "gpusim.backends"))])"""
     said = subprocess.check_output([sys.executable, "-c", script, FIXTURES / "format2_result.h5"], text=True)
     assert said.split() == ["2.0", str(1 / 3), "0.6", "[]"]
+
+
+@pytest.mark.parametrize("backend", ["native", "numpy"])
+def test_a_measure_of_either_sign_has_its_quantiles_in_a_file(backend):
+    """The one stay is uniform from 0 to 4, so the measure is uniform from -3 to 1."""
+    early = {"per": "replication", "value": "metric('stations.s.mean_sojourn') - 3", "quantiles": [0.25, 0.9]}
+    model = one(5, {"measures": {"early": early}}, initial=1, service={"dist": "uniform", "low": 0, "high": 4})
+    result = simulate(model, 4000, backend=backend, output="r.h5")
+    stored = gpusim.load_result("r.h5")
+    assert tally_of(stored) == tally_of(result)
+    assert_metrics(stored, {"measures.early_q25": -2, "measures.early_q90": 0.6}, 0.2)
+    with h5py.File("r.h5") as file:
+        above, below = file["tally/histogram_1/counts"][()].sum(axis=(0, 2))
+    assert above + below == 4000 and below == pytest.approx(3000, abs=4 * math.sqrt(750))
 
 
 def test_files_that_will_not_do(here):

@@ -119,6 +119,14 @@ def test_hundreds_of_servers_change_shifts(compiled):
     assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(6))
 
 
+@pytest.mark.parametrize(
+    "arrivals", [{"arrival_rate": 0.3}, {"interarrival": exp(1000)}, {"trace": {"arrivals": [0, 0.5, 0.5, 9.9, 10]}}]
+)
+def test_arrivals_that_skip_intervals_or_come_at_the_horizon(compiled, arrivals):
+    model = one(10, {"report_every": 0.25}, **arrivals, service=exp(1))
+    assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(70))
+
+
 def test_a_late_tie_keeps_the_reports_right(compiled):
     # Whole-number stays at b tie only once two customers wait for the same shift, which is many pages in.
     servers = {"at": [0, 250, 260], "values": [4, 0, 4]}

@@ -48,6 +48,7 @@ def first_room(model: Model, legend: Legend, visits: float) -> Room:
     servers = sum(min(most[name], max(station.staffing.values)) for name, station in model.stations.items())
     binned = {
         "value": value_bin(4 * model.horizon),
+        "negative": 0,
         "wait": time_bin(legend.horizon // 8),
         "sojourn": time_bin(legend.horizon),
     }

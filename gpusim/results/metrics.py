@@ -124,7 +124,7 @@ class Metrics:
         return variance.scaled(self.tick**2 * n / (n - 1) if n > 1 else math.nan)
 
     def _quantile(self, recipe: catalog.Quantile) -> Statistic:
-        parts = [self.tally.histograms[self.legend.histogram_index[label]] for label in recipe.histograms]
+        parts = [self.tally.histogram(self.legend, label) for label in recipe.histograms]
         counts = np.zeros(max((part.shape for part in parts), default=(len(self.groups.sizes), 1, 1)))
         for part in parts:
             counts[..., : part.shape[-1]] += part

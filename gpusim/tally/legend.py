@@ -21,6 +21,8 @@ def slot_names(enum: str) -> list[str]:
 
 INTERVAL_SLOTS = slot_names("Total")[: K.COMPLETED]
 
+SIGNS = ("value", "negative")  # how the labels of a measure's two histograms end
+
 
 @dataclass(frozen=True, kw_only=True)
 class Legend:
@@ -109,7 +111,8 @@ class Legend:
         shapes |= {("system", "present"): occupancy} if self.system else {}
         shapes |= {(*owner, "wait"): binned for owner in nodes * self.has_waits}
         shapes |= {(*owner, "sojourn"): binned for owner in [*nodes, *journeys] * self.has_sojourns}
-        return shapes | {("measure", name, "value"): (FEW_GROUPS, 2) for name in self.binned_measures}
+        # Few measures have negative values, so those have a histogram of their own, which can stay narrow.
+        return shapes | {("measure", name, sign): binned for name in self.binned_measures for sign in SIGNS}
 
     @cached_property
     def histogram_index(self) -> dict[Label, int]:

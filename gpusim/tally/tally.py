@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusim.tally.headers import K
-from gpusim.tally.legend import Legend
+from gpusim.tally.legend import SIGNS, Label, Legend
 
 Ranges = tuple[tuple[int, int], ...]  # sorted, disjoint, half-open
 
@@ -98,6 +98,14 @@ class Tally:
         for start, stop in self.ranges:
             sizes += (stop - start) // groups + ((group - start % groups) % groups < (stop - start) % groups)
         return sizes
+
+    def histogram(self, legend: Legend, label: Label) -> np.ndarray:
+        """As quantiles and files have it: that of a measure has a row for each sign."""
+        if label[0] != "measure":
+            return self.histograms[legend.histogram_index[label]]
+        rows = [self.histograms[legend.histogram_index[(*label[:2], sign)]] for sign in SIGNS]
+        width = max(row.shape[-1] for row in rows)
+        return np.concatenate([np.pad(row, ((0, 0), (0, 0), (0, width - row.shape[-1]))) for row in rows], axis=1)
 
     def __add__(self, other: "Tally") -> "Tally":
         if not self.ranges:

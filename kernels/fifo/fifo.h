@@ -42,7 +42,7 @@ template <int SERVERS> struct Fifo {
 
   INLINE void start(i64 replication) {
     const Station &station = job.station(0);
-    servers.clear(first_servers(job, station), h.server_room);
+    servers.clear(station.most_servers, h.server_room, first_off_duty(job, station));
     places.clear(station.held_places, h.customer_room);
     line.clear(station.queue_level, h.customer_room);
     if (HAS_RATES || HAS_SHIFTS)

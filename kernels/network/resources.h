@@ -31,7 +31,7 @@ struct Resources {
   INLINE Memory few_servers(Memory sums) const { return HAS_CLASSES ? memory.from(sums[SERVERS_AT]) : sums.from(POOL); }
 
   INLINE void clear(const Job &job) const {
-    servers().clear(first_servers(job, station));
+    servers().clear(station.most_servers - first_off_duty(job, station));
     if (HAS_BLOCKING || (HAS_LIMITS && PLACES_RISE))
       PlaceRing{memory.from(station.places_at)}.clear(HAS_BLOCKING ? station.most_present : station.held_places);
     else if (is_limited())

@@ -97,8 +97,9 @@ template <int SLOTS, bool ONLY_SHIFTS = false> struct Pool {
     return {at, SLOTS, true};
   }
   INLINE void reload() { UNROLL for (int i = 0; i < SLOTS; i++) free[i] = ticks(at.lanes(i * LANES)); }
-  INLINE void clear(i64 size, int) {
-    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = spread(i < (int)size ? 0 : NEVER);
+  // Of `size` slots, or as many as there is room for, some may start `unused`.
+  INLINE void clear(i64 size, int, i64 unused = 0) {
+    UNROLL for (int i = 0; i < SLOTS; i++) free[i] = spread(i < (int)(size - unused) ? 0 : NEVER);
   }
   INLINE Ticks earliest() const { return free[0]; }
   INLINE bool cramped(Mask) const { return false; }
@@ -145,7 +146,7 @@ struct Ring {
 // Without limit: always free.
 template <bool ONLY_SHIFTS> struct Pool<0, ONLY_SHIFTS> {
   INLINE Pool(Memory) {}
-  INLINE void clear(i64, int) {}
+  INLINE void clear(i64, int, i64 = 0) {}
   INLINE Ticks earliest() const { return spread(0); }
   INLINE bool cramped(Mask) const { return false; }
   INLINE void hold(Mask, Ticks) {}
@@ -161,10 +162,10 @@ template <bool ONLY_SHIFTS> struct Pool<STORED, ONLY_SHIFTS> {
   INLINE bool sorted() const { return slots <= MOST_SORTED; }
   INLINE StoredPools stored() const { return {at, slots, sorted()}; }
   INLINE void reload() const {}
-  INLINE void clear(i64 size, int room) {
+  INLINE void clear(i64 size, int room, i64 unused = 0) {
     slots = (int)lesser<i64>(size, room);
     partial = room < size;
-    stored().of(0).clear(size, [to = at](Index i, i64 word) { to.set_lanes(i * LANES, Wholes{} + word); });
+    stored().of(0).clear(size - unused, [to = at](Index i, i64 word) { to.set_lanes(i * LANES, Wholes{} + word); });
   }
   INLINE Ticks earliest() const {
     if (sorted())

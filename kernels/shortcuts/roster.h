@@ -16,8 +16,8 @@ struct Allowance {
   INLINE bool overdrawn() const { return (left[0] | left[1]) < 0; }
 };
 
-INLINE i64 first_servers(const Job &job, const Station &station) {
-  return HAS_SHIFTS && station.schedule >= 0 ? job.segment(station.schedule).servers : station.most_servers;
+INLINE i64 first_off_duty(const Job &job, const Station &station) {
+  return HAS_SHIFTS && station.schedule >= 0 ? station.most_servers - job.segment(station.schedule).servers : 0;
 }
 
 struct Roster {
@@ -26,7 +26,7 @@ struct Roster {
   static_assert((int)OFF_DUTY <= ROSTER_WORDS, "");
   Memory at;
 
-  // The pool starts with the `first_servers`.
+  // The pool starts without the `first_off_duty`.
   INLINE void start(const Job &job, const Station &station) const {
     at[CHANGE_AT] = NEVER;
     at[DUTY_AREA] = 0;

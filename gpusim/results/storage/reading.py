@@ -11,7 +11,7 @@ from gpusim.results.record import Record
 from gpusim.results.storage import format_1
 from gpusim.results.storage.hdf5 import counts_name, get_array, get_json, get_model, get_tables
 from gpusim.tally.bins import BINS
-from gpusim.tally.legend import INTERVAL_SLOTS, Legend
+from gpusim.tally.legend import INTERVAL_SLOTS, SIGNS, Label, Legend
 from gpusim.tally.tally import Tally, joined, trimmed
 
 
@@ -27,18 +27,22 @@ def _by_name(sums: np.ndarray, stored: Any, wanted: list[Any]) -> np.ndarray:
     return arranged
 
 
+def _read_histogram(root: h5py.Group, places: dict[Label, int], label: Label, groups: int) -> np.ndarray:
+    if groups == 1:
+        return get_array(root, counts_name(label))[None]
+    if label[0] != "measure":
+        return get_array(root, f"tally/histogram_{places[label]}/counts")
+    by_sign = get_array(root, f"tally/histogram_{places[(*label[:2], 'value')]}/counts")
+    return np.split(by_sign, len(SIGNS), axis=1)[SIGNS.index(label[-1])]
+
+
 def _read_tally(root: h5py.Group, names: dict[str, Any], legend: Legend, ranges: Any) -> Tally:
     empty, group = Tally.empty(legend), root["tally"]
     sums, intervals = _by_name(get_array(group, "sums"), names["slots"], legend.slots), empty.intervals
     if legend.intervals:
         intervals = _by_name(get_array(group, "intervals"), names["interval_slots"], INTERVAL_SLOTS)
     places = {label: i for i, label in enumerate(_tuples(names["histograms"]))}
-    histograms = [
-        get_array(group, f"histogram_{places[label]}/counts")
-        if groups > 1
-        else get_array(root, counts_name(label))[None]
-        for label, (groups, _) in legend.histograms.items()
-    ]
+    histograms = [_read_histogram(root, places, label, groups) for label, (groups, _) in legend.histograms.items()]
     tally = Tally(joined(map(tuple, ranges)), sums, intervals, tuple(map(trimmed, histograms)), empty.log)
     if (
         (names["bins"], tally.replications) != (BINS, root.attrs["replications"])

@@ -21,17 +21,19 @@ from gpusim.version import __version__
 
 def _write_tally(group: h5py.Group, record: Record) -> None:
     legend, tally = record.legend, record.tally
+    labels = [label for label in legend.histograms if label[-1] != "negative"]
     names = {
         "slots": legend.slots,
         "interval_slots": INTERVAL_SLOTS,
-        "histograms": list(legend.histograms),
+        "histograms": labels,
         "bins": BINS,
     }
     put_json(group, "legend", asdict(legend) | names | {"tick": 1 / legend.clock.per_unit})
     put_array(group, "sums", tally.sums, "word", "group", "slot")
     if legend.intervals:
         put_array(group, "intervals", tally.intervals, "word", "interval_group", "station", "interval", "interval_slot")
-    for i, counts in enumerate(tally.histograms):
+    for i, label in enumerate(labels):
+        counts = tally.histogram(legend, label)
         if len(counts) > 1:  # else the station's own counts are all there is to it
             put_array(group.create_group(f"histogram_{i}"), "counts", counts, "histogram_group", "row", "value")
     if record.tables:

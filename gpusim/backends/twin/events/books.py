@@ -174,7 +174,7 @@ class Books:
             self.measured[m] += value * weight
             self.weights[m] += weight
             if measure.histogram >= 0:
-                self.count(measure.histogram, int(value < 0), value_bin(value))
+                self.count(measure.histogram + int(value < 0), 0, value_bin(value))
 
     def _post_mean_waits(self) -> None:
         rows: dict[int, set[int]] = {}
