@@ -261,7 +261,7 @@ def series_model(seed):
     stations = {
         name: {
             "service": rng.choice([*rounded, *[{"dist": "exponential", "mean": rng.choice([0.5, 1.5])}] * (seed % 4)]),
-            "when_full": rng.choice(["block"] * 3 + ["lose"]),
+            "when_full": rng.choice(["block"] * 3 * (seed % 5 > 0) + ["lose"]),
             **rng.choice([{}, {"capacity": rng.choice([1, 12])}, *[{"waiting_room": rng.randint(0, 2)}] * 3]),
             **some(rng, 0.3, wait_target=1),
         }

@@ -138,9 +138,9 @@ def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[s
 
 
 def is_series(arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
-    """Whether it has blocking, and stations of one server each that one source or one other station feeds."""
+    """Whether it has stations of one server each that one source or one other station feeds."""
     stations, nodes = arrays["Station"], arrays["Node"]
-    if not stations["blocks"].any() or (stations["most_servers"] != 1).any():
+    if (stations["most_servers"] != 1).any():
         return False
     names = list(routes)
     fed = [names[site] for site in stations["site"][nodes["station"][outside_sources(nodes)]]]

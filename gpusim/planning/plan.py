@@ -90,7 +90,7 @@ class Plan:
         if len(self.nodes) > 1 or self.legend.system:
             limits = np.concatenate([self.stations["held_places"], self.stations["queue_level"]])
             fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS
-            return ("series" if self.header["is_series"] else "network") if fits else "event"
+            return ("series" if self._is_series else "network") if fits else "event"
         drawn, parts = self.streams["kind"] != K.CONSTANT, self.arrays["Part"]
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), parts["scale"].max(initial=0))
@@ -101,10 +101,13 @@ class Plan:
         return "fifo" if fits and len(outside_sources(self.nodes)) else "event"
 
     @property
+    def _is_series(self) -> bool:
+        return bool(self.header["is_series"]) and self.features <= SERIES_FEATURES
+
+    @property
     def _known_on_arrival(self) -> bool:
         """Whether a visit's whole course follows from those who came before, and every visit ends."""
-        known = SERIES_FEATURES if self.header["is_series"] else SHORTCUT_FEATURES
-        if not self.features <= known or self.header["stop_after"] < NEVER:
+        if not (self._is_series or self.features <= SHORTCUT_FEATURES) or self.header["stop_after"] < NEVER:
             return False
         if any(expression.role != K.AT_END for expression in self.expressions):
             return False

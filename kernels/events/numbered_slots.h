@@ -2,7 +2,7 @@
 #pragma once
 #include "events/timer.h"
 
-constexpr i64 TOO_LATE = FOREVER >> SLOT_BITS, EMPTY_KEY = TOO_LATE << SLOT_BITS;
+constexpr i64 TOO_LATE = NEVER >> SLOT_BITS, EMPTY_KEY = TOO_LATE << SLOT_BITS;
 
 INLINE void empty_slot(Replication &r, u32 slot);
 

@@ -149,7 +149,7 @@ COLUMNS(POOLS) struct PoolState {
 // The system itself. If it is small, it lies in a GPU's shared memory or on a CPU's stack.
 struct alignas(8) Core {
   ONLY(HAS_SCANNED_SLOTS) i64 slot_keys[SLOTS];
-  ONLY(HAS_TREE_SLOTS) i64 slot_tree[TREE_NODES];
+  ONLY(HAS_TREE_SLOTS) double slot_tree[TREE_NODES];
   ONLY(HAS_SCANNED_SLOTS, HAS_TREE_SLOTS) u32 slot_tags[SLOTS];
   StationStates stations;
   LineState lines[LINE_ROOM];                   // see `leading_line`

@@ -2,9 +2,6 @@
 #pragma once
 #include "shortcuts/keys.h"
 
-// Keys are compared as doubles, which have a min and a max. This keeps them above the subnormal ones.
-constexpr i64 KEY_LEAD = 1LL << 52;
-
 // The leaves are from `room` on. A node holds a time and its leaf, and the leaf's own key lies `room` further on.
 struct Overflow {
   const Memory words; // 3 * room
@@ -12,18 +9,12 @@ struct Overflow {
   Index root = room, count = 0;
 
   INLINE Overflow(Memory memory, int room) : words(memory), room(room) {}
-  INLINE double &node(Index i) const { return (double &)words[i]; }
   INLINE i64 &key_at(Index leaf) const { return words[room + leaf]; }
   INLINE i64 first() const { return key_at(leaf_in(words[root])); }
 
   INLINE void set(Index leaf, i64 key) const {
     key_at(leaf) = key;
-    double least = double_of(key_of(time_in(key), leaf) + KEY_LEAD);
-    for (Index i = leaf; i > root; i >>= 1) {
-      node(i) = least;
-      least = lesser(least, node(i ^= 1));
-    }
-    node(root) = least;
+    climb((double *)words.base, root, leaf, comparable(key_of(time_in(key), leaf)));
   }
 
   // Takes in `key`, and gives up the least of all.

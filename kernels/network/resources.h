@@ -32,8 +32,8 @@ struct Resources {
 
   INLINE void clear(const Job &job) const {
     servers().clear(station.most_servers - first_off_duty(job, station));
-    if (HAS_BLOCKING || (HAS_LIMITS && PLACES_RISE))
-      PlaceRing{memory.from(station.places_at)}.clear(HAS_BLOCKING ? station.most_present : station.held_places);
+    if (HAS_SERIES || (HAS_LIMITS && PLACES_RISE))
+      PlaceRing{memory.from(station.places_at)}.clear(HAS_SERIES ? station.most_present : station.held_places);
     else if (is_limited())
       places().clear(NEVER);
     if (has_level()) {

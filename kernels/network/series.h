@@ -1,4 +1,4 @@
-// Single FIFO servers that block, where one source feeds the first and one station each of the others. Nobody
+// Single FIFO servers, which may block, where one source feeds the first and one station each of the others. Nobody
 // overtakes, so a customer's whole journey follows from those who came before: it leaves a server when it is done and a
 // place at the next is free. Gives the same bits as the event kernel. CPU only.
 #pragma once
@@ -16,13 +16,14 @@ struct Series : Nodes {
   // Serves one who has joined `now`, and returns when it leaves.
   INLINE i64 serve(Memory sums, Memory page, Journey &journey, i64 now) const {
     const i64 starts = greater(sums[POOL], now), done = starts + page[SERVICES], goal = page[GOALS];
-    const bool may_block = goal >= 0 && station_of(node_at(goal)).blocks;
+    const bool may_block = HAS_BLOCKING && goal >= 0 && station_of(node_at(goal)).blocks;
     const i64 leaves = may_block ? greater(done, ring(node_at(goal)).earliest()) : done;
     journey = {goal, true, journey.entered, journey.wait + starts - now};
     sums[POOL] = leaves;
     sums[BLOCKED_AREA] += job.clip(leaves) - job.clip(done);
     page[SERVICES] = leaves - starts; // so the page counts it as busy while it is blocked
-    ring(sums).hold(leaves);
+    if (HAS_LIMITS)
+      ring(sums).hold(leaves);
     return leaves;
   }
 
@@ -35,7 +36,7 @@ struct Series : Nodes {
     const i64 came = now;
     if (const i64 n = sums[NODE]; HAS_TRACE && recorded_service(n) >= 0)
       page[SERVICES] = recorded_service(n);
-    if (RARELY(ring(sums).earliest() > now)) {
+    if (HAS_LIMITS && RARELY(ring(sums).earliest() > now)) {
       journey.goal = ~(journey.goal + TURNED_AWAY);
       page[SERVICES] = LOST_VISIT;
     } else {

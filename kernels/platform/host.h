@@ -23,6 +23,10 @@ INLINE void multiply(u32 a, u32 b, u32 &high, u32 &low) {
   low = a * b;
 }
 
+// Keys are compared as doubles, which have a min and a max. The lead keeps them above the subnormal ones.
+constexpr i64 KEY_LEAD = 1LL << 52;
+INLINE double comparable(i64 key) { return double_of(key + KEY_LEAD); }
+
 // `pick(x < 0, a, b)`, in the two instructions that a compiler cannot be trusted to use.
 INLINE i64 pick_below_zero(i64 x, i64 a, i64 b) {
 #if defined(__x86_64__) && !defined(PORTABLE)

@@ -10,3 +10,12 @@ INLINE i64 key_of(i64 time, i64 leaf) { return (time << LEAF_BITS) + leaf; }
 INLINE i64 time_in(i64 key) { return key >> LEAF_BITS; }
 INLINE Index leaf_in(i64 key) { return key & LEAF_MASK; }
 INLINE i64 last_key_at(i64 time) { return key_of(time + 1, -1); }
+
+// Gives a leaf of a tournament tree its key, and each node above it the lesser of the two below.
+template <class Nodes, class Key> INLINE void climb(const Nodes nodes, Index root, Index leaf, Key key) {
+  ROLLED for (Index i = leaf; i > root; i >>= 1) {
+    nodes[i] = key;
+    key = lesser(key, nodes[i ^= 1]);
+  }
+  nodes[root] = key;
+}

@@ -42,14 +42,7 @@ struct Times {
   INLINE void clear(i64 size) const {
     clear(size, [&](Index i, i64 word) { (*this)[i] = word; });
   }
-  INLINE void set(Index leaf, i64 key) const {
-    const Times free = *this;
-    ROLLED for (Index i = leaf; i > 1; i >>= 1) {
-      free[i] = key;
-      key = lesser(key, free[i ^= 1]);
-    }
-    free[1] = key;
-  }
+  INLINE void set(Index leaf, i64 key) const { climb(*this, 1, leaf, key); }
 
   // Replaces the earliest time with `t`, if that is later.
   INLINE void hold(i64 t) const {

@@ -102,7 +102,7 @@ def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formul
 def _network(kernel: str, plans: Sequence[Plan], features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
     counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
     features -= {"PARTS", "ROUTING", "CHANCES", "STALLS", "FEED_FORWARD"}
-    features |= _room_features(plans) if kernel == "network" else {"BLOCKING"}
+    features |= _room_features(plans) if kernel == "network" else {"SERIES"}
     return Shortcut(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
 
 
@@ -113,8 +113,10 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
     formulas = tuple(sorted({code for plan in plans for code in codes_of(plan)}))
     if kernels == {"fifo"} and len({plan.features & FIFO_DRAWS for plan in plans}) == 1:
         return _fifo(plans, on_host, features, formulas)
-    if kernels in ({"network"}, {"series"}) and on_host:
-        return _network(kernels.pop(), plans, features, formulas)
+    if on_host and kernels == {"series"}:
+        return _network("series", plans, features, formulas)
+    if on_host and kernels <= {"network", "series"} and "BLOCKING" not in features:
+        return _network("network", plans, features, formulas)
     return None
 
 

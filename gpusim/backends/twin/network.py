@@ -17,7 +17,7 @@ Rows = list[tuple[int, ...]]
 def applies(plan: Plan) -> bool:
     """Without the feature PARTS every time is continuous, and so at least a tick."""
     is_open = plan.legend.system and plan.nodes["can_leave"].all()
-    return bool(plan.kernel == "network" and plan.features <= FEATURES and is_open and plan.visits < 1e5)
+    return bool(plan.kernel in ("network", "series") and plan.features <= FEATURES and is_open and plan.visits < 1e5)
 
 
 def _walk(world: World) -> tuple[Rows, Rows] | None:
