@@ -20,7 +20,7 @@ import gpusim
 
 LOOPS = with_numba.MODELS | with_numba_general.MODELS
 PEERS = {"cimba": with_cimba, "SimPy": with_simpy, "Ciw": with_ciw}
-SECONDS, LOOP_ROUNDS, OTHER_ROUNDS = 0.5, 9, 3
+SECONDS, LOOP_ROUNDS, OTHER_ROUNDS = 0.5, 15, 3
 NATIVE, NUMPY = "gpusim native", "gpusim numpy"
 NUMPY_BATCHES = {"mm1k": 8192, "callcenter": 8192, "network": 100}  # the FIFO path works on arrays of replications
 Work = Callable[[int], object]
@@ -74,12 +74,12 @@ def report(model: str, found: dict[str, tuple[list[float], object]], shown: list
         times, (mean, own_error) = found[who][0], mean_wait(found[who][1])
         if abs(mean - truth) > 4 * math.hypot(error, own_error):
             raise SystemExit(f"{who} gives a mean wait of {mean} for {model}, and gpusim {truth}")
-        figures = quartiles(np.multiply(times, 1e6)), quartiles(np.divide(times, native))
+        figures = map(quartiles, (np.multiply(times, 1e6), np.divide(times, native), min(times) / min(native)))
         print(f"| {model} | {who} | {' | '.join(figures)} | {mean:.4g} ± {1.96 * own_error:.2g} |", flush=True)
 
 
 def main() -> None:
-    print("| Model | Simulator | µs a replication | Times native's | Mean wait |\n" + "|---" * 5 + "|")
+    print("| Model | Simulator | µs a replication | Times native's | Best against best | Mean wait |\n" + "|---" * 6 + "|")
     for name, model in MODELS.items():
         ours = partial(gpusim.run, model, seed=1, threads=1, progress=False)
         native: dict[str, Work] = {NATIVE: partial(ours, backend="native")}

@@ -104,8 +104,8 @@ def startup(folder: Path) -> None:
     row("Reading a log of a million dated rows", f"{medians(1, partial(gpusim.load_model, model))[0]:.1f} s")
 
 
-def _line(stations: int) -> gpusim.Model:
-    each = {"service": gpusim.Exponential(mean=0.7)}
+def _line(stations: int, servers: int = 1) -> gpusim.Model:
+    each = {"service": gpusim.Exponential(mean=0.7 * servers), "servers": servers}
     line: dict[str, Any] = {
         str(i): each | {"routing": {str(i + 1): 1} if i + 1 < stations else {}} for i in range(stations)
     }
@@ -170,7 +170,8 @@ def scaling(folder: Path) -> None:
         for n in (1000, 100_000)
     ]
     row("A hundred times the customers waiting, 1,000 to 100,000 (priority)", ratio(*queues))
-    row("Ten times the stations, 3 to 30 in line", ratio(_line(3), _line(30)))
+    for kernel, servers in (("series", 1), ("network", 2)):
+        row(f"Ten times the stations, 3 to 30 in line ({kernel} kernel)", ratio(_line(3, servers), _line(30, servers)))
     for what, make in (("copies", _copies), ("pools", _pools), ("classes", _classes)):
         row(f"Ten times the {what} and the customers, 5 to 50", ratio(make(5), make(50)))
 
