@@ -79,7 +79,9 @@ def report(model: str, found: dict[str, tuple[list[float], object]], shown: list
 
 
 def main() -> None:
-    print("| Model | Simulator | µs a replication | Times native's | Best against best | Mean wait |\n" + "|---" * 6 + "|")
+    print(
+        "| Model | Simulator | µs a replication | Times native's | Best against best | Mean wait |\n" + "|---" * 6 + "|"
+    )
     for name, model in MODELS.items():
         ours = partial(gpusim.run, model, seed=1, threads=1, progress=False)
         native: dict[str, Work] = {NATIVE: partial(ours, backend="native")}

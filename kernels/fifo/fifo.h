@@ -73,8 +73,8 @@ template <int SERVERS> struct Fifo {
     const bool in_line = holds_line(job.station(0));
     const Ticks place = HAS_NO_ROOM && in_line ? lesser(places.earliest(), offered) : places.earliest();
     const Mask open = HAS_SHIFTS ? arrives : EVERY, fits = PLACE_SLOTS ? open & (place <= now) : open;
-    const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits, joins = arrives & fits;
-    const Mask waits = joins & (offered > now), passes = waits & (line.earliest() > now);
+    const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits;
+    const Mask waits = arrives & fits & (offered > now), passes = waits & (line.earliest() > now);
     if (RARELY(servers.cramped(waits)))
       return fail(NEED_SERVERS);
     if (RARELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
@@ -83,12 +83,12 @@ template <int SERVERS> struct Fifo {
     const Ticks gives_place_up = in_line ? offered : ends;
     places.hold(fits, HAS_PATIENCE ? choose(offered <= gives_up, gives_place_up, gives_up) : gives_place_up);
     v.came = now;
-    v.starts = choose(joins, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
-    v.leaves = choose(arrives & stays, ends, v.starts);
+    v.starts = choose(fits, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
+    v.leaves = choose(stays, ends, v.starts);
     if (MAY_LOSE)
-      v.admitted = joins;
+      v.admitted = fits;
     if (HAS_PATIENCE)
-      v.patient = arrives & stays;
+      v.patient = stays;
     if (HAS_LEVEL) {
       line.hold(EVERY, v.starts);
       passed |= passes;
@@ -168,7 +168,7 @@ template <int SERVERS> struct Fifo {
       intervals.forget_sums();
     }
     earlier_wait += wholes(sums.wait);
-    earlier_joined += sums.joined;
+    earlier_joined += sums.all_joined();
     sums = {};
     return !any(earlier_wait >= NEVER);
   }
@@ -198,7 +198,7 @@ template <int SERVERS> struct Fifo {
     for (int l = 0; l < lanes; l++) {
       const Row own = row(replication, l);
       sums.add_lane(own, l);
-      own.add_mean_wait(0, 0, lane(earlier_wait + wholes(sums.wait), l), lane(earlier_joined + sums.joined, l));
+      own.add_mean_wait(0, 0, lane(earlier_wait + wholes(sums.wait), l), lane(earlier_joined + sums.all_joined(), l));
       take_measures(own);
     }
     decltype(changes.lanes(0)) so_far{}, most{};

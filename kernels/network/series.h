@@ -44,10 +44,7 @@ struct Series : Nodes {
     }
     page[CAME] = came;
     page[LEFT] = now;
-    if (USUALLY(now <= h.horizon))
-      return true;
-    page[LEFT] = came <= h.horizon ? now : came;
-    return now < LAST_TIME && allowance().take(true, 2); // a visit is up to four events
+    return USUALLY(now <= h.horizon) || (now < LAST_TIME && allowance().take(true, 2)); // a visit is up to four events
   }
 
   // Those who come after the horizon change nothing, but tell whether the event kernel would stop following.

@@ -61,9 +61,8 @@ struct NetworkSums {
   INLINE Visits visits_at(Memory page) const {
     const Wholes service = page.lanes(SERVICES), left = page.lanes(LEFT);
     const Ticks came = ticks(page.lanes(CAME));
-    const Mask made = came <= spread(h.horizon);
-    return {came, choose(made & (service > 0), ticks(left - service), ticks(left)), ticks(left),
-            MAY_LOSE ? made & (service != (int)LOST_VISIT) : made, HAS_PATIENCE ? made & (service >= 0) : made};
+    const Mask has_service = (came <= spread(h.horizon)) & (service > 0); // past its end, a page holds only draws
+    return {came, ticks(left - (service & has_service)), ticks(left), service != (int)LOST_VISIT, service >= 0};
   }
 
   // Returns false if a sum has grown too large.

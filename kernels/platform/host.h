@@ -106,6 +106,7 @@ constexpr int MOST_SORTED = 8 * LANES; // a pool in storage is a tree past this 
 
 // Work is done in stages, each finishing a whole batch before the next begins: run together, they would wait on one
 // another's latency and run out of registers. This keeps the compiler from merging them again.
+// A stage's loop is not unrolled: a core that two threads share has too little cache for the instructions.
 template <class T> INLINE void end_stage(T &batch) { asm volatile("" : : "r"(&batch) : "memory"); }
 
 INLINE u32 active_threads() { return 1; }

@@ -17,13 +17,11 @@ INLINE Wholes time_bins(Ticks time) {
 // Lane `l` belongs to `replication + l * step`.
 template <bool STAYS>
 INLINE void count_times(const Job &job, int n, i64 replication, int step, int lanes, const Visits v[BATCH]) {
-  const Ticks horizon = spread(job.h->horizon), warmup = spread(job.h->warmup);
   Wholes bins[BATCH];
   Count counts{};
   Ticks longest{};
   UNROLL for (int i = 0; i < BATCH; i++) {
-    const Mask joins = MAY_LOSE ? v[i].admitted : v[i].came <= horizon;
-    const Mask counted = HAS_WARMUP ? joins & (v[i].came >= warmup) : joins;
+    const Mask counted = is_counted(*job.h, v[i]) & (MAY_LOSE ? v[i].admitted : EVERY);
     const Ticks time = only(counted, (STAYS ? v[i].leaves : v[i].starts) - v[i].came);
     longest = greater(longest, time);
     bins[i] = time_bins(time);
@@ -44,7 +42,7 @@ INLINE Ticks add_between(const Job &job, const Station &station, const Visits v[
   const Ticks last = lesser(end, spread(job.h->horizon + 1));
   Ticks next = spread(NEVER);
   for (int i = BATCH - 1; i >= 0; i--) {
-    sums.add<true>(job, station, v[i], (v[i].came >= start) & (v[i].came < last));
+    sums.add(station, v[i], (v[i].came >= start) & (v[i].came < last));
     next = choose(v[i].came >= end, v[i].came, next);
   }
   return next;

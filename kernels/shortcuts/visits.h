@@ -10,51 +10,57 @@ constexpr bool PLACES_RISE = !HAS_PATIENCE && !HAS_HELD_STAYS;
 // Whether a customer holds a place only while waiting, and needs none if a server is free.
 INLINE bool holds_line(const Station &station) { return !HAS_HELD_STAYS || station.holds_line; }
 
-// One who is lost, or comes after the horizon, starts and leaves on coming.
+// One who is lost starts and leaves on coming. Of one who comes after the horizon, only that counts.
 struct Visits {
   Ticks came, starts, leaves;
   Mask admitted, patient; // set only where the model can make them false
+
+  INLINE Mask is_served() const { return HAS_PATIENCE ? patient : MAY_LOSE ? admitted : EVERY; }
 };
+
+INLINE Mask is_counted(const Header &h, const Visits &v) {
+  return (v.came <= spread(h.horizon)) & (HAS_WARMUP ? v.came >= spread(h.warmup) : EVERY);
+}
 
 struct VisitSums {
   Ticks wait{}, sojourn{}, queue_area{}, number_area{};
-  Count arrivals{}, joined{}, abandoned{}, waited{}, on_time{}, completed{};
+  Count arrivals{}, joined{}, served{}, waited{}, on_time{}, completed{};
 
-  // `INNER` visits need no clipping to the window, and are left out of the areas.
-  template <bool INNER> INLINE void add(const Job &job, const Station &station, const Visits &v, Mask counted) {
-    const Header &h = *job.h;
-    const Ticks horizon = spread(h.horizon), warmup = spread(h.warmup), opening = spread(h.warmup ? h.warmup : -1);
+  // The outcomes of some visits that came inside the horizon.
+  INLINE void add(const Station &station, const Visits &v, Mask counted) {
     const Ticks waits = v.starts - v.came;
-    const Mask arrives = INNER ? EVERY : v.came <= horizon, joins = MAY_LOSE ? v.admitted : arrives;
-    const Mask served = HAS_PATIENCE ? v.patient : joins, done = INNER ? served : served & (v.leaves <= horizon);
+    count(arrivals, counted);
     if (MAY_LOSE)
-      count(arrivals, arrives & counted);
-    count(joined, joins & counted);
-    count(waited, counted & (waits > 0));
-    count(completed, HAS_WARMUP && !INNER ? done & (v.leaves > opening) : done);
+      count(joined, counted & v.admitted);
     if (HAS_PATIENCE)
-      count(abandoned, joins & counted & !served);
+      count(served, counted & v.is_served());
     if (HAS_TARGET)
-      count(on_time, served & counted & (waits <= spread(station.wait_target)));
+      count(on_time, counted & v.is_served() & (waits <= spread(station.wait_target)));
+    count(waited, counted & (waits > 0));
     wait += only(counted, waits);
     sojourn += only(counted, v.leaves - v.came);
-    if (!INNER) {
-      auto clip = [&](Ticks t) { return lesser(HAS_WARMUP ? greater(t, warmup) : t, horizon); };
-      queue_area += clip(v.starts) - clip(v.came);
-      number_area += clip(v.leaves) - clip(v.came);
-    }
   }
+  // What a visit adds to the window, if it may pass an edge.
+  INLINE void add_clipped(const Header &h, const Visits &v) {
+    const Ticks horizon = spread(h.horizon), warmup = spread(h.warmup), opening = spread(h.warmup ? h.warmup : -1);
+    auto clip = [&](Ticks t) { return lesser(HAS_WARMUP ? greater(t, warmup) : t, horizon); };
+    count(completed, v.is_served() & (v.leaves <= horizon) & (HAS_WARMUP ? v.leaves > opening : EVERY));
+    queue_area += clip(v.starts) - clip(v.came);
+    number_area += clip(v.leaves) - clip(v.came);
+  }
+  INLINE Count all_joined() const { return MAY_LOSE ? joined : arrivals; }
+  INLINE Count all_served() const { return HAS_PATIENCE ? served : all_joined(); }
 
   // Calls `counts` or `times` with each Total and its lanes.
   template <class Counts, class Sums> INLINE void each(Counts counts, Sums times) const {
-    counts(ARRIVALS, MAY_LOSE ? arrivals : joined);
-    counts(ENDED, joined);
+    counts(ARRIVALS, arrivals);
+    counts(ENDED, all_joined());
     counts(WAITED, waited);
     counts(COMPLETED, completed);
     if (MAY_LOSE)
       counts(LOST, arrivals - joined);
     if (HAS_PATIENCE)
-      counts(ABANDONED, abandoned);
+      counts(ABANDONED, all_joined() - served);
     if (HAS_TARGET)
       counts(ON_TIME, on_time);
     times(WAIT, wholes(wait));
@@ -104,16 +110,19 @@ INLINE void count_batch(const Job &job, const Station &station, const Visits v[B
   if (BATCH > 1 &&
       !any(HAS_WARMUP ? (last_exit > horizon) | (v[0].came <= spread(job.h->warmup)) : last_exit > horizon)) {
     const Ticks wait = sums.wait, sojourn = sums.sojourn;
+    const Count served = sums.all_served();
     for (int i = 0; i < BATCH; i++) {
-      sums.add<true>(job, station, v[i], EVERY);
+      sums.add(station, v[i], EVERY);
       marks.came[i] = grid.place(v[i].came);
       marks.left[i] = grid.place(v[i].leaves);
     }
+    sums.completed += sums.all_served() - served;
     sums.queue_area += sums.wait - wait;
     sums.number_area += sums.sojourn - sojourn;
   } else {
     for (int i = 0; i < BATCH; i++) {
-      sums.add<false>(job, station, v[i], HAS_WARMUP ? v[i].came >= spread(job.h->warmup) : EVERY);
+      sums.add(station, v[i], is_counted(*job.h, v[i]));
+      sums.add_clipped(*job.h, v[i]);
       marks.came[i] = grid.place(v[i].came, v[i].came <= horizon);
       marks.left[i] = grid.place(v[i].leaves, v[i].leaves <= horizon);
     }
