@@ -5,6 +5,7 @@ Usage: python scripts/benchmark_kinds.py [kinds] [options]
 The ratios of `kinds` are to the Numba loop for the model that was changed, visit for visit, in alternating rounds.
 """
 
+import math
 import sys
 from functools import partial
 from typing import Any
@@ -16,7 +17,7 @@ from benchmark_models import MODELS
 import gpusim
 from gpusim.results.spread import with_spread
 
-ROUNDS = 5
+ROUNDS = 9
 HOURS = [0, 120, 240, 360]
 DAY = {
     "arrival_rate": {"at": HOURS, "values": [1.6, 3.2, 2.8, 2]},
@@ -69,6 +70,7 @@ CHANGES: dict[str, dict[str, dict[str, Any] | gpusim.Model]] = {
     },
     "line": {
         "a tenth scrapped at b, with quantiles": at("b", routing={"c": 0.9}) | {"sojourn_quantiles": [0.9]},
+        "no limits": {f"stations.{name}.waiting_room": math.inf for name in "abcd"},
         "`queue_level`": at("a", queue_level=5),
         "two slower servers at b": at("b", servers=2, service=exponential(2)),
     },

@@ -96,6 +96,14 @@ def test_a_line_in_which_customers_can_overtake_is_no_series():
     assert [plan_for(model, 1).kernel for model in (line, *others)] == ["series", *["event"] * 4]
 
 
+def test_a_line_that_does_not_block_shares_the_network_kernel_with_others():
+    line = tandem(20, waiting_room=1, when_full="lose")
+    plans = [plan_for(model, 1) for model in (line, line.with_values({"stations.b.servers": 2}))]
+    assert [variant_for(some, on_host=True).kernel for some in (plans[:1], plans)] == ["series", "network"]
+    assert_same_as_numpy("native", plans[:1])
+    assert_same_as_numpy("native", plans)
+
+
 def tandem(horizon, top=None, **second):
     stations = {
         "a": {"arrival_rate": 1, "service": exp(0.5), "routing": {"b": 1}},
@@ -188,9 +196,16 @@ def test_sums_too_large_for_doubles_are_set_aside(compiled):
     assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(5))
 
 
-def test_a_crowded_network_hands_over():
-    assert assert_same_as_the_event_kernel("native", tandem(5000, {"drain": True}, service=exp(3)), "network", range(2))
-    assert not assert_same_as_the_event_kernel("native", tandem(12000, service=exp(50)), "network", range(2))
+def test_a_crowded_network_hands_over_and_a_crowded_series_need_not():
+    crowded, too_crowded = (
+        tandem(5000, {"drain": True}, service=exp(6), servers=2),
+        tandem(12000, service=exp(100), servers=2),
+    )
+    assert assert_same_as_the_event_kernel("native", crowded, "network", range(2))
+    assert not assert_same_as_the_event_kernel("native", too_crowded, "network", range(2))
+    assert assert_same_as_the_event_kernel(
+        "native", tandem(80_000, {"drain": True}, service=exp(2)), "series", range(2)
+    )
 
 
 def test_very_many_changes_of_rate_hand_over():

@@ -13,7 +13,8 @@ constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
 
 constexpr bool ARE_PLACES_MANY =
     PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? MOST_SHIFTED : MOST_SHIFTED_ON_DEVICE);
-typedef Either<PLACES_RISE && ARE_PLACES_MANY, Ring, Pool<PLACE_SLOTS, PLACES_RISE && !HAS_SPARE_PLACES>>::type Room;
+typedef Either<HAS_RISING_PLACES && ARE_PLACES_MANY, Ring,
+               Pool<PLACE_SLOTS, HAS_RISING_PLACES && !HAS_SPARE_PLACES>>::type Room;
 
 template <int SERVERS> struct Fifo {
   const Job &job;

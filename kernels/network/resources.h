@@ -32,7 +32,7 @@ struct Resources {
 
   INLINE void clear(const Job &job) const {
     servers().clear(station.most_servers - first_off_duty(job, station));
-    if (HAS_SERIES || (HAS_LIMITS && PLACES_RISE))
+    if (HAS_SERIES || (HAS_LIMITS && HAS_RISING_PLACES))
       PlaceRing{memory.from(station.places_at)}.clear(HAS_SERIES ? station.most_present : station.held_places);
     else if (is_limited())
       places().clear(NEVER);
@@ -52,7 +52,7 @@ struct Resources {
   INLINE bool has_place(Memory sums, i64 now, i64 offered) const {
     if (!HAS_LIMITS || (HAS_NO_ROOM && holds_line(station) && offered == now))
       return true;
-    return PLACES_RISE ? ring(sums).earliest() <= now : !is_limited() || places().earliest() <= now;
+    return HAS_RISING_PLACES ? ring(sums).earliest() <= now : !is_limited() || places().earliest() <= now;
   }
 
   INLINE void hold_server(Memory sums, bool is_served, i64 leaves) const {
@@ -63,7 +63,7 @@ struct Resources {
       servers().hold(held);
   }
   INLINE void hold_place(Memory sums, i64 starts, i64 leaves) const {
-    if (HAS_LIMITS && PLACES_RISE)
+    if (HAS_LIMITS && HAS_RISING_PLACES)
       ring(sums).hold(starts);
     else if (is_limited())
       places().hold(holds_line(station) ? starts : leaves);

@@ -4,8 +4,6 @@
 #include "shortcuts/row.h"
 
 constexpr bool MAY_LOSE = PLACE_SLOTS || HAS_LIMITS;
-// Services start in the order of arrival, and so do places in a line fall free, unless some abandon.
-constexpr bool PLACES_RISE = !HAS_PATIENCE && !HAS_HELD_STAYS;
 
 // Whether a customer holds a place only while waiting, and needs none if a server is free.
 INLINE bool holds_line(const Station &station) { return !HAS_HELD_STAYS || station.holds_line; }

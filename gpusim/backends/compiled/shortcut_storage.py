@@ -75,8 +75,8 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
         stations["line_at"][nodes["station"]] = nodes_at + K.TRAVEL_WORDS - K.POOL_WORDS
     header["changes_at"] = storage.take(MOST_LANES * (plan.legend.points + 1) * len(stations))
     header["calendar_at"] = storage.take(2 * header["source_room"])
-    header["customers_at"] = storage.take(3 * room.customers)
     if variant.kernel == "network":
+        header["customers_at"] = storage.take(3 * room.customers)
         header["people_at"] = storage.take(K.HANDOVER_WORDS * K.HANDOVER_ROOM + K.TRAVELER_WORDS * K.TRAVELER_ROOM)
 
 

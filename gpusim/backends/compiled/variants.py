@@ -20,6 +20,11 @@ POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
 LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
 
 
+def _do_places_rise(features: frozenset[str]) -> bool:
+    """Services start in the order of arrival, and so do places in a line fall free, unless some abandon."""
+    return features.isdisjoint({"PATIENCE", "HELD_STAYS"})
+
+
 @dataclass(frozen=True)
 class Shortcut:
     kernel: str
@@ -33,7 +38,9 @@ class Shortcut:
     def leaves(self, plan: Plan) -> float:
         """The size of the largest tree that it needs, with the room that the run has asked for."""
         room = plan.room
-        if self.kernel != "fifo":
+        if self.kernel == "series":
+            return 0
+        if self.kernel == "network":
             return max(room.customers, 2 * len(plan.nodes), room.servers * (self.server_slots == STORED))
         slots, rooms = (self.server_slots, self.place_slots, self.level_slots), (room.servers, *[room.customers] * 2)
         return max(min(plan.pools[i], rooms[i]) if slots[i] == STORED else 0 for i in range(3))
@@ -59,7 +66,8 @@ class Shortcut:
             "LEVEL_SLOTS": self.level_slots,
             "RESIDENT_BLOCKS": self.resident_blocks,
         }
-        features = self.features | ({"FEW_PRESENT"} if self.has_few_present else set())
+        implied = {"FEW_PRESENT": self.has_few_present, "RISING_PLACES": _do_places_rise(self.features)}
+        features = self.features | {name for name, holds in implied.items() if holds}
         headers = [HEADERS[self.kernel], "shortcuts/loop.h"]
         generated = {"generated/formulas.h": formulas_source(self.formulas)}
         return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, features, constants, generated)
@@ -89,8 +97,7 @@ def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formul
     servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
     servers = servers or STORED * ("SHIFTS" in features)
     features = (features - {"LIMITS", "STALLS", *NETWORK_SHAPES}) | _room_features(plans)
-    do_places_rise = features.isdisjoint({"PATIENCE", "HELD_STAYS"})
-    if do_places_rise and 0 < places <= (K.MOST_SHIFTED if on_host else K.MOST_SHIFTED_ON_DEVICE):
+    if _do_places_rise(features) and 0 < places <= (K.MOST_SHIFTED if on_host else K.MOST_SHIFTED_ON_DEVICE):
         sizes = {int(plan.pools[1]) for plan in plans}
         if len(sizes) == 1 and 0 not in sizes:
             places = sizes.pop()
