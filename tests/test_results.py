@@ -109,7 +109,7 @@ def test_a_measure_of_either_sign_has_its_quantiles_in_a_file(backend):
     assert tally_of(stored) == tally_of(result)
     assert_metrics(stored, {"measures.early_q25": -2, "measures.early_q90": 0.6}, 0.2)
     with h5py.File("r.h5") as file:
-        above, below = file["tally/histogram_1/counts"][()].sum(axis=(0, 2))
+        above, below = file["tally/histogram_1/counts"][()].sum(axis=(0, 2)).tolist()
     assert above + below == 4000 and below == pytest.approx(3000, abs=4 * math.sqrt(750))
 
 

@@ -196,16 +196,17 @@ def test_sums_too_large_for_doubles_are_set_aside(compiled):
     assert assert_same_as_the_event_kernel(compiled, model, "fifo", range(5))
 
 
-def test_a_crowded_network_hands_over_and_a_crowded_series_need_not():
-    crowded, too_crowded = (
-        tandem(5000, {"drain": True}, service=exp(6), servers=2),
-        tandem(12000, service=exp(100), servers=2),
-    )
+def test_a_crowded_network_hands_over():
+    crowded = tandem(5000, {"drain": True}, service=exp(6), servers=2)
     assert assert_same_as_the_event_kernel("native", crowded, "network", range(2))
-    assert not assert_same_as_the_event_kernel("native", too_crowded, "network", range(2))
-    assert assert_same_as_the_event_kernel(
-        "native", tandem(80_000, {"drain": True}, service=exp(2)), "series", range(2)
+    assert not assert_same_as_the_event_kernel(
+        "native", tandem(12000, service=exp(100), servers=2), "network", range(2)
     )
+
+
+def test_a_series_has_room_for_any_crowd():
+    model = tandem(20000, {"drain": True, "follow_limit": 10**6}, service=exp(2))
+    assert assert_same_as_the_event_kernel("native", model, "series", range(2))
 
 
 def test_very_many_changes_of_rate_hand_over():
