@@ -17,7 +17,8 @@ struct Visits {
 };
 
 INLINE Mask is_counted(const Header &h, const Visits &v) {
-  return (v.came <= spread(h.horizon)) & (HAS_WARMUP ? v.came >= spread(h.warmup) : EVERY);
+  const Mask arrives = BATCH > 1 ? v.came <= spread(h.horizon) : EVERY; // a batch of one is not taken past the horizon
+  return arrives & (HAS_WARMUP ? v.came >= spread(h.warmup) : EVERY);
 }
 
 struct VisitSums {
