@@ -6,7 +6,7 @@
 
 struct Doors : Nodes {
   const Memory people = memory.from(h.people_at); // the handovers, and then the travelers
-  i64 *next = page_end();                         // handover
+  i64 *next = page_end();                         // the next handover
   const i64 first_source = h.first_source, last_entry = lesser(h.doors, LAST_TIME);
 
   using Nodes::Nodes;

@@ -8,7 +8,7 @@
 enum HandoverWord {
   NEWCOMER,
   LEAVER = NEWCOMER + (int)HANDOVER_ROOM,
-  DUE = LEAVER + (int)HANDOVER_ROOM, // the last key that may go before the newcomer, and with no look at the horizon
+  DUE = LEAVER + (int)HANDOVER_ROOM, // the last key that may go without a look at the newcomer or the horizon
   HANDOVERS_END = DUE + (int)HANDOVER_ROOM
 };
 

@@ -8,7 +8,7 @@ constexpr bool MAY_LOSE = PLACE_SLOTS || HAS_LIMITS;
 // Whether a customer holds a place only while waiting, and needs none if a server is free.
 INLINE bool holds_line(const Station &station) { return !HAS_HELD_STAYS || station.holds_line; }
 
-// One who is lost starts and leaves on coming. Of one who comes after the horizon, only that counts.
+// One who is lost starts and leaves on coming. One who comes after the horizon is not counted.
 struct Visits {
   Ticks came, starts, leaves;
   Mask admitted, patient; // set only where the model can make them false
