@@ -21,14 +21,14 @@ struct Intervals {
   INLINE bool is_left_by(const Job &job, Ticks time) const { return any(inside(job, time) >= end); }
 
   INLINE void catch_up(const Job &job, i64 replication, int lanes, const VisitSums &sums) const {
-    const Count left = present; // a copy to take lanes from, so that the rest stays in registers
+    const Count numbers = present; // a copy to take lanes from, so that the rest stays in registers
     Wholes gained[COMPLETED];
     sums.each_by_interval([&](Total total, Wholes all) {
       gained[total] = all - added.lanes(total * LANES);
       added.set_lanes(total * LANES, all);
     });
     for (int l = 0; l < lanes; l++) {
-      u64 *const interval = interval_sums(job, 0, replication + l, lane(left, l));
+      u64 *const interval = interval_sums(job, 0, replication + l, lane(numbers, l));
       sums.each_by_interval(
           [&](Total total, Wholes) { add_to_interval(job, interval, total, lane(gained[total], l)); });
     }
@@ -47,7 +47,7 @@ struct Intervals {
   INLINE void cross(const Job &job, i64 replication, int lanes, const Visits batch[BATCH], const VisitSums &before) {
     const Ticks last = batch[BATCH - 1].came;
     do {
-      end_stage(*batch);
+      end_stage(*batch); // or some of this would be done ahead, for every batch
       VisitSums sums = before;
       const Ticks next = BATCH > 1 ? add_between(job, job.station(0), batch, spread(job.h->warmup), end, sums) : last;
       catch_up(job, replication, lanes, sums);
