@@ -209,6 +209,17 @@ def test_a_series_has_room_for_any_crowd():
     assert assert_same_as_the_event_kernel("native", model, "series", range(2))
 
 
+@pytest.mark.parametrize(("kernel", "servers"), [("series", 1), ("network", 2)])
+def test_a_long_line_is_followed_past_the_horizon_without_handing_over(kernel, servers):
+    each = {"service": exp(0.7 * servers), "servers": servers}
+    stations = {f"s{i}": each | {"routing": f"s{i + 1}"} for i in range(49)} | {"s49": each}
+    stations["s0"] |= {"arrival_rate": 1}
+    model = gpusim.load_model({"horizon": 400, "stations": stations})
+    plan = plan_for(model, 1)
+    native.NativeBackend().run(plan, range(200))
+    assert variant_for([plan], on_host=True).kernel == kernel
+
+
 def test_very_many_changes_of_rate_hand_over():
     model = one(1e5, arrival_rate={"at": [0, 0.5], "values": [0, 0.01], "repeat": 1}, service=exp(1))
     assert not assert_same_as_the_event_kernel("native", model, "fifo", range(2))

@@ -103,6 +103,7 @@ struct Network : Doors {
   INLINE Ending pass_horizon() const {
     if (memory[VISITS_INSIDE] < 0) {
       memory[VISITS_INSIDE] = visits;
+      allowance().add_for(memory[FOLLOWED]);
       if (!count_last_pages())
         return give_up(OUT_OF_RANGE);
     }

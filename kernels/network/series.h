@@ -28,7 +28,8 @@ struct Series : Nodes {
   }
 
   // Takes a customer to its goal, and `now` to when it leaves there. Returns false if the run is out of range.
-  INLINE bool visit(Journey &journey, i64 &now) const {
+  // The event kernel would have stopped before a visit that comes after `last_followed`.
+  INLINE bool visit(Journey &journey, i64 &now, i64 last_followed) const {
     const Memory sums = node_at(journey.goal);
     if (RARELY(sums[ON_PAGE] == PAGE) && !turn_page((int)sums[NODE], true))
       return false;
@@ -44,7 +45,10 @@ struct Series : Nodes {
     }
     page[CAME] = came;
     page[LEFT] = now;
-    return USUALLY(now <= h.horizon) || (now < LAST_TIME && allowance().take(true, 2)); // a visit is up to four events
+    if (USUALLY(now <= h.horizon))
+      return true;
+    const int steps = HAS_BLOCKING ? 2 : 1; // with blocking a visit is up to four events
+    return now < LAST_TIME && (came > last_followed || allowance().take(true, steps));
   }
 
   // Those who come after the horizon change nothing, but tell whether the event kernel would stop following.
@@ -57,12 +61,15 @@ struct Series : Nodes {
       Journey journey{goal_at(sums_of(source)), false, is_followed(source, came) ? came : -1, 0};
       i64 now = came;
       while (journey.goal >= 0) {
-        if (!visit(journey, now))
+        if (!visit(journey, now, came <= h.horizon ? NEVER : last_end))
           return false;
       }
       if (count_journey(journey, now) >= LARGEST_SUM)
         return false;
-      last_end = came <= h.horizon ? greater(last_end, now) : last_end;
+      if (RARELY(now > h.horizon) && came <= h.horizon) {
+        last_end = greater(last_end, now);
+        allowance().add_for(1);
+      }
     }
     return count_last_pages() && !allowance().overdrawn();
   }

@@ -13,6 +13,9 @@ struct Allowance {
     left[1] = h.follow_limit / 2;
   }
   INLINE bool take(bool past_horizon, i64 steps = 1) const { return (left[past_horizon] -= steps) >= 0; }
+  // A step is two events. The event kernel allows 100 more for each who is present at the horizon, whose visit takes
+  // one.
+  INLINE void add_for(i64 present) const { left[1] += 49 * present; }
   INLINE bool overdrawn() const { return (left[0] | left[1]) < 0; }
 };
 
