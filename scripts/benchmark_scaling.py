@@ -135,8 +135,11 @@ def _classes(count: int) -> gpusim.Model:
 
 def scaling(folder: Path) -> None:
     def ratio(small: gpusim.Model, large: gpusim.Model) -> str:
-        a, b = (statistics.median(seconds_per_replication(m, 0.5, backend="native", threads=1)) for m in (small, large))
-        return f"{b / a:.1f} times the time"
+        each = partial(seconds_per_replication, seconds=0.5, backend="native", threads=1)
+        counts = [max(round(0.5 / statistics.median(each(model))), 1) for model in (small, large)]
+        run = partial(gpusim.run, seed=1, backend="native", threads=1, progress=False)
+        a, b = medians(9, partial(run, small, counts[0]), partial(run, large, counts[1]))
+        return f"{b / counts[1] / (a / counts[0]):.1f} times the time"
 
     simulation(100)()
     one, two = medians(5, simulation(1e7, threads=1), simulation(1e7, threads=2))
