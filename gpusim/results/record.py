@@ -17,7 +17,7 @@ from gpusim.results.occupancy import Occupancy
 from gpusim.results.spread import spread_names
 from gpusim.tally.legend import SAMPLING_BLOCK, Legend
 from gpusim.tally.tables import Table
-from gpusim.tally.tally import Tally
+from gpusim.tally.tally import Tally, widened
 
 MOST_PADDED_STATES = 1024
 
@@ -78,7 +78,7 @@ class Record:
             self.model.stations[station],
         )
         if (states := spec.copies * spec.places(max(spec.staffing.values)) + 1) <= MOST_PADDED_STATES:
-            counts = np.pad(counts, ((0, 0), (0, 0), (0, max(int(states) - counts.shape[2], 0))))
+            counts = widened(counts, int(states))
         return Occupancy(counts, self.metrics.groups_of(len(counts)))
 
     def estimate(self, metric: str) -> Estimate:

@@ -65,6 +65,11 @@ def trimmed(counts: np.ndarray) -> np.ndarray:
     return counts[..., : used[-1] + 1 if len(used) else 1]
 
 
+def widened(counts: np.ndarray, width: int) -> np.ndarray:
+    """With empty columns added, to be at least this wide."""
+    return np.pad(counts, ((0, 0), (0, 0), (0, max(width - counts.shape[2], 0))))
+
+
 def as_floats(wide: np.ndarray) -> np.ndarray:
     """Contiguous, whatever the order of `wide` in memory."""
     return np.ascontiguousarray(wide[0] + wide[1] * 2.0**64 if wide[1].max(initial=0) else wide[0], float)
@@ -105,7 +110,7 @@ class Tally:
             return self.histograms[legend.histogram_index[label]]
         rows = [self.histograms[legend.histogram_index[(*label[:2], sign)]] for sign in SIGNS]
         width = max(row.shape[-1] for row in rows)
-        return np.concatenate([np.pad(row, ((0, 0), (0, 0), (0, width - row.shape[-1]))) for row in rows], axis=1)
+        return np.concatenate([widened(row, width) for row in rows], axis=1)
 
     def __add__(self, other: "Tally") -> "Tally":
         if not self.ranges:

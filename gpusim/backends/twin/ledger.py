@@ -9,7 +9,7 @@ from gpusim.backends.twin.draws import LOW
 from gpusim.backends.twin.events.books import Totals
 from gpusim.planning.plan import Plan
 from gpusim.tally.headers import K
-from gpusim.tally.tally import Tally, sorted_log, trimmed
+from gpusim.tally.tally import Tally, sorted_log, trimmed, widened
 
 
 class NeedsRoom(Exception):
@@ -70,7 +70,7 @@ class Ledger:
             widths = [h.shape[2] for h in self.histograms]
             widths[which] = needed * 5 // 4
             check_histograms(self.plan, widths)
-            counts = self.histograms[which] = np.pad(counts, ((0, 0), (0, 0), (0, widths[which] - counts.shape[2])))
+            counts = self.histograms[which] = widened(counts, widths[which])
         groups, height, width = counts.shape
         np.add.at(
             counts.reshape(-1), ((replications % groups * height + rows) * width + values).ravel(), np.uint64(times)
