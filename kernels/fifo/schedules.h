@@ -72,13 +72,12 @@ struct Schedules {
   // Returns the next changes. It takes copies, so that the caller's state stays in registers.
   APART static Ticks change_staff(const Job &job, Schedules own, StoredPools servers, Ticks now, Mask due) {
     ASSUME(SERVER_SLOTS == STORED || (servers.slots == SERVER_SLOTS && servers.sorted));
-    Ticks change = own.change;
     for (u32 left = lanes_of(due); left; left &= left - 1) {
       const int l = LANES > 1 ? lowest_bit(left) : 0;
       const Roster roster = own.roster(job, l);
       roster.catch_up(job, servers.of(l), lane(now, l), true, own.allowance());
-      change = choose(one_lane(l), spread(roster.at[Roster::CHANGE_AT]), change);
+      set_lane(own.change, l, roster.at[Roster::CHANGE_AT]);
     }
-    return change;
+    return own.change;
   }
 };

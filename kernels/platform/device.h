@@ -17,7 +17,6 @@ INLINE i64 lane(Count x, int) { return x; }
 INLINE void set_lane(Ticks &x, int, i64 value) { x = value; }
 INLINE void set_lane(Singles &x, int, float value) { x = value; }
 INLINE u32 lanes_of(Mask m) { return m; }
-INLINE Mask one_lane(int) { return true; }
 INLINE bool any(Mask m) { return m; }
 INLINE void count(Count &n, Mask m) { n += m; }
 INLINE Ticks only(Mask m, Ticks x) { return m ? x : 0; }

@@ -42,11 +42,6 @@ INLINE i64 lane(const Count &x, int l) { return ((const i64 *)&x)[l]; } // by va
 INLINE void set_lane(Ticks &x, int l, i64 value) { x[l] = (double)value; }
 INLINE void set_lane(Wholes &x, int l, i64 value) { x[l] = value; }
 INLINE void set_lane(Singles &x, int l, float value) { x[l] = value; }
-INLINE Mask one_lane(int l) {
-  Wholes numbers;
-  UNROLL for (int i = 0; i < LANES; i++) numbers[i] = i;
-  return numbers == l;
-}
 INLINE void count(Count &n, Mask m) { n -= m; }
 INLINE Ticks only(Mask m, Ticks x) { return (Ticks)(m & (Mask)x); }
 INLINE i64 sum_of(Count x) {
