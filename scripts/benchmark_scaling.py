@@ -5,7 +5,6 @@ Usage: python scripts/benchmark_scaling.py [startup] [scaling] [long]
 
 import compileall
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -135,8 +134,8 @@ def _classes(count: int) -> gpusim.Model:
 
 def scaling(folder: Path) -> None:
     def ratio(small: gpusim.Model, large: gpusim.Model) -> str:
-        each = partial(seconds_per_replication, seconds=0.5, backend="native", threads=1)
-        counts = [max(round(0.5 / statistics.median(each(model))), 1) for model in (small, large)]
+        each = partial(seconds_per_replication, seconds=0.5, repeats=1, backend="native", threads=1)
+        counts = [max(round(0.5 / each(model)[0]), 1) for model in (small, large)]
         run = partial(gpusim.run, seed=1, backend="native", threads=1, progress=False)
         a, b = medians(9, partial(run, small, counts[0]), partial(run, large, counts[1]))
         return f"{b / counts[1] / (a / counts[0]):.1f} times the time"
