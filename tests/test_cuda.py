@@ -12,6 +12,7 @@ from support import MM1K, exp, need_cupy, one, simulate, tally_of
 import gpusim
 from gpusim.analysis.checks import doctor
 from gpusim.backends.compiled import cuda
+from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.variants import POOL_SLOTS, STORED, Shortcut, variant_for
 from gpusim.backends.pilot import plan_for
 from gpusim.examples import example_names
@@ -124,10 +125,26 @@ def test_one_long_replication_is_many_short_launches(double, monkeypatch):
     fake = double()
     monkeypatch.setattr(cuda, "MOST_BUDGET", 5000)
     plan = plan_for(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=K.BATCHES)
-    from gpusim.backends.compiled.native import NativeBackend
-
     assert cuda.CudaBackend().run(plan, range(1)) == NativeBackend().run(plan, range(1))
     assert len(fake.launches) >= 20  # about 100,000 events
+
+
+def test_a_backlog_loses_no_count_when_its_lists_and_its_table_are_full(double, monkeypatch):
+    """Each step adds over two cells to a list, and the three replications of a group reach over 6,144 cells."""
+    fake, names = double(), "abcde"
+    monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 1e9)
+    service = {"dist": "lognormal", "mean": 0.5, "sd": 3}
+    stations = {
+        name: {"service": service, "discipline": "lifo"} | ({"routing": after} if after else {})
+        for name, after in zip(names, [*names[1:], None], strict=True)
+    }
+    stations["a"]["arrival_rate"] = 1
+    quantiles = {"wait_quantiles": [0.5], "sojourn_quantiles": [0.5]}
+    plan = plan_for(gpusim.Model(horizon=1500, stations=stations, **quantiles), 1)
+    expected = NativeBackend().run(plan, range(192))
+    assert sum((counts[-1] > 0).sum() for counts in expected.histograms[6:]) > 6144
+    assert cuda.CudaBackend().run(plan, range(192)) == expected
+    assert len(fake.backlog_launches) >= 3
 
 
 def test_launches_shrink_when_they_run_long(double, monkeypatch):

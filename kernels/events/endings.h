@@ -145,9 +145,9 @@ template <bool AT_THE_END> INLINE void end_visit(Replication &r, Index id, Custo
   if (AT_THE_END || !counted || !joined || r.is_junction(s))
     return;
   if (HAS_QUANTILES && r.h.quantiles())
-    wait_counter(r.job, row, r.replication).count(0, time_bin(ending.wait));
+    wait_counter(r.job, row, r.replication).count_bin(time_bin(ending.wait));
   if (HAS_SOJOURN_QUANTILES && r.h.sojourn_quantiles())
-    sojourn_counter(r.job, row, r.replication).count(0, time_bin(ending.sojourn));
+    sojourn_counter(r.job, row, r.replication).count_bin(time_bin(ending.sojourn));
 }
 
 // The customer leaves the system, or the replication ends with it there.
@@ -172,7 +172,7 @@ template <bool AT_THE_END> INLINE void end_journey(Replication &r, Index id, con
   if (AT_THE_END || !counted)
     return;
   if (HAS_SOJOURN_QUANTILES && joined && r.h.sojourn_quantiles())
-    sojourn_counter(r.job, row, r.replication).count(0, time_bin(ending.sojourn));
+    sojourn_counter(r.job, row, r.replication).count_bin(time_bin(ending.sojourn));
   if (HAS_EXIT_MEASURES)
     take_measures<AT_EXIT>(Sight(r, -1, id, c), -1, 1);
 }

@@ -113,7 +113,7 @@ struct Nodes : NetworkSums {
     if (USUALLY(bin < sums[JOURNEY_WIDTH]))
       ((u64 *)sums[JOURNEY_CELLS])[bin]++;
     else if (keeps_journeys())
-      journey_counter(job.node((int)sums[NODE])).count(0, bin);
+      journey_counter(job.node((int)sums[NODE])).count_bin(bin);
   }
   // Returns the sum that may grow too large.
   INLINE i64 count_journey(const Journey &journey, i64 end) const {

@@ -1,6 +1,6 @@
 // The CUDA platform: one replication per thread.
 #pragma once
-#include "platform/base.h"
+#include "platform/backlog.h"
 
 constexpr int LANES = 1;
 typedef i64 Ticks;
@@ -44,14 +44,31 @@ INLINE void multiply(u32 a, u32 b, u32 &high, u32 &low) {
 INLINE u64 fetch_add(u64 *to, u64 x) { return atomicAdd(to, x); }
 INLINE void raise_to(u64 *to, u64 x) { atomicMax(to, x); }
 
-// The first cells of the histograms may live in the block's shared memory.
+// Adds 1 to a cell, with one atomic for all the threads of a warp that have the same one.
+INLINE void count_as_a_warp(u64 *cells, u32 i) {
+#if __CUDA_ARCH__ >= 700
+  if (const u32 alike = __match_any_sync(__activemask(), i); lowest_bit(alike) == threadIdx.x % 32)
+    atomicAdd(cells + i, (u64)__popc(alike));
+#else
+  atomicAdd(cells + i, 1ULL);
+#endif
+}
+
+// The first cells of the histograms, those of occupancy, may live in the block's shared memory.
 struct Cells {
   u32 *shared;
   int shared_count;
   bool holds_changes; // after the cells, the FIFO kernel's changes
+  Backlog *backlog;
   INLINE void count(u64 *cells, i64 i) const {
     if (i < shared_count)
       atomicAdd(shared + i, 1u);
+    else
+      count_as_a_warp(cells, (u32)i);
+  }
+  INLINE void count_bin(u64 *cells, i64 i) const {
+    if (backlog->has_room())
+      backlog->add((u32)i);
     else
       atomicAdd(cells + i, 1ULL);
   }

@@ -46,6 +46,7 @@ INLINE void raise_to(u64 *to, u64 x) { *to = greater(*to, x); }
 
 struct Cells {
   INLINE void count(u64 *cells, i64 i) const { cells[i]++; }
+  INLINE void count_bin(u64 *cells, i64 i) const { cells[i]++; }
 };
 
 struct Memory {

@@ -31,6 +31,11 @@ struct Counter {
     if (fits(value))
       job.cells.count(cells, at + row * width + value);
   }
+  // Of a time or a measure.
+  INLINE void count_bin(i64 bin) const {
+    if (fits(bin))
+      job.cells.count_bin(cells, at + bin);
+  }
   // In the first row, `some` of N values that fit. The rest are 0, and are taken back.
   template <int N, class Values> INLINE void count_some(i64 some, Values value) const {
     if constexpr (N > 1) {
@@ -38,7 +43,7 @@ struct Counter {
       UNROLL for (int i = 0; i < N; i++) row[value(i)]++;
       row[0] -= N - some;
     } else if (some) {
-      job.cells.count(cells, at + value(0));
+      job.cells.count_bin(cells, at + value(0));
     }
   }
   // A value in every row. The largest must fit.

@@ -8,7 +8,7 @@ constexpr double LARGEST_MEASURE = 1e18;
 
 // The histogram of negative values follows the other.
 INLINE void count_value(const Job &job, int histogram, i64 replication, double value) {
-  Counter(job, histogram + (value < 0), replication, 1).count(0, real_bin(bits_of(magnitude(value))));
+  Counter(job, histogram + (value < 0), replication, 1).count_bin(real_bin(bits_of(magnitude(value))));
 }
 
 // Calls `add` with each MeasureTotal of one replication's sum, which it splits into whole digits: they add exactly in

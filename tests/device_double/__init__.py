@@ -27,9 +27,13 @@ class CUDARuntimeError(RuntimeError):
 
 
 @cache
-def _library(source, entry):
+def _library(source):
     shim = Path(__file__).with_name("shim.h").read_text()
-    call = f'extern "C" int start(const unsigned *shape, void **a) {{ return launch({entry}, shape, a); }}'
+    entries = ("run", "count_backlog", "known_answers")
+    call = "".join(
+        f'extern "C" int start_{name}(const unsigned *shape, void **a) {{ return launch({name}, shape, a); }}\n'
+        for name in entries
+    )
     compiler = sparing(Compiler(shutil.which("g++")), "-std=c++20", "-pthread", "-w")
     return load_library(compiler, f"{shim}\n{source}\n{call}")
 
@@ -66,7 +70,7 @@ class RawKernel:
 
         quickly = ("--Ofast-compile=max",) * (nvrtc.getVersion() >= (12, 9))  # only its parameters are read
         self.sizes = compile_cuda(self.source, "compute_86", self.options + quickly).parameter_sizes(self.name)
-        self.library = _library(self.source, self.name)
+        self.library = _library(self.source)
 
     def __call__(self, grid, block, arguments, shared_mem=0):
         grid = (*grid, 1)[:2]
@@ -80,10 +84,10 @@ class RawKernel:
         assert [value.nbytes for value in values] == self.sizes, "the arguments do not match the PTX's parameters"
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         with _one_launch:
-            overrun = self.library.start((ctypes.c_uint * 4)(*grid, block[0], shared_mem), pointers)
+            overrun = self.library[f"start_{self.name}"]((ctypes.c_uint * 4)(*grid, block[0], shared_mem), pointers)
         assert not overrun, "the kernel wrote past its shared memory"
         assert all((a.block[:GUARD] == 0xAB).all() and (a.block[-GUARD:] == 0xAB).all() for a in arrays)
-        self.cupy.launches.append(
+        (self.cupy.backlog_launches if self.name == "count_backlog" else self.cupy.launches).append(
             SimpleNamespace(device=self.cupy.current(), grid=grid, block=block[0], shared=shared_mem)
         )
 
@@ -92,7 +96,7 @@ class FakeCupy:
     def __init__(self, devices=1, memory=2**30, resident=384):
         self.memory, self.used, self.taken_by_others = memory, [0] * devices, 0
         self.opened, self.busy = set(), set()
-        self.local, self.launches, self.kernels = threading.local(), [], []
+        self.local, self.launches, self.backlog_launches, self.kernels = threading.local(), [], [], []
         properties = {"name": b"Test Double", "multiProcessorCount": 3, "maxThreadsPerMultiProcessor": resident // 3}
         self.cuda = SimpleNamespace(
             Device=self.device,

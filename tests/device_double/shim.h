@@ -30,6 +30,7 @@ static void __syncwarp(unsigned) {} // threads here are independent, and the ker
 static void __syncthreads() { pthread_barrier_wait(&barrier); }
 template <class T> static T atomicAdd(T *to, T x) { return __atomic_fetch_add(to, x, __ATOMIC_RELAXED); }
 static unsigned long long atomicAdd(unsigned long long *to, unsigned long long x) { return atomicAdd<>(to, x); }
+static unsigned atomicCAS(unsigned *to, unsigned old, unsigned x) { return __sync_val_compare_and_swap(to, old, x); }
 static void atomicMax(unsigned long long *to, unsigned long long x) {
   unsigned long long old = __atomic_load_n(to, __ATOMIC_RELAXED);
   while (old < x && !__atomic_compare_exchange_n(to, &old, x, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {

@@ -15,20 +15,17 @@ import numpy as np
 from gpusim.backends.backend import FullDevice, check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
 from gpusim.backends.compiled.cache import private_folder
-from gpusim.backends.compiled.packing import Packed, aligned, as_bytes
+from gpusim.backends.compiled.grid import BLOCK, Grid, thread_bytes
+from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.proof import prove
-from gpusim.backends.compiled.shortcut_storage import CHANGE_BYTES
 from gpusim.backends.compiled.variants import MOST_LEAVES, Shortcut, Variant
 from gpusim.backends.twin.backend import explain_fault
 from gpusim.errors import BackendError
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import RECORDS, K, records
+from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally
 
 OPTIONS = ("--std=c++17", "--fmad=false")
-BLOCK = 128  # as in the kernel's __launch_bounds__
-SHARED_BYTES = 12 * 1024  # for histograms; more would leave too few blocks on a multiprocessor
-MOST_SHARED_BYTES = 48 * 1024
 LAUNCH_SECONDS = 0.15  # a GPU that drives a display kills a kernel after about 2 s
 FIRST_STEPS, MOST_GROWTH = 1e7, 4  # of a first launch over all its threads, and from one launch to the next
 LEAST_MEMORY = 1 << 19  # for the smallest tally
@@ -87,20 +84,6 @@ def device_count() -> int:
 def _least_steps(job: Packed) -> int:
     """Of one thread in one launch. A shortcut kernel cannot pause within a replication."""
     return job.header.get("cost", LEAST_BUDGET)
-
-
-def nearby_bytes(variant: Variant) -> int:
-    """A thread's own state in shared memory."""
-    return 0 if isinstance(variant, Shortcut) else variant.nearby[1]
-
-
-def shared_layout(jobs: list[Packed], block: int) -> tuple[int, int]:
-    """The histogram cells in shared memory, and the 32-bit words in all. What does not fit stays in global memory."""
-    if nearby := nearby_bytes(jobs[0].variant):
-        return 0, nearby * block // 4
-    cells, changes = min(job.occupancy_cells for job in jobs), max(job.change_bytes for job in jobs)
-    cells = cells if 4 * cells <= SHARED_BYTES else 0
-    return cells, cells + (-(-changes * block // 4) if changes <= CHANGE_BYTES else 0)
 
 
 def _advice(capability: int) -> str:
@@ -215,7 +198,7 @@ class CudaBackend(CompiledBackend):
         self.load(variant)
         with self._in_use():
             available, fixed = self._available(), sum(job.blob.nbytes + 8 * job.out_words for job in jobs)
-            per_thread = 8 * sum(job.work_words for job in jobs)
+            per_thread = sum(map(thread_bytes, jobs))
             affordable = int(self.steps.setdefault(variant, FIRST_STEPS) / sum(map(_least_steps, jobs)))
             if len(jobs) > 1 and (
                 fixed + per_thread * BLOCK > available
@@ -235,47 +218,25 @@ class CudaBackend(CompiledBackend):
                 threads = min(threads, 2**31 // max(job.change_bytes for job in jobs))
             while threads:
                 with contextlib.suppress(self.cupy.cuda.memory.OutOfMemoryError):  # another process took some
-                    return self._launch(
-                        variant, jobs, replications, threads, available - fixed >= per_thread * (threads + BLOCK)
-                    )
+                    round_up = available - fixed >= per_thread * (threads + BLOCK)
+                    return self._run_to_the_end(Grid(self.cupy, self.load, jobs, threads, round_up))
                 threads //= 2
         raise BackendError(f"{self.description} is out of memory; free some, or use --backend native")
 
-    def _launch(
-        self, variant: Variant, jobs: list[Packed], replications: range, threads: int, round_up: bool
-    ) -> list[np.ndarray]:
-        cupy, kernel = self.cupy, self.load(variant)
-        block = min(threads, BLOCK if nearby_bytes(variant) * BLOCK <= MOST_SHARED_BYTES else BLOCK // 2)
-        blocks = -(-threads // block) if round_up else threads // block
-        plan_at = aligned(len(jobs) * RECORDS["Slice"].itemsize) + np.cumsum([0] + [job.blob.nbytes for job in jobs])
-        out_at = np.cumsum([0] + [job.out_words for job in jobs])
-        work_at = np.cumsum([0] + [job.work_words * blocks * block for job in jobs])
-        slices = [{"plan": plan_at[i], "out": out_at[i], "work": work_at[i]} for i in range(len(jobs))]
-        plans = cupy.asarray(as_bytes([records("Slice", slices), *(job.blob for job in jobs)]))
-        out, work = cupy.zeros(int(out_at[-1]), np.uint64), cupy.zeros(int(work_at[-1]), np.int64)
-        shared_cells, shared_words = shared_layout(jobs, block)
-        pending_at = cupy.asarray(out_at[:-1] + K.PENDING)
-        status_at = cupy.asarray(
-            np.concatenate([at + np.arange(job.status_words) for at, job in zip(out_at, jobs, strict=False)])
-        )
-        splits, every = np.cumsum([job.status_words for job in jobs])[:-1], blocks * block * len(jobs)
-        budget, resume = int(np.clip(self.steps[variant] / every, LEAST_BUDGET, min(FIRST_BUDGET, self.most_budget))), 0
-        while True:
+    def _run_to_the_end(self, grid: Grid) -> list[np.ndarray]:
+        """In launches that grow or shrink toward LAUNCH_SECONDS."""
+        variant, every = grid.variant, grid.threads * len(grid.jobs)
+        most = min(self.most_budget, variant.backlog_words or MOST_BUDGET)
+        budget, has_more = int(np.clip(self.steps[variant] / every, LEAST_BUDGET, min(FIRST_BUDGET, most))), True
+        while has_more:
             self.check_cancelled()
             started = time.perf_counter()
-            numbers = np.int64(replications.start), np.int64(len(replications)), np.int64(budget)
-            arguments = (plans, out, work, *numbers, np.int32(resume), np.int32(shared_cells), np.int32(shared_words))
-            kernel((blocks, len(jobs)), (block,), arguments, shared_mem=4 * shared_words)
-            statuses = np.split(out[status_at].get(), splits)
+            has_more = grid.advance(budget)
             growth = min(LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6), MOST_GROWTH)
-            taken = every * max(budget, *map(_least_steps, jobs))
+            taken = every * max(budget, *map(_least_steps, grid.jobs))
             self.steps[variant] = max(taken * growth, self.steps[variant] * (growth >= 1))
-            if not any(
-                status[K.PENDING] and not job.has_failed(status) for job, status in zip(jobs, statuses, strict=True)
-            ):
-                return np.split(out.get(), out_at[1:-1])
-            out[pending_at] = 0
-            budget, resume = int(np.clip(budget * growth, LEAST_BUDGET, self.most_budget)), 1
+            budget = int(np.clip(budget * growth, LEAST_BUDGET, most))
+        return grid.outputs()
 
     def philox(self, rows: np.ndarray) -> np.ndarray:
         kernel = self.load(Shortcut("fifo", on_host=False), "known_answers")

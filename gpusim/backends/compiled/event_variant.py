@@ -12,6 +12,7 @@ from gpusim.backends.compiled.views import views_source
 DRAWS_IN_PAGE = 64
 MOST_STACK_BYTES = 32 * 1024  # of a CPU thread
 OBSERVED = 1024  # numbers present that a replication keeps before it adds them to the Tally
+BACKLOG_WORDS = 4096  # of a GPU thread: see kernels/platform/backlog.h
 MOST_LANES = 4
 MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
 ONLY_FOR_SHORTCUTS = frozenset({"SOURCES", "UNLIMITED"})
@@ -110,6 +111,12 @@ class EventVariant:
         return next((choice for choice in choices if choice[1] <= most), (0, 0))
 
     @cached_property
+    def backlog_words(self) -> int:
+        measures = [at for shape in self.shapes for at in dict(shape.columns).get(("Measure", "histogram"), ())]
+        has_bins = not self.features.isdisjoint({"QUANTILES", "SOJOURN_QUANTILES"}) or max(measures, default=-1) >= 0
+        return BACKLOG_WORDS * (has_bins and not self.on_host)
+
+    @cached_property
     def source(self) -> str:
         columns = [
             dict(shape.columns) | {("Formula", "code"): tuple(self.formulas.index(code) for code in shape.codes)}
@@ -125,6 +132,7 @@ class EventVariant:
         constants = self.sizes | {"IS_CORE_NEARBY": count > 0, "ARE_BOOKS_NEARBY": count > 1, "NEARBY_BYTES": size}
         constants["STEP_COPIES"] = self.on_host * sum(len(self.features) <= most for most in MOST_FEATURES_TO_COPY)
         constants |= {"SLOT_BITS": max(self.slots[1] - 1, 31).bit_length(), "RESIDENT_BLOCKS": 2}
+        constants["BACKLOG_WORDS"] = self.backlog_words
         return joined_source(
             "entry.cpp" if self.on_host else "entry.cu", ["events/events.h"], self.features, constants, generated
         )

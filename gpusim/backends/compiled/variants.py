@@ -34,6 +34,7 @@ class Shortcut:
     place_slots: int = 0
     level_slots: int = 0
     formulas: tuple[Code, ...] = ()  # of measures by replication
+    backlog_words = 0  # it cannot pause for its backlog to be counted
 
     def leaves(self, plan: Plan) -> float:
         """The size of the largest tree that it needs, with the room that the run has asked for."""
@@ -65,6 +66,7 @@ class Shortcut:
             "PLACE_SLOTS": self.place_slots,
             "LEVEL_SLOTS": self.level_slots,
             "RESIDENT_BLOCKS": self.resident_blocks,
+            "BACKLOG_WORDS": self.backlog_words,
         }
         implied = {"FEW_PRESENT": self.has_few_present, "RISING_PLACES": _do_places_rise(self.features)}
         features = self.features | {name for name, holds in implied.items() if holds}
