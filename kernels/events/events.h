@@ -110,6 +110,22 @@ INLINE void finish(Replication &r) {
   r.is_running = false;
 }
 
+// A replication's start or finish. A large kernel compiles sooner with them outside the event loop's function, and the
+// copy leaves `r` in registers.
+template <void END(Replication &)> APART void call_apart(Replication &r) { END(r); }
+template <void END(Replication &)> INLINE void at_one_end(Replication &r) {
+  if constexpr (ARE_ENDS_APART) {
+    Replication copy = r;
+    call_apart<END>(copy);
+    (Progress &)r = copy;
+    r.budget = copy.budget;
+    r.failed = copy.failed;
+    forget_opening(r);
+  } else {
+    END(r);
+  }
+}
+
 constexpr int STRIDE = 1;
 
 // The plan and the storage come as arguments of their own, so that the compiler knows that they do not overlap.
@@ -125,7 +141,7 @@ APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restri
     (Progress &)r = storage.progress;
   for (r.budget = (int)lesser<i64>(share.budget, 1 << 30); r.replication < share.end && r.budget > 0;) {
     if (!r.is_running) {
-      start(r);
+      at_one_end<start>(r);
       r.budget = r.failed ? 0 : greater(r.budget - job.h->points, 1);
     }
     bool more = true;
@@ -141,7 +157,7 @@ APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restri
     forget_opening(r);
     check_counts(r);
     if (!more && !r.failed) {
-      finish(r);
+      at_one_end<finish>(r);
       r.replication += share.stride;
     }
   }

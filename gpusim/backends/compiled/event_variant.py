@@ -21,6 +21,7 @@ TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
 SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
 MOST_LINES_TO_SCAN = 4
 MOST_FEATURES_TO_COPY = (33, 23)  # for a first and a second copy of the step, which would take too long to compile
+MOST_FEATURES_IN_ONE_PIECE = 18  # past that a CPU's kernel has its start and finish apart, to compile sooner
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),
@@ -131,6 +132,7 @@ class EventVariant:
         count, size = self.nearby
         constants = self.sizes | {"IS_CORE_NEARBY": count > 0, "ARE_BOOKS_NEARBY": count > 1, "NEARBY_BYTES": size}
         constants["STEP_COPIES"] = self.on_host * sum(len(self.features) <= most for most in MOST_FEATURES_TO_COPY)
+        constants["ARE_ENDS_APART"] = self.on_host and len(self.features) > MOST_FEATURES_IN_ONE_PIECE
         constants |= {"SLOT_BITS": max(self.slots[1] - 1, 31).bit_length(), "RESIDENT_BLOCKS": 2}
         constants["BACKLOG_WORDS"] = self.backlog_words
         return joined_source(
