@@ -125,16 +125,21 @@ def _takes_time(stream: np.ndarray, parts: np.ndarray) -> bool:
     return bool(((own["table"] >= 0) | (own["value"] > 0)).all())
 
 
+def has_cycle(routes: Mapping[str, Iterable[str]]) -> bool:
+    try:
+        TopologicalSorter(routes).prepare()
+    except CycleError:
+        return True
+    return False
+
+
 def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
     """Whether it has blocking, and what `wake` in kernels/events/servers.h asks for its shortcut."""
     used = _of_stations(arrays) | _of_nodes(arrays)
     if not np.any(used["BLOCKING"]) or header["defers"] or any(np.any(used[name]) for name in ACT_AT_ONCE):
         return False
-    try:
-        TopologicalSorter(routes).prepare()
-    except CycleError:
-        return False
-    return all(i >= 0 and _takes_time(arrays["Stream"][i], arrays["Part"]) for i in arrays["Node"]["service"])
+    services = arrays["Node"]["service"]
+    return not has_cycle(routes) and all(i >= 0 and _takes_time(arrays["Stream"][i], arrays["Part"]) for i in services)
 
 
 def is_series(arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:

@@ -13,7 +13,7 @@ from gpusim.model.model import Model
 from gpusim.model.schedules import as_schedule
 from gpusim.planning.clock import Sighting, choose_clock
 from gpusim.planning.draft import Draft
-from gpusim.planning.features import feeds_forward, is_series
+from gpusim.planning.features import feeds_forward, has_cycle, is_series
 from gpusim.planning.laws import tables_of
 from gpusim.planning.nodes import add_nodes
 from gpusim.planning.plan import Plan
@@ -128,7 +128,7 @@ def _add_state(draft: Draft, legend: Legend) -> Row:
 def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
     model, rules = draft.model, draft.rows["Rule"]
     overtakes = _moves(model) or state["defers"] or any(s.discipline != "fifo" for s in model.stations.values())
-    loops = bool(state["defers"]) or any(
+    loops = (state["defers"] and has_cycle(_onward(model))) or any(
         node.flow.if_full or node.flow.if_abandoned or node.flow.if_timed_out for node in model.nodes
     )
     return state | {
@@ -207,7 +207,7 @@ def build_plan(
     add_nodes(draft, lines)
     legend = _legend(draft, seed, sampling, cut, groups, edges)
     header = _header(draft, legend, _add_state(draft, legend)) | {"log": logs}
-    may_explode = header["loops"] or any(node.flow.retrial for node in model.nodes)
+    may_explode = header["loops"] or header["defers"] or any(node.flow.retrial for node in model.nodes)
     header["most_visits"] = max(int(EXPLOSION * visits), LEAST_EXPLOSION) if may_explode else NEVER
     if sampling == "stratified":
         draft.streams.stratify()

@@ -24,9 +24,9 @@ INLINE void accumulate(Replication &r, u64 &sum, u64 x, int slot) {
 }
 INLINE void accumulate(Replication &, Absent<u64> &, u64, int) {}
 template <class Sum> INLINE void accumulate_product(Replication &r, Sum &sum, u32 count, u64 span, int slot) {
-  accumulate(r, sum, count * span, slot);
   if (RARELY(span >> 32))
     r.ledger.high[slot] += high_product(count, span);
+  accumulate(r, sum, count * span, slot);
 }
 INLINE void enter_in_ledger(Replication &r, int slot, u64 x) { accumulate(r, r.ledger.low[slot], x, slot); }
 

@@ -35,7 +35,7 @@ INLINE int first_free(const Replication &r, LineView line, Index id, bool has_ar
 INLINE void use_units(Replication &r, Index p, int amount) {
   account_pool(r, p);
   r.core.pools[p].busy += amount;
-  if (RARELY(r.core.pools[p].busy < 0))
+  if (RARELY(amount > 0 && r.core.pools[p].busy < 0))
     r.fail(OUT_OF_RANGE);
 }
 INLINE void give_back(Replication &r, Index p, int amount) {

@@ -191,7 +191,7 @@ struct SiteSums {
 
 struct PoolSums {
   u64 busy;
-  u64 duty;
+  ONLY(HAS_POOL_SHIFTS, HAS_SIZE_FORMULAS) u64 duty;
 };
 
 struct MeasureSums {
