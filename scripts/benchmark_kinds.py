@@ -82,6 +82,7 @@ STAFFED = {
     "mm1k": ("desk", {"at": [0, 2000, 4000], "values": [1, 2, 1]}),
     "callcenter": ("agents", {"at": HOURS, "values": [10, 12, 11, 9]}),
     "network": ("test", {"at": HOURS, "values": [3, 4, 4, 3]}),
+    "line": ("b", {"at": [0, 240, 270], "values": [1, 0, 1]}),
 }
 
 
@@ -97,7 +98,7 @@ def with_trace(model: gpusim.Model) -> gpusim.Model:
 
 
 def with_options(name: str) -> dict[str, gpusim.Model]:
-    model, (station, servers) = gpusim.example(name), STAFFED[name]
+    model, (station, servers) = MODELS[name], STAFFED[name]
     measure = {"per": "replication", "value": f"metric('stations.{station}.p_wait') > 0.5"}
     return {
         "Sojourn quantiles": model.with_values({"sojourn_quantiles": [0.95]}),
@@ -119,7 +120,7 @@ def options() -> None:
     columns = []
     for name in STAFFED:
         models = with_options(name)
-        found = race({what: native(m) for what, m in (models | {"plain": gpusim.example(name)}).items()}, ROUNDS)
+        found = race({what: native(m) for what, m in (models | {"plain": MODELS[name]}).items()}, ROUNDS)
         columns.append({what: np.median(np.divide(found[what][0], found["plain"][0])) for what in models})
     print(f"| Option | {' | '.join(STAFFED)} |\n" + "|---" * (1 + len(STAFFED)) + "|")
     for what in columns[0]:

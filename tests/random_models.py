@@ -255,7 +255,7 @@ def blocking_model(seed):
 
 
 def series_model(seed):
-    """Single servers from a to e, each fed by one other, in any order of the file. Round times make ties."""
+    """Single servers from a to e, each fed by one other, in any order, some with breaks. Round times make ties."""
     rng, names = random.Random(seed), "abcde"
     rounded = [0.5, 1, 2, *({"dist": "empirical", "values": [least, 1, 1.5]} for least in (0, 0.5))]
     stations = {
@@ -274,6 +274,9 @@ def series_model(seed):
     stations["a"] |= rng.choice(
         [{"interarrival": distribution(rng, 1)}] * 3 + [{"arrival_rate": schedule(rng, [0, 2])}]
     )
+    for station in stations.values():
+        breaks = {"at": [0, *sorted(rng.sample(range(1, 9), 2))], "values": rng.choice([[1, 0, 1], [0, 1, 1]])}
+        station |= some(rng, 0.5 * (seed % 3 == 0), servers=breaks | some(rng, 0.7, repeat=rng.choice([9, 12.5])))
     if rng.random() < 0.2:
         _replay(rng, stations["a"])
     keys = some(rng, 0.3, warmup=6, drain=True, report_every=7, wait_quantiles=[0.5], sojourn_quantiles=[0.5])

@@ -60,7 +60,7 @@ def shared_shortcut(plans, on_host):
         return own
     features = SHORTCUT_FEATURES - FIFO_DRAWS - {"MEASURES"} | own.features
     if own.kernel == "series":
-        return replace(own, features=features - NOT_IN_A_SERIES)
+        return replace(own, features=features - NOT_IN_A_SERIES | {"HELD_STAYS", "NO_ROOM"})
     if own.kernel == "network":
         return replace(own, features=features | {"PATIENCE", "HELD_STAYS", "NO_ROOM"}, server_slots=STORED)
     features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", "SPARE_PLACES", *NETWORK_SHAPES}

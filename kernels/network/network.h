@@ -63,7 +63,7 @@ struct Network : Doors {
     const i64 now = agenda.time(), offered = own.offer(sums, now);
     if (RARELY(sums[ON_PAGE] == PAGE))
       return PAGE_FULL;
-    if (HAS_SHIFTS && RARELY(offered >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]))
+    if (own.is_outdated(sums, offered))
       return STAFF_CHANGES;
     const Memory page = sums.from(sums[ON_PAGE]++);
     if (HAS_TRACE) {
@@ -128,12 +128,6 @@ struct Network : Doors {
     return GOES_ON;
   }
 
-  // Returns false if there have been too many changes.
-  APART bool change_staff(int s, i64 now, bool arriving) const {
-    resources(s).roster().catch_up(job, resources(s).servers(), now, arriving, allowance());
-    return !allowance().overdrawn();
-  }
-
   INLINE Ending advance() {
     if (const Ending ending = attend_doors())
       return ending;
@@ -158,8 +152,7 @@ struct Network : Doors {
     }
     if (ending != FINISHED)
       return ending;
-    for (int s = 0; s < h.stations && HAS_SHIFTS; s++)
-      change_staff(s, greater(memory[LAST_END], memory[LAST_EXIT]), false);
+    finish_rosters(greater(memory[LAST_END], memory[LAST_EXIT]));
     allowance().take(true, visits - memory[VISITS_INSIDE]);
     return allowance().overdrawn() ? give_up(OUT_OF_RANGE) : ending;
   }

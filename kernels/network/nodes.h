@@ -109,6 +109,16 @@ struct Nodes : NetworkSums {
     return fits;
   }
 
+  // Returns false if there have been too many changes.
+  APART bool change_staff(int s, i64 now, bool arriving) const {
+    resources(s).roster().catch_up(job, resources(s).servers(), now, arriving, allowance());
+    return !allowance().overdrawn();
+  }
+  INLINE void finish_rosters(i64 end) const {
+    for (int s = 0; s < h.stations && HAS_SHIFTS; s++)
+      change_staff(s, end, false);
+  }
+
   INLINE void count_sojourn(Memory sums, i64 bin) const {
     if (USUALLY(bin < sums[JOURNEY_WIDTH]))
       ((u64 *)sums[JOURNEY_CELLS])[bin]++;

@@ -32,8 +32,8 @@ struct Resources {
 
   INLINE void clear(const Job &job) const {
     servers().clear(station.most_servers - first_off_duty(job, station));
-    if (HAS_SERIES || (HAS_LIMITS && HAS_RISING_PLACES))
-      PlaceRing{memory.from(station.places_at)}.clear(HAS_SERIES ? station.most_present : station.held_places);
+    if (HAS_LIMITS && HAS_RISING_PLACES)
+      PlaceRing{memory.from(station.places_at)}.clear(station.held_places);
     else if (is_limited())
       places().clear(NEVER);
     if (has_level()) {
@@ -47,6 +47,10 @@ struct Resources {
   // When one who comes `now` could start.
   INLINE i64 offer(Memory sums, i64 now) const {
     return greater(SERVER_SLOTS == STORED ? servers().earliest() : few_servers(sums)[0], now);
+  }
+  // Whether the staff changes before one who is `offered` a server then can start.
+  INLINE bool is_outdated(Memory sums, i64 offered) const {
+    return HAS_SHIFTS && RARELY(offered >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]);
   }
   INLINE bool lacks_slots() const { return SERVER_SLOTS == STORED && station.most_servers > slots(); }
   INLINE bool has_place(Memory sums, i64 now, i64 offered) const {
@@ -64,7 +68,7 @@ struct Resources {
   }
   INLINE void hold_place(Memory sums, i64 starts, i64 leaves) const {
     if (HAS_LIMITS && HAS_RISING_PLACES)
-      ring(sums).hold(starts);
+      ring(sums).hold(holds_line(station) ? starts : leaves);
     else if (is_limited())
       places().hold(holds_line(station) ? starts : leaves);
   }

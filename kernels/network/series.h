@@ -9,21 +9,30 @@ constexpr int STRIDE = 1;
 struct Series : Nodes {
   using Nodes::Nodes;
 
-  INLINE const Station &station_of(Memory sums) const { return job.station((int)sums[STATION]); }
-  // Here a customer holds its place until it leaves.
-  INLINE PlaceRing ring(Memory sums) const { return resources(sums[STATION]).ring(sums); }
+  INLINE Resources resources_at(Memory sums) const { return resources(sums[STATION]); }
+
+  // When one who comes `now` could start.
+  INLINE i64 offer(Memory sums, i64 now) const {
+    if (const Resources own = resources_at(sums); own.is_outdated(sums, own.offer(sums, now)))
+      Nodes(*this).change_staff((int)sums[STATION], now, true);
+    return resources_at(sums).offer(sums, now);
+  }
+  // When one who is ready to come `now` finds a place. With no waiting room, that is when it can start.
+  INLINE i64 first_place(Memory sums, i64 now) const {
+    const Resources own = resources_at(sums);
+    return HAS_NO_ROOM && own.station.held_places == 0 ? offer(sums, now) : greater(now, own.ring(sums).earliest());
+  }
 
   // Serves one who has joined `now`, and returns when it leaves.
-  INLINE i64 serve(Memory sums, Memory page, Journey &journey, i64 now) const {
-    const i64 starts = greater(sums[POOL], now), done = starts + page[SERVICES], goal = page[GOALS];
-    const bool may_block = HAS_BLOCKING && goal >= 0 && station_of(node_at(goal)).blocks;
-    const i64 leaves = may_block ? greater(done, ring(node_at(goal)).earliest()) : done;
+  INLINE i64 serve(Memory sums, Memory page, Journey &journey, i64 now, i64 starts) const {
+    const i64 done = starts + page[SERVICES], goal = page[GOALS];
+    const bool may_block = HAS_BLOCKING && goal >= 0 && resources_at(node_at(goal)).station.blocks;
+    const i64 leaves = may_block ? first_place(node_at(goal), done) : done;
     journey = {goal, true, journey.entered, journey.wait + starts - now};
     sums[POOL] = leaves;
     sums[BLOCKED_AREA] += job.clip(leaves) - job.clip(done);
     page[SERVICES] = leaves - starts; // so the page counts it as busy while it is blocked
-    if (HAS_LIMITS)
-      ring(sums).hold(leaves);
+    resources_at(sums).hold_place(sums, starts, leaves);
     return leaves;
   }
 
@@ -34,14 +43,14 @@ struct Series : Nodes {
     if (RARELY(sums[ON_PAGE] == PAGE) && !turn_page((int)sums[NODE], true))
       return false;
     const Memory page = sums.from(sums[ON_PAGE]++);
-    const i64 came = now;
+    const i64 came = now, offered = offer(sums, now);
     if (const i64 n = sums[NODE]; HAS_TRACE && recorded_service(n) >= 0)
       page[SERVICES] = recorded_service(n);
-    if (HAS_LIMITS && RARELY(ring(sums).earliest() > now)) {
+    if (RARELY(!resources_at(sums).has_place(sums, now, offered))) {
       journey.goal = ~(journey.goal + TURNED_AWAY);
       page[SERVICES] = LOST_VISIT;
     } else {
-      now = serve(sums, page, journey, now);
+      now = serve(sums, page, journey, now, offered);
     }
     page[CAME] = came;
     page[LEFT] = now;
@@ -71,6 +80,7 @@ struct Series : Nodes {
         allowance().add_for(1);
       }
     }
+    finish_rosters(last_end);
     return count_last_pages() && !allowance().overdrawn();
   }
 };

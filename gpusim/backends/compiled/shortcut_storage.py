@@ -65,7 +65,6 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
     nodes_at = storage.take(len(nodes) * node_size) + np.arange(len(nodes)) * node_size
     for station in stations:
         servers, places, level = (int(station[key]) for key in ("most_servers", "held_places", "queue_level"))
-        places = int(station["most_present"]) if variant.kernel == "series" else places
         slots = min(servers, room.servers) if variant.server_slots == STORED else variant.server_slots
         station["line_at"] = storage.take(_pool_words(slots))
         station["places_at"] = storage.take(K.RING_WORDS + (_pool_words(places) if places < NEVER else 1))

@@ -21,8 +21,8 @@ LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a 
 
 
 def _do_places_rise(features: frozenset[str]) -> bool:
-    """Services start in the order of arrival, and so do places in a line fall free, unless some abandon."""
-    return features.isdisjoint({"PATIENCE", "HELD_STAYS"})
+    """Places in a line fall free in the order of arrival, unless some abandon. In a series all places do."""
+    return "SERIES" in features or features.isdisjoint({"PATIENCE", "HELD_STAYS"})
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formul
 def _network(kernel: str, plans: Sequence[Plan], features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
     counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
     features -= {"PARTS", "ROUTING", "CHANCES", "STALLS", "FEED_FORWARD"}
-    features |= _room_features(plans) if kernel == "network" else {"SERIES"}
+    features |= _room_features(plans) | ({"SERIES"} if kernel == "series" else set())
     return Shortcut(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
 
 
