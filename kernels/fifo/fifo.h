@@ -20,6 +20,7 @@ template <int SERVERS> struct Fifo {
   const Job &job;
   const Header &h;
   const Memory memory;
+  const Ticks horizon = spread(h.horizon);
   Pool<SERVERS> servers;
   Room places;
   Pool<LEVEL_SLOTS> line; // when the last `queue_level` stop waiting
@@ -65,7 +66,7 @@ template <int SERVERS> struct Fifo {
 
   // Returns false if a pool needs more room.
   INLINE bool admit(Visits &v, Ticks service, Ticks patience) {
-    const Mask arrives = now <= spread(h.horizon);
+    const Mask arrives = now <= horizon;
     if constexpr (HAS_SHIFTS)
       schedules.staff(job, servers, now, arrives);
     // Each customer waits on the one before through the pools, so little lies on that path. What the pools hold after
@@ -110,7 +111,7 @@ template <int SERVERS> struct Fifo {
         now = HAS_RATES && node.rates >= 0 ? schedules.next_arrival(job, now, gap) : now + gap;
       if (BATCH > 1) // the last batch's marks are integer work, which overlaps with the rest
         marks.note(i, changes);
-      else if (!any(now <= spread(h.horizon)))
+      else if (!any(now <= horizon))
         return false;
       if (!admit(batch[i], drawn.get(1, first + i), drawn.get(2 * HAS_PATIENCE, first + i)))
         return false;
@@ -123,7 +124,7 @@ template <int SERVERS> struct Fifo {
       count_times<false>(job, 0, replication, 1, lanes, batch);
     if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
       count_times<true>(job, 0, replication, 1, lanes, batch);
-    const bool open = any(now <= spread(h.horizon));
+    const bool open = any(now <= horizon);
     if (BATCH == 1 || !open)
       marks.note_all(changes);
     return open;

@@ -27,10 +27,12 @@ struct Intervals {
       gained[total] = all - added.lanes(total * LANES);
       added.set_lanes(total * LANES, all);
     });
-    for (int l = 0; l < lanes; l++) {
-      u64 *const interval = interval_sums(job, 0, replication + l, lane(numbers, l));
-      sums.each_by_interval(
-          [&](Total total, Wholes) { add_to_interval(job, interval, total, lane(gained[total], l)); });
+    u64 *own[LANES]; // found together, so that the header is read once
+    UNROLL for (int l = 0; l < LANES; l++) own[l] = interval_sums(job, 0, replication + l, lane(numbers, l));
+    UNROLL for (int l = 0; l < LANES; l++) {
+      if (l < lanes)
+        sums.each_by_interval(
+            [&](Total total, Wholes) { add_to_interval(job, own[l], total, lane(gained[total], l)); });
     }
   }
 

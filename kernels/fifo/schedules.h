@@ -65,19 +65,21 @@ struct Schedules {
   template <class Servers> INLINE void staff(const Job &job, Servers &servers, Ticks now, Mask arrives) {
     const Mask due = arrives & (greater(servers.earliest(), now) >= change);
     if (RARELY(any(due))) {
-      change = change_staff(job, *this, servers.stored(), now, due);
+      change = change_staff(job, memory, change, servers.stored(), now, due);
       servers.reload();
     }
   }
   // Returns the next changes. It takes copies, so that the caller's state stays in registers.
-  APART static Ticks change_staff(const Job &job, Schedules own, StoredPools servers, Ticks now, Mask due) {
+  APART static Ticks change_staff(const Job &job, Memory memory, Ticks change, StoredPools servers, Ticks now,
+                                  Mask due) {
+    const Schedules own(memory);
     ASSUME(SERVER_SLOTS == STORED || (servers.slots == SERVER_SLOTS && servers.sorted));
     for (u32 left = lanes_of(due); left; left &= left - 1) {
       const int l = LANES > 1 ? lowest_bit(left) : 0;
       const Roster roster = own.roster(job, l);
       roster.catch_up(job, servers.of(l), lane(now, l), true, own.allowance());
-      set_lane(own.change, l, roster.at[Roster::CHANGE_AT]);
+      set_lane(change, l, roster.at[Roster::CHANGE_AT]);
     }
-    return own.change;
+    return change;
   }
 };
