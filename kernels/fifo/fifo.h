@@ -20,7 +20,6 @@ template <int SERVERS> struct Fifo {
   const Job &job;
   const Header &h;
   const Memory memory;
-  const Ticks horizon = spread(h.horizon);
   Pool<SERVERS> servers;
   Room places;
   Pool<LEVEL_SLOTS> line; // when the last `queue_level` stop waiting
@@ -65,8 +64,7 @@ template <int SERVERS> struct Fifo {
   }
 
   // Returns false if a pool needs more room.
-  INLINE bool admit(Visits &v, Ticks service, Ticks patience) {
-    const Mask arrives = now <= horizon;
+  INLINE bool admit(Visits &v, Mask arrives, Ticks service, Ticks patience) {
     if constexpr (HAS_SHIFTS)
       schedules.staff(job, servers, now, arrives);
     // Each customer waits on the one before through the pools, so little lies on that path. What the pools hold after
@@ -104,16 +102,18 @@ template <int SERVERS> struct Fifo {
   template <class Drawn>
   INLINE bool take_batch(const Drawn &drawn, int first, i64 replication, int lanes, Changes changes, Marks &marks) {
     const Node &node = job.node(0);
+    const Ticks horizon = spread(h.horizon);
     Visits batch[BATCH];
     for (int i = 0; i < BATCH; i++) {
       const Ticks gap = drawn.get(0, first + i);
       if (!HAS_INITIAL || index + first + i >= node.initial)
         now = HAS_RATES && node.rates >= 0 ? schedules.next_arrival(job, now, gap) : now + gap;
+      const Mask arrives = now <= horizon;
       if (BATCH > 1) // the last batch's marks are integer work, which overlaps with the rest
         marks.note(i, changes);
-      else if (!any(now <= horizon))
+      else if (!any(arrives))
         return false;
-      if (!admit(batch[i], drawn.get(1, first + i), drawn.get(2 * HAS_PATIENCE, first + i)))
+      if (!admit(batch[i], arrives, drawn.get(1, first + i), drawn.get(2 * HAS_PATIENCE, first + i)))
         return false;
     }
     end_stage(batch);
@@ -124,7 +124,7 @@ template <int SERVERS> struct Fifo {
       count_times<false>(job, 0, replication, 1, lanes, batch);
     if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
       count_times<true>(job, 0, replication, 1, lanes, batch);
-    const bool open = any(now <= horizon);
+    const bool open = any(now <= spread(h.horizon));
     if (BATCH == 1 || !open)
       marks.note_all(changes);
     return open;
