@@ -17,7 +17,7 @@ from benchmark_models import MODELS
 import gpusim
 from gpusim.results.spread import with_spread
 
-ROUNDS = 9
+ROUNDS = 15
 HOURS = [0, 120, 240, 360]
 DAY = {
     "arrival_rate": {"at": HOURS, "values": [1.6, 3.2, 2.8, 2]},

@@ -46,8 +46,9 @@ def _add_wide(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _add_padded(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     narrow, wide = sorted((a, b), key=lambda counts: counts.shape[-1])
-    total = wide.copy()
-    total[..., : narrow.shape[-1]] += narrow
+    total, width = np.empty(wide.shape, wide.dtype), narrow.shape[-1]
+    np.add(narrow, wide[..., :width], out=total[..., :width])
+    total[..., width:] = wide[..., width:]
     return total
 
 
