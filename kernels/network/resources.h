@@ -67,10 +67,11 @@ struct Resources {
       servers().hold(held);
   }
   INLINE void hold_place(Memory sums, i64 starts, i64 leaves) const {
+    const i64 until = holds_line(station) ? starts : leaves;
     if (HAS_LIMITS && HAS_RISING_PLACES)
-      ring(sums).hold(holds_line(station) ? starts : leaves);
+      ring(sums).hold(until);
     else if (is_limited())
-      places().hold(holds_line(station) ? starts : leaves);
+      places().hold(until);
   }
   // `may_pass` says that the customer waits, and came inside the horizon.
   INLINE void note_level(bool may_pass, i64 now, i64 starts) const {
