@@ -29,7 +29,7 @@ struct Series : Nodes {
     const bool may_block = HAS_BLOCKING && goal >= 0 && resources_at(node_at(goal)).station.blocks;
     const i64 leaves = may_block ? first_place(node_at(goal), done) : done;
     journey = {goal, true, journey.entered, journey.wait + starts - now};
-    sums[POOL] = leaves;
+    resources_at(sums).hold_server(sums, true, leaves);
     sums[BLOCKED_AREA] += job.clip(leaves) - job.clip(done);
     page[SERVICES] = leaves - starts; // so the page counts it as busy while it is blocked
     resources_at(sums).hold_place(sums, starts, leaves);

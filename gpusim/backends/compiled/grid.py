@@ -44,6 +44,7 @@ class Grid:
         self.load, self.jobs, self.variant = load, jobs, jobs[0].variant
         self.block = min(threads, BLOCK if nearby_bytes(self.variant) * BLOCK <= MOST_SHARED_BYTES else BLOCK // 2)
         self.threads = (-(-threads // self.block) if round_up else threads // self.block) * self.block  # of each job
+        self.shared_cells, self.shared_words = shared_layout(jobs, self.block)
         self.is_started, self.steps_in_backlog = False, 0
         plan_at = aligned(len(jobs) * RECORDS["Slice"].itemsize) + np.cumsum([0] + [job.blob.nbytes for job in jobs])
         self.out_at = out_at = np.cumsum([0] + [job.out_words for job in jobs])
@@ -55,22 +56,23 @@ class Grid:
         self.pending_at = cupy.asarray(out_at[:-1] + K.PENDING)
         statuses = [at + np.arange(job.status_words) for at, job in zip(out_at, jobs, strict=False)]
         self.status_at = cupy.asarray(np.concatenate(statuses))
+        self.status_splits = np.cumsum([job.status_words for job in jobs])[:-1]
 
     def advance(self, budget: int) -> bool:
         """One launch, of at most so many steps a thread. Returns whether another is needed."""
-        if self.steps_in_backlog + budget > self.variant.backlog_words:  # a step seldom adds more than a word
+        if self.steps_in_backlog + budget > self.variant.backlog_words:  # reckoning a word for each step
             self._count_backlog()
         if self.is_started:
             self.out[self.pending_at] = 0
-        replications, (cells, words) = self.jobs[0].replications, shared_layout(self.jobs, self.block)
-        arrays = self.plans, self.out, self.work, self.lists
-        wide, narrow = (replications.start, len(replications), budget), (self.is_started, cells, words)
-        arguments = (*arrays, *map(np.int64, wide), *map(np.int32, narrow))
+        replications = self.jobs[0].replications
+        share = np.int64(replications.start), np.int64(len(replications)), np.int64(budget), np.int32(self.is_started)
+        shared = np.int32(self.shared_cells), np.int32(self.shared_words)
+        arguments = (self.plans, self.out, self.work, self.lists, *share, *shared)
         blocks = self.threads // self.block, len(self.jobs)
-        self.load(self.variant, "run")(blocks, (self.block,), arguments, shared_mem=4 * words)
+        self.load(self.variant, "run")(blocks, (self.block,), arguments, shared_mem=4 * self.shared_words)
         self.is_started = True
         self.steps_in_backlog += budget
-        statuses = np.split(self.out[self.status_at].get(), np.cumsum([job.status_words for job in self.jobs])[:-1])
+        statuses = np.split(self.out[self.status_at].get(), self.status_splits)
         return any(own[K.PENDING] and not job.has_failed(own) for job, own in zip(self.jobs, statuses, strict=True))
 
     def _count_backlog(self) -> None:
