@@ -130,7 +130,7 @@ def test_one_long_replication_is_many_short_launches(double, monkeypatch):
 
 
 def test_a_backlog_loses_no_count_when_its_lists_and_its_table_are_full(double, monkeypatch):
-    """Each step adds over two cells to a list, and the three replications of a group reach over 6,144 cells."""
+    """Each step adds nearly two cells to a list, and the three replications of a group reach over 6,144 cells."""
     fake, names = double(), "abcde"
     monkeypatch.setattr(cuda, "LAUNCH_SECONDS", 1e9)
     service = {"dist": "lognormal", "mean": 0.5, "sd": 3}
