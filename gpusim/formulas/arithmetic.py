@@ -11,6 +11,8 @@ LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # a whole multip
 LOG2_E, ROOT_HALF = 1.4426950408889634, 0.7071067811865476
 EXP_TERMS, LOG_TERMS = 13, 11
 LARGEST_WHOLE_POWER = 1024
+ROUNDING_ERROR = 1e-12  # as a share of a whole number, or of 1 for 0
+LARGEST_ROUNDING_ERROR = 1e-6
 
 
 class Undefined(ArithmeticError):
@@ -29,6 +31,13 @@ def share(top: float, bottom: float) -> float:
 
 def floor(x: float) -> float:
     return x if x == 0 or not abs(x) < 2**52 else float(math.floor(x))
+
+
+def nearly_whole(x: float) -> float:
+    """The whole number that `x` is within rounding error of, or else `x` itself."""
+    nearest = floor(x + 0.5)
+    tolerance = min(max(abs(nearest), 1.0) * ROUNDING_ERROR, LARGEST_ROUNDING_ERROR)
+    return nearest if 0 < abs(x - nearest) <= tolerance else x
 
 
 def exp(x: float) -> float:
@@ -119,6 +128,7 @@ OPERATIONS: dict[str, Callable[..., float]] = {
     "abs": abs,
     "floor": floor,
     "ceil": lambda a: -floor(-a),
+    "nearly_whole": nearly_whole,
     "sqrt": sqrt,
     "exp": exp,
     "log": log,

@@ -40,9 +40,9 @@ def is_constant(formula: Formula, known: Mapping[str, float]) -> bool:
     )
 
 
-def value_of(formula: Formula, known: Mapping[str, float]) -> float:
+def value_of(tree: Term, known: Mapping[str, float]) -> float:
     """Raises Undefined if it has no finite value."""
-    value = as_function(formula.tree, lambda leaf: lambda _: float(known[leaf.value]))(None)
+    value = as_function(tree, lambda leaf: lambda _: float(known[leaf.value]))(None)
     if not math.isfinite(value):
         raise Undefined("is too large")
     return value

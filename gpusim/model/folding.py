@@ -11,6 +11,7 @@ from gpusim.errors import InputError
 from gpusim.formulas.arithmetic import Undefined
 from gpusim.formulas.evaluate import is_constant, value_of
 from gpusim.formulas.parse import Formula, pointing
+from gpusim.formulas.rounding import protected
 
 Texts = dict[tuple[str | int, ...], str]  # by the keys and places that lead to them
 
@@ -35,7 +36,7 @@ def fold(value: Any, parameters: Mapping[str, float], *, whole: bool = False) ->
     except InputError:
         return value
     try:
-        number = value_of(formula, parameters)
+        number = value_of(protected(formula.tree, is_count=whole), parameters)
     except Undefined as error:
         given = ", ".join(f"{name} = {parameters[name]:g}" for name in sorted(formula.names))
         raise InputError(

@@ -10,8 +10,10 @@ from functools import reduce
 
 from gpusim.errors import InputError
 from gpusim.formulas.parse import Formula
+from gpusim.formulas.rounding import protected
 from gpusim.formulas.tree import Term, number
 from gpusim.model.assignments import Assignment, normalized, rest_of
+from gpusim.model.continuous import continuous_names
 from gpusim.model.distributions import Distribution
 from gpusim.model.schedules import Schedule, as_schedule
 from gpusim.model.shapes import Law
@@ -22,6 +24,7 @@ from gpusim.tally.headers import K, Row
 
 HERE = -1  # in place of a station: the copy whose key the formula is
 FINAL = ("variable", "time", "present", "waiting", "busy", "free")  # what is kept at the horizon
+COUNTS = (K.STAFF, K.POOL_SIZE, K.AMOUNT, K.COPIES)  # the roles whose values round down
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Expressions:
         self.scheduled = [name for name, level in self.model.parameters.items() if isinstance(level, Schedule)]
         self.variables = [*self.model.variables, *self.scheduled]
         self.attributes = list(self.model.attributes)
+        self.continuous = continuous_names(self.model)
         self.finals: list[Term] = []  # each kept in a variable after those
         self.all: list[Expression] = []
         self.known: dict[tuple[int, str, str], int] = {}
@@ -77,7 +81,8 @@ class Expressions:
         """Its index, or -1 if it is no formula. `owner` is the station whose key it is."""
         if not isinstance(formula, Formula):
             return -1
-        return self._add(role, formula.tree.with_leaves(lambda leaf: self._leaf(leaf, owner)), path, str(formula))
+        tree = protected(formula.tree, is_count=role in COUNTS, continuous=self.continuous)
+        return self._add(role, tree.with_leaves(lambda leaf: self._leaf(leaf, owner)), path, str(formula))
 
     def _own_figure(self, catalog: Catalog, formula: Formula, leaf: Term, path: str) -> Term:
         """`metric(PATH)`: one replication's own sums, over one another."""
@@ -126,7 +131,10 @@ class Expressions:
             self.finals += [leaf] * (leaf not in self.finals)
             return replace(leaf, operation="variable", value=len(self.variables) + self.finals.index(leaf))
 
-        return -1 if formula is None else self._add(K.AT_END, formula.tree.with_leaves(bound), path, str(formula))
+        if formula is None:
+            return -1
+        tree = protected(formula.tree, is_count=False, continuous=self.continuous)
+        return self._add(K.AT_END, tree.with_leaves(bound), path, str(formula))
 
     def final_steps(self) -> int:
         steps: list[Row] = [

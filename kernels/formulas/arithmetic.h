@@ -4,6 +4,7 @@
 
 constexpr double LN2_HIGH = 0.6931471803691238, LN2_LOW = 1.9082149292705877e-10, LARGEST = 1.7976931348623157e308;
 constexpr double TWO_TO_52 = 4503599627370496.0, TWO_TO_62 = 4611686018427387904.0;
+constexpr double ROUNDING_ERROR = 1e-12, LARGEST_ROUNDING_ERROR = 1e-6;
 
 INLINE double magnitude(double x) { return double_of(bits_of(x) & ~0ULL >> 1); }
 INLINE bool is_finite(double x) { return magnitude(x) <= LARGEST; }
@@ -14,6 +15,13 @@ INLINE double round_down(double x) {
     return x;
   const double whole = (double)(i64)x;
   return whole > x ? whole - 1 : whole;
+}
+
+// The whole number that `x` is within rounding error of, or else `x` itself.
+INLINE double nearly_whole(double x) {
+  const double nearest = round_down(x + 0.5);
+  const double tolerance = lesser(greater(magnitude(nearest), 1.0) * ROUNDING_ERROR, LARGEST_ROUNDING_ERROR);
+  return x != nearest && magnitude(x - nearest) <= tolerance ? nearest : x;
 }
 
 // To the nearest whole number, and the even one of two. For 0 to 2^62.

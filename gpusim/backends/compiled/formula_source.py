@@ -29,6 +29,7 @@ TEMPLATES = {
     "abs": "magnitude({})",
     "floor": "round_down({})",
     "ceil": "(-round_down(-{}))",
+    "nearly_whole": "nearly_whole({})",
     "sqrt": "x.root({})",
     "exp": "x.exponential({})",
     "log": "x.logarithm({})",
