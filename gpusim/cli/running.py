@@ -60,10 +60,10 @@ def schema() -> None:
 
 def _warn_of_overload(model: "gpusim.Model") -> None:
     """Before the run, which an overload can make very long."""
-    from gpusim.model.notes import about_the_loads
+    from gpusim.model.theory.diagnostics.overload import overload_diagnostics
 
-    for warning in islice(about_the_loads(model), 3):
-        print(f"gpusim: warning: {warning}", file=sys.stderr, flush=True)
+    for warning in islice(overload_diagnostics(model), 3):
+        print(f"gpusim: warning: {warning.text}", file=sys.stderr, flush=True)
 
 
 @o.simulates

@@ -16,6 +16,7 @@ from gpusim.report import decision_plots, run_plots, study_plots
 from gpusim.report.flow import flow
 from gpusim.results.files import write_atomically
 from gpusim.results.loading import Saved, as_saved
+from gpusim.results.loads import offered_loads
 from gpusim.results.result import Result, record_of
 from gpusim.results.spread import spread_names
 from gpusim.results.study import Study
@@ -61,7 +62,7 @@ def _flow(ax: Axes, thing: Result | Study, runs: list[Result]) -> Axes:
     assert thing.model
     if len(runs) == 1:
         busy = {name: runs[0].estimate(f"pools.{name}.utilization").estimate for name in thing.model.pools}
-        return flow(ax, runs[0].model, record_of(runs[0]).metrics.offered_loads, busy)
+        return flow(ax, runs[0].model, offered_loads(record_of(runs[0])), busy)
     answer = thing.answer if isinstance(thing, Study) else {}
     return flow(
         ax, thing.model, answer.get("offered_load") or thing.model.offered_loads(), answer.get("pool_utilization", {})

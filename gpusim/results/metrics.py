@@ -167,18 +167,3 @@ class Metrics:
             groups, ratios = self.groups_of(sums.shape[-1]), self.catalog.by_interval(station)
             self.intervals[station] = {name: self._ratio(ratio, sums, groups) for name, ratio in ratios.items()}
         return self.intervals[station]
-
-    @cached_property
-    def offered_loads(self) -> dict[str, float | None]:
-        """The model's own, and where formulas or rules hide one, the busy share scaled up to all who came."""
-        loads = self.model.offered_loads()
-        for name in (name for name, load in loads.items() if load is None and self.model.hides_its_pace):
-            shares = [self.catalog.scopes["stations", name].get(key) for key in ("utilization", "down_share")]
-            arrivals, served = (
-                self.total_at(K.ARRIVALS, name),
-                self.total_at(K.COMPLETED, name) + self.total_at(K.TIMED_OUT, name),
-            )
-            if shares[0] and served:
-                load = sum(float(self.of(share).value) for share in shares if share) * arrivals / served
-                loads[name] = load if math.isfinite(load) else None
-        return loads

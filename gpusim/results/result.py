@@ -9,8 +9,10 @@ import numpy as np
 
 from gpusim.errors import InputError, require_share
 from gpusim.model.model import Model
-from gpusim.results.cautions import cautions
+from gpusim.model.theory.diagnostics.diagnostic import Diagnostic, texts_of
+from gpusim.results.diagnostics.collect import diagnose_run
 from gpusim.results.estimates import Array, Estimate, Statistic
+from gpusim.results.loads import offered_loads
 from gpusim.results.record import Record
 from gpusim.results.saved import strict_json
 from gpusim.tally.bins import FINEST_TICKS, RESOLUTION
@@ -81,9 +83,13 @@ class Result:
         return self._record.legend.clock.time(self._record.legend.times)
 
     @cached_property
+    def _diagnostics(self) -> list[Diagnostic]:
+        return diagnose_run(self._record)
+
+    @cached_property
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        return cautions(self._record)
+        return texts_of(self._diagnostics)
 
     def _level(self, confidence: float | None) -> float:
         require_share("confidence", confidence := self.confidence if confidence is None else confidence)
@@ -177,7 +183,8 @@ class Result:
                 table = table.setdefault(key, {})
             table |= {name: entries[recipe] for name, recipe in recipes.items()}
         summary |= {"confidence": level, "sampling": self.sampling, "time_unit": self.model.time_unit}
-        summary |= {"offered_load": metrics.offered_loads, "warnings": self.warnings}
+        summary |= {"offered_load": offered_loads(record), "warnings": self.warnings}
+        summary["diagnostics"] = [diagnostic.as_dict() for diagnostic in self._diagnostics]
         if legend.intervals:
             summary["by_interval"] = {name: record.interval_rows(name, level) for name in legend.stations}
         if legend.has_waits or legend.has_sojourns:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusim.errors import InputError
-from gpusim.results.doubts import doubt_about
+from gpusim.results.diagnostics.intervals import doubt_about
 from gpusim.results.estimates import FEW_EVENTS, divide
 from gpusim.results.result import Result, record_of
 

@@ -11,7 +11,7 @@ from gpusim.backends.backend import OutOfMemory
 from gpusim.backends.pilot import plan_for
 from gpusim.errors import InputError
 from gpusim.model.model import Model, files_of
-from gpusim.model.notes import about_the_loads
+from gpusim.model.theory.diagnostics.overload import overload_diagnostics
 from gpusim.planning.plan import Plan
 from gpusim.results.files import check_output, claimed, write_atomically
 from gpusim.results.record import Record
@@ -176,8 +176,10 @@ def session(models: Sequence[Model], settings: Settings, **planning: Any) -> Ite
             raise Interrupted(results, current.path if current.saved_count else None) from None
         except Exception as error:
             current.checkpoint(is_final=True)
-            if isinstance(error, OutOfMemory | MemoryError) and (overload := next(about_the_loads(models[0]), None)):
-                raise InputError(f"{str(error) or 'out of memory'}. The likely cause: {overload}") from None
+            if isinstance(error, OutOfMemory | MemoryError) and (
+                overload := next(overload_diagnostics(models[0]), None)
+            ):
+                raise InputError(f"{str(error) or 'out of memory'}. The likely cause: {overload.text}") from None
             raise
         finally:
             current.progress.close()

@@ -11,9 +11,9 @@ from gpusim.backends.pilot import plan_for
 from gpusim.model.distributions import Distribution
 from gpusim.model.exits import Shortest
 from gpusim.model.loads import offered_work
-from gpusim.model.long_run import slowest_cycle
 from gpusim.model.model import Model
-from gpusim.model.notes import always_come_back
+from gpusim.model.theory.long_run import slowest_cycle
+from gpusim.model.theory.stability import always_come_back
 from gpusim.results.result import Result, record_of
 from gpusim.tally.headers import K
 

@@ -20,11 +20,13 @@ from gpusim.analysis.accuracy.transient import POINTS, finest_tolerance, transie
 from gpusim.analysis.common import finished
 from gpusim.errors import InputError, require_choice, require_share, whole_number
 from gpusim.model.loading import ModelLike, load_model
-from gpusim.model.long_run import heavy_tails, slowest_cycle
 from gpusim.model.model import Model
+from gpusim.model.theory.diagnostics.diagnostic import texts_of
+from gpusim.model.theory.long_run import heavy_tails, slowest_cycle
+from gpusim.results.diagnostics.intervals import long_run_tails
+from gpusim.results.diagnostics.warmup import start_up_bias
 from gpusim.results.digest import Row
 from gpusim.results.display.words import Words
-from gpusim.results.doubts import about_the_long_tails, start_up_bias
 from gpusim.results.estimates import Estimate
 from gpusim.results.result import Result, record_of
 from gpusim.results.study import Study
@@ -203,7 +205,7 @@ def steady(
         found = work.by_replications(chosen, warmup is not None, stability.horizon, per_time, int(count or 0))
     else:
         found = from_long_runs(model, method, chosen, customers / per_time, per_time, work.settings)
-    found.warnings += about_the_long_tails(record_of(curve))
+    found.warnings += texts_of(long_run_tails(model))
     if not stability.settled:
         found.warnings.append(
             f"The mean had not settled by time {stability.horizon:g}, so these estimates may carry start-up bias."

@@ -1,6 +1,7 @@
 """Explaining a model before it is run."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from gpusim.backends.pilot import plan_for
 from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model
-from gpusim.model.notes import about_the_loads, about_the_traces, idle_keys, surprises
 from gpusim.model.schedules import Schedule
+from gpusim.model.theory.diagnostics.collect import diagnose_model
+from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, texts_of
 from gpusim.planning.plan import Plan
 from gpusim.results.digest import Row
+from gpusim.results.loads import offered_loads
 from gpusim.results.record import Record
 from gpusim.results.result import record_of
 from gpusim.results.study import Study
@@ -92,21 +95,34 @@ def _cost(model: Model, plan: Plan, is_overloaded: bool) -> tuple[float, str]:
     )
 
 
+def _sharing_limits(model: Model) -> Iterator[str]:
+    for name, station in model.stations.items():
+        if station.discipline == "processor_sharing" and station.waiting_room is not None:
+            yield (
+                f"At {name} nobody waits under processor_sharing: waiting_room only limits how many share the servers, "
+                f"to servers + waiting_room = {station.places(max(station.staffing.values)):g}. "
+                "capacity says that directly."
+            )
+
+
 def check(model: ModelLike) -> Study:
     """Validates a model and explains it: offered loads, size and expected cost. `gpusim.plot` draws it.
 
     Loads that formulas or rules hide, and those of pools, come from a short pilot run.
     """
-    plan, pilot, warnings = plan_for(model := load_model(model), 0), None, []
+    model = load_model(model)
+    plan = plan_for(model, 0)
+    pilot = None
+    diagnostics = diagnose_model(model)
     check_histograms(plan, plan.room.widths)
     try:
         pilot = _pilot(model, plan) if model.hides_its_pace or model.pools else None
     except InputError as error:
-        warnings.append(f"A short pilot run failed: {error}")
+        diagnostics.append(Diagnostic(Code.PILOT_FAILED, "", f"A short pilot run failed: {error}", "Mend that first."))
     loads = model.offered_loads()
-    loads |= {name: pilot.metrics.offered_loads[name] for name in loads if pilot and loads[name] is None}
+    loads |= {name: offered_loads(pilot)[name] for name in loads if pilot and loads[name] is None}
     busy = {name: float(pilot.metrics[f"pools.{name}.utilization"].value) if pilot else None for name in model.pools}
-    overloads = list(about_the_loads(model, loads))
+    overloads = [diagnostic for diagnostic in diagnostics if diagnostic.code == Code.OVERLOAD]
     (seconds, cost), unit = _cost(model, plan, bool(overloads)), f" {model.time_unit}" if model.time_unit else ""
     findings = [
         f"The model is valid: {len(model.stations)} station(s) and {len(plan.legend.classes)} class(es) over "
@@ -114,13 +130,14 @@ def check(model: ModelLike) -> Study:
         f"{f' from {model.starts_at}' if model.starts_at else ''}, observed at {plan.legend.points:,} times.",
         cost,
         *["Figures that formulas, rules or pools hide come from a short pilot run."] * bool(pilot),
-        *surprises(model),
+        *_sharing_limits(model),
     ]
     answer = {
         "offered_load": loads,
         "visits": plan.visits,
         "time_points": plan.legend.points,
         "tick": 1 / plan.legend.clock.per_unit,
+        "diagnostics": [diagnostic.as_dict() for diagnostic in diagnostics],
     }
     answer |= {"kernel": plan.kernel, "rough_seconds_per_million": seconds} | (
         {"pool_utilization": busy} if busy else {}
@@ -142,6 +159,6 @@ def check(model: ModelLike) -> Study:
         findings,
         answer,
         tables,
-        [*overloads, *about_the_traces(model), *idle_keys(model), *warnings],
+        texts_of(diagnostics),
         model,
     )

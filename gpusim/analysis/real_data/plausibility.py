@@ -14,6 +14,7 @@ from gpusim.model.model import Model
 from gpusim.model.schedules import Schedule
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import combined, stacked
+from gpusim.results.loads import offered_loads
 from gpusim.results.result import record_of, statistic_of
 from gpusim.results.study import Study
 from gpusim.runs.session import variant_runs
@@ -54,7 +55,7 @@ def plausibility(model: Model, replications: int, settings: Settings) -> Study:
         stranded = sum(
             base.estimate(f"stations.{name}.unfinished").estimate for name in record_of(base).busiest_first()
         )
-        loads = {name: load for name, load in record_of(base).metrics.offered_loads.items() if load is not None}
+        loads = {name: load for name, load in offered_loads(record_of(base)).items() if load is not None}
         odd = [f"{name} ({load:.3g})" for name, load in loads.items() if load and not 0.02 < load < 3]
         checks = [
             ("With unlimited servers nobody waits", queues[2].value == 0, f"mean queue {float(queues[2].value):.3g}"),

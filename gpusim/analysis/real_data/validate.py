@@ -18,7 +18,8 @@ from gpusim.data.table import Key
 from gpusim.errors import InputError, whole_number
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model
-from gpusim.model.notes import about_the_traces
+from gpusim.model.theory.diagnostics.diagnostic import texts_of
+from gpusim.model.theory.diagnostics.traces import late_records
 from gpusim.results.digits import interval_text, percent
 from gpusim.results.estimates import Estimate, mean_interval
 from gpusim.results.files import is_hdf5
@@ -136,7 +137,7 @@ def _by_pairs(model: Model, response: Response, observed: Observed, count: int, 
         how,
         columns,
         {"simulated": means.mean()},
-        [*warnings, *about_the_traces(model)],
+        [*warnings, *texts_of(late_records(model))],
     )
 
 

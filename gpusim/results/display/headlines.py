@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from gpusim.results.display.words import Words
+from gpusim.results.loads import offered_loads
 from gpusim.results.record import Record
 from gpusim.results.spread import ANY_LOSS
 from gpusim.tally.bins import RESOLUTION
@@ -26,7 +27,7 @@ class Headlines:
     def station(self, name: str) -> Iterator[str]:
         at, load, target = (
             f"stations.{name}",
-            self.record.metrics.offered_loads[name],
+            offered_loads(self.record)[name],
             self.record.model.stations[name].wait_target,
         )
         parts = self.phrase(f"{at}.service_level", f"{{}} start within {self.words.duration(target or 0)}")

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusim.results.cautions import cautions
+from gpusim.model.theory.diagnostics.diagnostic import texts_of
+from gpusim.results.diagnostics.collect import diagnose_run
 from gpusim.results.digest import Digest, Row
 from gpusim.results.display.headlines import LOSSES, Headlines
 from gpusim.results.display.tables import SERIES_ROWS
@@ -162,14 +163,13 @@ def digest_of(record: Record, *, brief: bool = False) -> Digest:
     settings |= {"confidence": record.confidence, "sampling": legend.sampling}
     settings["passed_over"] = _surprises(record.provenance.get("passed_over") or {})
     findings = Headlines(record).all(stations[:MOST_HEADLINES])
-    answer, warnings = {"left_out": left_out}, cautions(record)
     return Digest(
         "run",
         "Simulation result",
         findings,
-        answer,
+        {"left_out": left_out},
         strict_json(tables),
-        warnings,
+        texts_of(diagnose_run(record)),
         record.model,
         [],
         settings,

@@ -9,10 +9,14 @@ import numpy as np
 from gpusim.model.distributions import Distribution
 from gpusim.model.loads import mean_servers
 from gpusim.model.model import Model
-from gpusim.model.notes import is_relieved
 from gpusim.model.shapes import Law
+from gpusim.model.theory.stability import is_relieved
 
 _TAILS = np.geomspace(1e-9, 0.5, 400)
+
+
+def aims_at_the_long_run(model: Model) -> bool:
+    return model.warmup > 0 and not model.closes and not model.why_time_varying()
 
 
 def tail_index(law: Law, far: float = 1e-9) -> float:

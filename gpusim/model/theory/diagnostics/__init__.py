@@ -1,0 +1,1 @@
+"""The warnings that follow from a model alone. `collect.py` lists them."""

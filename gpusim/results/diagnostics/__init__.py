@@ -1,0 +1,1 @@
+"""The warnings that follow from what a run shows. `collect.py` lists them."""

@@ -1,0 +1,112 @@
+"""When an interval may not hold: few replications, few events, skewed replications or heavy tails."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusim.model.model import Model
+from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
+from gpusim.model.theory.long_run import aims_at_the_long_run, heavy_tails
+from gpusim.results.estimates import Statistic
+from gpusim.results.record import Record
+
+MIN_REPLICATIONS = 30
+MIN_STRATIFIED = 128  # 8 in each stratum
+TOO_SKEWED = 0.28  # the skewness of an estimate
+MAX_WATCHED = 20  # stations, the busiest first
+MAX_NAMED = 3
+
+
+def doubt_about(statistic: Statistic) -> str | None:
+    """Why a mean's interval may not hold. Shares allow for few events themselves."""
+    is_a_mean = statistic.kind in ("mean", "scarce", "signed")
+    if not is_a_mean or statistic.groups.deterministic or np.isnan(statistic.value):
+        return None
+    events = float(statistic.events())
+    if events == 0 and statistic.kind == "scarce":
+        return "was 0 in every replication"
+    if 0 < events < math.inf:
+        noun = "replication" if events == 1 else "replications"
+        return f"rests on only {events:.0f} {noun} in which it was not 0"
+    skewness = float(statistic.skewness())
+    if abs(skewness) > TOO_SKEWED:
+        of_a_group = skewness * math.sqrt(np.count_nonzero(statistic.groups.sizes))
+        return f"rests on a few extreme replications (skewness {of_a_group:.1f})"
+    return None
+
+
+def _doubtful_means(record: Record) -> Iterator[Diagnostic]:
+    stations = record.busiest_first()[:MAX_WATCHED]
+    paths = [f"stations.{name}.{metric}" for name in stations for metric in ("mean_wait", "mean_sojourn")]
+    paths += [f"measures.{name}" for name in record.legend.measures if name not in record.idle_measures]
+    doubts = {path: doubt_about(record.metrics[path]) for path in paths}
+    doubtful = [path for path in paths if doubts[path]]
+    if not doubtful:
+        return
+    named = "; ".join(f"{path} {doubts[path]}" for path in doubtful[:MAX_NAMED])
+    if len(doubtful) > MAX_NAMED:
+        named += f", and so do {len(doubtful) - MAX_NAMED} more"
+    cause = f"{named}. The true value may lie outside such an interval."
+    yield Diagnostic(Code.FEW_EVENTS, doubtful[0], cause, "To be sure of it, use more replications.")
+
+
+def rough_intervals(record: Record) -> Iterator[Diagnostic]:
+    if record.metrics.groups.deterministic or record.legend.cut:
+        return
+    sampling = record.legend.sampling
+    needed = 2 * MIN_REPLICATIONS if sampling == "antithetic" else MIN_REPLICATIONS
+    if record.tally.replications < needed:
+        cause = (
+            f"With fewer than {MIN_REPLICATIONS} independent replications the intervals are rough, "
+            "and with one there are none."
+        )
+        yield Diagnostic(Code.FEW_REPLICATIONS, "", cause, f"Use {needed} or more.")
+    elif sampling == "stratified" and record.tally.replications < MIN_STRATIFIED:
+        cause = "With fewer than 8 replications in each stratum the intervals are rough."
+        yield Diagnostic(Code.FEW_REPLICATIONS, "", cause, f"Use {MIN_STRATIFIED} or more.")
+    else:
+        yield from _doubtful_means(record)
+
+
+def long_run_tails(model: Model) -> Iterator[Diagnostic]:
+    for station, index, is_infinite in heavy_tails(model):
+        if is_infinite:
+            cause = (
+                f"The long-run mean wait at {station} is infinite: its service times have a tail index of {index:.2g}. "
+                "Any estimate grows with the length of the run."
+            )
+            remedy = "Use a quantile, or limit the queue."
+        else:
+            cause = (
+                f"Service times at {station} are so heavy-tailed (index {index:.2g}) that its long-run mean wait rests "
+                "on services too rare to be seen. It is probably higher than its interval says."
+            )
+            remedy = "A quantile is safer."
+        yield Diagnostic(Code.HEAVY_TAIL, f"stations.{station}.service", cause, remedy)
+
+
+def _finest_relative_error(record: Record) -> float:
+    """Among the mean sojourns."""
+    metrics = record.metrics
+    scopes = metrics.catalog.scopes.values()
+    sojourns = [metrics.of(recipes["mean_sojourn"]) for recipes in scopes if "mean_sojourn" in recipes]
+    return min((float(s.spread()[0] / s.value) for s in sojourns if s.value > 0), default=0)
+
+
+def heavy_tailed_draws(record: Record) -> Iterator[Diagnostic]:
+    remedy = "Use a quantile, or a distribution with a lighter tail."
+    for path, lost in record.legend.heavy_tails.items():
+        if lost >= 1:
+            cause = (
+                f"{path} has no finite mean, so means that depend on it do not settle, whatever their intervals say."
+            )
+            yield Diagnostic(Code.HEAVY_TAIL, path, cause, remedy)
+        elif not lost < _finest_relative_error(record) / 10:
+            cause = (
+                f"{path} is so heavy-tailed that draws, which end at a chance of 1e-10, lack {lost:.1g} of its mean; "
+                "that matters beside these intervals."
+            )
+            yield Diagnostic(Code.HEAVY_TAIL, path, cause, remedy)
+    if aims_at_the_long_run(record.model):
+        yield from long_run_tails(record.model)
