@@ -10,7 +10,7 @@ from support import COMMAND, MM1K, ROOT, assert_refused, cli, exp, one, simulate
 import gpusim
 from gpusim.backends import machine
 from gpusim.planning import planner
-from gpusim.results import files
+from gpusim.results import disk
 from gpusim.runs.progress import Progress
 
 MODEL = """horizon = 20
@@ -72,7 +72,7 @@ def test_a_reader_that_holds_the_file_as_on_windows(here, monkeypatch, failures,
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", held)
-    monkeypatch.setattr(files, "RETRY_SECONDS", (0,) * 5)
+    monkeypatch.setattr(disk, "RETRY_SECONDS", (0,) * 5)
     done = cli("run", "mm1k.toml", "-n", 300_000, "-o", "r.h5", "--checkpoint-every", 0.001)
     assert done.returncode == 0 and gpusim.load_result(name).replications == 300_000
     assert name == "r.h5" or name in done.stderr

@@ -1,42 +1,60 @@
 """The command line: argument parsing only. Imports wait until Ctrl-C is in hand, and heavy ones until they are
 needed."""
 
+import errno
 import os
 import signal
 import sys
 import time
 
 SECONDS_TO_SAVE = 10
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def _run_command(arguments: list[str] | None) -> int:
+    from gpusim.cli.app import app
+    from gpusim.data.inputs import noting_inputs
+
+    try:
+        with noting_inputs():
+            app(arguments, prog_name="gpusim")
+    except SystemExit as end:
+        if sys.stdout:
+            sys.stdout.flush()  # a full disk may show only now
+        return int(end.code or 0)
+    return 0
 
 
 def invoke(arguments: list[str] | None = None) -> int:
     """Runs one command, and returns its status."""
-    import logging
-
-    from gpusim.cli.app import app
-    from gpusim.data.inputs import noting_inputs
+    from gpusim.cli.messages import logging_to_stderr, print_error
     from gpusim.errors import GpusimError
 
-    log, handler, said = logging.getLogger("gpusim"), logging.StreamHandler(), set[str]()
-    handler.addFilter(lambda entry: entry.getMessage() not in said and not said.add(entry.getMessage()))  # type: ignore[func-returns-value]
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
     try:
-        with noting_inputs():
-            app(arguments, prog_name="gpusim")
-    except (GpusimError, MemoryError) as error:
-        problem = (
-            error
-            if isinstance(error, GpusimError)
-            else "out of memory; use fewer threads, fewer time points or a shorter horizon"
-        )
-        print(f"gpusim: error: {problem}", file=sys.stderr)
-        return 2
-    except SystemExit as end:
-        return int(end.code or 0)
-    finally:
-        log.removeHandler(handler)
-    return 0
+        with logging_to_stderr():
+            return _run_command(arguments)
+    except GpusimError as error:
+        print_error(error)
+    except MemoryError:
+        print_error("out of memory; use fewer threads, fewer time points or a shorter horizon")
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        return 1
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        from gpusim.results.files import unwritable
+
+        print_error(unwritable(error.filename or "the output", error))
+    return 2
+
+
+def _drop_unwritten_output() -> None:
+    """Python would try it again as it exits, and then complain and change the status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _handle_signals() -> list[tuple[int, float]]:
@@ -78,7 +96,9 @@ def main() -> None:
                 stream.reconfigure(errors="replace", **({} if stream.isatty() else {"encoding": "utf-8"}))
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than our small products
         atexit.register(gc.freeze)  # searching every imported object for cycles would only slow the exit
-        sys.exit(invoke())
+        status = invoke()
+        _drop_unwritten_output()
+        sys.exit(status)
     except BaseException:  # an interrupted import may turn it into any other error
         if signals:
             sys.exit(128 + signals[0][0])

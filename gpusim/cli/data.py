@@ -99,10 +99,9 @@ def fit(
     Example: gpusim fit calls.csv --column talk --unit seconds --time-unit minutes
     """
     from gpusim.model.paths import parse_value
+    from gpusim.results.files import check_outputs
 
-    o.check_output(output, file, write)
-    if output and write and output.resolve() == write.resolve():
-        raise InputError(f"--write and -o are both {write}; give each its own file")
+    check_outputs({"--write": write, "-o": output}, file)
     columns = parsing.given(
         column=column,
         arrival=arrival,
@@ -230,8 +229,6 @@ def turing_sheet(
 
     Example: gpusim turing-sheet day.toml --data waits.csv -o sheet.csv --key key.csv
     """
-    for path in (output, key):
-        o.check_output(path, model, data)
     chosen = parsing.given(
         response=response, column=parsing.column(column), day=parsing.column(day), unit=unit, seed=seed
     )

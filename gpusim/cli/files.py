@@ -53,9 +53,9 @@ def plot(
 
     Example: gpusim plot day.h5 --kind number -o day.png
     """
-    from gpusim.report.plots import blank_axes, save_plot
+    from gpusim.report.plots import blank_axes, check_plot_path, save_plot
 
-    o.check_output(output, result)
+    check_plot_path(output, result)
     save_plot(
         gpusim.plot(result, kind, station=station, metric=metric, simultaneous=simultaneous, ax=blank_axes()), output
     )
@@ -72,7 +72,6 @@ def report(
 
     Example: gpusim report day.h5 -o day.html
     """
-    o.check_output(output, result)
     gpusim.write_report(result, output, title=title)
 
 
@@ -90,6 +89,5 @@ def export(
 
     Example: gpusim export day.h5 --table states -o states.csv
     """
-    o.check_output(output, result)
     if (others := gpusim.export(result, output, table=table, simultaneous=simultaneous)) and table is None:
         print(f"A CSV file holds one table; --table picks another: {', '.join(others)}.", file=sys.stderr)

@@ -214,17 +214,15 @@ def check_output(output: Path | None, *inputs: Path | None) -> None:
     files.check_output(output, *inputs)
 
 
-def open_model(
-    path: Path, settings: Iterable[str] | None = None, output: Path | None = None, *, resume: bool = False
-) -> "Model":
-    """A model file, or the model inside a saved result. Only a run that is resumed may write the file it came from."""
+def open_model(path: Path, settings: Iterable[str] | None = None, output: Path | None = None) -> "Model":
+    """A model file, or the model inside a saved result. `output` must be none of the files that it is read from."""
     from gpusim.model.loading import load_model
     from gpusim.results.files import is_hdf5
 
     if is_hdf5(path):
-        from gpusim.results.loading import load_result, read_saved
+        from gpusim.results.loading import load_result
 
-        if (model := (read_saved if resume else load_result)(path).model) is None:
+        if (model := load_result(path).model) is None:
             raise InputError(f"{path} holds no model; give a model file")
         model = model.with_values(assignments(settings))
     else:
@@ -234,7 +232,8 @@ def open_model(
 
 
 def model_to_run(path: Path, settings: Iterable[str] | None, options: dict[str, Any]) -> "Model":
-    return open_model(path, settings, options["output"], resume=options["resume"])
+    """A job that resumes may write the file that it came from, so it checks its output itself."""
+    return open_model(path, settings, None if options["resume"] else options["output"])
 
 
 def emit(thing: "Result | Study", as_json: bool, output: Path | None = None, *, full: bool = False) -> None:

@@ -40,10 +40,13 @@ def check(
 
     Example: gpusim check day.toml -o flow.svg
     """
-    study = gpusim.check(o.open_model(model, set_, output))
+    loaded = o.open_model(model, set_)
     if output:
-        from gpusim.report.plots import blank_axes, save_plot
+        from gpusim.report.plots import blank_axes, check_plot_path, save_plot
 
+        check_plot_path(output)
+    study = gpusim.check(loaded)
+    if output:
         save_plot(gpusim.plot(study, ax=blank_axes()), output)
     o.emit(study, json_, full=full)
 
@@ -121,8 +124,7 @@ def merge(
     """
     from gpusim.results.files import claimed
 
-    o.check_output(output, *parts)
-    with claimed(output):
+    with claimed(output, *parts):
         o.emit(gpusim.merge(parts, allow_missing=allow_missing), json_, output)
 
 
@@ -144,9 +146,10 @@ def replay(
 
     Example: gpusim replay mm1k.h5 --replication 999999
     """
-    from gpusim.report.export import csv_text, write_frames
+    from gpusim.report.export import check_table_path, csv_text, write_frames
 
-    o.check_output(output, result)
+    if output:
+        check_table_path(output, result)
     if set_ and seed is None:
         raise InputError("--set is for a model with --seed; a saved run is replayed as it was")
     source, fault = result if seed is None else o.open_model(result, set_, output), None

@@ -1,8 +1,14 @@
 """The top-level keys of a model."""
 
+import datetime
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from gpusim.data.units import unit_name
 from gpusim.model.assignments import AnyValue, Identifier
@@ -10,9 +16,35 @@ from gpusim.model.measures import Measure
 from gpusim.model.parts import CustomerClass, Station
 from gpusim.model.pools import Pool
 from gpusim.model.schedules import Parameter
-from gpusim.model.spec import Count, Levels, Name, NonNegative, Positive, Spec, Whole
+from gpusim.model.spec import Count, Levels, Name, NonNegative, Positive, Spec, Whole, each_of, inside
 
 Counting = Literal["arrivals", "journeys", "finished"]
+DEEPEST_NOTE = 100  # tables and lists within one another
+
+
+def _storable(value: Any, depth: int = 0) -> Any:
+    """A note as JSON can hold it. Dates, paths and numbers that are not finite become text."""
+    if depth > DEEPEST_NOTE:
+        raise ValueError(f"is nested more than {DEEPEST_NOTE} deep; flatten it")
+    if isinstance(value, Mapping):
+        table = {}
+        for key, item in value.items():
+            with inside(key):
+                table[str(key)] = _storable(item, depth + 1)
+        return table
+    if isinstance(value, list | tuple):
+        return list(each_of(value, lambda item: _storable(item, depth + 1)))
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else str(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    raise ValueError(f"must be text, a number, a date, a list or a table, not {reprlib.repr(value)}")
 
 
 class Keys(Spec):
@@ -37,4 +69,5 @@ class Keys(Spec):
     attributes: Annotated[dict[Identifier, AnyValue], Field(max_length=100)] = Field(default_factory=dict)
     pools: Annotated[dict[Name, Pool], Field(max_length=200)] = Field(default_factory=dict)
     measures: Annotated[dict[Name, Measure], Field(max_length=200)] = Field(default_factory=dict)
-    fitted: dict[str, Any] = Field(default_factory=dict)  # the log that `gpusim fit` made it from, and its options
+    # The log that `gpusim fit` made it from, its options, and any notes of the user's.
+    fitted: Annotated[dict[str, Any], AfterValidator(_storable)] = Field(default_factory=dict)

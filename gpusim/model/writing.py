@@ -29,8 +29,12 @@ def toml_value(value: Any) -> str:
         )
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
-    if isinstance(value, bool | str):
-        return _text(value) if isinstance(value, str) else str(value).lower()
+    if isinstance(value, str):
+        return _text(value)
+    if value is None:
+        return '"null"'  # in a list of notes from a JSON file; TOML has no such value
+    if isinstance(value, int):
+        return str(value).lower()
     return str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(float(value))
 
 

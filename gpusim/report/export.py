@@ -1,9 +1,6 @@
 """Tidy CSV and xlsx."""
 
-import io
-import math
 import os
-import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,14 +10,13 @@ from pandas import DataFrame, concat
 from gpusim.errors import InputError, require_choice
 from gpusim.model.model import Model
 from gpusim.model.writing import toml_text
+from gpusim.report.characters import writable
 from gpusim.results.display.views import digest_of
 from gpusim.results.display.words import Words
 from gpusim.results.files import check_output, write_atomically
 from gpusim.results.loading import as_saved, paths_behind
 from gpusim.results.result import Result, record_of
 from gpusim.results.study import Study
-
-XLSX_ROWS, MOST_IN_A_CELL = 1_048_575, 32_000
 
 
 def _frames(thing: Result | Study, simultaneous: bool) -> dict[str, Any]:
@@ -57,7 +53,10 @@ def _frames(thing: Result | Study, simultaneous: bool) -> dict[str, Any]:
 
 def _as_text(cell: Any) -> Any:
     """A spreadsheet takes a CSV cell that starts with one of these for a formula, unless an apostrophe comes first."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    if not isinstance(cell, str):
+        return cell
+    text = writable(cell)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def csv_text(frame: DataFrame) -> str:
@@ -93,56 +92,23 @@ def _about(thing: Result | Study, words: Words) -> DataFrame:
         ("gpusim", digest.provenance.get("gpusim", "")),
     ]
     lines = toml_text(digest.model.to_dict()).splitlines() if digest.model else []
-    rows += [
-        ("model", line if len(line) < MOST_IN_A_CELL else f"{line[:200]}… (the whole is in the saved file)")
-        for line in lines
-        if line
-    ]
-    return DataFrame(rows, columns=["about", "value"])
+    rows += [("model", line) for line in lines if line]
+    return DataFrame([(key, writable(text)) for key, text in rows], columns=["about", "value"])
 
 
-def _fill(sheet: Any, frame: DataFrame, words: Words) -> None:
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    sheet.freeze_panes, names = "A2", [str(name) for name in frame.columns]
-    shares = [words.is_share(re.sub("_(low|high)$", "", name)) for name in names]
-    for i, name in enumerate(names):
-        sheet.column_dimensions[get_column_letter(i + 1)].width = (
-            100 if name == "value" else 26 if name == "metric" else max(len(name), 10) + 2
-        )
-    for number, row in enumerate(
-        [names, *frame.astype(object).where(frame.notna() & (frame != math.inf), None).itertuples(index=False)]
-    ):
-        cells = [WriteOnlyCell(sheet, value) for value in row]
-        for cell, value, name, is_share in zip(cells, row, names, shares, strict=True):
-            if isinstance(value, str):
-                cell.data_type = "s"
-            elif is_share or (name in ("estimate", "low", "high") and row[-1] == "share"):
-                cell.number_format = "0.00%"
-            if not number:
-                cell.font = Font(bold=True)
-        sheet.append(cells)
-
-
-def _workbook(frames: dict[str, DataFrame], words: Words) -> bytes:
-    from openpyxl import Workbook
-
-    for name, frame in frames.items():
-        if len(frame) > XLSX_ROWS:
-            raise InputError(f"the table {name} has {len(frame):,} rows, more than a sheet holds; export it as CSV")
-    book = Workbook(write_only=True)
-    for name, frame in frames.items():
-        _fill(book.create_sheet(re.sub(r"[\[\]:*?/\\]", " ", name)[:31]), _for_reading(frame, words), words)
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
+def check_table_path(path: Path, *inputs: Path) -> None:
+    check_output(path, *inputs)
+    require_choice("the output's ending", path.suffix.lower(), (".csv", ".xlsx"))
 
 
 def write_frames(frames: dict[str, DataFrame], path: Path, model: Model | None = None) -> None:
-    require_choice("the output's ending", path.suffix.lower(), (".csv", ".xlsx"))
+    """To a path that has passed `check_table_path`."""
     if path.suffix.lower() == ".xlsx":
-        write_atomically(path, _workbook(frames, Words(model)))
+        from gpusim.report.workbook import workbook_bytes
+
+        words = Words(model)
+        sheets = {name: _for_reading(frame, words) for name, frame in frames.items()}
+        write_atomically(path, workbook_bytes(sheets, words))
     else:
         text = csv_text(next(iter(frames.values())))
         write_atomically(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
@@ -159,7 +125,8 @@ def export(
 
     With `simultaneous`, bands over time hold for a whole curve at once. Returns the names of the tables left out.
     """
-    check_output(path := Path(path), *paths_behind(source))
+    path = Path(path)
+    check_table_path(path, *paths_behind(source))
     makers = _frames(thing := as_saved(source), simultaneous)
     if not makers:
         raise InputError("this study has no tables to export; `gpusim show --json` prints what it holds")

@@ -8,6 +8,7 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
+from gpusim.report.characters import writable
 from gpusim.results.digest import Digest
 from gpusim.results.display.html import findings_html, tables_html, warnings_html
 from gpusim.results.display.tables import metrics_in
@@ -138,4 +139,4 @@ def write_report(source: Saved, path: str | os.PathLike[str], *, title: str | No
 <title>{heading}</title><style>{STYLE}</style></head>
 <body><h1>{heading}</h1>{opening}{"".join(images[:1])}{findings}{body}</body></html>
 """
-    write_atomically(path, page.encode())
+    write_atomically(path, writable(page).encode())

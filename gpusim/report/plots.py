@@ -14,7 +14,7 @@ from gpusim.analysis.accuracy.exact import verify
 from gpusim.errors import InputError, require_choice
 from gpusim.report import decision_plots, run_plots, study_plots
 from gpusim.report.flow import flow
-from gpusim.results.files import write_atomically
+from gpusim.results.files import check_output, write_atomically
 from gpusim.results.loading import Saved, as_saved
 from gpusim.results.loads import offered_loads
 from gpusim.results.result import Result, record_of
@@ -146,6 +146,11 @@ def figure_bytes(ax: Axes, format: str) -> bytes:
     return buffer.getvalue()
 
 
-def save_plot(ax: Axes, path: Path) -> None:
+def check_plot_path(path: Path, *inputs: Path) -> None:
+    check_output(path, *inputs)
     require_choice("the output's ending", path.suffix.lower(), FORMATS)
+
+
+def save_plot(ax: Axes, path: Path) -> None:
+    """To a path that has passed `check_plot_path`."""
     write_atomically(path, figure_bytes(ax, path.suffix.lower()[1:]))

@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator, PercentFormatter
 
 from gpusim.data.units import SECONDS, clock_seconds
 from gpusim.model.model import Model
+from gpusim.report.characters import writable
 from gpusim.results.display.words import Words
 
 # Okabe and Ito's colors, which people with any common color blindness can tell apart.
@@ -18,7 +19,7 @@ CLOCK_STEPS = (1, 5, 15, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86
 
 def literal(text: Any, most: int = 70) -> str:
     """A user's text, which Matplotlib must not read as mathematics."""
-    text = str(text)
+    text = writable(str(text))
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 

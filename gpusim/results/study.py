@@ -13,6 +13,11 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+def _encodable(cell: Any) -> Any:
+    """pandas refuses text that is not valid Unicode, as the name of a file may be."""
+    return cell.encode(errors="replace").decode() if isinstance(cell, str) else cell
+
+
 def flattened(row: Row) -> Row:
     """A cell with an interval becomes three columns: NAME, NAME_low and NAME_high."""
     flat: Row = {}
@@ -22,7 +27,7 @@ def flattened(row: Row) -> Row:
             flat |= {name: cell["estimate"], f"{prefix}low": cell["low"], f"{prefix}high": cell["high"]}
         else:
             flat[name] = cell
-    return flat
+    return {_encodable(name): _encodable(cell) for name, cell in flat.items()}
 
 
 @dataclass(eq=False, repr=False)

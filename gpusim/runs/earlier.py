@@ -1,8 +1,6 @@
-"""Going on from what an earlier run stored, and not replacing it by mistake."""
+"""Going on from what an earlier run stored."""
 
-import contextlib
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gpusim.backends.choice import choose_backends
@@ -11,7 +9,7 @@ from gpusim.errors import InputError
 from gpusim.model.model import Model
 from gpusim.model.paths import differences
 from gpusim.planning.plan import Plan
-from gpusim.results.files import is_hdf5, rename, unused_name
+from gpusim.results.files import check_output, refuse_if_read, take_over
 from gpusim.results.loading import read_saved
 from gpusim.results.record import Record
 from gpusim.results.result import Result, record_of
@@ -19,7 +17,6 @@ from gpusim.results.study import Study
 from gpusim.runs.settings import Settings, seed_or_fresh
 from gpusim.tally.headers import K
 
-log = logging.getLogger("gpusim")
 SAMPLE_VISITS = 2e6  # that are run again, to see whether a correction reaches a stored run
 
 
@@ -65,14 +62,29 @@ def seed_to_go_on(settings: Settings) -> int:
     return found.seed if isinstance(found, Result) else seed_or_fresh(found.settings.get("seed"))
 
 
-def stored_runs(models: Sequence[Model], settings: Settings) -> list[Record]:
+def oldest_format(records: Iterable[Record]) -> dict[str, int]:
+    """For the job of a run that holds these: the oldest format in which any of them was counted, if not today's."""
+    formats = [record.job["format"] for record in records if "format" in record.job]
+    return {"format": min(formats)} if formats else {}
+
+
+def stored_runs(models: Sequence[Model], settings: Settings, *, is_for_study: bool) -> list[Record]:
     """The runs of these models to go on from: none unless resuming from a file that is there."""
-    if (found := stored(settings)) is None:
+    found = stored(settings)
+    if found is None or settings.output is None:
         return []
-    records, refusal = (
-        list(map(record_of, found.results if isinstance(found, Study) else [found])),
-        f"cannot resume from {settings.output}",
-    )
+    is_same_kind = isinstance(found, Study) == is_for_study
+    if not is_same_kind:
+        refuse_if_read(settings.output)
+    records = list(map(record_of, found.results if isinstance(found, Study) else [found]))
+    _check_resumable(records, models, settings)
+    if is_same_kind or (is_for_study and records[0].is_unfinished):
+        take_over(settings.output)
+    return records
+
+
+def _check_resumable(records: Sequence[Record], models: Sequence[Model], settings: Settings) -> None:
+    refusal = f"cannot resume from {settings.output}"
     if not records:
         raise InputError(f"{refusal}: it holds no runs; use another output path")
     if len(records) != len(models):
@@ -82,21 +94,8 @@ def stored_runs(models: Sequence[Model], settings: Settings) -> list[Record]:
             raise InputError(f"{refusal}: it differs in {'; '.join(differing)}; use another output path")
         if correction := correction_of(record):
             raise InputError(f"{refusal}: it is from before a correction ({correction}); run it afresh to another path")
-    return records
 
 
 def set_aside_checkpoint(path: Path) -> None:
-    """An unfinished run at this path may be days of work, and --resume may have been forgotten."""
-    found = None
-    with contextlib.suppress(InputError):
-        found = read_saved(path) if is_hdf5(path) else None
-    if found and (found.kind == "checkpoint" if isinstance(found, Study) else record_of(found).is_unfinished):
-        try:
-            rename(path, kept := unused_name(path, "unfinished"))
-        except OSError as error:
-            raise InputError(
-                f"{path} holds an unfinished run, and cannot be moved ({error.strerror}); use --resume"
-            ) from None
-        log.warning(
-            "gpusim: %s held an unfinished run, which is now in %s; --resume would have gone on from it.", path, kept
-        )
+    """Only checks the path: writing there is what moves a checkpoint aside."""
+    check_output(path)

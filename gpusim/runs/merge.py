@@ -10,7 +10,7 @@ from gpusim.results.loading import ResultLike, as_result
 from gpusim.results.record import Record, shard_range
 from gpusim.results.result import Result, record_of
 from gpusim.results.saved import provenance
-from gpusim.runs.earlier import correction_of, mismatches
+from gpusim.runs.earlier import correction_of, mismatches, oldest_format
 from gpusim.tally.tally import Ranges, gaps, joined
 
 
@@ -53,6 +53,7 @@ def _with_part(whole: Record, part: Record) -> Record:
     )
     is_mixed = not same_tables or any(record.job.get("mixed_tables") for record in (whole, part))
     job = whole.job | part.job | {"planned": [min(edges), max(edges)], "mixed_tables": is_mixed}
+    job |= oldest_format([whole, part])
     return replace(whole, tally=whole.tally + part.tally, job=job)
 
 

@@ -99,7 +99,7 @@ def run(
     if part and wanted:
         raise InputError("shard and precision contradict each other; find the number first with `gpusim plan`")
 
-    with session([model], settings) as current:
+    with session([model], settings, "run") as current:
         count = int(replications or _default_count(current, wanted))
         own = shard_range([first, first + count], part, settings.sampling)
         if not own:

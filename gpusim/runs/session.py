@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from gpusim.backends.backend import OutOfMemory
 from gpusim.backends.pilot import plan_for
@@ -13,13 +13,13 @@ from gpusim.errors import InputError
 from gpusim.model.model import Model, files_of
 from gpusim.model.theory.diagnostics.overload import overload_diagnostics
 from gpusim.planning.plan import Plan
-from gpusim.results.files import check_output, claimed, write_atomically
+from gpusim.results.files import claimed, take_over
 from gpusim.results.record import Record
 from gpusim.results.result import Result, record_of
 from gpusim.results.saved import provenance
 from gpusim.results.study import Study
 from gpusim.runs.driver import Driver
-from gpusim.runs.earlier import plan_of, set_aside_checkpoint, stored_runs
+from gpusim.runs.earlier import oldest_format, plan_of, stored_runs
 from gpusim.runs.interrupts import Interrupted, remembering_interrupts
 from gpusim.runs.progress import Progress
 from gpusim.runs.settings import Settings, seed_or_fresh
@@ -41,12 +41,18 @@ def check_size(variants: int) -> None:
 
 class Session:
     def __init__(
-        self, models: Sequence[Model], settings: Settings, planning: dict[str, Any], raise_if_lost: Callable[[], None]
+        self,
+        models: Sequence[Model],
+        settings: Settings,
+        planning: dict[str, Any],
+        raise_if_lost: Callable[[], None],
+        is_for_study: bool,
     ) -> None:
         check_size(len(models))
         self.models, self.settings, self.raise_if_lost = models, settings, raise_if_lost
         self.path = None if settings.output is None else Path(settings.output)
-        self.earlier = stored_runs(models, settings)
+        self.is_for_study = is_for_study
+        self.earlier = stored_runs(models, settings, is_for_study=is_for_study)
         self.plans = self._plans(planning)
         self.tallies = [run.tally for run in self.earlier] or [Tally.empty(plan.legend) for plan in self.plans]
         self.job: dict[str, Any] = {}
@@ -84,7 +90,7 @@ class Session:
             facts, tallies = facts | driver.workers.facts, driver.tallies
             facts["backend"] = "+".join(sorted(driver.backends)) or facts["backend"]
         made = provenance(**facts, seconds=time.monotonic() - self.started, resumed_at=self.first)
-        job = self.job | ({"format": 1} if any(run.job.get("format") == 1 for run in self.earlier) else {})
+        job = self.job | oldest_format(self.earlier)
         return [
             Result(Record(model, plan.legend, plan.tables, tally, dict(job), made, self.settings.confidence))
             for model, plan, tally in zip(self.models, self.plans, tallies, strict=True)
@@ -114,8 +120,6 @@ class Session:
     def fill(self, wanted: range) -> None:
         if self.driver is None:
             self.driver = Driver(self.plans, self._open_workers(), self.tallies)
-            if self.path and not self.settings.resume:
-                set_aside_checkpoint(self.path)
             self.started = self.saved_at = self.progress.started = time.monotonic()
         driver = self.driver
 
@@ -141,30 +145,39 @@ class Session:
         """A run goes on after one that fails."""
         if not (self.path and self.driver and self.driver.tallies[0].replications > self.saved_count):
             return
-        from gpusim.results.storage.writing import file_bytes
-
-        results, unfinished = (
-            self.results(),
-            ["This study is unfinished; the same command with --resume goes on from here."],
-        )
-        study = Study("checkpoint", "Checkpoint", unfinished, results=results) if len(results) > 1 else None
+        results = self.results()
         try:
-            where = write_atomically(self.path, file_bytes(study, list(map(record_of, results))), is_final=is_final)
-            self.path, self.saved_count = self.path if where == self.path.resolve() else where, results[0].replications
+            where = self._save(results, self.path, is_final)
+            take_over(where)
+            if where != self.path.resolve():
+                self.path = where
+            self.saved_count = results[0].replications
         except InputError as error:
             log.warning("gpusim: no checkpoint was saved%s: %s", "" if is_final else ", and the run goes on", error)
         self.saved_at = time.monotonic()
 
+    def _save(self, results: list[Result], path: Path, is_final: bool) -> Path:
+        from gpusim.results.storage.writing import save_run, save_study
+
+        records = list(map(record_of, results))
+        if len(records) == 1:
+            return save_run(records[0], path, is_final=is_final, is_for_study=self.is_for_study)
+        findings = ["This study is unfinished; the same command with --resume goes on from here."]
+        study = Study("checkpoint", "Checkpoint", findings, results=results)
+        return save_study(study, records, path, is_final=is_final)
+
 
 @contextlib.contextmanager
-def session(models: Sequence[Model], settings: Settings, **planning: Any) -> Iterator[Session]:
+def session(
+    models: Sequence[Model], settings: Settings, makes: Literal["run", "study"] = "study", /, **planning: Any
+) -> Iterator[Session]:
     """Holds the output path, and saves what has been counted if the run is interrupted or its workers fail.
 
     `planning` are options of `build_plan`.
     """
-    check_output(settings.output, *{path for model in models for path in files_of(model)})
-    with claimed(settings.output), remembering_interrupts() as raise_if_lost:
-        current = Session(models, settings, planning, raise_if_lost)
+    inputs = {path for model in models for path in files_of(model)}
+    with claimed(settings.output, *inputs, resumes=settings.resume), remembering_interrupts() as raise_if_lost:
+        current = Session(models, settings, planning, raise_if_lost, is_for_study=makes == "study")
         try:
             yield current
         except KeyboardInterrupt:

@@ -7,8 +7,10 @@ from typing import Unpack
 from gpusim.analysis.common import finished
 from gpusim.errors import InputError, require_share, whole_number
 from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.model import files_of
 from gpusim.results.digits import percent
 from gpusim.results.estimates import t_quantile
+from gpusim.results.files import check_output
 from gpusim.results.result import Result
 from gpusim.results.study import Study
 from gpusim.runs.precision import Targets, Tolerance, check_target, parse_targets, standing
@@ -82,6 +84,8 @@ def plan(
     if probability is not None:
         return finished(_by_formula(probability, precision, replications, z, settings.confidence), settings)
     assert model is not None
+    model = load_model(model)
+    check_output(settings.output, *files_of(model))
     if z is not None:
         raise InputError("z is for a probability; with a model, give confidence")
     if precision is not None and replications is not None:

@@ -1,7 +1,6 @@
 """The Turing test: can people who know the system tell its figures from the model's?"""
 
 import math
-import os
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +14,10 @@ from gpusim.errors import InputError, require_share, whole_number
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import files_of
 from gpusim.results.estimates import Estimate, proportion_bounds
-from gpusim.results.files import check_output, write_atomically
+from gpusim.results.files import FilePath, check_outputs, write_atomically
 from gpusim.results.study import Study
 from gpusim.runs.settings import Settings, seed_or_fresh
 
-FilePath = str | os.PathLike[str]
 WORDS = {"real": "real", "r": "real", "simulated": "simulated", "sim": "simulated", "s": "simulated"}
 
 
@@ -40,10 +38,7 @@ def turing_sheet(
 ) -> Study:
     """Writes a CSV `sheet` of daily figures, each real or simulated by the toss of a coin, and a separate `key`."""
     model, seed = load_model(model), seed_or_fresh(Settings(seed=seed).seed)
-    if Path(sheet).resolve() == Path(key).resolve():
-        raise InputError(f"sheet and key are both {sheet}; give each its own file")
-    for path in (sheet, key):
-        check_output(path, data, *files_of(model))
+    check_outputs({"sheet": sheet, "key": key}, data, *files_of(model))
     wanted = Response.parse(response, model)
     real = read_observed(data, wanted, model, Reading(column, day, unit=unit, format=format)).values
     if whole_number("items", items, 2, 1000) > len(real):

@@ -1,8 +1,8 @@
 """Writing today's format. A file is built in memory: HDF5 then needs no lock, and a full disk is an ordinary error."""
 
 import io
-import os
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -10,9 +10,10 @@ import numpy as np
 
 from gpusim.model.model import files_of
 from gpusim.results.digest import Digest
-from gpusim.results.files import check_output, write_atomically
+from gpusim.results.files import FilePath, claimed, take_over, write_atomically
 from gpusim.results.record import Record
 from gpusim.results.storage.hdf5 import FORMAT_VERSION, STUDY_FIELDS, group_name, put_array, put_json, scale
+from gpusim.results.storage.replacing import CHECKPOINT, why_keep
 from gpusim.tally.bins import BINS
 from gpusim.tally.headers import STREAM_VERSION
 from gpusim.tally.legend import INTERVAL_SLOTS
@@ -78,11 +79,19 @@ def file_bytes(study: Digest | None, records: list[Record]) -> memoryview:
     return buffer.getbuffer()
 
 
-def save_run(record: Record, path: str | os.PathLike[str]) -> Path:
-    check_output(path, *files_of(record.model))
-    return write_atomically(path, file_bytes(None, [record]))
+def save_run(record: Record, path: FilePath, *, is_final: bool = True, is_for_study: bool = False) -> Path:
+    """Returns where it lies. A study of one model has that model's run as its checkpoint."""
+    judge = partial(why_keep, run=None if is_for_study else record)
+    with claimed(path, *files_of(record.model)):
+        return write_atomically(path, file_bytes(None, [record]), is_final=is_final, why_keep=judge)
 
 
-def save_study(study: Digest, records: list[Record], path: str | os.PathLike[str]) -> Path:
-    check_output(path, *(files_of(study.model) if study.model else ()))
-    return write_atomically(path, file_bytes(study, records))
+def save_study(study: Digest, records: list[Record], path: FilePath, *, is_final: bool = True) -> Path:
+    """Returns where it lies. A job that holds the path may replace the checkpoints that it saves."""
+    inputs = files_of(study.model) if study.model else ()
+    with claimed(path, *inputs):
+        data = file_bytes(study, records)
+        where = write_atomically(path, data, is_final=is_final, why_keep=partial(why_keep, run=None))
+    if study.kind == CHECKPOINT:
+        take_over(where)
+    return where
