@@ -17,6 +17,7 @@ from support import MM1K, ROOT, assert_metrics, assert_refused, cli, exp, one, s
 import gpusim
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import Groups, Statistic
+from gpusim.results.result import record_of
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -25,7 +26,7 @@ def test_the_layout_that_outside_programs_read(tmp_path):
     simulate(MM1K, 3, seed=2**64 - 1).save(tmp_path / "r.h5")
     with h5py.File(tmp_path / "r.h5") as file:
         counts = file["stations/desk/counts"]
-        assert (file.attrs["format_version"], file.attrs["replications"], file.attrs["seed"]) == (2, 3, 2**64 - 1)
+        assert (file.attrs["format_version"], file.attrs["replications"], file.attrs["seed"]) == (3, 3, 2**64 - 1)
         assert file["time"].dtype == np.float64 and file["time"][:].tolist() == list(range(0, 6001, 200))
         assert counts.dtype == np.uint64 and counts.shape == (31, 9) and (counts[:].sum(axis=1) == 3).all()
     with xarray.open_datatree(tmp_path / "r.h5", engine="h5netcdf") as tree:
@@ -81,6 +82,24 @@ def test_format_1_merges_with_today(here):
     assert merged.metrics().equals(simulate(stored.model, count + 16, **options).metrics())
 
 
+@pytest.mark.parametrize(("version", "mark"), [(1, 1), (2, 2), (3, None)])
+def test_a_run_remembers_the_oldest_format_that_it_was_counted_in(here, version, mark):
+    def marks(*results):
+        return {record_of(result).job.get("format") for result in results}
+
+    stored = gpusim.load_result(FIXTURES / f"format{version}_result.h5")
+    count = stored.replications
+    options = {"seed": stored.seed, "sampling": stored.sampling, "backend": "numpy"}
+    stored.save("r.h5")
+    assert marks(stored, gpusim.load_result("r.h5")) == {mark}
+
+    later = simulate(stored.model, 16, first_replication=count, **options)
+    gpusim.merge([later, "r.h5"]).save("merged.h5")
+    resumed = simulate(stored.model, count + 16, output="r.h5", resume=True, **options)
+    assert marks(resumed, gpusim.merge([stored, later]), *map(gpusim.load_result, ["r.h5", "merged.h5"])) == {mark}
+    assert tally_of(resumed) == tally_of(gpusim.load_result("merged.h5"))
+
+
 def test_a_file_from_before_a_correction_opens_but_does_not_resume(here):
     shutil.copy(FIXTURES / "format1_corrected.h5", "r.h5")
     stored = gpusim.load_result("r.h5")
@@ -89,13 +108,14 @@ def test_a_file_from_before_a_correction_opens_but_does_not_resume(here):
         simulate(stored.model, 64, stored.seed, output="r.h5", resume=True)
 
 
-def test_format_2_opens_with_no_planner():
-    """Three customers at one server with a service of 2. This file must never be written again."""
+@pytest.mark.parametrize("name", ["format2_result.h5", "format3_result.h5"])
+def test_formats_2_and_3_open_with_no_planner(name):
+    """Three customers at one server with a service of 2. These files must never be written again."""
     script = """import sys, gpusim
 result = gpusim.load_result(sys.argv[1])
 print(*(result.estimate(path).estimate for path in ("mean_wait", "measures.late", "pools.crew.mean_busy")))
 print([name for name in sys.modules if name.startswith(("gpusim.planning", "gpusim.backends"))])"""
-    said = subprocess.check_output([sys.executable, "-c", script, FIXTURES / "format2_result.h5"], text=True)
+    said = subprocess.check_output([sys.executable, "-c", script, FIXTURES / name], text=True)
     assert said.split() == ["2.0", str(1 / 3), "0.6", "[]"]
 
 

@@ -23,7 +23,7 @@ from gpusim.results.locks import Taken, locked
 
 log = logging.getLogger("gpusim")
 FilePath = str | os.PathLike[str]
-HDF5_SIGNATURE = b"\x89HDF"
+HEAD_BYTES = 1 << 16  # of a file, which show whether it is HDF5
 
 _held: ContextVar[frozenset[Path]] = ContextVar("held", default=frozenset())
 _own_checkpoints: dict[Path, tuple[int, ...]] = {}  # with the version of each file
@@ -37,12 +37,17 @@ class Keep(NamedTuple):
     advice: str = ""
 
 
+def starts_like_hdf5(head: bytes) -> bool:
+    """A result whose first sectors are lost still shows HDF5's lists of names, and the name of our checksums."""
+    return head.startswith(b"\x89HDF") or (b"SNOD\x01\0" in head and b"sha256\0" in head)
+
+
 def is_hdf5(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
-    except OSError:
-        return False
+    with contextlib.suppress(OSError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                return starts_like_hdf5(file.read(HEAD_BYTES))
+    return False
 
 
 def unwritable(what: object, error: OSError) -> InputError:

@@ -4,11 +4,9 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-import h5py
-
 from gpusim.model.model import Model
 from gpusim.model.shapes import Law
-from gpusim.results.storage.hdf5 import dataset_at, get_json
+from gpusim.results.storage.extract import Extract
 from gpusim.tally.clock import Clock
 from gpusim.tally.tables import Table, lost_tails
 
@@ -108,8 +106,8 @@ def _draws_nothing(data: Mapping[str, Any], model: Model) -> bool:
     return not is_shuffled and all(law.is_constant for _, law in model.timed_laws())
 
 
-def legend_of(root: h5py.Group, model: Model, tables: Mapping[str, Table]) -> dict[str, Any]:
-    data, clock = get_json(root, "model"), Clock(int(root.attrs["tick_digits"]))
+def legend_of(run: Extract, model: Model, tables: Mapping[str, Table]) -> dict[str, Any]:
+    data, clock = run.json("model"), Clock(int(run.attributes["tick_digits"]))
     stations, nodes, horizon = list(data["stations"]), _nodes(data), clock.ticks(model.horizon)
     classes, edges = list(dict.fromkeys(kind for _, kind in nodes)), _edges(model, clock)
     system = len(stations) > 1 or any(_routes(_flow(data, node)) or "retrial" in _flow(data, node) for node in nodes)
@@ -118,8 +116,8 @@ def legend_of(root: h5py.Group, model: Model, tables: Mapping[str, Table]) -> di
     slots += [("station", name, total) for name in stations for total in STATION_TOTALS]
     histograms = [*(("station", name, "present") for name in stations), *[("system", "present")] * system]
     return {
-        "seed": int(root.attrs["seed"]),
-        "sampling": root.attrs["sampling"],
+        "seed": int(run.attributes["seed"]),
+        "sampling": run.attributes["sampling"],
         "tick_digits": clock.digits,
         "horizon": horizon,
         "warmup": clock.ticks(model.warmup),
@@ -129,8 +127,8 @@ def legend_of(root: h5py.Group, model: Model, tables: Mapping[str, Table]) -> di
         "nodes": nodes,
         "classes": classes,
         "system": system,
-        "groups": dataset_at(root, "tally/sums").shape[1],
-        "interval_groups": dataset_at(root, "tally/intervals").shape[1] if edges else 256,
+        "groups": run.arrays["tally/sums"].shape[1],
+        "interval_groups": run.arrays["tally/intervals"].shape[1] if edges else 256,
         "closing": model.drain or model.stop_after is not None,
         "days": max((trace.day_count for trace in model.traces), default=1),
         "is_deterministic": _draws_nothing(data, model),

@@ -1,28 +1,42 @@
 """From a file to its contents, or to the reason why it has none to give."""
 
-import io
+import logging
+import struct
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
-
 from gpusim.errors import InputError
 from gpusim.model.model import Model
-from gpusim.results.files import HDF5_SIGNATURE
+from gpusim.results.files import HEAD_BYTES, starts_like_hdf5
 from gpusim.results.record import Record
-from gpusim.results.storage.hdf5 import FORMAT_VERSION, get_json, get_model
+from gpusim.results.storage.extract import Extract, ForeignFile, NewerFile, extract
+from gpusim.results.storage.hdf5 import STUDY_FIELDS
+from gpusim.results.storage.isolation import isolated
 from gpusim.results.storage.reading import read_run
-from gpusim.tally.headers import STREAM_VERSION
+from gpusim.results.storage.seal import check_heaps, is_sealed
 
-SIGNS_OF_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, ArithmeticError)
+log = logging.getLogger("gpusim")
+SIGNS_OF_DAMAGE = (
+    OSError,
+    LookupError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+    AttributeError,
+    ArithmeticError,
+    struct.error,
+)
+FIRST_WITH_A_SEAL = 3
+LEAST_SECONDS, SECONDS_PER_BYTE = 3, 5e-6  # of processor time: many times what a sound file takes
 
 
-class ForeignFile(InputError):
-    """gpusim did not write it."""
+class NotAResult(InputError):
+    """gpusim did not write the file."""
 
 
-class NewerFile(InputError):
-    """A later release wrote it."""
+class FromNewerRelease(InputError):
+    """A later release wrote the file."""
 
 
 class Contents(NamedTuple):
@@ -33,42 +47,45 @@ class Contents(NamedTuple):
     records: list[Record]
 
 
-def _damaged(path: Path, sign: object) -> InputError:
-    return InputError(f"{path} is damaged or truncated ({sign}); restore it from a copy, or run it again")
+def _bytes_of(path: Path) -> bytes:
+    """A copy in memory, so that it does not matter who else has the file open."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+            if not starts_like_hdf5(head):
+                raise NotAResult(f"{path} is not a gpusim result (it is not an HDF5 file); give a file written with -o")
+            return head + file.read()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
 
 
-def _parse(content: bytes, path: Path) -> Contents:
-    with h5py.File(io.BytesIO(content), "r") as root:
-        kind = root.attrs.get("file_type")
-        if not isinstance(kind, str) or not kind.startswith("gpusim."):
-            raise ForeignFile(f"{path} is an HDF5 file, but not a gpusim result; give a file written with -o")
-        for key, known in (("format_version", FORMAT_VERSION), ("stream_version", STREAM_VERSION)):
-            if (version := int(root.attrs.get(key, known))) > known:
-                raise NewerFile(
-                    f"{path} is from a newer gpusim ({key} {version}; this one knows up to {known}); upgrade gpusim"
-                )
-        version = int(root.attrs["format_version"])
-        if kind == "gpusim.result":
-            record = read_run(root, version)
-            return Contents(None, record.model, [record])
-        records = [read_run(root[f"runs/{i}"], version) for i in range(len(root.get("runs", ())))]
-        return Contents(get_json(root, "study"), get_model(root) if "model" in root else None, records)
+def _extract_safely(content: bytes, path: Path) -> Extract:
+    """Only a sealed file is sure not to hang HDF5."""
+    if is_sealed(content):
+        return extract(content)
+    check_heaps(content)
+    found = isolated(partial(extract, content), LEAST_SECONDS + SECONDS_PER_BYTE * len(content))
+    if found.version >= FIRST_WITH_A_SEAL:
+        log.warning("gpusim: %s has lost its seal, as when another program writes to it; its figures are intact.", path)
+    return found
+
+
+def _contents(found: Extract) -> Contents:
+    if "study" not in found.texts:
+        record = read_run(found)
+        return Contents(None, record.model, [record])
+    study = found.json("study")
+    model = found.model() if "model" in found.texts else None
+    return Contents({name: study[name] for name in STUDY_FIELDS}, model, list(map(read_run, found.runs)))
 
 
 def read_contents(path: Path) -> Contents:
-    """From a copy in memory, so that it does not matter who else has the file open."""
+    content = _bytes_of(path)
     try:
-        with path.open("rb") as file:
-            if (mark := file.read(len(HDF5_SIGNATURE))) != HDF5_SIGNATURE:
-                raise ForeignFile(
-                    f"{path} is not a gpusim result (it is not an HDF5 file); give a file written with -o"
-                )
-            content = mark + file.read()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    try:
-        return _parse(content, path)
-    except InputError:
-        raise
-    except SIGNS_OF_DAMAGE as error:
-        raise _damaged(path, error) from None
+        return _contents(_extract_safely(content, path))
+    except ForeignFile:
+        raise NotAResult(f"{path} is an HDF5 file, but not a gpusim result; give a file written with -o") from None
+    except NewerFile as version:
+        raise FromNewerRelease(f"{path} is from a newer gpusim ({version}); upgrade gpusim") from None
+    except SIGNS_OF_DAMAGE as sign:
+        raise InputError(f"{path} is damaged or truncated ({sign}); restore it from a copy, or run it again") from None

@@ -3,15 +3,17 @@
 from dataclasses import fields
 from typing import Any
 
-import h5py
 import numpy as np
 
+from gpusim.errors import require_share
 from gpusim.model.model import Model
 from gpusim.results.record import Record
 from gpusim.results.storage import format_1
-from gpusim.results.storage.hdf5 import counts_name, get_array, get_json, get_model, get_tables
+from gpusim.results.storage.extract import Extract
+from gpusim.results.storage.hdf5 import FORMAT_VERSION, counts_name
 from gpusim.tally.bins import BINS
 from gpusim.tally.legend import INTERVAL_SLOTS, SIGNS, Label, Legend
+from gpusim.tally.tables import Table
 from gpusim.tally.tally import Tally, joined, trimmed
 
 
@@ -27,25 +29,26 @@ def _by_name(sums: np.ndarray, stored: Any, wanted: list[Any]) -> np.ndarray:
     return arranged
 
 
-def _read_histogram(root: h5py.Group, places: dict[Label, int], label: Label, groups: int) -> np.ndarray:
+def _read_histogram(run: Extract, places: dict[Label, int], label: Label, groups: int) -> np.ndarray:
     if groups == 1:
-        return get_array(root, counts_name(label))[None]
+        return run.arrays[counts_name(label)][None]
     if label[0] != "measure":
-        return get_array(root, f"tally/histogram_{places[label]}/counts")
-    by_sign = get_array(root, f"tally/histogram_{places[(*label[:2], 'value')]}/counts")
+        return run.arrays[f"tally/histogram_{places[label]}/counts"]
+    by_sign = run.arrays[f"tally/histogram_{places[(*label[:2], 'value')]}/counts"]
     return np.split(by_sign, len(SIGNS), axis=1)[SIGNS.index(label[-1])]
 
 
-def _read_tally(root: h5py.Group, names: dict[str, Any], legend: Legend, ranges: Any) -> Tally:
-    empty, group = Tally.empty(legend), root["tally"]
-    sums, intervals = _by_name(get_array(group, "sums"), names["slots"], legend.slots), empty.intervals
+def _read_tally(run: Extract, names: dict[str, Any], legend: Legend, ranges: Any) -> Tally:
+    empty = Tally.empty(legend)
+    sums = _by_name(run.arrays["tally/sums"], names["slots"], legend.slots)
+    intervals = empty.intervals
     if legend.intervals:
-        intervals = _by_name(get_array(group, "intervals"), names["interval_slots"], INTERVAL_SLOTS)
+        intervals = _by_name(run.arrays["tally/intervals"], names["interval_slots"], INTERVAL_SLOTS)
     places = {label: i for i, label in enumerate(_tuples(names["histograms"]))}
-    histograms = [_read_histogram(root, places, label, groups) for label, (groups, _) in legend.histograms.items()]
+    histograms = [_read_histogram(run, places, label, groups) for label, (groups, _) in legend.histograms.items()]
     tally = Tally(joined(map(tuple, ranges)), sums, intervals, tuple(map(trimmed, histograms)), empty.log)
     if (
-        (names["bins"], tally.replications) != (BINS, root.attrs["replications"])
+        (names["bins"], tally.replications) != (BINS, run.attributes["replications"])
         or (sums.shape, intervals.shape) != (empty.sums.shape, empty.intervals.shape)
         or [counts.shape[:2] for counts in histograms] != list(legend.histograms.values())
         or any((counts.sum(axis=(0, 2)) != tally.replications).any() for counts in histograms[: len(legend.stations)])
@@ -64,11 +67,23 @@ def _check_fit(model: Model, legend: Legend) -> None:
         raise ValueError("its legend does not fit its model")
 
 
-def read_run(root: h5py.Group, version: int) -> Record:
-    model, job, tables = get_model(root), get_json(root, "job"), get_tables(root["tally"])
-    names = format_1.legend_of(root, model, tables) if version == 1 else get_json(root["tally"], "legend")
+def _read_tables(run: Extract) -> dict[str, Table]:
+    keys = run.json("tally/table_keys")
+    return dict(zip(keys, map(Table, run.arrays["tally/tables"] if keys else ()), strict=True))
+
+
+def read_run(run: Extract) -> Record:
+    model = run.model()
+    tables = _read_tables(run)
+    names = format_1.legend_of(run, model, tables) if run.version == 1 else run.json("tally/legend")
     legend = Legend(**{own.name: _tuples(names[own.name]) for own in fields(Legend) if own.name in names})
     _check_fit(model, legend)
-    tally = _read_tally(root, names, legend, job.pop("ranges"))
-    job |= format_1.about_the_job(get_json(root, "model")) if version == 1 else {}
-    return Record(model, legend, tables, tally, job, get_json(root, "provenance"), float(root.attrs["confidence"]))
+    job = run.json("job")
+    tally = _read_tally(run, names, legend, job.pop("ranges"))
+    if run.version == 1:
+        job |= format_1.about_the_job(run.json("model"))
+    if run.version < FORMAT_VERSION:
+        job.setdefault("format", run.version)  # it may have gone on from a still older file
+    confidence = float(run.attributes["confidence"])
+    require_share("confidence", confidence)
+    return Record(model, legend, tables, tally, job, run.json("provenance"), confidence)

@@ -5,7 +5,7 @@ from pathlib import Path
 from gpusim.errors import InputError
 from gpusim.results.files import Keep
 from gpusim.results.record import Record
-from gpusim.results.storage.opening import ForeignFile, NewerFile, read_contents
+from gpusim.results.storage.opening import FromNewerRelease, NotAResult, read_contents
 from gpusim.tally.tally import gaps
 
 CHECKPOINT = "checkpoint"  # the kind of an unfinished study
@@ -23,9 +23,9 @@ def why_keep(path: Path, run: Record | None) -> Keep | None:
     """Judges the file at `path`, where `run` is about to be written. With None, it is a study or a part of one."""
     try:
         old = read_contents(path)
-    except ForeignFile:
+    except NotAResult:
         return None
-    except NewerFile:
+    except FromNewerRelease:
         return Keep("newer", "a file from a newer gpusim")
     except InputError:
         return Keep("damaged", "a damaged or unreadable file")

@@ -14,6 +14,7 @@ from gpusim.results.files import FilePath, claimed, take_over, write_atomically
 from gpusim.results.record import Record
 from gpusim.results.storage.hdf5 import FORMAT_VERSION, STUDY_FIELDS, group_name, put_array, put_json, scale
 from gpusim.results.storage.replacing import CHECKPOINT, why_keep
+from gpusim.results.storage.seal import seal_of
 from gpusim.tally.bins import BINS
 from gpusim.tally.headers import STREAM_VERSION
 from gpusim.tally.legend import INTERVAL_SLOTS
@@ -76,6 +77,9 @@ def file_bytes(study: Digest | None, records: list[Record]) -> memoryview:
             put_json(root, "model", study.model.to_dict())
         for i, record in enumerate(records):
             _write_run(root.create_group(f"runs/{i}") if study else root, record)
+    seal = seal_of(buffer.getbuffer())
+    buffer.seek(0, io.SEEK_END)
+    buffer.write(seal)
     return buffer.getbuffer()
 
 
