@@ -37,6 +37,7 @@ done
 status=0
 wait "$run" || status=$?
 if $out_of_time && [ "$status" -ne 0 ]; then
-    exec scontrol requeue "$SLURM_JOB_ID"
+    # One task's SLURM_JOB_ID is that of the array, and would requeue every task.
+    exec scontrol requeue "${SLURM_ARRAY_JOB_ID}_$task"
 fi
 exit "$status"

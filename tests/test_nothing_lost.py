@@ -91,13 +91,14 @@ def test_a_slurm_task_asks_to_be_requeued_at_its_time_limit(here):
         "SLURM_ARRAY_TASK_COUNT": "2",
         "SLURM_ARRAY_TASK_ID": "0",
         "SLURM_JOB_ID": "71",
+        "SLURM_ARRAY_JOB_ID": "71",
         "CHECKPOINT_EVERY": "0.01",
     }
     env = os.environ | slurm | {"PATH": f"{here}:{os.path.dirname(COMMAND[0])}:{os.environ['PATH']}"}
     task = subprocess.Popen(["bash", ROOT / "scripts/slurm_array.sh", "mm1k.toml", "1e13", "1", "parts"], env=env)
     wait_until((here / "parts/part-0.h5").exists)
     subprocess.run(["kill", "-USR1", str(task.pid)], check=True)
-    assert task.wait(60) == 0 and (here / "asked").read_text() == "requeue 71\n"
+    assert task.wait(60) == 0 and (here / "asked").read_text() == "requeue 71_0\n"
 
 
 def test_threads_follow_slurm(monkeypatch):
