@@ -11,7 +11,7 @@ from support import MM1K, exp, need_cupy, one, simulate, tally_of
 
 import gpusim
 from gpusim.analysis.checks import doctor
-from gpusim.backends.compiled import cuda
+from gpusim.backends.compiled import cuda, proof
 from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.variants import POOL_SLOTS, STORED, Shortcut, variant_for
 from gpusim.backends.pilot import plan_for
@@ -183,6 +183,55 @@ def test_doctor_proves_a_gpu_and_catches_a_wrong_one(double, monkeypatch):
     monkeypatch.setattr(doctor, "_cases", dict)  # they have just passed
     monkeypatch.setattr(cuda.CudaBackend, "philox", lambda self, rows: rows[:, :4])
     assert gpusim.doctor().answer == {"healthy": False, "working": ["native", "numpy"]}
+
+
+def visitors_per_order(chance):
+    """In the first 150 visits, a replication has no order with probability (1 - chance) ** 150."""
+    top = {
+        "variables": {"orders": 0, "visitors": 0},
+        "attributes": {"coin": {"dist": "uniform", "low": 0, "high": 1}},
+        "measures": {"ratio": {"value": "visitors / orders", "per": "replication"}},
+    }
+    counting = {"visitors": "visitors + 1", "orders": f"orders + (coin < {chance})"}
+    return one(2000, top, arrival_rate=5, service=exp(0.1), on_arrival=counting)
+
+
+@pytest.fixture
+def proofs(tmp_path, monkeypatch):
+    """An empty cache for proofs alone, so that no kernel is built again."""
+    monkeypatch.setattr(proof, "cache_folders", lambda: [tmp_path])
+    return tmp_path
+
+
+@pytest.mark.parametrize(("chance", "proved"), [(0.01, 1), (0.001, 0)])
+def test_a_fault_in_the_shortened_run_is_not_the_models(double, proofs, chance, proved):
+    double()
+    model = visitors_per_order(chance)
+    assert tally_of(simulate(model, 2, backend="cuda")) == tally_of(simulate(model, 2, backend="numpy"))
+    assert len(list(proofs.iterdir())) == proved
+
+
+def test_a_true_fault_is_reported_from_the_whole_run(double, proofs):
+    double()
+    with pytest.raises(gpusim.RunError, match=r"(?s)divides by zero.*time 2,?000"):
+        simulate(visitors_per_order(1e-9), 2, backend="cuda")
+
+
+def test_a_gpu_with_other_bits_gives_no_result(double, proofs, monkeypatch):
+    double()
+    simulate(MM1K, 2, backend="cuda")
+    (remembered,) = proofs.iterdir()
+    run_alone = cuda.CudaBackend._alone
+
+    def miscount(*arguments):
+        tally = run_alone(*arguments)
+        tally.sums[0, 0, 0] += 1
+        return tally
+
+    monkeypatch.setattr(cuda.CudaBackend, "_alone", miscount)
+    remembered.chmod(0o666)  # anyone could have made it, so the proof is made again
+    with pytest.raises(gpusim.BackendError, match="other bits than the CPU"):
+        simulate(MM1K, 2, backend="cuda")
 
 
 def test_real_cupy_imports_without_a_home(tmp_path):

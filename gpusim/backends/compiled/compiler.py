@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpusim.backends.compiled.cache import cache_folders, digest
+from gpusim.backends.compiled.cache import WRITABLE_BY_OTHERS, cache_folders, digest, is_trusted, trusted_folder
 from gpusim.errors import BackendError
 
 # No fused multiply-add and no reassociation: every backend must round alike.
@@ -120,16 +120,20 @@ def _complaint(done: subprocess.CompletedProcess[str]) -> str:
     )
 
 
-def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
+def _zig_caches(folder: Path, scratch: str) -> dict[str, str]:
+    lasting = trusted_folder(folder / "zig")
+    return {"ZIG_GLOBAL_CACHE_DIR": str(lasting or scratch), "ZIG_LOCAL_CACHE_DIR": scratch}
+
+
+def _build(compiler: Compiler, command: list[str], source: str, folder: Path, key: str) -> Path:
     """A library's name ends in the hash of its content, and appears only when it is whole."""
-    folder.mkdir(parents=True, exist_ok=True)
     apart: dict[str, Any] = (
         {"creationflags": 0x200} if os.name == "nt" else {"start_new_session": True}
     )  # Ctrl-C is for the run
     with tempfile.TemporaryDirectory(dir=folder, ignore_cleanup_errors=True) as scratch:
         text, target = Path(scratch, "kernel.cpp"), Path(scratch, "kernel" + SUFFIXES.get(sys.platform, ".so"))
         text.write_text(source, encoding="utf-8")
-        environment = {"ZIG_GLOBAL_CACHE_DIR": str(folder / "zig"), "ZIG_LOCAL_CACHE_DIR": scratch} | dict(os.environ)
+        environment = (_zig_caches(folder, scratch) if compiler.name == "zig" else {}) | dict(os.environ)
         try:
             done = subprocess.run(
                 [*command, str(text), "-o", str(target)],
@@ -143,10 +147,18 @@ def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
             raise BackendError(str(error)) from None
         if done.returncode or not target.exists():
             raise BackendError(_complaint(done).replace(scratch + os.sep, ""))
+        target.chmod(target.stat().st_mode & ~WRITABLE_BY_OTHERS)  # whatever the umask
         whole = folder / f"{key}-{digest(target.read_bytes())}{target.suffix}"
         with contextlib.suppress(PermissionError):  # on Windows, another job has just built and loaded the same
             target.replace(whole)
         return whole
+
+
+def _cached(folder: Path, key: str) -> Path | None:
+    for path in folder.glob(f"{key}-*"):
+        if is_trusted(path) and path.stem.endswith(digest(path.read_bytes())):
+            return path
+    return None
 
 
 def load_library(compiler: Compiler, source: str) -> ctypes.CDLL:
@@ -160,8 +172,8 @@ def load_library(compiler: Compiler, source: str) -> ctypes.CDLL:
     problem: Exception | None = None
     for folder in cache_folders():
         try:
-            whole = (path for path in folder.glob(f"{key}-*") if path.stem.endswith(digest(path.read_bytes())))
-            return ctypes.CDLL(str((next(whole, None) or _build(command, source, folder, key)).absolute()))
+            library = _cached(folder, key) or _build(compiler, command, source, folder, key)
+            return ctypes.CDLL(str(library.absolute()))
         except OSError as error:
             problem = error
     raise BackendError(f"its library cannot be kept or loaded ({problem}); set GPUSIM_CACHE_DIR to a writable folder")

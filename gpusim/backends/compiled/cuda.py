@@ -14,7 +14,7 @@ import numpy as np
 
 from gpusim.backends.backend import FullDevice, check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
-from gpusim.backends.compiled.cache import private_folder
+from gpusim.backends.compiled.cache import cupy_folder
 from gpusim.backends.compiled.grid import BLOCK, Grid, thread_bytes
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.proof import prove
@@ -41,10 +41,9 @@ INSTALL = (
 
 
 def _import_cupy() -> Any:
-    # CuPy's import fails where it cannot create its cache.
     try:
-        if "CUPY_CACHE_DIR" not in os.environ and not os.access(os.path.expanduser("~"), os.W_OK):
-            os.environ["CUPY_CACHE_DIR"] = str(private_folder())
+        if "cupy" not in sys.modules:  # it chooses its cache as it is imported, and fails if it cannot create it
+            os.environ["CUPY_CACHE_DIR"] = str(cupy_folder())
         with warnings.catch_warnings(action="ignore"):
             import cupy
     except ModuleNotFoundError:
