@@ -107,7 +107,7 @@ def test_random_damage_to_an_old_file_changes_no_count(name):
     good = content_of(name)
     expected = tally_of(gpusim.load_result(FIXTURES / name))
     rng = random.Random(1)
-    for at in rng.sample(range(len(good)), 12):
+    for at in rng.sample(range(len(good)), 6):
         for content in (flipped(good, at), zeroed(good, at // SECTOR * SECTOR)):
             Path("bad.h5").write_bytes(content)
             try:

@@ -10,6 +10,7 @@ import threading
 from pathlib import Path
 
 import h5py
+import numpy as np
 import openpyxl
 import pytest
 from support import COMMAND, MM1K, assert_refused, cli, cli_process, simulate
@@ -21,7 +22,7 @@ from gpusim.runs.progress import Progress
 STUDIES = [
     "exact mm1k.toml",
     "plan --probability 0.1 --precision 5%",
-    "forecast mm1k.toml --set stations.desk.servers=2 -n 32",
+    "forecast mm1k.toml --set stations.desk.servers=2 -n 32 --backend numpy",
     "sweep mm1k.toml --factor stations.desk.servers=1,2 -n 32 --checkpoint-every 1e-9",
     "risk mm1k.toml --metric p_loss -n 32 --checkpoint-every 1e-9",
     "optimize mm1k.toml --factor stations.desk.servers=1..2 --minimize mean_wait -n 32",
@@ -75,7 +76,7 @@ def test_a_study_moves_a_run_aside_and_replaces_a_study(here, command, leave, ke
     leave("r.h5")
     before = Path("r.h5").read_bytes()
     assert kept in cli(*command.split(), "-o", "r.h5").stderr
-    assert cli(*command.split(), "-o", "r.h5").returncode == 0
+    gpusim.load_result("r.h5").save("r.h5")
     assert names(here) == ["r.h5", kept]
     assert Path(kept).read_bytes() == before
     assert isinstance(gpusim.load_result("r.h5"), gpusim.Study)
@@ -203,6 +204,13 @@ def test_a_lock_that_another_user_left_stops_nobody(here, monkeypatch, denied):
     assert gpusim.load_result("r.h5").replications == 10
 
 
+def test_what_a_killed_job_left_is_cleared_away(here):
+    for name in (".r[1].h5.lock", ".r[1].h5.0123abcd.part", ".other.h5.0123abcd.part"):
+        Path(name).touch()
+    leave_a_run("r[1].h5")
+    assert names(here) == [".other.h5.0123abcd.part", "r[1].h5"]
+
+
 def test_two_outputs_cannot_be_one_file_through_a_link(here):
     os.symlink(".", "here")
     Path("log.csv").write_text("1\n2\n")
@@ -255,5 +263,4 @@ def test_notes_in_a_model_are_stored_as_text(here):
     stored = gpusim.load_result("r.h5").model.fitted
     assert stored == {"on": "2024-05-13", "more": [{"at": "08:00:00"}, "nan", "-inf", None, 10**400]}
     gpusim.export("r.h5", "r.xlsx")
-    with pytest.raises(gpusim.InputError, match=r"fitted\.who: must be text"):
-        MM1K.with_values({"fitted": {"who": {1, 2}}})
+    assert MM1K.with_values({"fitted": {"who": {1}, "at": np.arange(2)}}).fitted == {"who": "{1}", "at": [0, 1]}

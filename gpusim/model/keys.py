@@ -3,11 +3,10 @@
 import datetime
 import math
 import numbers
-import os
-import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from gpusim.data.units import unit_name
@@ -23,9 +22,11 @@ DEEPEST_NOTE = 100  # tables and lists within one another
 
 
 def _storable(value: Any, depth: int = 0) -> Any:
-    """A note as JSON can hold it. Dates, paths and numbers that are not finite become text."""
+    """A note as JSON can hold it. What JSON lacks, such as a date or nan, becomes text."""
     if depth > DEEPEST_NOTE:
         raise ValueError(f"is nested more than {DEEPEST_NOTE} deep; flatten it")
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
     if isinstance(value, Mapping):
         table = {}
         for key, item in value.items():
@@ -42,9 +43,7 @@ def _storable(value: Any, depth: int = 0) -> Any:
         return float(value) if math.isfinite(value) else str(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    raise ValueError(f"must be text, a number, a date, a list or a table, not {reprlib.repr(value)}")
+    return str(value)
 
 
 class Keys(Spec):

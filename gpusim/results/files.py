@@ -108,8 +108,9 @@ def claimed(path: FilePath | None, *inputs: object, resumes: bool = False) -> It
     with contextlib.ExitStack() as stack:
         try:
             _check_writable(path)
-            stack.enter_context(locked(target))
-            disk.remove_scratch_files(target)
+            follows_a_killed_job = stack.enter_context(locked(target))
+            if follows_a_killed_job:
+                disk.remove_scratch_files(target)
         except Taken:
             raise InputError(f"another job is writing {path}; give each job its own output path") from None
         except OSError as error:

@@ -32,7 +32,8 @@ def _open(path: Path) -> int | None:
             return None
 
 
-def _lock(descriptor: int) -> None:
+def _lock(descriptor: int) -> bool:
+    """False where the file system has no locks. Each write is still whole there."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -45,7 +46,8 @@ def _lock(descriptor: int) -> None:
     except (BlockingIOError, PermissionError):
         raise Taken from None
     except OSError:
-        pass  # the file system has no locks; each write is still whole
+        return False
+    return True
 
 
 def remove(path: Path) -> None:
@@ -55,21 +57,22 @@ def remove(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def locked(target: Path) -> Iterator[None]:
-    """Raises `Taken` if another job is writing `target`."""
+def locked(target: Path) -> Iterator[bool]:
+    """Raises `Taken` if another job is writing `target`. Gives whether a killed job left the lock's file."""
     path = target.with_name(f".{target.name[:200]}.lock")
     while True:
+        was_there = path.exists()
         descriptor = _open(path)
         if descriptor is None:
             log.warning("gpusim: cannot open the lock %s, so going on without it; remove it if its job has ended", path)
-            yield
+            yield False
             return
         with os.fdopen(descriptor, "rb") as file:
-            _lock(descriptor)
+            is_locked = _lock(descriptor)
             if not os.fstat(descriptor).st_nlink:
                 continue  # its holder removed it as we opened it
             try:
-                yield
+                yield was_there and is_locked
             finally:
                 if sys.platform == "win32":
                     file.close()
