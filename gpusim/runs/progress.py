@@ -1,47 +1,79 @@
-"""Saying how long a run will take: once wherever the output goes, and with a bar on a terminal."""
+"""How far a run has come: its expected length wherever the output goes, and a bar on a terminal."""
 
 import logging
 import sys
 import time
 from typing import Any
 
+from gpusim.runs.watch import duration_text, hasten_notice, put_off_notice
+
 log = logging.getLogger("gpusim")
-DELAY, PATIENCE = 0.5, 1.5  # seconds before a run is worth a bar, and before it speaks though nothing has finished
+DELAY = 0.5  # seconds before a run is worth a bar
 WORTH_SAYING, LONG = 3, 60  # seconds left
 REVISED = 2.5  # times the rate last announced: the first task may have had to compile, or to find room
+STALLED = 1.0  # seconds in which no replication has finished
+ENDLESS_FOLLOWING = (
+    "Customers are followed past the horizon while others keep arriving, which may never end if a queue keeps growing; "
+    "if so, shorten the horizon, lighten the load, or set drain = true."
+)
 
 
 class Progress:
-    def __init__(self, wanted: bool | None, done: int) -> None:
+    def __init__(self, wanted: bool | None) -> None:
         self.shown = sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted
-        self.started, self.first = time.monotonic(), done
+        self.is_silent = wanted is False
+        self.started = time.monotonic()
+        self.advanced = self.started  # when a replication last finished
+        self.first = self.done = self.total = 0
+        self.may_never_end = False
+        self.said_rate = 0.0
         self.bar: Any = None
-        self.is_silent, self.said_rate = wanted is False, 0.0
-        self.has_waited = False
+
+    def begin(self, done: int, total: int, *, may_never_end: bool) -> None:
+        """The first replications are about to be handed out."""
+        self.started = self.advanced = time.monotonic()
+        self.first = self.done = done
+        self.may_never_end = may_never_end
+        self.total = total
+        if not self.is_silent:
+            hasten_notice()
+
+    def describe(self) -> str:
+        if not self.total:
+            return "A run is being prepared, which may compile a kernel."
+        count = f"{self.done:,} of {self.total:,} replications are done in this run"
+        waited = time.monotonic() - self.advanced
+        if waited < STALLED or self.done >= self.total:
+            return f"{count}."
+        stall = f"{count}, and none has finished in the last {duration_text(waited)}."
+        return f"{stall} {ENDLESS_FOLLOWING}" if self.may_never_end else stall
 
     def announce(self, left: int, rate: float, advice: str) -> None:
         """`rate` is in replications a second, and 0 until one has finished."""
-        elapsed = time.monotonic() - self.started
-        if self.is_silent or elapsed < DELAY or (self.said_rate and rate < REVISED * self.said_rate):
+        if self.is_silent or time.monotonic() - self.started < DELAY:
             return
-        if rate and left / rate > WORTH_SAYING:
-            words = "at the pace now reached, this should take" if self.said_rate else "this should take"
-            advice *= left / rate > LONG and not self.said_rate
-            log.warning("gpusim: %s about %s.%s", words, duration_text(left / rate), advice)
-            self.said_rate = rate
-        elif not rate and elapsed > PATIENCE and not self.has_waited:
-            self.has_waited = True
-            log.warning(
-                "gpusim: no replication has finished in %s, so these %s will take long.%s",
-                duration_text(elapsed),
-                f"{left:,}",
-                advice,
-            )
+        if rate <= REVISED * self.said_rate or left / rate <= WORTH_SAYING:
+            return
+        length = duration_text(left / rate)
+        if self.said_rate:
+            log.warning("gpusim: at the pace now reached, this should take about %s.", length)
+        else:
+            log.warning("gpusim: this should take about %s.%s", length, advice if left / rate > LONG else "")
+        self.said_rate = rate
+        put_off_notice()
 
     def update(self, done: int, total: int, note: str) -> None:
-        elapsed = time.monotonic() - self.started
-        if not self.shown or elapsed < DELAY:
-            return
+        now = time.monotonic()
+        if done != self.done:
+            self.advanced = now
+            if self.bar:
+                put_off_notice()
+        self.done = done
+        self.total = total
+        if self.shown and now - self.started >= DELAY:
+            self._draw((done - self.first) / (now - self.started), note)
+
+    def _draw(self, rate: float, note: str) -> None:
         if self.bar is None:
             from rich import progress
             from rich.console import Console
@@ -51,19 +83,10 @@ class Progress:
             self.bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
             self.task = self.bar.add_task("")
             self.bar.start()
-        rate = (done - self.first) / elapsed
-        left = duration_text((total - done) / rate) if rate else "?"
-        self.bar.update(
-            self.task, completed=done, total=total, description=f"{done:,}  {rate:,.0f}/s  {left} left  {note}"
-        )
+        left = duration_text((self.total - self.done) / rate) if rate else "?"
+        description = f"{self.done:,}  {rate:,.0f}/s  {left} left  {note}"
+        self.bar.update(self.task, completed=self.done, total=self.total, description=description)
 
     def close(self) -> None:
         if self.bar:
             self.bar.stop()
-
-
-def duration_text(seconds: float) -> str:
-    for unit, length in (("years", 31557600), ("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.{int(seconds < 10 * length)}f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"

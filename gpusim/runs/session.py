@@ -23,6 +23,7 @@ from gpusim.runs.earlier import oldest_format, plan_of, stored_runs
 from gpusim.runs.interrupts import Interrupted, remembering_interrupts
 from gpusim.runs.progress import Progress
 from gpusim.runs.settings import Settings, seed_or_fresh
+from gpusim.runs.watch import watching
 from gpusim.runs.workers import LocalWorkers, Workers
 from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally, gaps
@@ -46,6 +47,7 @@ class Session:
         settings: Settings,
         planning: dict[str, Any],
         raise_if_lost: Callable[[], None],
+        progress: Progress,
         is_for_study: bool,
     ) -> None:
         check_size(len(models))
@@ -66,7 +68,7 @@ class Session:
         self.driver: Driver | None = None
         self.started = self.saved_at = time.monotonic()
         self.first = self.saved_count = self.tallies[0].replications
-        self.progress = Progress(settings.progress, self.first)
+        self.progress = progress
 
     def _plans(self, planning: dict[str, Any]) -> list[Plan]:
         if not self.earlier:
@@ -117,10 +119,18 @@ class Session:
                 f"this run is {wanted.start:,} to {wanted.stop - 1:,}; ask for at least as many, with the same shard"
             )
 
-    def fill(self, wanted: range) -> None:
+    def go_on_from(self, records: Sequence[Record]) -> None:
+        """From runs that the caller kept, unless they were counted in another way."""
+        if all(record.legend == plan.legend for record, plan in zip(records, self.plans, strict=True)):
+            self.tallies = [record.tally for record in records]
+
+    def fill(self, wanted: range, meanwhile: Callable[[], None] | None = None) -> None:
+        """`meanwhile` is called several times a second."""
         if self.driver is None:
             self.driver = Driver(self.plans, self._open_workers(), self.tallies)
-            self.started = self.saved_at = self.progress.started = time.monotonic()
+            self.started = self.saved_at = time.monotonic()
+            may_never_end = not self.models[0].closes and self.plans[0].kernel == "event"
+            self.progress.begin(self.tallies[0].replications, len(wanted), may_never_end=may_never_end)
         driver = self.driver
 
         def on_progress() -> None:
@@ -130,6 +140,8 @@ class Session:
             self.progress.update(done, total, self.note)
             if time.monotonic() - self.saved_at >= self.settings.checkpoint_every:
                 self.checkpoint(is_final=False)
+            if meanwhile:
+                meanwhile()
 
         driver.fill(wanted, on_progress)
 
@@ -176,8 +188,13 @@ def session(
     `planning` are options of `build_plan`.
     """
     inputs = {path for model in models for path in files_of(model)}
-    with claimed(settings.output, *inputs, resumes=settings.resume), remembering_interrupts() as raise_if_lost:
-        current = Session(models, settings, planning, raise_if_lost, is_for_study=makes == "study")
+    progress = Progress(settings.progress)
+    with (
+        claimed(settings.output, *inputs, resumes=settings.resume),
+        remembering_interrupts() as raise_if_lost,
+        watching(progress.describe, silent=progress.is_silent),
+    ):
+        current = Session(models, settings, planning, raise_if_lost, progress, is_for_study=makes == "study")
         try:
             yield current
         except KeyboardInterrupt:
