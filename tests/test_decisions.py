@@ -1,6 +1,8 @@
 """`staff`, `optimize`, `sweep` and bad days, against Erlang's formulas."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 import theory
@@ -8,6 +10,7 @@ from scipy import stats
 from support import assert_metrics, assert_refused, cli, exp, one, simulate, value
 
 import gpusim
+from gpusim.analysis.decisions import search
 
 # Periods so long that each is a steady state.
 RATES = {"at": [0, 400, 800], "values": [2, 8, 4]}
@@ -36,6 +39,64 @@ def test_shifts_are_covered_at_least_cost(here):
         if whole + late >= NEEDED[2]
     ]
     assert study.answer["cost"] == min(costs)
+
+
+def test_a_night_shift_is_bought_only_for_a_constraint_that_is_stated():
+    rates = {"at": [0, 400], "values": [2, 0]}
+    model = one(800, {"drain": True}, arrival_rate=rates, service=exp(1), wait_target=0.25)
+    shifts = [{"start": 0, "end": 400}, {"start": 400, "end": 800}]
+    for offered in (shifts[:1], shifts):
+        study = gpusim.staff(model, each_interval=True, shifts=offered, **GOAL)
+        assert study.answer["cost"] == 400 * NEEDED[0] and '"system.unfinished <= 0" forbids it' in str(study)
+    everyone = GOAL | {"constraints": [GOAL["constraints"], "system.unfinished <= 0"]}
+    assert gpusim.staff(model, each_interval=True, shifts=shifts, **everyone).answer["staff"]["s"] == [NEEDED[0], 1]
+    study = gpusim.staff(model, shifts=shifts, **GOAL | {"constraints": "mean_wait <= 0.6"})
+    assert study.answer["staff"]["s"] == [3, 1]  # M/M/3 at a load of 2 waits 4/9
+    assert any("only if everyone finishes" in rule for rule in study.answer["rules"])
+
+
+def test_staff_states_the_rules_that_bear_on_its_question():
+    model = one(30, {"warmup": 10, "report_every": 10}, arrival_rate=2, service=exp(1), capacity=9)
+    study = gpusim.staff(model, constraints="p_loss <= 5%", replications=64, seed=1)
+    for words in ("reporting interval", "warm-up", "at the horizon", "capacity of 9"):
+        assert any(words in rule and rule in study.findings[-1] for rule in study.answer["rules"])
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_erlang_c_comes_from_the_rates_of_the_model(seed):
+    """At 1.5 erlangs, 3 agents answer 79.95% in time. Half of the calls reach them, and at first none comes."""
+    door = {"arrival_rate": {"at": [0, 60], "values": [0, 1]}, "service": 0.1, "servers": "inf", "routing": {"s": 0.5}}
+    stations = {"door": door, "s": {"service": exp(3), "wait_target": 1 / 3}}
+    model = {"horizon": 300, "report_every": 60, "stations": stations}
+    study = gpusim.staff(model, station="s", constraints="s.service_level >= 80%", replications=32, seed=seed)
+    assert theory.mmc_service_level(3, 0.5, 3, 1 / 3) < 0.8 < theory.mmc_service_level(4, 0.5, 3, 1 / 3)
+    assert study.table()["Erlang C"].tolist() == [0, 4, 4, 4, 4]
+
+
+def test_the_solver_keeps_its_node_limit(monkeypatch):
+    limits, milp = [], search.milp
+
+    def noting(*arguments, options, **more):
+        limits.append(options.get("node_limit"))
+        return milp(*arguments, options=options, **more)
+
+    monkeypatch.setattr(search, "milp", noting)
+    gpusim.staff(LOSS, constraints="p_loss <= 3%", replications=32, seed=1)
+    assert len(limits) > 1 and set(limits) == {300}
+
+
+def test_what_the_solver_prints_does_not_spoil_json(here):
+    script = """
+import ctypes
+from gpusim.analysis.decisions import search
+from gpusim.cli import main
+milp = search.milp
+search.milp = lambda *given, **more: ctypes.CDLL(None).puts(b"stray") and milp(*given, **more)
+main()
+"""
+    arguments = ["staff", "mm1k.toml", "--constraint", "mean_wait <= 99", "-n", "32", "--seed", "1", "--json"]
+    done = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
+    assert json.loads(done.stdout)["answer"]["confirmed"] and "stray" in done.stderr
 
 
 def test_a_pool_is_staffed_by_erlang_b():

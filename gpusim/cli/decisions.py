@@ -1,5 +1,8 @@
 """Commands that choose: a staffing, the best values of some factors, or the best of a grid."""
 
+import contextlib
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,12 +11,27 @@ from typer import Exit, Option
 import gpusim
 from gpusim.cli import options as o
 from gpusim.cli import parsing
+from gpusim.cli.stray_output import stray_output_to_stderr
 
 Look = Annotated[
     str | None,
     Option("-n", "--replications", metavar="N", help="In one look at a candidate. Default: by the model's size."),
 ]
 OBJECTIVE = "A formula of factors and metrics, such as 20 * servers + mean_wait."
+
+
+@contextlib.contextmanager
+def _searching(output: Path | None) -> Iterator[None]:
+    """Keeps the solver's own prints out of the answer, and says what an interrupt has left."""
+    try:
+        with stray_output_to_stderr():
+            yield
+    except KeyboardInterrupt as stop:
+        if saved := getattr(stop, "saved", None):
+            print(f"gpusim: stopped; the search so far is saved in {saved}. Go on with --resume.", file=sys.stderr)
+        elif output is None:
+            print("gpusim: stopped; with -o, the search so far is saved.", file=sys.stderr)
+        raise KeyboardInterrupt from None
 
 
 @o.simulates
@@ -48,9 +66,9 @@ def staff(
         "each_interval": each_interval,
         "shifts": shifts,
     }
-    study = gpusim.staff(
-        o.model_to_run(model, set_, options), write=write, replications=parsing.count(replications), **asked, **options
-    )
+    loaded = o.model_to_run(model, set_, options)
+    with _searching(options["output"]):
+        study = gpusim.staff(loaded, write=write, replications=parsing.count(replications), **asked, **options)
     o.emit(study, json_, full=full)
     raise Exit(0 if study.answer["confirmed"] else 1)
 
@@ -82,10 +100,10 @@ def optimize(
         "tolerance": tolerance,
     }
     loaded = o.model_to_run(model, set_, options)
-    o.emit(
-        gpusim.optimize(loaded, parsing.factors(factor), replications=parsing.count(replications), **asked, **options),
-        json_,
-    )
+    factors = parsing.factors(factor)
+    with _searching(options["output"]):
+        study = gpusim.optimize(loaded, factors, replications=parsing.count(replications), **asked, **options)
+    o.emit(study, json_)
 
 
 @o.simulates

@@ -144,6 +144,11 @@ class Statistic:
     def scaled(self, factor: float) -> "Statistic":
         return replace(self, value=self.value * factor, influence=self.influence * factor)
 
+    def unbounded(self, where: Array, infinity: float) -> "Statistic":
+        """With this value in these places, which no further replication can change."""
+        influence = np.where(np.expand_dims(where, -1), 0, self.influence)
+        return Statistic(np.where(where, infinity, self.value), influence, self.groups, self.kind, terms=self.terms)
+
     def folded(self, count: int) -> "Statistic":
         influence = self.influence.reshape(*self.influence.shape[:-1], -1, count).sum(axis=-2)
         return Statistic(self.value, influence, self.groups.folded(count), self.kind)
@@ -159,7 +164,7 @@ class Statistic:
     def spread(self) -> tuple[Array, float]:
         """The standard error and its degrees of freedom."""
         if self.groups.deterministic or self.kind == "exact":
-            return self.value * 0, math.inf
+            return np.where(np.isnan(self.value), math.nan, 0.0), math.inf
         freedom = self._scores[1]
         return np.sqrt(self._variance) if freedom > 0 else self.value * math.nan, freedom
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from gpusim.analysis.decisions.goals import Constraint
 from gpusim.errors import InputError, require_choice
 from gpusim.model.model import Model
 from gpusim.model.pools import alternatives_of
@@ -126,25 +125,3 @@ class Roster:
                 )
             loads.append(profile)
         return np.array(loads)
-
-
-def erlang_c(rate: float, service: float, target: float, constraints: Sequence[Constraint]) -> int | None:
-    """The servers that a stationary M/M/c queue needs. None if the formula gives none of the constrained figures."""
-    usable = {
-        name: c for c in constraints if (name := c.path.rpartition(".")[2]) in ("service_level", "p_wait", "mean_wait")
-    }
-    load, blocked = rate * service, 1.0
-    if not usable or not load > 0:
-        return 0 if usable and load == 0 else None
-    for servers in range(1, int(2 * load) + 100):
-        blocked = load * blocked / (servers + load * blocked)
-        if servers > load:
-            waits, speed = blocked / (1 - load / servers * (1 - blocked)), (servers - load) / service
-            figures = {
-                "p_wait": waits,
-                "mean_wait": waits / speed,
-                "service_level": 1 - waits * math.exp(-speed * target),
-            }
-            if all((figures[name] >= c.bound) == c.at_least for name, c in usable.items()):
-                return servers
-    return None

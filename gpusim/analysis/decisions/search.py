@@ -4,14 +4,20 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from gpusim.analysis.decisions.goals import Constraint
-from gpusim.analysis.decisions.trials import Trials, in_blocks
+from gpusim.analysis.decisions.checkpoint import fingerprint
+from gpusim.analysis.decisions.constraints import Constraint
+from gpusim.analysis.decisions.trials import Trials, in_blocks, replications_to_confirm
+from gpusim.analysis.decisions.unfinished import unfinished_share
+from gpusim.errors import InputError
 from gpusim.model.model import Model
 from gpusim.results.record import Record
+from gpusim.runs.session import MANY_VARIANTS
 
 Point = tuple[int, ...]
 Move = tuple[int, int]  # a coordinate and its new value
@@ -25,10 +31,18 @@ SOLVER = {"node_limit": 300, "mip_rel_gap": 1e-4}
 class Look:
     """What some replications showed of a point. Margins are scaled and compressed, so that effects roughly add."""
 
-    record: Record | None  # None if the point is no valid model
     cost: float
     margins: np.ndarray
     errors: np.ndarray
+    to_confirm: float  # the replications that would show the constraints to hold
+    problem: str = ""  # why the point is no valid model, if it is none
+
+    def as_lists(self) -> list[Any]:
+        return [self.cost, self.margins.tolist(), self.errors.tolist(), self.to_confirm]
+
+    @classmethod
+    def from_lists(cls, cost: float, margins: list[float], errors: list[float], to_confirm: float) -> "Look":
+        return cls(cost, np.array(margins), np.array(errors), to_confirm)
 
     def slack(self, safety: float) -> np.ndarray:
         return self.margins - safety * self.errors
@@ -51,9 +65,12 @@ class Search(ABC):
         self.looks: dict[tuple[Point, int], Look] = {}
         self.safety = 1.0  # standard errors by which a constraint must be met
         self.width = 0  # the number of margins
+        self.number = next(trials.searches)
+        self.problem = ""  # with the first point that was no valid model
 
     @abstractmethod
-    def model_at(self, point: Point) -> Model | None: ...
+    def model_at(self, point: Point) -> Model:
+        """Raises an InputError if the point is no valid model."""
 
     @abstractmethod
     def cost_of(self, point: Point, record: Record) -> float: ...
@@ -62,23 +79,50 @@ class Search(ABC):
     def moves(self, point: Point, step: int) -> list[Move]: ...
 
     def margins_of(self, record: Record) -> list[tuple[np.ndarray, np.ndarray]]:
-        pairs = [(constraint.margins(record), constraint.scale) for constraint in self.constraints]
-        return [(margin / scale, error / scale) for (margin, error), scale in pairs]
+        """With their errors. The last is that the unfinished leave no constrained figure without a bound."""
+        pairs = []
+        for constraint in self.constraints:
+            margins, errors = constraint.guiding_margins(record)
+            pairs.append((margins / constraint.scale, errors / constraint.scale))
+        is_unbounded = any(constraint.is_unbounded(record) for constraint in self.constraints)
+        last = -1 - unfinished_share(record) if is_unbounded else 1.0
+        return [*pairs, (np.array([last]), np.zeros(1))]
 
     def look_at(self, point: Point, record: Record) -> Look:
-        margins, errors = (np.concatenate([[], *(pair[i] for pair in self.margins_of(record))]) for i in (0, 1))
-        self.width = len(margins)
-        return Look(
-            record, self.cost_of(point, record), np.clip(np.arcsinh(margins), -FAR, FAR), errors / np.hypot(1, margins)
-        )
+        margins, errors = map(np.concatenate, zip(*self.margins_of(record), strict=True))
+        compressed = np.clip(np.arcsinh(margins), -FAR, FAR)
+        to_confirm = replications_to_confirm(self.constraints, record)
+        return Look(self.cost_of(point, record), compressed, errors / np.hypot(1, margins), to_confirm)
+
+    def _evaluate(self, points: dict[str, Point], count: int) -> dict[str, list[Any] | str]:
+        """By the name of each point's run, its look, or why it is no valid model."""
+        found: dict[str, list[Any] | str] = {}
+        models = {}
+        for name, point in points.items():
+            try:
+                models[name] = self.model_at(point)
+            except InputError as error:
+                found[name] = str(error)
+        for name, record in zip(models, self.trials.run(models, range(count)), strict=True):
+            found[name] = self.look_at(points[name], record).as_lists()
+        return found
 
     def look(self, points: Sequence[Point], count: int) -> list[Look]:
-        models = {point: self.model_at(point) for point in dict.fromkeys(points) if (point, count) not in self.looks}
-        valid = {point: model for point, model in models.items() if model}
-        for point, record in zip(valid, self.trials.run(list(valid.values()), range(count)), strict=True):
-            self.looks[point, count] = self.look_at(point, record)
-        hopeless = Look(None, math.inf, np.full(self.width, -2 * FAR), np.zeros(self.width))
-        self.looks |= {(point, count): hopeless for point in models.keys() - valid.keys()}
+        new = [point for point in dict.fromkeys(points) if (point, count) not in self.looks]
+        problems = {}
+        for start in range(0, len(new), MANY_VARIANTS):
+            named = {fingerprint([self.number, point, count]): point for point in new[start : start + MANY_VARIANTS]}
+            found = self.trials.remembered(list(named), partial(self._evaluate, named, count))
+            self.trials.checkpoint.forget(named)
+            for name, point in named.items():
+                if isinstance(found[name], str):
+                    problems[point] = found[name]
+                else:
+                    self.looks[point, count] = Look.from_lists(*found[name])
+                    self.width = len(self.looks[point, count].margins)
+        for point, problem in problems.items():
+            self.looks[point, count] = Look(math.inf, np.full(self.width, -2 * FAR), np.zeros(self.width), 0, problem)
+            self.problem = self.problem or problem
         return [self.looks[point, count] for point in points]
 
     def best(self, count: int) -> Point:
@@ -109,7 +153,9 @@ class Search(ABC):
         for _ in range(MOST_STEPS):
             walked.add((point, step, most_moves))
             effects = self.effects(point, step, in_blocks(effects_count or count))
-            point = self.propose(point, self.look([point], count)[0].slack(self.safety), effects, most_moves)
+            slack = self.look([point], count)[0].slack(self.safety)
+            key = ["proposal", self.number, point, step, most_moves, count, effects_count]
+            point = tuple(self.trials.remembered(key, partial(self.propose, point, slack, effects, most_moves)))
             new, old = self.look([point, best], count)
             best, stalled = (point, 0) if new.rank(self.safety) < old.rank(self.safety) else (best, stalled + 1)
             if stalled >= PATIENCE or (point, step, most_moves) in walked:
@@ -144,6 +190,6 @@ def solve(costs: np.ndarray, rows: np.ndarray, least: np.ndarray, elastic: int, 
         constraints=LinearConstraint(np.hstack([rows, np.eye(len(rows), elastic)]), least),
         integrality=np.r_[np.ones(count), np.zeros(elastic)],
         bounds=Bounds(0, np.r_[most, np.full(elastic, np.inf)]),
-        options=SOLVER,
+        options=dict(SOLVER),  # SciPy takes the node limit out of the dict that it is given
     )
     return np.zeros(count, int) if found.x is None else found.x[:count].round().astype(int)

@@ -2,24 +2,26 @@
 
 import math
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Unpack
 
 import numpy as np
 
-from gpusim.analysis.common import Names, finished, listed, measured_for
-from gpusim.analysis.decisions.goals import Constraint, parse_constraints, verdict
-from gpusim.analysis.decisions.roster import Roster, posts_of
+from gpusim.analysis.common import Names, listed, measured_for
+from gpusim.analysis.decisions.checkpoint import checkpointed
+from gpusim.analysis.decisions.constraints import Constraint, parse_constraints, verdict
+from gpusim.analysis.decisions.roster import Post, Roster, posts_of
 from gpusim.analysis.decisions.search import Point
 from gpusim.analysis.decisions.shifts import Shift, Shifts, read_shifts
 from gpusim.analysis.decisions.staff_answer import Answer, impossible
 from gpusim.analysis.decisions.staffing import ByPeriod, ByShift
-from gpusim.analysis.decisions.trials import Confirmation, Trials, in_blocks
+from gpusim.analysis.decisions.trials import Confirmation, Trials, in_blocks, watched_trials
+from gpusim.analysis.decisions.unfinished import counting_everyone
 from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
-from gpusim.model.model import files_of
+from gpusim.model.model import Model, files_of
 from gpusim.model.writing import model_text
-from gpusim.results.files import check_output, claimed, write_atomically
+from gpusim.results.files import check_outputs, write_atomically
 from gpusim.results.record import Record
 from gpusim.results.study import Study
 from gpusim.runs.settings import Options, Settings
@@ -58,21 +60,19 @@ def _trimmed(search: ByPeriod | ByShift, point: Point, careful: int) -> Point:
 
 def _confirmed(search: ByPeriod | ByShift, point: Point, careful: int) -> tuple[Point, Confirmation]:
     """A plan that fails is repaired by what its confirmation showed, and tried on fresh replications again."""
-    seen = search.look([point], careful)[0].record
-    assert seen
     for attempt in range(1, MOST_ATTEMPTS + 1):
-        confirmation = search.trials.confirm(seen, search.constraints, careful)
+        needed = search.look([point], careful)[0].to_confirm
+        confirmation = search.trials.confirm(search.model_at(point), search.constraints, needed, careful)
         if confirmation.is_met or attempt == MOST_ATTEMPTS:
             break
         slack = search.look_at(point, confirmation.record).slack(3.5 + attempt / 2)
         repaired = search.propose(
             point, slack, search.effects(point, 1, in_blocks(careful / FOR_EFFECTS)), len(slack) + len(point)
         )
-        if (record := search.look([repaired], careful)[0].record) is None or (
-            repaired == point and not verdict(search.constraints, confirmation.record)[0]
-        ):
+        is_stuck = repaired == point and not verdict(search.constraints, confirmation.record)[0]
+        if search.look([repaired], careful)[0].problem or is_stuck:
             break
-        point, seen = repaired, record
+        point = repaired
     return point, confirmation
 
 
@@ -97,7 +97,7 @@ def _search(
         fine = _with_shift_edges(roster, shifts)
         search = ByShift(ByPeriod(trials, constraints, fine, ample), shifts)
         point = search.descend(search.covering(periods.staffing(point)[:, roster.period_at(fine.middles)]), 1, rough)
-    if search.look([point], rough)[0].record is None:
+    if search.look([point], rough)[0].problem:
         raise InputError(
             "no staffing that was tried makes a valid model; check capacity and initial against the shifts"
         )
@@ -105,7 +105,35 @@ def _search(
     point, confirmation = _confirmed(search, point, careful)
     spare = _spare(search, point, careful) if confirmation.is_met else None
     cost, people = search.cost_of(point, confirmation.record), list(zip(shifts, point, strict=False))
-    return Answer(search.roster, search.staffing(point), people, cost, constraints, confirmation, spare, ample)
+    return Answer(search.roster, search.staffing(point), people, cost, constraints, confirmation, spare, search.problem)
+
+
+def _study(
+    trials: Trials,
+    model: Model,
+    posts: list[Post],
+    constraints: Names,
+    each_interval: bool,
+    shifts: list[Shift],
+    replications: float | None,
+) -> Study:
+    blank = trials.blank(model)
+    trials.planning["edges"] = _interval_edges(blank)
+    if each_interval and not blank.legend.intervals:
+        raise InputError("each_interval: the model has no intervals; set report_every, such as 30")
+    bounds = parse_constraints(constraints, blank, each_interval=each_interval)
+    if each_interval and not any(bound.in_each_interval for bound in bounds):
+        raise InputError(
+            f"each_interval: {bounds[0].path} is not kept by interval; constrain a station's service_level, mean_wait, "
+            "mean_sojourn, p_wait or losses, or leave out --each-interval"
+        )
+    roster = Roster(model, posts, _period_edges(blank))
+    careful = trials.careful(model, replications)
+    unlimited = model.with_values({post.path: math.inf for post in posts})
+    (ample,) = trials.run({"unlimited staff": unlimited}, range(in_blocks(careful / FOR_EFFECTS)))
+    if study := impossible(roster, bounds, ample):
+        return study
+    return _search(trials, bounds, roster, ample, shifts, careful).study(trials, each_interval)
 
 
 def staff(
@@ -126,37 +154,28 @@ def staff(
     that may be worked. `write` is a path for the staffed model. `replications` are those of one look in the search;
     the plan is then confirmed on others.
     """
-    settings, model = Settings.of(options), measured_for(load_model(model), listed(constraints))
+    settings = Settings.of(options)
+    written = measured_for(load_model(model), listed(constraints))
+    model, warnings = counting_everyone(written)
     if not constraints:
         raise InputError('say what must hold, such as --constraint "service_level >= 80%"')
     posts = posts_of(model, listed(station), listed(pool))
     allowed = [] if shifts is None else read_shifts(shifts, model, posts)
-    for path, other in ((write, settings.output), (settings.output, None)):
-        check_output(path, shifts, *files_of(model))
-        if path and other and os.path.abspath(path) == os.path.abspath(other):
-            raise InputError(f"write and output are both {path}; give each its own file")
-    trials = Trials(settings)
-    blank = trials.blank(model)
-    trials.planning["edges"] = _interval_edges(blank)
-    if each_interval and not blank.legend.intervals:
-        raise InputError("each_interval: the model has no intervals; set report_every, such as 30")
-    bounds = parse_constraints(constraints, blank, each_interval=each_interval)
-    if each_interval and not any(bound.in_each_interval for bound in bounds):
-        raise InputError(
-            f"each_interval: {bounds[0].path} is not kept by interval; constrain a station's service_level, mean_wait, "
-            "mean_sojourn, p_wait or losses, or leave out --each-interval"
-        )
-    roster, careful = Roster(model, posts, _period_edges(blank)), trials.careful(model, replications)
-    with claimed(settings.output):
-        (ample,) = trials.run(
-            [model.with_values({post.path: math.inf for post in posts})], range(in_blocks(careful / FOR_EFFECTS))
-        )
-        if (study := impossible(roster, bounds, ample)) is None:
-            answer = _search(trials, bounds, roster, ample, allowed, careful)
-            study = answer.study(trials, each_interval)
-            if write and answer.confirmation.is_met:
-                write_atomically(write, model_text(answer.confirmation.record.model, write).encode())
-        study.warnings += [f"{write} was not written, since no plan was confirmed."] * bool(
-            write and not study.answer["confirmed"]
-        )
-        return finished(study, settings)
+    question = {
+        "stations and pools to staff": [post.path for post in posts],
+        "constraints": [listed(constraints), each_interval],
+        "shifts": list(map(asdict, allowed)),
+        "replications": replications and settings.count("replications", replications, 32),
+    }
+    with checkpointed("staff", model, question, settings, shifts) as checkpoint, watched_trials(checkpoint) as trials:
+        check_outputs({"write": write, "output": settings.output}, shifts, *files_of(model))
+        study = checkpoint.finished
+        if study is None:
+            study = _study(trials, model, posts, constraints, each_interval, allowed, replications)
+            study.warnings += warnings
+            if write and not study.answer["confirmed"]:
+                study.warnings.append(f"{write} was not written, since no plan was confirmed.")
+            checkpoint.finish(study)
+        if write and study.answer["confirmed"]:
+            write_atomically(write, model_text(written.with_values(study.answer["values"]), write).encode())
+        return study

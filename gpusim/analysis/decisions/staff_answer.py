@@ -2,14 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpusim.analysis.decisions.goals import Constraint, missed_intervals, verdict
-from gpusim.analysis.decisions.roster import Post, Roster, erlang_c
+from gpusim.analysis.decisions.constraints import Constraint, missed_intervals, verdict, why_the_unfinished_fail
+from gpusim.analysis.decisions.erlang import servers_by_erlang_c
+from gpusim.analysis.decisions.roster import Post, Roster
 from gpusim.analysis.decisions.shifts import Shift
-from gpusim.analysis.decisions.trials import Confirmation, Trials, confidence_text
+from gpusim.analysis.decisions.staff_rules import rules_of
+from gpusim.analysis.decisions.trials import Confirmation, Trials
+from gpusim.analysis.decisions.unfinished import about_the_winner
+from gpusim.analysis.decisions.wording import confidence_text
 from gpusim.data.units import seconds_in
 from gpusim.results.digest import Row
 from gpusim.results.digits import number_text
@@ -45,17 +50,17 @@ def impossible(roster: Roster, constraints: list[Constraint], ample: Record) -> 
             ("stations", "system")
         )
         if not is_met and doubt < 1e-6 and not is_about_staff:
-            goal, figure = (
-                _goal([constraint], ample),
-                Words(ample.model).figure(constraint.path, ample.estimate(constraint.path)),
-            )
-            finding = f"No staffing is enough so that {goal}: with no limit on staff, the overall figure is {figure}."
+            goal = _goal([constraint], ample)
+            figure = Words(ample.model).figure(constraint.path, ample.estimate(constraint.path))
+            reason = why_the_unfinished_fail([constraint], ample) or f"the overall figure is {figure}"
+            finding = f"No staffing is enough so that {goal}: with no limit on staff, {reason}."
             answer = {
                 "question": _question(roster, goal),
                 "confirmed": False,
                 "cost": None,
                 "staff": None,
                 "confidence": 0.0,
+                "rules": rules_of(roster, constraints, ample, has_shifts=False),
             }
             return Study("staff", TITLE, [finding], answer, model=roster.model, results=[Result(ample)])
     return None
@@ -70,7 +75,7 @@ class Answer:
     constraints: list[Constraint]
     confirmation: Confirmation
     spare: int | None  # single removals that were not seen to fail
-    ample: Record
+    problem: str  # with the first staffing that made no valid model
 
     @property
     def words(self) -> Words:
@@ -87,29 +92,29 @@ class Answer:
         unit = "hours" if in_hours else model.time_unit
         return f"{number_text(time * seconds_in(model.time_unit) / seconds_in(unit), 6)} staff-{unit}"
 
-    def by_erlang_c(self, post: Post) -> list[int | None]:
-        model, at, metrics = self.roster.model, f"stations.{post.name}.", self.confirmation.record.metrics
-        if post.is_pool or post.copies(model) > 1:
-            return [None] * self.roster.shape[1]
-        service = float(self.ample.metrics[at + "mean_sojourn"].value - self.ample.metrics[at + "mean_wait"].value)
-        stated = [node.mean_service for node in model.traffic.at[post.name]]
-        service = stated[0] if len(stated) == 1 and stated[0] > 0 else service
-        own = [
-            constraint
-            for constraint in self.constraints
-            if constraint.path.startswith(at) and ".classes." not in constraint.path
-        ]
-        rates = (
-            self.rates(post.name)
-            if metrics.legend.intervals
-            else [float(metrics[at + "arrivals"].value) / (model.horizon - model.warmup)]
-        )
-        return [erlang_c(rate, service, model.stations[post.name].wait_target or 0, own) for rate in rates]
+    @cached_property
+    def by_erlang_c(self) -> dict[Post, list[int | None]]:
+        """For each period, at the stations that the formula is for."""
+        model = self.roster.model
+        found = {}
+        for post in self.roster.posts:
+            if post.is_pool or post.copies(model) > 1:
+                continue
+            servers = servers_by_erlang_c(model, post.name, self.counted_edges, self.constraints)
+            if servers is not None:
+                found[post] = [servers[i] for i in self.intervals()[0]]
+        return found
+
+    @property
+    def counted_edges(self) -> np.ndarray:
+        """Of the intervals, without their parts in the warm-up."""
+        legend, model = self.confirmation.record.legend, self.roster.model
+        edges = legend.clock.time(np.array(legend.edges)) if legend.intervals else [0, model.horizon]
+        return np.maximum(edges, model.warmup)
 
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:
         """The interval that each period lies in, and the counted length of that."""
-        legend, roster = self.confirmation.record.legend, self.roster
-        edges = np.maximum(legend.clock.time(np.array(legend.edges)), roster.model.warmup)
+        roster, edges = self.roster, self.counted_edges
         at = np.searchsorted(edges, np.maximum(roster.middles, roster.model.warmup), side="right") - 1
         return at, np.diff(edges)[at]
 
@@ -130,17 +135,12 @@ class Answer:
                 list(self.rates(first) * counted) if record.legend.intervals else whole * len(counted)
             )
             columns |= {f"{name}staff": staff.tolist(), f"{name}in the model": own.round(6).tolist()}
-            if any(erlang := self.by_erlang_c(post)):
-                columns[f"{name}Erlang C"] = erlang * (len(counted) // len(erlang))
-        for path in dict.fromkeys(constraint.path for constraint in self.constraints):
-            station, _, metric = path.removeprefix("stations.").rpartition(".")
-            if (
-                record.legend.intervals
-                and station in record.legend.stations
-                and metric in record.metrics.by_interval(station)
-            ):
-                rows = record.interval_rows(station, record.confidence)
-                columns[path] = [rows[i][metric] for i in self.intervals()[0]]
+            if post in self.by_erlang_c:
+                columns[f"{name}Erlang C"] = self.by_erlang_c[post]
+        for path, constraint in {constraint.path: constraint for constraint in self.constraints}.items():
+            if record.legend.intervals and constraint.is_kept_by_interval(record):
+                rows = record.interval_rows(constraint.station, record.confidence)
+                columns[path] = [rows[i][constraint.metric] for i in self.intervals()[0]]
             elif len(counted) == 1:
                 columns[path] = [record.estimate(path)]
         return [
@@ -181,15 +181,17 @@ class Answer:
             if len(gaps)
             else " Allow more or other shifts." * bool(self.people)
         )
+        if unfinished := why_the_unfinished_fail(self.constraints, self.confirmation.record):
+            why = f" With it {unfinished}.{why}"
         return f"No plan was confirmed in which {goal}. The nearest found has {size}.{why}"
 
     def comparisons(self) -> list[str]:
-        own, erlang = (
-            float((self.roster.own() * self.roster.weights).sum()),
-            [self.by_erlang_c(post) for post in self.roster.posts],
-        )
+        own = float((self.roster.own() * self.roster.weights).sum())
         parts = [f"The model itself has {self.amount(own)}"] if math.isfinite(own) else []
-        if all(count is not None for counts in erlang for count in counts):
+        erlang = list(self.by_erlang_c.values())
+        if any(count is None for counts in erlang for count in counts):
+            parts.append("Erlang C is n/a where formulas or rules hide the model's rates, or it finds no number")
+        elif len(erlang) == len(self.roster.posts):
             said = self.amount(float((np.array(erlang) * self.roster.weights).sum()))
             parts.append(
                 f"Erlang C, which takes each interval as a steady state with nobody giving up, would say {said}"
@@ -215,9 +217,13 @@ class Answer:
 
     def study(self, trials: Trials, each_interval: bool) -> Study:
         record, goal = self.confirmation.record, _goal(self.constraints, self.confirmation.record)
+        rules = rules_of(self.roster, self.constraints, record, has_shifts=bool(self.people))
+        if self.problem:
+            rules.append(f"A staffing that makes no valid model is passed over ({self.problem}).")
         findings = [
             self.headline(goal),
             *self.claims(),
+            *(about_the_winner(record) if self.confirmation.is_met else []),
             *self.comparisons(),
             *missed_intervals(self.constraints, record),
         ]
@@ -226,8 +232,10 @@ class Answer:
             for c in self.constraints
             if each_interval and not c.in_each_interval
         ]
+        findings.append(f"The rules that the plan follows: {' '.join(rules)}")
         answer: dict[str, Any] = {
             "question": _question(self.roster, goal),
+            "rules": rules,
             "cost": self.cost,
             "confirmed": self.confirmation.is_met,
             "confidence": self.confirmation.confidence,

@@ -5,15 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpusim.analysis.decisions.goals import Constraint
+from gpusim.analysis.decisions.constraints import Constraint
 from gpusim.analysis.decisions.roster import Roster
 from gpusim.analysis.decisions.search import Effects, Move, Point, Search, move_rows, moved, solve
 from gpusim.analysis.decisions.shifts import Shift
 from gpusim.analysis.decisions.trials import Trials
-from gpusim.errors import InputError
 from gpusim.model.model import Model
 from gpusim.results.record import Record
-from gpusim.tally.headers import K
 
 GRADES = np.r_[np.arange(-4, 4, 0.25), 4, 6, 8, 12, 16, 32]  # staff beyond the load, in its square roots
 REMEMBERED = 3  # mean stays, for which a period's staff still shows
@@ -30,19 +28,11 @@ class ByPeriod(Search):
     def staffing(self, point: Point) -> np.ndarray:
         return np.reshape(point, self.roster.shape)
 
-    def model_at(self, point: Point) -> Model | None:
-        try:
-            return self.roster.model.with_values(self.roster.values(self.staffing(point)))
-        except InputError:
-            return None
+    def model_at(self, point: Point) -> Model:
+        return self.roster.model.with_values(self.roster.values(self.staffing(point)))
 
     def cost_of(self, point: Point, record: Record) -> float:
         return float((self.staffing(point) * self.roster.weights).sum())
-
-    def margins_of(self, record: Record) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The last is that nobody is stranded, since waits leave those out."""
-        stranded = sum(record.metrics.total(K.STRANDED, "station", name) for name in record.legend.stations)
-        return [*super().margins_of(record), (np.array([-1.0 if stranded else 1.0]), np.zeros(1))]
 
     def moves(self, point: Point, step: int) -> list[Move]:
         levels = [
@@ -79,19 +69,22 @@ class ByPeriod(Search):
         spacing = before + after + 1
         if 2 * spacing > periods or not all(constraint.in_each_interval for constraint in self.constraints):
             return super().effects(point, step, count)
-        moves, batches = self.moves(point, step), dict[tuple[int, int, bool], list[Move]]()
+        moves = self.moves(point, step)
+        last = periods - 1  # its staff decides whether anyone from any interval is stranded, so it is moved alone
+        batches: dict[tuple[int, int, bool], list[Move]] = {}
         for i, level in moves:
-            batches.setdefault((i // periods, i % periods % spacing, level > point[i]), []).append((i, level))
+            post, period = divmod(i, periods)
+            turn = spacing if period == last else period % spacing
+            batches.setdefault((post, turn, level > point[i]), []).append((i, level))
         base, *looks = self.look([point, *(moved(point, batch) for batch in batches.values())], count)
         edges = self.ample.legend.clock.time(np.array(self.ample.legend.edges))
-        # Whether anyone is stranded is settled by the last period.
-        owner = np.r_[np.tile(self.roster.period_at((edges[1:] + edges[:-1]) / 2), len(self.constraints)), periods - 1]
-        changes = {
-            move: (look.margins - base.margins)
-            * ((owner >= move[0] % periods - before) & (owner <= move[0] % periods + after))
-            for batch, look in zip(batches.values(), looks, strict=True)
-            for move in batch
-        }
+        owner = np.r_[np.tile(self.roster.period_at((edges[1:] + edges[:-1]) / 2), len(self.constraints)), last]
+        changes = {}
+        for batch, look in zip(batches.values(), looks, strict=True):
+            for i, level in batch:
+                period = i % periods
+                is_reached = (period == last) | ((period - before <= owner) & (owner <= period + after))
+                changes[i, level] = np.where(is_reached, look.margins - base.margins, 0)
         costs = [self.roster.weights.flat[i] * (level - point[i]) for i, level in moves]
         return Effects(moves, np.array(costs), np.array([changes[move] for move in moves]).T)
 
@@ -115,14 +108,11 @@ class ByShift(Search):
     def staffing(self, point: Point) -> np.ndarray:
         return self.periods.staffing(self.on_duty(point))
 
-    def model_at(self, point: Point) -> Model | None:
+    def model_at(self, point: Point) -> Model:
         return self.periods.model_at(self.on_duty(point))
 
     def cost_of(self, point: Point, record: Record) -> float:
         return float(self.costs @ point)
-
-    def margins_of(self, record: Record) -> list[tuple[np.ndarray, np.ndarray]]:
-        return self.periods.margins_of(record)
 
     def moves(self, point: Point, step: int) -> list[Move]:
         return [(i, value - 1) for i, value in enumerate(point) if value]

@@ -1,19 +1,21 @@
 """Running the candidates of a decision on common random numbers, and confirming the chosen one on fresh ones."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from gpusim.analysis.decisions.goals import Constraint, verdict
+from gpusim.analysis.decisions.checkpoint import Checkpoint
+from gpusim.analysis.decisions.constraints import Constraint, verdict
 from gpusim.backends.pilot import plan_for
 from gpusim.model.model import Model
 from gpusim.results.record import Record
 from gpusim.results.result import record_of
-from gpusim.runs.earlier import seed_to_go_on
 from gpusim.runs.session import MANY_VARIANTS, THEIR_GROUPS, session
-from gpusim.runs.settings import Settings
+from gpusim.runs.watch import watching
 
 # By kernel, the visits in one careful look at a candidate: about a second of one thread. A seed's answer
 # depends on these.
@@ -28,6 +30,13 @@ def in_blocks(replications: float) -> int:
     return -(-int(replications) // 16) * 16
 
 
+def replications_to_confirm(constraints: Sequence[Constraint], seen: Record) -> float:
+    """As many as the margins in this run call for."""
+    pairs = [constraint.margins(seen) for constraint in constraints]
+    nearness = max((np.max(error / np.maximum(margin, 1e-150)) for margin, error in pairs), default=0)
+    return float(seen.tally.replications * (SURE * min(nearness, 1e6)) ** 2)
+
+
 @dataclass(frozen=True)
 class Confirmation:
     record: Record
@@ -36,10 +45,20 @@ class Confirmation:
 
 
 class Trials:
-    def __init__(self, settings: Settings, **planning: Any) -> None:
-        self.level, self.seed = settings.confidence, seed_to_go_on(settings)
-        self.settings, self.planning = settings.aside(self.seed), {"groups": THEIR_GROUPS} | planning
-        self.spent = self.fresh_sets = self.attempts = 0
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint = checkpoint
+        self.level = checkpoint.settings.confidence
+        self.seed = checkpoint.seed
+        self.settings = checkpoint.settings.aside(self.seed)
+        self.planning: dict[str, Any] = {"groups": THEIR_GROUPS}
+        self.searches = count()  # numbers them, so that their steps have different keys
+        self.spent = 0  # replications
+        self.evaluations = 0
+        self.fresh_sets = 0
+        self.attempts = 0  # to confirm
+
+    def describe(self) -> str:
+        return f"The search has finished {self.evaluations:,} evaluation(s), of {self.spent:,} replications in all."
 
     def blank(self, model: Model) -> Record:
         """With no replications: enough to look up metrics."""
@@ -53,34 +72,64 @@ class Trials:
         plan = plan_for(model, self.seed)
         return in_blocks(np.clip(VISITS_IN_A_LOOK[plan.kernel] / (plan.visits + 1), FEWEST, MOST))
 
-    def run(self, models: Sequence[Model], replications: range) -> list[Record]:
-        records: list[Record] = []
-        for start in range(0, len(models), MANY_VARIANTS):
-            with session(models[start : start + MANY_VARIANTS], self.settings, **self.planning) as current:
-                records += current.apart(replications)
-        self.spent += len(models) * len(replications)
-        return records
+    def _run_together(self, models: Mapping[str, Model], replications: range) -> None:
+        checkpoint = self.checkpoint
+        with session(list(models.values()), self.settings, **self.planning) as current:
 
-    def extend(self, records: Sequence[Record], replications: range) -> list[Record]:
-        more = self.run([record.model for record in records], replications)
-        job = {"planned": [min(records[0].job["planned"]), replications.stop], "shard": None, "precision": None}
-        return [replace(new, tally=old.tally + new.tally, job=job) for old, new in zip(records, more, strict=True)]
+            def keep() -> None:
+                checkpoint.keep(dict(zip(models, map(record_of, current.results()), strict=True)))
+
+            def save_if_due() -> None:
+                if checkpoint.is_due:
+                    keep()
+                    checkpoint.save(is_final=False)
+
+            if all(name in checkpoint.runs for name in models):
+                current.go_on_from([checkpoint.runs[name] for name in models])
+            current.intend(replications)
+            try:
+                current.fill(replications, save_if_due)
+            finally:
+                keep()
+
+    def run(self, models: Mapping[str, Model], replications: range, done_before: int = 0) -> list[Record]:
+        """Each goes on from the checkpoint's run of its name, and stays there until it is forgotten."""
+        names = list(models)
+        for start in range(0, len(names), MANY_VARIANTS):
+            self._run_together({name: models[name] for name in names[start : start + MANY_VARIANTS]}, replications)
+        self.evaluations += len(names)
+        self.spent += len(names) * (len(replications) - done_before)
+        return [self.checkpoint.runs[name] for name in names]
+
+    def remembered(self, key: object, step: Callable[[], Any]) -> Any:
+        """What a step of the search gives, which JSON must be able to hold. A resumed search looks it up."""
+        evaluations, spent = self.evaluations, self.spent
+
+        def counted_step() -> list[Any]:
+            value = step()
+            return [value, self.evaluations - evaluations, self.spent - spent]
+
+        value, more_evaluations, more_spent = self.checkpoint.remembered(key, counted_step)
+        self.evaluations = evaluations + more_evaluations
+        self.spent = spent + more_spent
+        return value
 
     def fresh(self, count: int) -> range:
         self.fresh_sets += 1
         return range(self.fresh_sets * FRESH, self.fresh_sets * FRESH + count)
 
-    def confirm(self, seen: Record, constraints: Sequence[Constraint], careful: int) -> Confirmation:
-        """As many replications as the margins in `seen` call for. Each further attempt counts its doubt double."""
-        pairs = [constraint.margins(seen) for constraint in constraints]
-        nearness = [np.max(error / np.maximum(margin, 1e-150)) for margin, error in pairs]
-        needed = seen.tally.replications * (SURE * min(max(nearness, default=0), 1e6)) ** 2
-        (record,) = self.run([seen.model], self.fresh(in_blocks(np.clip(needed, careful, MOST_CONFIRMING * careful))))
+    def confirm(self, model: Model, constraints: Sequence[Constraint], needed: float, careful: int) -> Confirmation:
+        """On about `needed` fresh replications. Each further attempt counts its doubt double."""
         self.attempts += 1
+        replications = self.fresh(in_blocks(np.clip(needed, careful, MOST_CONFIRMING * careful)))
+        (record,) = self.run({f"confirmation {self.attempts}": model}, replications)
         is_met, doubt = verdict(constraints, record)
         confidence = max(1 - 2**self.attempts * doubt, 0) if is_met else 0.0
         return Confirmation(record, is_met and confidence >= self.level, confidence)
 
 
-def confidence_text(confidence: float) -> str:
-    return "over 99.9%" if confidence > 0.999 else f"{int(1000 * confidence) / 10:g}%"
+@contextlib.contextmanager
+def watched_trials(checkpoint: Checkpoint) -> Iterator[Trials]:
+    trials = Trials(checkpoint)
+    with watching(trials.describe, silent=checkpoint.settings.progress is False):
+        yield trials
