@@ -1,8 +1,13 @@
 """The errors that gpusim raises on purpose. The command line prints them without a traceback."""
 
+import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from typing import Any
+
+ALIKE = 0.8  # the share of their letters that a misspelled word has in common with the right one
+MOST_HINTS = 3
+MOST_LISTED = 40
 
 
 class GpusimError(Exception):
@@ -32,14 +37,47 @@ class BackendError(GpusimError, RuntimeError):
     """A backend or a cluster cannot do what was asked."""
 
 
+def _words_in(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.casefold())
+
+
+def _likeness(typed: str, choice: str) -> float:
+    """ALIKE or more if `typed` may be a slip for `choice`.
+
+    Words that both have prove nothing, so only the rest is compared: arrival_time is no slip for arrival_rate.
+    """
+    typed_words = _words_in(typed)
+    choice_words = _words_in(choice)
+    one = "".join(word for word in typed_words if word not in choice_words)
+    other = "".join(word for word in choice_words if word not in typed_words)
+    if one == other:
+        return 1.0
+    if not one or not other:  # words are left out, or added
+        return ALIKE if set(typed_words) & set(choice_words) else 0.0
+    is_shortened = len(one) >= 3 and other.startswith(one)
+    is_shuffled = sorted(one) == sorted(other)
+    has_one_wrong_letter = len(one) == len(other) >= 4 and sum(map(str.__ne__, one, other)) == 1
+    ratio = SequenceMatcher(None, one, other).ratio()
+    return max(ratio, ALIKE) if is_shortened or is_shuffled or has_one_wrong_letter else ratio
+
+
+def near_names(word: object, choices: Iterable[str]) -> list[str]:
+    """The choices that `word` is most likely a slip for, if there are any."""
+    likeness = {choice: _likeness(str(word)[:200], str(choice)[:200]) for choice in choices}
+    best = max([ALIKE, *likeness.values()])
+    return [choice for choice, own in likeness.items() if own == best]
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
-    """The remedy for an unknown name: the nearest right one, or else the valid ones."""
+    """The remedy for an unknown name: the right one if this is a slip for it, or else the valid ones."""
     choices = list(choices)
-    if near := get_close_matches(str(word).lower(), choices, 1) or get_close_matches(str(word), choices, 1):
-        return f"did you mean {near[0]!r}?"
+    near = near_names(word, choices)
+    if 0 < len(near) <= MOST_HINTS:
+        return f"did you mean {' or '.join(map(repr, near))}?"
     if not choices:
         return "there are none to choose from"
-    return "choose from " + ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    listed = ", ".join(map(str, choices[:MOST_LISTED]))
+    return f"choose from {listed}, ..." if len(choices) > MOST_LISTED else f"choose from {listed}"
 
 
 def require_choice(field: str, value: object, choices: Iterable[str]) -> None:

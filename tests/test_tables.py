@@ -146,6 +146,69 @@ def test_any_text_is_read_or_refused_cleanly(tmp_path_factory, text):
         assert 0 < len(model.traces[0].arrivals) <= len(text.splitlines())
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "call,talk,menu\n1,120,1;1\n2,95,2;3\n",
+        "call,talk,menu\n1,120,1|1|4\n2,95,2|3\n",
+        "Calls; north\ncall,talk,menu\n1,120,1;1\n2,95,2;3\n",
+        "1,120,1;1\n2,95,2;3;4\n",
+        '1,120,"Mozilla/5.0 (X11; Linux)"\n2,95,"Mozilla/5.0 (X11; Linux)"\n',
+        "call,talk,note\n1,120,a\tb\n2,95,c\td\n",
+        "call;talk;menu\n1;120;1|1\n2;95;2|3\n",
+        "call|talk|menu\n1|120|1;1\n2|95|2;3\n",
+        "call;talk;menu\n1;120,0;1,2,3\n2;95,0;4,5,6\n",
+        "name, first;talk\nSmith, J;120\nDoe, A;95\n",
+        "Calls, north\n0,5;120\n1,5;95\n",
+        "Smith, J;120\nDoe, A;95\n",
+    ],
+)
+def test_marks_inside_cells_are_no_delimiters(load, content):
+    assert load(content, "service", dist="empirical", column=2).stations["s"].service.values == (95, 120)
+
+
+CALLS = "talk,spare,hold,wait\n3,9,0 s,4\n0,8,2 min,gave up\n7,,,5\n12,5,1 min,6\n"
+
+
+@pytest.mark.parametrize(
+    ("column", "where", "values"),
+    [
+        ("talk or spare", None, [3, 8, 7, 12]),
+        ("(talk > 5) and talk", None, [0, 0, 7, 12]),
+        ("spare or talk", None, [9, 8, 7, 5]),
+        ("hold or talk * minutes", None, [3, 2, 7, 1]),
+        ("spare > 8 or talk > 8", None, [1, 0, 0, 1]),
+        ("talk % 5", None, [3, 0, 2, 2]),
+        ("talk", "spare != 'N/A'", [3, 0, 12]),
+        ("talk", "spare == ''", [7]),
+        ("talk", "hold != 'none' and not talk == 3", [0, 12]),
+        ("wait", "wait != 'gave up'", [4, 5, 6]),
+        ("talk", "talk * minutes > '5 min'", [7, 12]),
+    ],
+)
+def test_column_formulas_mean_what_python_means(load, column, where, values):
+    service = load(CALLS, "service", dist="empirical", column=column, where=where).stations["s"].service
+    assert service.values == tuple(sorted(values))
+
+
+@pytest.mark.parametrize(
+    ("column", "where", "message"),
+    [
+        ("minutes", None, "has no column 'minutes'; choose from talk, spare"),
+        ("2 * hours", None, "has no column 'hours'"),
+        ("3-1", None, "has no column '3-1'.*\n.*reads no column"),
+        ("Date and time", None, "has no column 'Date and time'"),
+        ("talk", "seconds > 5", "has no column 'seconds'"),
+        ("talk", "spare != 'abandoned'", "compares a number with text"),
+        ("talk", "hold == 'long'", "compares a duration with text"),
+        ("1 if talk > 'many' else 2", None, "compares a number with text"),
+    ],
+)
+def test_a_column_formula_that_makes_no_sense_is_refused(load, column, where, message):
+    with pytest.raises(InputError, match=message):
+        load(CALLS, "service", dist="empirical", column=column, where=where)
+
+
 def test_a_schedule_of_period_labels_per_hour(load):
     content = "period,rate\n11AM-12PM,30\n12PM-1PM,6\n10-11 am,12\n"
     with pytest.raises(InputError, match='per = "hour"'):

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from gpusim.data.units import DAY, clock_seconds, duration_seconds
+from gpusim.data.units import DAY, LONGEST_VALUE, clock_seconds, duration_seconds
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
@@ -52,9 +52,11 @@ def decimal_mark(number: str) -> str | None:
 @lru_cache(maxsize=4096)
 def date_readings(text: str) -> dict[str, int]:
     """The day's ordinal under each order ("dmy", "mdy") that gives a valid date."""
+    if len(text) > 40:
+        return {}
     words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
     words = [w for w in words if w[:3] not in ("mon", "tue", "wed", "thu", "fri", "sat", "sun")]
-    if len(words) != 3 or ":" in text or len(text) > 40 or "," in text.replace(", ", ""):
+    if len(words) != 3 or ":" in text or "," in text.replace(", ", ""):
         return {}
     numbers = [int(w) for w in words if w.isdecimal()]
     named = [MONTHS.index(w[:3]) + 1 for w in words if w[:3] in MONTHS]
@@ -96,6 +98,8 @@ def _valid(orders: dict[str, tuple[int, int, int]]) -> dict[str, int]:
 
 @lru_cache(maxsize=1 << 17)  # a day's seconds
 def clock_and_offset(text: str) -> tuple[float | None, int | None]:
+    if len(text) > LONGEST_VALUE:
+        return None, None
     if not (zone := _ZONE.search(text)):
         return clock_seconds(text), None
     digits = re.sub(r"\D", "", zone[1]).ljust(4, "0")
@@ -105,6 +109,8 @@ def clock_and_offset(text: str) -> tuple[float | None, int | None]:
 
 def split_stamp(cell: str) -> tuple[str, float, int | None] | None:
     """(date text or "", seconds since midnight, offset from UTC in seconds) of a date, a clock time or both."""
+    if len(cell) > LONGEST_VALUE:
+        return None
     if cell[10:11] in ("T", " ") and cell[13:14] == ":" and cell[9].isdigit():  # the usual form, found quickly
         date, rest = cell[:10], cell[11:]
     elif found := _CLOCK_START.search(cell):
@@ -122,7 +128,7 @@ def split_stamp(cell: str) -> tuple[str, float, int | None] | None:
 
 def clock_period(cell: str) -> tuple[float, float] | None:
     """Start and end, in seconds since midnight, of "6AM-7AM", "9-10 am" or "08:00 to 08:30"."""
-    ends = re.split(r"\s*(?:-|\bto\b)\s*", cell.lower())
+    ends = [end.strip() for end in re.split(r"-|\bto\b", cell.lower())]
     if len(ends) != 2 or (end := clock_seconds(ends[1])) is None:
         return None
     start = clock_seconds(ends[0])
@@ -142,7 +148,7 @@ def clock_period(cell: str) -> tuple[float, float] | None:
 
 def number_period(cell: str) -> tuple[float, float] | None:
     found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:-|to)\s*(\d+(?:\.\d+)?)", cell)
-    return (float(found[1]), float(found[2])) if found else None
+    return (float(found[1]), float(found[2])) if found and len(cell) <= LONGEST_VALUE else None
 
 
 def is_value(cell: str) -> bool:

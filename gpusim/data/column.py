@@ -187,7 +187,7 @@ class Column:
             return self._bare_times(time_unit, unit, option)
 
         def read(text: str) -> float | None:
-            if not (short := re.fullmatch(r"(\d+):([0-5]\d(?:[.,]\d+)?)", text)):
+            if not (short := re.fullmatch(r"(\d{1,100}):([0-5]\d(?:[.,]\d+)?)", text)):
                 return duration_seconds(re.sub(r"(?<=\d),(?=\d{1,2}\s*[a-z])", ".", text))
             if not unit or unit_name(unit) not in ("hours", "minutes"):
                 raise InputError(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gpusim.data import cells as cell
-from gpusim.data.column import Column, Origin, in_model_units
+from gpusim.data.column import MISSING, Column, Origin, in_model_units
 from gpusim.data.stamps import EPOCH, Instants
 from gpusim.data.units import DAY, SECONDS, duration_seconds
 from gpusim.errors import InputError
@@ -70,9 +70,16 @@ def _of_column(column: Column, *, as_duration: bool = False) -> Value:
     return Value(TEXT, np.array(column.texts(), object), column=column)
 
 
+def _holds_words(column: Column) -> bool:
+    filled = column.only(column.is_filled)
+    return bool(filled.cells) and not filled.mostly(lambda text: cell.is_value(text) or None)
+
+
 class _Evaluation:
-    def __init__(self, formula: Formula, lookup: Lookup) -> None:
-        self.formula, self.lookup = formula, lookup
+    def __init__(self, formula: Formula, lookup: Lookup, table: Origin) -> None:
+        self.formula = formula
+        self.lookup = lookup
+        self.table = table
 
     def leaf(self, term: Term) -> Value:
         if term.operation == "call":
@@ -82,18 +89,20 @@ class _Evaluation:
         column = self.lookup(term.value)
         return _of_column(column) if column else Value(DURATION, float(UNITS[term.value]))
 
+    def quoted_as(self, text: str, other: Value) -> Value:
+        """A word stays text."""
+        if not cell.is_value(text):
+            return Value(TEXT, text)
+        alone = Column(self.table, "", f"{text!r} in the formula", [text], np.ones(1, int))
+        literal = _of_column(alone, as_duration=other.kind == DURATION)._replace(column=None)
+        if literal.kind == DATED and not literal.offsets.any():  # it is in the local time of each row
+            return literal._replace(data=literal.data - other.offsets)
+        return literal
+
     def like(self, value: Value, other: Value) -> Value:
-        """Quoted text as what it is compared with, a column as text, and 0 as a duration."""
-        if value.kind == TEXT and isinstance(value.data, str) and value.data and other.kind != TEXT and other.column:
-            literal = _of_column(
-                replace(other.column, cells=[value.data], rows=other.column.rows[:1]),
-                as_duration=other.kind == DURATION,
-            )
-            return literal._replace(
-                data=literal.data - other.offsets * (literal.kind == DATED and not literal.offsets.any()), column=None
-            )
-        if other.kind == TEXT and isinstance(other.data, str) and not other.data and value.column:
-            return Value(TEXT, np.where(value.column.is_filled, "filled", ""))
+        """Quoted text as what it is compared with, a column of clock times as durations, and 0 as a duration."""
+        if value.kind == TEXT and isinstance(value.data, str) and other.kind != TEXT:
+            return self.quoted_as(value.data, other)
         if value.kind == CLOCK and other.kind in (NUMBER, DURATION) and value.column:
             value = _of_column(value.column, as_duration=True)
         return (
@@ -102,14 +111,31 @@ class _Evaluation:
             else value
         )
 
-    def compare(self, term: Term, left: Value, right: Value) -> Value:
+    def cells_that_say(self, term: Term) -> np.ndarray | None:
+        """Of `column == 'word'`, where the word means an empty cell, or stands in some cells among numbers or times."""
+        sides = {part.operation: part.value for part in term.parts}
+        if sides.keys() != {"name", "text"}:
+            return None
+        column = self.lookup(sides["name"])
+        word = sides["text"]
+        if column is None or cell.is_value(word):
+            return None
+        if word == "" or (word.lower() in MISSING and not _holds_words(column)):
+            return ~column.is_filled
+        says_it = np.array(column.texts(), object) == word
+        return says_it if says_it.any() else None
+
+    def compare(self, term: Term) -> Value:
+        says_it = self.cells_that_say(term) if term.operation in ("==", "!=") else None
+        if says_it is not None:
+            return Value(NUMBER, (says_it if term.operation == "==" else ~says_it).astype(float))
+        left, right = map(self.of, term.parts)
         left, right = self.like(left, right), self.like(right, left)
         if {left.kind, right.kind} == {DATED, CLOCK}:
             left, right = (Value(CLOCK, (side.data + side.offsets) % DAY) for side in (left, right))
         if left.kind != right.kind:
-            self.formula.refuse(
-                term, f"this compares {left.kind} with {right.kind}; put text or a time in quotes, as in '5 min'"
-            )
+            remedy = "check the column" if TEXT in (left.kind, right.kind) else "put a time in quotes, as in '5 min'"
+            self.formula.refuse(term, f"this compares {left.kind} with {right.kind}; {remedy}")
         result = np.asarray(OPERATIONS[term.operation](left.data, right.data), float)
         return Value(
             NUMBER, result if left.kind == TEXT else np.where(np.isnan(left.data - right.data), np.nan, result)
@@ -135,29 +161,48 @@ class _Evaluation:
         return Value(kind, data, next((part.offsets for part in parts if part.kind == kind), 0.0))
 
     def truth(self, term: Term) -> np.ndarray:
-        if (value := self.of(term)).kind != NUMBER:
+        if term.operation in ("and", "or", "not"):
+            return getattr(np, f"logical_{term.operation}")(*map(self.truth, term.parts))
+        value = self.of(term)
+        if value.kind != NUMBER:
             self.formula.refuse(term, f"this is {value.kind}, and not true or false; compare it, as in kind == 'sales'")
         return np.nan_to_num(value.data) != 0
+
+    def either(self, term: Term, test: np.ndarray, then: Value, otherwise: Value) -> Value:
+        if then.kind != otherwise.kind:
+            then, otherwise = self.like(then, otherwise), self.like(otherwise, then)
+        if then.kind != otherwise.kind:
+            self.formula.refuse(term, f"one side is {then.kind} and the other {otherwise.kind}; make them alike")
+        data = np.where(test, then.data, otherwise.data)
+        return Value(then.kind, data, np.where(test, then.offsets, otherwise.offsets))
+
+    def operand(self, term: Term) -> Value:
+        """Of `and` or `or`. There a comparison with an empty cell is false."""
+        value = self.of(term)
+        return Value(NUMBER, np.nan_to_num(value.data)) if term.operation in COMPARISONS else value
+
+    def and_or(self, term: Term) -> Value:
+        """Each gives one of its sides, as in Python. An empty cell counts as false."""
+        left, right = map(self.operand, term.parts)
+        if left.kind == TEXT:
+            self.formula.refuse(term.parts[0], "this is text, and not true or false; compare it, as in kind == 'sales'")
+        is_true = np.nan_to_num(left.data) != 0
+        if term.operation == "and":
+            return self.either(term, is_true, right, Value(NUMBER, 0.0))
+        return self.either(term, is_true, left, right)
 
     def of(self, term: Term) -> Value:
         if not term.parts:
             return self.leaf(term)
-        if term.operation in ("and", "or", "not"):
-            return Value(NUMBER, getattr(np, f"logical_{term.operation}")(*map(self.truth, term.parts)) * 1.0)
+        if term.operation == "not":
+            return Value(NUMBER, np.asarray(self.truth(term), float))
+        if term.operation in ("and", "or"):
+            return self.and_or(term)
         if term.operation == "if":
-            test, then, otherwise = self.truth(term.parts[0]), *map(self.of, term.parts[1:])
-            then, otherwise = (
-                (then, otherwise)
-                if then.kind == otherwise.kind
-                else (self.like(then, otherwise), self.like(otherwise, then))
-            )
-            if then.kind != otherwise.kind:
-                self.formula.refuse(term, f"one side is {then.kind} and the other {otherwise.kind}; make them alike")
-            return Value(
-                then.kind, np.where(test, then.data, otherwise.data), np.where(test, then.offsets, otherwise.offsets)
-            )
-        parts = [self.of(part) for part in term.parts]
-        return self.compare(term, *parts) if term.operation in COMPARISONS else self.arithmetic(term, parts)
+            return self.either(term, self.truth(term.parts[0]), *map(self.of, term.parts[1:]))
+        if term.operation in COMPARISONS:
+            return self.compare(term)
+        return self.arithmetic(term, [self.of(part) for part in term.parts])
 
 
 @dataclass
@@ -216,7 +261,7 @@ class Computed(Column):
 
 def computed(formula: Formula, lookup: Lookup, table: Origin, rows: np.ndarray) -> Column:
     with np.errstate(all="ignore"):
-        value = _Evaluation(formula, lookup).of(formula.tree)
+        value = _Evaluation(formula, lookup, table).of(formula.tree)
     data, offsets, label = (
         np.broadcast_to(value.data, len(rows)),
         np.broadcast_to(value.offsets, len(rows)),
@@ -227,7 +272,7 @@ def computed(formula: Formula, lookup: Lookup, table: Origin, rows: np.ndarray) 
     return Computed(table, "", label, [""] * len(rows), rows, value.kind, data.astype(float), offsets)
 
 
-def holds(formula: Formula, lookup: Lookup, count: int) -> np.ndarray:
+def holds(formula: Formula, lookup: Lookup, table: Origin, rows: np.ndarray) -> np.ndarray:
     """For each row. A comparison with an empty cell does not."""
     with np.errstate(all="ignore"):
-        return np.broadcast_to(_Evaluation(formula, lookup).truth(formula.tree), count)
+        return np.broadcast_to(_Evaluation(formula, lookup, table).truth(formula.tree), len(rows))

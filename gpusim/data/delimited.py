@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gpusim.data.cells import is_value
+from gpusim.data.delimiters import find_delimiter
 from gpusim.data.grid import SAMPLE, Grid, check_rows
 from gpusim.errors import InputError
 
@@ -20,7 +21,7 @@ WORKLOAD_FIELDS = (
 def _words(line: str) -> list[str]:
     """Splits at spaces, but keeps "2024-05-01 8:30 AM" and "5 min" whole."""
     cells: list[str] = []
-    for gap, word in re.findall(r'(\s*)("[^"]*"|[^ \t]+)', line):
+    for gap, word in re.findall(r'(\s*)("[^"]*"|[^ \t]+)', line.rstrip(" \t")):
         if len(gap) == 1 and cells and not word.replace(".", "").isdigit() and is_value(f"{cells[-1]} {word}"):
             cells[-1] += f" {word}"
         else:
@@ -43,37 +44,6 @@ def _spaced(lines: list[str]) -> list[list[str]]:
             if len(cells) == width and not all(map(is_value, row)):
                 rows[i] = [cell.strip('"') for cell in cells]
     return rows
-
-
-def _delimiter(lines: list[str], path: Path, wanted: Sequence[str | int]) -> str:
-    lines = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
-    body = [line for line in lines if any(map(str.isdigit, line))] or lines
-    for candidate in "\t;|,":
-        widths = [len(row) for row in csv.reader(body, delimiter=candidate, skipinitialspace=True)]
-        if sum(width > 1 for width in widths) > len(widths) / 2:
-            break
-    else:
-        return " "
-    if candidate != ",":
-        return candidate
-    text = [line for line in lines if not re.fullmatch(r"[-+\d.,: ]+", line)]
-    numeric = [line.strip() for line in lines if line not in text]
-    if len(text) > len(numeric) or any("," in line for line in text):
-        return ","
-    if any(re.search(r"\d +\d", line) for line in numeric):
-        return " "
-    if not all(
-        re.fullmatch(r"-?(\d+(,\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)", line) for line in numeric
-    ):
-        return ","
-    if any(isinstance(column, int) and column > 1 for column in wanted):
-        return ","
-    if text or not all("," in line for line in numeric):
-        return " "
-    raise InputError(
-        f'{path}: {numeric[0]!r} may be two columns or one number with a comma; set `delimiter` to "," for two '
-        'columns, or to "space" for one'
-    )
 
 
 def _workload(lines: list[str], path: Path) -> Grid | None:
@@ -107,9 +77,12 @@ def read_delimited(text: str, path: Path, wanted: Sequence[str | int], delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         delimiter, lines[0] = delimiter or declared[1], ""
     try:
-        delimiter = NAMED.get(delimiter, delimiter) if delimiter else _delimiter(lines[:SAMPLE], path, wanted)
-        if len(delimiter) != 1:
-            raise InputError(f"delimiter: {delimiter!r} must be one character, or one of {', '.join(NAMED)}")
+        delimiter = NAMED.get(delimiter, delimiter) if delimiter else find_delimiter(lines[:SAMPLE], path, wanted)
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            raise InputError(
+                f"delimiter: {delimiter!r} must be one character that is no quote or line break, "
+                f"or one of {', '.join(NAMED)}"
+            )
         return (
             Grid(list(_spaced(lines)), range(1, len(lines) + 1), " ")
             if delimiter == " "

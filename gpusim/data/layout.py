@@ -31,7 +31,7 @@ def _is_blank(row: Sequence[str]) -> bool:
     return not "".join(row).strip()
 
 
-def _header_row(rows: list[Sequence[str]], names: list[str]) -> int:
+def header_row(rows: list[Sequence[str]], names: list[str]) -> int:
     """The row with the wanted names, or else the last row of plain text above the data; -1 for none."""
     for i, row in enumerate(rows):
         if names and {plain_name(name) for name in names} <= {plain_name(cell.lstrip("# ")) for cell in row}:
@@ -51,7 +51,7 @@ class Layout:
         self.name, self.delimiter = name, grid.delimiter
         first = int(np.searchsorted(grid.numbers, skip, side="right")) if skip else 0
         head = list(islice((i for i in range(first, len(grid.rows)) if not _is_blank(grid.rows[i])), SAMPLE))
-        top = _header_row([grid.rows[i] for i in head], wanted) if grid.header is None else -1
+        top = header_row([grid.rows[i] for i in head], wanted) if grid.header is None else -1
         self.header = [tidy(cell) for cell in (grid.rows[head[top]] if top >= 0 else grid.header or ())]
         start = head[top] + 1 if top >= 0 else first
         self.rows, self.numbers = grid.rows[start:], np.asarray(grid.numbers[start:], int)

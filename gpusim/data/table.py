@@ -27,10 +27,17 @@ log = logging.getLogger("gpusim")
 Source = Any  # the path of a file, or a pandas frame
 Key = str | int | None  # a header, a number from 1, a formula, or None for the only column
 SHEET = "sheet"  # the column that names each row's sheet
+_SIGNS = re.compile(r"[-+*/%<>=(`]")
+_WORDS = re.compile(r"\b(if|and|or|not) ")  # of a formula, or of a header such as "Date and time"
 
 
 def is_table(source: object) -> bool:
     return isinstance(source, str | os.PathLike) or is_frame(source)
+
+
+def _require_key(key: object) -> None:
+    if isinstance(key, bool) or not isinstance(key, str | int):
+        raise InputError(f"a column is a header name, a number from 1 or a formula, not {key!r}")
 
 
 @contextlib.contextmanager
@@ -52,8 +59,7 @@ class Table:
         self.path, self.format = Path("the frame" if is_frame(source) else source), format or Format()
         keys = [key for key in wanted if key is not None]
         for key in keys:
-            if isinstance(key, bool) or not isinstance(key, str | int):
-                raise InputError(f"a column is a header name, a number from 1 or a formula, not {key!r}")
+            _require_key(key)
         with _without_collection():
             self._read(source, keys)
         if self.format.where is not None:
@@ -87,7 +93,7 @@ class Table:
     def _where(self, where: str | Mapping[str, Any]) -> np.ndarray:
         try:
             if isinstance(where, str):
-                return holds(Formula(where), self._named, len(self.numbers))
+                return self._holds(Formula(where))
             allowed = {
                 key: list(map(str, value if isinstance(value, list | tuple) else [value]))
                 for key, value in where.items()
@@ -97,6 +103,11 @@ class Table:
             ) | np.zeros(len(self.numbers), bool)
         except InputError as error:
             raise InputError(f"where: {error}") from None
+
+    def _holds(self, formula: Formula) -> np.ndarray:
+        if formula.names:
+            self._require_a_column(formula)
+        return holds(formula, self._named, self, self.numbers)
 
     def _keep(self, is_kept: np.ndarray, why: str) -> None:
         if not is_kept.any():
@@ -151,16 +162,32 @@ class Table:
             raise InputError(f"{self.path} has {len(matches)} columns named {name!r}; give the column's number")
         return self._at(matches[0]) if matches else self.sheet_column() if name == SHEET else None
 
+    def _missing(self, name: str) -> str:
+        remedy = suggest(name, self.names) if self.names else "it has no header, so give a number from 1"
+        return f"{self.path} has no column {name!r}; {remedy}"
+
+    def _by_name_or_number(self, name: str) -> Column | None:
+        column = self._found(name)
+        if column is None and name.isdecimal() and len(name) < 20:
+            return self._numbered(int(name))
+        return column
+
     def _named(self, name: str) -> Column | None:
         """In a formula. None for a unit of time."""
-        if column := self._found(name):
-            return column
-        if name.isdecimal():
-            return self._numbered(int(name))
-        if name in UNITS:
-            return None
-        remedy = suggest(name, self.names) if self.names else "it has no header, so give a number from 1"
-        raise InputError(f"{self.path} has no column {name!r}; {remedy}")
+        column = self._by_name_or_number(name)
+        if column is None and name not in UNITS:
+            raise InputError(self._missing(name))
+        return column
+
+    def _require_a_column(self, formula: Formula) -> None:
+        names = sorted(formula.names)
+        if not names:
+            raise InputError(
+                f"{self._missing(str(formula))}\nAs a formula it reads no column; name one, or put its number in "
+                "backticks, as in `3` - `1`"
+            )
+        if not any(map(self._named, names)):
+            raise InputError(self._missing(names[0]))
 
     def _numbered(self, number: int) -> Column:
         if not 1 <= number <= len(self.columns):
@@ -173,16 +200,20 @@ class Table:
             if (count := len(self.columns) - self.margin) > 1:
                 raise InputError(f"{self.path} has {count} columns; say which with `column` ({', '.join(self.names)})")
             return self._at(self.margin)
+        _require_key(key)
         if isinstance(key, int):
             return self._numbered(key)
-        is_formula = re.search(r"[-+*/<>=(`]| if ", key) and not self._found(key)
-        if column := None if is_formula else self._named(key):
+        if column := self._by_name_or_number(key):
             return column
+        if not (_SIGNS.search(key) or _WORDS.search(key)):
+            raise InputError(self._missing(key))
         try:
             formula = Formula(key)
         except InputError as error:
             raise InputError(
-                f"{self.path} has no column {key!r}; {suggest(key, self.names)} As a formula (put names with "
-                f"spaces in `backticks`): {error}"
+                f"{self._missing(key)}\nAs a formula (put names with spaces in `backticks`): {error}"
             ) from None
+        if not _SIGNS.search(key) and not any(map(self._found, formula.names)):
+            raise InputError(self._missing(key))
+        self._require_a_column(formula)
         return computed(formula, self._named, self, self.numbers)
