@@ -16,8 +16,10 @@ from support import MM1K, exp, one
 import gpusim
 from gpusim import Exponential, InputError, Model, Station
 from gpusim.backends.pilot import plan_for
+from gpusim.errors import suggest
 from gpusim.examples import example_names, example_text
 from gpusim.model.schema import model_schema
+from gpusim.model.theory.diagnostics.collect import diagnose_model
 
 SCHEMA = jsonschema.Draft202012Validator(model_schema())
 
@@ -59,6 +61,30 @@ BAD = [
     ({"horizn": 2}, "did you mean 'horizon'"),
     ({"stations.dsk.servers": 2}, "no station 'dsk'; did you mean 'desk'"),
     ({"stations.desk.service.dist": "exponental"}, "did you mean 'exponential'"),
+    ({"stations.desk.arrival_time": 2}, "unknown key 'arrival_time'; choose from interarrival, .* copies"),
+    ({"stations.desk.horizon": 2}, "it belongs at the top of the file"),
+    ({"stations.desk.priority": 2}, r"it belongs under \[classes.NAME\]"),
+    ({"classes.x": {}, "stations.desk.classes.x.on_arrival": {}}, r"it belongs under \[stations.NAME\]"),
+    ({"time_unit": "months"}, "choose from microseconds, .*, weeks"),
+    ({"time_unit": "nanoseconds"}, "choose from microseconds, .*, weeks"),
+    (
+        {"parameters.m": {"at": [0, 50], "values": [1, 2]}, "stations.desk.service.mean": "m"},
+        r'service.mean: m is a schedule, .* "m \* work"',
+    ),
+    ({"variables.v": 1, "stations.desk.initial": "v"}, "initial: v is known only during a run"),
+    ({"parameters.room": 1, "stations.desk.waiting_room": "rom"}, "no parameter 'rom'; did you mean 'room'"),
+    ({"parameters": {"a": "b", "b": 1}}, "b has no value yet"),
+    (
+        {"pools.p.size": 1, "stations.desk": {"arrival_rate": 1, "needs": {"p": 1}}},
+        "service = 0 .* a station with needs is no junction",
+    ),
+    ({"stations.desk": {"arrival_rate": 1, "start_when": 1}}, "service = 0 .* with start_when is no junction"),
+    ({"horizon": 5e-324, "observe_every": None}, "horizon: .* is too short for the clock"),
+    ({"horizon": 1e-20}, "horizon: 1e-20 is too short for the clock"),
+    ({"stations.desk.arrival_rate": 10**400}, "arrival_rate: has over 300 digits"),
+    ({"stations.desk.arrival_rate": 1e15, "horizon": 1e-7, "observe_every": 1e-8}, "lower that rate from 1e.15"),
+    ({"stations.desk": {"arrival_rate": "2 ** present('desk')", "service": 1000}}, "rate grows without bound"),
+    ({"stations.desk": {"arrival_rate": "1.5 ** present('desk')", "service": 1000}}, "rate grows without bound"),
     ({"stations.desk.service.mean": -1}, "stations.desk.service.mean: must be greater than 0, not -1"),
     ({"stations.desk.service.mean": math.nan}, "service.mean: .*not nan"),
     ({"stations.desk.service": {"dist": "exponential", "mean": 1, "rate": 1}}, "mean and rate contradict"),
@@ -95,6 +121,68 @@ BAD = [
 def test_bad_models_name_the_cause(values, message):
     with pytest.raises(InputError, match=message):
         gpusim.check(MM1K.with_values(values))
+
+
+@pytest.mark.parametrize(
+    ("typed", "hint"),
+    [
+        ("Servers", "did you mean 'servers'?"),
+        ("sevrers", "did you mean 'servers'?"),
+        ("num_servers", "did you mean 'servers'?"),
+        ("waitingroom", "did you mean 'waiting_room'?"),
+        ("exp", "did you mean 'exponential'?"),
+        ("arrival", "did you mean 'arrival_rate' or 'arrival_factor'?"),
+        ("stations.desk.mean_wit", "did you mean 'stations.desk.mean_wait'?"),
+        ("on_arrival", "choose from"),
+        ("arrival_time", "choose from"),
+        ("stations.desk.mean_size", "choose from"),
+    ],
+)
+def test_only_a_slip_gets_a_hint(typed, hint):
+    names = ["servers", "service", "waiting_room", "exponential", "interarrival", "arrival_rate", "arrival_factor"]
+    assert suggest(typed, [*names, "stations.desk.mean_wait"]).startswith(hint)
+
+
+def test_a_plain_parameter_stands_for_any_number():
+    keys = {"interarrival": exp("n"), "batch": "n", "initial": "n", "waiting_room": "2 * n", "routing": {"s": "1 / n"}}
+    station = one(9, {"parameters": {"n": 4}}, service=1, **keys).stations["s"]
+    assert (station.interarrival.mean, station.batch.value, station.initial) == (4, 4, 4)
+    assert (station.waiting_room, station.routing) == (8, {"s": 0.25})
+
+
+def readings_of(model):
+    return [found.text for found in diagnose_model(model) if found.code == "doubtful_reading"]
+
+
+@pytest.mark.parametrize(
+    ("rate", "per_minute", "is_pointed_out"),
+    [("1 / s", 0.5, True), ("1 / (s)", 0.5, False), ("1 per s", 60, False), ("30 / h", 0.5, False)],
+)
+def test_a_parameter_hides_the_unit_of_its_name(rate, per_minute, is_pointed_out):
+    model = one(9, {"time_unit": "minutes", "parameters": {"s": 2}}, arrival_rate=rate, service=0.001)
+    assert model.stations["s"].arrival_rate == per_minute
+    assert ["divides by the model's own s" in text for text in readings_of(model)] == [True] * is_pointed_out
+
+
+def test_an_attribute_hides_a_unit_only_where_it_can_be_read():
+    top = {"time_unit": "minutes", "attributes": {"h": 2, "x": "30 / h"}}
+    model = one(9, top, arrival_rate="30 / h", service="1 / h")
+    assert (model.stations["s"].arrival_rate, model.stations["s"].service) == (0.5, "1 / h")
+    assert model.attributes["x"] == "30 / h"
+
+
+def test_a_parameter_with_no_value_before_its_schedule_is_pointed_out(tmp_path):
+    (tmp_path / "times.csv").write_text("period,talk\n07:00-08:00,4\n09:00-10:00,6\n")
+    late = {"at": ["08:00", "09:00"], "values": [4, 6]}
+    with_gap = {"file": str(tmp_path / "times.csv"), "at": "period", "values": "talk"}
+
+    def readings(schedule):
+        top = {"time_unit": "minutes", "parameters": {"p": schedule}}
+        return readings_of(one(180, top, interarrival=45, service="p + 1", servers={"at": ["07:00"], "values": [1]}))
+
+    assert "parameters.p: its schedule gives no value at 07:00" in readings(late)[0]
+    assert "no value at 08:00" in readings(with_gap)[0]
+    assert readings(late | {"per": "hour"}) == readings(late | {"repeat": "1 day"}) == []
 
 
 def test_contradictions_in_a_file_are_not_settled_silently():

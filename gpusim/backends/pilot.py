@@ -4,6 +4,7 @@ The pilot has a seed of its own, so the clock that it leads to depends on the mo
 """
 
 import contextlib
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from statistics import fmean
@@ -23,6 +24,7 @@ from gpusim.tally.headers import K
 
 MOST_EVENTS, MOST_REPLICATIONS = 2000, 8
 TAIL = 100  # how many times longer than the pilot's longest a service may be
+EXPLODED = 1e16  # times its first value, and times one arrival in the horizon: a rate that no clock can follow
 
 
 class _Enough(Exception):
@@ -54,9 +56,31 @@ def _watch(plan: Plan) -> tuple[dict[int, list[float]], float]:
     return formulas.seen, fmean(visits) if visits else plan.visits
 
 
+def _mean(values: list[float]) -> float:
+    """Infinite if their sum is."""
+    try:
+        return fmean(values)
+    except OverflowError:
+        return math.inf
+
+
+def _refuse_exploding_rates(model: Model, plan: Plan, seen: dict[int, list[float]]) -> None:
+    """A rate that each arrival raises brings ever more of them, until no time passes between two."""
+    for i, rates in seen.items():
+        expression = plan.expressions[i]
+        if expression.role != K.RATE:
+            continue
+        first = next((rate for rate in rates if rate > 0), math.inf)
+        if max(rates, default=0) > EXPLODED * max(first, 1 / model.horizon):
+            raise InputError(
+                f"{expression.path}: the arrival rate grows without bound, from {first:.3g} to {max(rates):.3g} in a "
+                "trial run; cap it with min(), or limit the station's room"
+            )
+
+
 def _typical_times(model: Model, plan: Plan, seen: dict[int, list[float]]) -> Iterator[tuple[float, str]]:
     positive = {i: [value for value in values if value > 0] for i, values in seen.items()}
-    means = {i: fmean(values) for i, values in positive.items() if values}
+    means = {i: _mean(values) for i, values in positive.items() if values}
     for i, mean in means.items():
         role, path = plan.expressions[i].role, plan.expressions[i].path
         if role in (K.WORK, K.LIMIT, K.RATE):
@@ -70,6 +94,7 @@ def _typical_times(model: Model, plan: Plan, seen: dict[int, list[float]]) -> It
 def _sighting(model: Model) -> Sighting:
     plan = build_plan(model, 0)
     seen, visits = _watch(plan)
+    _refuse_exploding_rates(model, plan, seen)
     works = [(i, max(values)) for i, values in seen.items() if plan.expressions[i].role == K.WORK and any(values)]
     longest = [(TAIL * work, plan.expressions[i].path) for i, work in works]
     return Sighting(

@@ -46,7 +46,7 @@ class Formula(str):
 def pointing(text: str, column: int, problem: str) -> str:
     """The problem, and under it the formula with a caret at the place."""
     start = max(column - CONTEXT, 0)
-    shown = re.sub(r"[\s\x00-\x1f]", " ", text[start : column + CONTEXT])
+    shown = re.sub(r"[\s\x00-\x1f\ud800-\udfff]", " ", text[start : column + CONTEXT])
     before, after = "..." * (start > 0), "..." * (len(text) > column + CONTEXT)
     return f"{problem}\n    {before}{shown}{after}\n    {' ' * (len(before) + column - start)}^"
 
@@ -57,6 +57,15 @@ def _stand_in(quoted: re.Match[str]) -> str:
     if text[0] in "'\"":
         return re.sub(r"[^'\"]", "x", text)
     return "x" * len(text) if text[0] == "`" or text.isalpha() else "?"
+
+
+def _remedy_at(text: str, column: int) -> str:
+    for mark in text[max(column - 1, 0) : column + 1]:
+        if mark in SLIPS:
+            return SLIPS[mark]
+    if text[:column].rstrip()[-1:].isdigit() and text[column : column + 1].isalpha():
+        return "check the unit, if this is one; a formula takes no units, but a parameter that it reads may have one"
+    return "mend it"
 
 
 class _Parser:
@@ -82,8 +91,8 @@ class _Parser:
                 return self.term(ast.parse(plain, mode="eval").body, 1)
         except SyntaxError as error:
             column = min((error.offset or len(plain) + 1) - 1, len(plain))
-            slip = next((SLIPS[mark] for mark in plain[max(column - 1, 0) : column + 1] if mark in SLIPS), "mend it")
-            self.refuse(column, f"this is not a number, a time or a formula ({error.msg.split('.')[0]}); {slip}")
+            problem = f"this is not a number, a time or a formula ({error.msg.split('.')[0]})"
+            self.refuse(column, f"{problem}; {_remedy_at(plain, column)}")
         except (RecursionError, MemoryError):
             self.too_deep(0)
 

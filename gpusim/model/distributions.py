@@ -24,6 +24,7 @@ from gpusim.model.spec import (
 )
 
 MOST_SCIPY_ATOMS = 1_000_000
+SMALLEST_SCALE = 1e-300
 
 
 class Distribution(Spec):
@@ -44,9 +45,11 @@ class Distribution(Spec):
     @model_validator(mode="after")
     def _usable(self) -> Self:
         try:
-            self.law  # noqa: B018 (building the law checks the parameters)
+            is_usable = all(abs(component.scale) > SMALLEST_SCALE for component in self.law.components)
         except (OverflowError, ZeroDivisionError):
-            raise ValueError("these parameters are too extreme to compute with; use milder ones") from None
+            is_usable = False
+        if not is_usable:
+            raise ValueError("these parameters are too extreme to compute with; use milder ones")
         return self
 
 
@@ -223,6 +226,8 @@ class Normal(Distribution):
 
     def _law(self) -> Law:
         z, unit = self.mean / self.sd, self.mean + self.sd
+        if self.sd / unit == 0:
+            raise ValueError(f"sd ({self.sd:g}) is too small to compute with; for a constant, write a bare number")
         mean = self.mean + self.sd * math.exp(-z * z / 2) * math.sqrt(2 / math.pi) / math.erfc(-z / math.sqrt(2))
         return Law.continuous("normal", self.mean / unit, self.sd / unit, scale=unit, mean=mean)
 
@@ -310,8 +315,10 @@ class Scipy(Distribution):
         for key, value in given.items():
             if key not in known:
                 raise ValueError(f"{self.name} has no parameter {key!r}; {suggest(key, known)}")
-            if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+            if not (isinstance(value, int | float) and is_number(value) and math.isfinite(value)):
                 raise ValueError(f"{key} must be a finite number, not {value!r}")
+            if isinstance(value, int) and abs(value) >= 2**63:
+                raise ValueError(f"{key} is too large for SciPy as a whole number; write it as {value:.6e}")
         if missing := [key for key in shapes if key not in given]:
             raise ValueError(f"{self.name} also needs {' and '.join(missing)}")
         frozen = family(**given)

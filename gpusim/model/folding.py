@@ -12,8 +12,9 @@ from gpusim.formulas.arithmetic import Undefined
 from gpusim.formulas.evaluate import is_constant, value_of
 from gpusim.formulas.parse import Formula, pointing
 from gpusim.formulas.rounding import protected
+from gpusim.model.places import Place
 
-Texts = dict[tuple[str | int, ...], str]  # by the keys and places that lead to them
+Texts = dict[Place, str]
 
 
 class Folded(float):
@@ -45,7 +46,7 @@ def fold(value: Any, parameters: Mapping[str, float], *, whole: bool = False) ->
     return Folded(math.floor(number) if whole else number, value)
 
 
-def without_texts(tree: Any, texts: Texts, path: tuple[str | int, ...] = ()) -> Any:
+def without_texts(tree: Any, texts: Texts, path: Place = ()) -> Any:
     """The tree with plain numbers. Their formulas go into `texts`."""
     if isinstance(tree, Folded):
         texts[path] = tree.text
@@ -54,13 +55,4 @@ def without_texts(tree: Any, texts: Texts, path: tuple[str | int, ...] = ()) -> 
         return {key: without_texts(item, texts, (*path, key)) for key, item in tree.items()}
     if isinstance(tree, list):
         return [item if type(item) is float else without_texts(item, texts, (*path, i)) for i, item in enumerate(tree)]
-    return tree
-
-
-def with_text(tree: Any, path: tuple[str | int, ...], text: str) -> Any:
-    """Puts a formula back. A constant distribution has become a bare number, which the formula then replaces."""
-    if not path or not isinstance(tree, dict | list):
-        return text
-    below = tree.get(path[0]) if isinstance(tree, dict) else tree[int(path[0])]
-    tree[path[0]] = with_text(below, path[1:], text)  # type: ignore[index]
     return tree

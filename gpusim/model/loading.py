@@ -9,8 +9,9 @@ from typing import Any
 
 from gpusim.data.text import read_text
 from gpusim.errors import InputError
+from gpusim.model.changes import Variants, read_with
 from gpusim.model.model import Model, read_from
-from gpusim.model.paths import with_values
+from gpusim.model.written import Written
 
 ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -40,16 +41,21 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def load_model(source: ModelLike, *, values: Mapping[str, Any] | None = None) -> Model:
-    """Reads a model from a TOML or JSON file, or a dict. `values` overrides it by dotted paths."""
+    """Reads a model from a TOML or JSON file, or a dict.
+
+    `values` overrides it by dotted paths, as `--set` does: each means what it would mean at that place in the file,
+    also when `source` is a Model.
+    """
+    values = values or {}
     if isinstance(source, Model):
-        return source.with_values(values or {})
+        return Variants(source).at(values)
     if isinstance(source, Mapping):
-        return Model.from_dict(with_values(source, values or {}))
+        return read_with(source, values, Written())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"model: must be a Model, a dict or the path of a file, not {source!r}")
     path = Path(source)
-    data = with_values(read_document(path), values or {})
+    document = read_document(path)
     try:
-        return read_from(Model.from_dict(data, folder=path.parent), path.absolute())
+        return read_from(read_with(document, values, Written(folder=path.parent)), path.absolute())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,6 +1,7 @@
 """The whole model."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,17 +11,20 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.distributions import Distribution
-from gpusim.model.folding import Texts, with_text, without_texts
+from gpusim.model.folding import Texts, without_texts
 from gpusim.model.keys import Keys
 from gpusim.model.loads import Traffic, mean_servers
 from gpusim.model.names import assignments_of, check_names, formulas_of
 from gpusim.model.network import Node, build_nodes
 from gpusim.model.parts import MOST_STATIONS, Trace
-from gpusim.model.paths import with_values
+from gpusim.model.paths import as_written, places_changed, with_values
+from gpusim.model.places import put
 from gpusim.model.resolve import resolve
 from gpusim.model.schedules import Schedule, as_schedule
 from gpusim.model.shapes import Law
-from gpusim.model.spec import plain, plain_errors
+from gpusim.model.sizes import check_sizes
+from gpusim.model.spec import is_number, plain, plain_errors
+from gpusim.model.written import TIME_AXIS, Written
 
 MOST_POINTS = 100_000
 MOST_INTERVALS = 10_000
@@ -29,20 +33,25 @@ MOST_INTERVALS = 10_000
 class Model(Keys):
     """A queueing system, and how long and how closely to watch it. docs/model.md describes every key."""
 
+    home = "at the top of the file"
+
     _texts: Texts = PrivateAttr(default_factory=dict)  # formulas of parameters, where the keys hold their values
     _files: tuple[Path, ...] = PrivateAttr(default=())  # that it was read from
+    _written: Written = PrivateAttr(default_factory=Written)
 
     @model_validator(mode="wrap")
     @classmethod
     def _read_files_and_units(cls, data: Any, validate: Callable[[Any], Self], info: ValidationInfo) -> Self:
         if not isinstance(data, Mapping):
             return validate(data)
+        check_sizes(data)
+        folder = (info.context or {}).get("folder", Path())
+        resolved = resolve(plain(dict(data)) if data.get("parameters") else data, folder)
         texts: Texts = {}
-        resolved, files = resolve(
-            plain(dict(data)) if data.get("parameters") else data, (info.context or {}).get("folder", Path())
-        )
-        model = validate(without_texts(resolved, texts))
-        model._texts, model._files = texts, files
+        model = validate(without_texts(resolved.document, texts))
+        model._texts = texts
+        model._files = resolved.files
+        model._written = resolved.written
         return model
 
     @model_validator(mode="after")
@@ -181,7 +190,7 @@ class Model(Keys):
         """The model in the shape of a JSON model file, with the data it read from files in place."""
         data = plain(self)
         for path, text in self._texts.items():
-            with_text(data, path, text)
+            put(data, path, text)
         return data
 
     @classmethod
@@ -191,13 +200,60 @@ class Model(Keys):
             return cls.model_validate(data, context={"folder": folder})
 
     def with_values(self, values: Mapping[str, Any]) -> "Model":
-        """A copy with other values at these dotted paths, such as {"stations.desk.servers": 2}."""
-        if not values:
-            return self
-        return read_from(Model.from_dict(with_values(self.to_dict(), values)), *self._files)
+        """A copy with other values at these dotted paths, such as {"stations.desk.servers": 2}.
+
+        The paths lead into `to_dict`, where a bare number is in the model's own unit of time, whatever `per` a schedule
+        was written with. `load_model(model, values=...)` reads values as the model file would.
+        """
+        values = as_written(values or {})
+        _warn_of_bare_rates(self, values)
+        return with_numbers(self, values)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.to_dict() == other.to_dict()
+
+
+def _warn_of_bare_rates(model: Model, values: Mapping[str, Any]) -> None:
+    for path, value in values.items():
+        per = model._written.per_at(path)
+        levels = value if isinstance(value, list) else [value]
+        if per and per.length != 1 and any(map(is_number, levels)):
+            unit = (model.time_unit or "unit of time").removesuffix("s")
+            warnings.warn(
+                f"{path}: with_values reads a bare number as per {unit}, though this schedule was written per "
+                f'{per.text}; give the unit, as in "90 per hour", or use load_model(model, values=...)',
+                stacklevel=3,
+            )
+
+
+def with_numbers(model: Model, values: Mapping[str, Any]) -> Model:
+    """`Model.with_values`, for values that were worked out from the model's own numbers, and so need no warning."""
+    if not values:
+        return model
+    document = model.to_dict()
+    places = places_changed(document, values)
+    written = model._written
+    if any(place in TIME_AXIS for place in places):
+        written = written.as_numbers()
+    elif written.may_move_data(document, values):
+        written = written.with_fixed_start()
+    rest = written.without(places).put_back(document, with_files=False)
+    return read_from(changed_model(document, values, rest, Path()), *model._files)
+
+
+def changed_model(document: Mapping[str, Any], values: Mapping[str, Any], known: Written, folder: Path) -> Model:
+    """`known` is how the model was written, where the document no longer shows it."""
+    model = Model.from_dict(with_values(document, values), folder=folder)
+    return with_written(model, known.joined(model._written))
+
+
+def written_of(model: Model) -> Written:
+    return model._written
+
+
+def with_written(model: Model, written: Written) -> Model:
+    model._written = written
+    return model
 
 
 def files_of(model: Model) -> tuple[Path, ...]:

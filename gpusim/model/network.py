@@ -189,6 +189,13 @@ def blocking_stations(nodes: Iterable[Node], stations: Mapping[str, Station]) ->
     return {name for name in fed if blocks(stations[name])}
 
 
+def _remedy_for_no_service(station: Station) -> str:
+    if station.is_junction or any(flow.service is not None or flow.trace for flow in station.flows):
+        return "add it"
+    keys = " and ".join(station.keys_of_a_service)
+    return f"add it, or write service = 0 for a step that takes no time; a station with {keys} is no junction"
+
+
 def _check_node(node: Node, stations: Mapping[str, Station], fed: bool) -> None:
     flow, station = node.flow, stations[node.station]
     recorded = bool(flow.trace and flow.trace.services)
@@ -197,7 +204,7 @@ def _check_node(node: Node, stations: Mapping[str, Station], fed: bool) -> None:
     else:
         forgotten = flow.service is None and (not recorded or fed or flow.initial > 0)
     if forgotten:
-        raise ValueError(f"{node.path}.service: is missing; add it")
+        raise ValueError(f"{node.path}.service: is missing; {_remedy_for_no_service(station)}")
     for to in node.onward if station.discipline == "processor_sharing" else ():
         if blocks(stations[to]):
             raise ValueError(

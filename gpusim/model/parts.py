@@ -110,11 +110,15 @@ class Retrial(Spec):
 class CustomerClass(Spec):
     """A lower `priority` goes first."""
 
+    home = "under [classes.NAME]"
+
     priority: Annotated[int, Field(strict=True), Whole] = 0
 
 
 class Flow(Spec):
     """What one class does at one station. What it leaves out comes from the station."""
+
+    home = "under a class at a station"
 
     interarrival: AnyDistribution | None = None
     arrival_rate: Rate | None = None
@@ -158,6 +162,8 @@ class Flow(Spec):
 
 class Station(Flow):
     """Servers with a waiting line. docs/model.md describes every key."""
+
+    home = "under [stations.NAME]"
 
     servers: Staff = 1
     waiting_room: Count | None = None
@@ -225,11 +231,15 @@ class Station(Flow):
     @cached_property
     def is_junction(self) -> bool:
         """Whether it has no service at all, and no key that only a service would give a meaning."""
-        return all(
-            (key in JUNCTION_KEYS or flow._is_default(key)) and not (flow.trace and flow.trace.services)
-            for flow in self.flows
-            for key in flow.model_fields_set
-        )
+        return not self.keys_of_a_service and not any(flow.trace and flow.trace.services for flow in self.flows)
+
+    @property
+    def keys_of_a_service(self) -> list[str]:
+        """Those of its keys that a junction cannot have."""
+        keys = {key for flow in self.flows for key in flow.model_fields_set if not flow._is_default(key)}
+        if self.has_needs and self.servers == math.inf:  # which `needs` brings with it
+            keys.discard("servers")
+        return sorted(keys.difference(JUNCTION_KEYS))
 
     @property
     def is_limited(self) -> bool:

@@ -1,11 +1,15 @@
 """Dotted paths into a model, as `--set` and the experiments take them."""
 
 import json
+import reprlib
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from gpusim.errors import InputError, suggest
+from gpusim.model.places import Place, found_at
+from gpusim.model.sizes import MOST_DEPTH, check_sizes
+from gpusim.model.spec import as_list
 
 # Setting one of a group replaces the others, which would contradict it.
 ALTERNATIVES = ({"waiting_room", "capacity"}, {"interarrival", "arrival_rate", "trace"}, {"mean", "rate"})
@@ -24,64 +28,105 @@ NAMED = (
 )
 
 
-def _split(tree: Any, path: str) -> tuple[Any, str]:
-    """The first key of `path` and the rest. A name may itself hold dots."""
-    names = [key for key in tree if path == key or path.startswith(f"{key}.")] if isinstance(tree, Mapping) else []
-    key = max(names, key=len) if names else path.partition(".")[0]
-    return key, path[len(key) + 1 :]
+def place_of(tree: Any, path: str) -> Place:
+    """Where a path leads, whether or not something is there. A name may itself hold dots."""
+    if not isinstance(path, str) or not path or path.endswith(".") or path.count(".") > 10 * MOST_DEPTH:
+        raise InputError(f"{reprlib.repr(path)} is not a path; write one such as stations.desk.servers")
+    place: list[str | int] = []
+    while path:
+        names = tree if isinstance(tree, Mapping) else ()
+        known = [name for name in names if isinstance(name, str) and f"{path}.".startswith(f"{name}.")]
+        key = max(known, key=len) if known else path.partition(".")[0]
+        is_position = isinstance(tree, list) and key.isdecimal() and len(key) < 20
+        place.append(int(key) if is_position else key)
+        tree = found_at(tree, (place[-1],))
+        path = path[len(key) + 1 :]
+    if len(place) > MOST_DEPTH:
+        raise InputError(f"a path has {len(place):,} parts, and the limit is {MOST_DEPTH}; shorten it")
+    return tuple(place)
 
 
-def _index(items: list[Any], key: str, whole: str) -> int:
-    if not key.isdecimal() or int(key) >= len(items):
-        raise InputError(f"{whole}: {key!r} is not a place in this list; use 0 to {len(items) - 1}")
-    return int(key)
+def _replaced(table: Any, place: Place) -> set[str]:
+    """The keys of the table that contradict the last key of `place`, which lies in it."""
+    parent = place[-2] if len(place) > 1 else ""
+    if not isinstance(table, Mapping) or parent in NAMED or str(table.get("dist")) == "scipy":
+        return set()
+    return {key for group in ALTERNATIVES if place[-1] in group for key in group if key in table} - {place[-1]}
 
 
-def _assign(tree: Any, path: str, value: Any, whole: str, parent: str = "") -> Any:
-    if not path:
+def places_changed(tree: Any, paths: Iterable[str]) -> list[Place]:
+    """Those that the paths lead to, and those that setting them empties."""
+    places = []
+    for path in paths:
+        place = place_of(tree, path)
+        places.append(place)
+        for depth in range(len(place)):
+            replaced = _replaced(found_at(tree, place[:depth]), place[: depth + 1])
+            places += [(*place[:depth], key) for key in sorted(replaced)]
+    return places
+
+
+def _require_name(table: Mapping[str, Any], place: Place, depth: int) -> None:
+    """A misspelled name would otherwise add a station, a pool or a parameter."""
+    has_rest = depth + 1 < len(place)
+    must_exist = {"stations": has_rest, "pools": has_rest and bool(table), "parameters": bool(table)}
+    if depth == 1 and must_exist.get(str(place[0])) and place[1] not in table:
+        raise InputError(f"no {str(place[0]).removesuffix('s')} {place[1]!r}; {suggest(place[1], table)}")
+
+
+def _assign(tree: Any, place: Place, value: Any, depth: int = 0) -> Any:
+    if depth == len(place):
         return value
-    key, rest = _split(tree, path)
+    key: Any = place[depth]
     if isinstance(tree, list):
-        at = _index(tree, key, whole)
-        return [*tree[:at], _assign(tree[at], rest, value, whole), *tree[at + 1 :]]
+        if not isinstance(key, int) or key >= len(tree):
+            raise InputError(f"{str(key)!r} is not a place in this list; use 0 to {len(tree) - 1}")
+        return [*tree[:key], _assign(tree[key], place, value, depth + 1), *tree[key + 1 :]]
     if not isinstance(tree, Mapping):
-        raise InputError(f"{whole}: {parent} is {tree!r}, which has no {key!r}; set {parent} itself")
-    if parent == "stations" and rest and key not in tree:
-        raise InputError(f"{whole}: no station {key!r}; {suggest(key, tree)}")
-    if (
-        whole == f"{parent}.{path}"
-        and key not in tree
-        and tree
-        and (parent == "parameters" or (parent == "pools" and rest))
-    ):
-        raise InputError(f"{whole}: no {parent[:-1]} {key!r}; {suggest(key, tree)}")
-    named = parent in NAMED or tree.get("dist") == "scipy"
-    replaced = set() if named else next((group for group in ALTERNATIVES if key in group), set()) - {key}
-    kept = {k: v for k, v in tree.items() if k not in replaced}
-    return kept | {key: _assign(tree.get(key, {}), rest, value, whole, key)}
+        parent = place[depth - 1]
+        raise InputError(f"{parent} is {reprlib.repr(tree)}, which has no {key!r}; set {parent} itself")
+    _require_name(tree, place, depth)
+    replaced = _replaced(tree, place[: depth + 1])
+    kept = {name: item for name, item in tree.items() if name not in replaced}
+    return kept | {key: _assign(tree.get(key, {}), place, value, depth + 1)}
+
+
+def as_written(values: Mapping[str, Any]) -> dict[str, Any]:
+    """With NumPy's numbers and arrays as a model file would have them."""
+    if not isinstance(values, Mapping):
+        raise InputError(f'values: must be a dict such as {{"stations.desk.servers": 2}}, not {reprlib.repr(values)}')
+    check_sizes(values)
+    return {path: as_list(value) for path, value in values.items()}
 
 
 def with_values(tree: Mapping[str, Any], values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A copy, which shares what has not changed."""
     for path, value in values.items():
-        if not path or path.endswith("."):
-            raise InputError(f"{path!r} is not a path; write one such as stations.desk.servers")
-        tree = _assign(tree, path, value.item() if hasattr(value, "item") else value, path)
+        place = place_of(tree, path)
+        try:
+            tree = _assign(tree, place, value)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     return tree
+
+
+def _as_toml(text: str) -> Any:
+    table = tomllib.loads(f"value = {text}")
+    if len(table) > 1:
+        raise ValueError("there is more than one value")
+    return table["value"]
 
 
 def parse_value(text: str) -> Any:
     """A value as a model file would write it; a bare word is text."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    for read in (_as_toml, float, json.loads):
         try:
-            return float(text)
+            return read(text)
         except ValueError:
-            pass
-        try:
-            return json.loads(text)
-        except ValueError:
-            return text.strip()
+            continue
+        except RecursionError:
+            raise InputError(f"{reprlib.repr(text)} nests too deep; write a number, a list or a table") from None
+    return text.strip()
 
 
 def differences(a: Any, b: Any, path: str = "") -> Iterator[str]:
@@ -98,7 +143,4 @@ def differences(a: Any, b: Any, path: str = "") -> Iterator[str]:
 
 def value_at(tree: Any, path: str) -> Any:
     """None if the path leads nowhere."""
-    while path and isinstance(tree, Mapping | list):
-        key, path = _split(tree, path)
-        tree = tree.get(key) if isinstance(tree, Mapping) else tree[_index(tree, key, path)]
-    return None if path else tree
+    return found_at(tree, place_of(tree, path))

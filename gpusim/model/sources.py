@@ -1,9 +1,10 @@
 """What a model reads from files of data: traces, schedules and empirical distributions."""
 
 import logging
+import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from gpusim.data.table import Table, is_table
 from gpusim.data.typed import is_frame
 from gpusim.data.units import DAY, rate_parts, seconds_in
 from gpusim.errors import InputError, suggest
-from gpusim.model.timeline import Timeline, fill_gaps
+from gpusim.model.timeline import Timeline, fill_gaps, levels_from
+from gpusim.model.written import Per
 
 log = logging.getLogger("gpusim")
 MOST_CLASSES = 100
 ABANDONED = "abandoned"  # the attribute that a trace's outcome sets
 Periods = tuple[np.ndarray, np.ndarray | None]  # starts, and ends if they are known
+
+
+class ScheduleInFile(NamedTuple):
+    schedule: dict[str, Any]
+    rows: list[float]  # that each period has its value from, counted from 1; 0 for a time that none covers
+    per: Per | None  # what its rates were written per, if that is one length of time
 
 
 def _usual_step(starts: np.ndarray) -> float | None:
@@ -35,6 +43,11 @@ class Sources:
         self.tables: dict[str, Table] = {}
         self.recorded_attributes: dict[str, float] = {}
 
+    def path_of(self, name: str | os.PathLike[str]) -> Path:
+        if self.folder is None:
+            raise InputError("refers to another file, which a stored model never does")
+        return self.folder / os.path.expanduser(name)
+
     def table(self, spec: Mapping[str, Any], columns: tuple[str, ...], *others: str) -> Table:
         for key in spec:
             if key not in (known := ("file", *columns, *others, *FORMAT_KEYS)):
@@ -42,9 +55,7 @@ class Sources:
                 raise InputError(f"unknown key {key!r}; {remedy}")
         if not is_table(source := spec["file"]):
             raise InputError(f"file must be a path or a pandas frame, not {source!r}")
-        if self.folder is None:
-            raise InputError("refers to another file, which a stored model never does")
-        source = source if is_frame(source) else self.folder / Path(source).expanduser()
+        source = source if is_frame(source) else self.path_of(source)
         request = [spec.get(key) for key in columns], Format.among(spec)
         if (key := repr((id(source) if is_frame(source) else source, request))) not in self.tables:
             self.tables[key] = Table(source, *request)
@@ -110,9 +121,7 @@ class Sources:
             for kind, own in places.items()
         }
 
-    def trace(self, spec: Any) -> Any:
-        if not isinstance(spec, Mapping) or "file" not in spec:
-            return spec
+    def trace(self, spec: Mapping[str, Any]) -> dict[str, Any]:
         if "class" in spec:
             raise InputError(
                 "class: this trace is one class's already; move it to the station, or choose rows with `where`"
@@ -163,21 +172,27 @@ class Sources:
             return (starts * scale, ends * scale), False
         return (labels.elapsed(timeline.time_unit, unit), None), False
 
-    def _levels(
-        self, table: Table, spec: Mapping[str, Any], periods: Periods, by_clock: bool, of_rates: bool
-    ) -> np.ndarray:
+    def _lengths(self, spec: Mapping[str, Any], periods: Periods, by_clock: bool) -> np.ndarray | None:
+        """The model time that each row's rate is per, if the schedule says."""
+        if "per" not in spec:
+            return None
+        starts, ends = periods
+        steps = np.unique(np.diff(np.unique(starts)).round(9))
+        lengths = ends - starts if ends is not None else steps if len(steps) == 1 else None
+        if by_clock and lengths is not None:
+            lengths = self.timeline.convert(lengths, "per")
+        return self.per(spec["per"], lengths)
+
+    def _levels(self, table: Table, spec: Mapping[str, Any], lengths: np.ndarray | None, of_rates: bool) -> np.ndarray:
         if "mean_gap" in spec:
             gaps = (column := table.column(spec["mean_gap"])).elapsed(self.timeline.time_unit, spec.get("unit"))
             if not gaps.all():
                 column.refuse(int(np.argmin(gaps)), "is a gap of 0, an infinite rate; mend it")
             return 1 / gaps
-        values, (starts, ends) = (column := table.column(spec["values"])).not_negative(column.numbers()), periods
-        if "per" in spec:
-            steps = np.unique(np.diff(np.unique(starts)).round(9))
-            lengths = ends - starts if ends is not None else steps if len(steps) == 1 else None
-            return values / self.per(
-                spec["per"], self.timeline.convert(lengths, "per") if by_clock and lengths is not None else lengths
-            )
+        column = table.column(spec["values"])
+        values = column.not_negative(column.numbers())
+        if lengths is not None:
+            return values / lengths
         if of_rates and self.timeline.time_unit:
             raise InputError(f'say what the rates in {table.path} are per, with per = "hour" or "period", say')
         return values
@@ -209,7 +224,7 @@ class Sources:
         )
         return (starts[firsts[order]], None if ends is None else ends[firsts[order]]), averages[order]
 
-    def schedule(self, spec: Mapping[str, Any], of_rates: bool) -> dict[str, Any]:
+    def schedule(self, spec: Mapping[str, Any], of_rates: bool) -> ScheduleInFile:
         table = self.table(
             spec, ("at", "values", "day", *["mean_gap"] * of_rates), "repeat", "unit", *["per"] * of_rates
         )
@@ -221,19 +236,31 @@ class Sources:
             )
         day = day_column(table, spec.get("day"), labels := table.column(spec["at"]))
         periods, by_clock = self._periods(labels, day, spec)
-        (starts, ends), values = self._one_day(
-            labels, day, periods, self._levels(table, spec, periods, by_clock, of_rates), of_rates
-        )
+        lengths = self._lengths(spec, periods, by_clock)
+        periods, values = self._one_day(labels, day, periods, self._levels(table, spec, lengths, of_rates), of_rates)
         repeat = spec.get("repeat")
+        at, rows = self._change_points(periods, by_clock, repeat, of_rates)
+        levels = list(map(float, levels_from(values.tolist(), rows)))
+        per = None
+        if lengths is not None and np.allclose(lengths, lengths.max()):
+            per = Per(str(spec["per"]), float(lengths.max()))
+        return ScheduleInFile({"at": at, "values": levels, "repeat": repeat}, rows, per)
+
+    def _change_points(
+        self, periods: Periods, by_clock: bool, repeat: Any, of_rates: bool
+    ) -> tuple[list[float], list[float]]:
+        """When each level begins, and the row that it comes from."""
+        starts, ends = periods
+        numbers = np.arange(1.0, len(starts) + 1)
         if by_clock:
-            at, levels = self.timeline.clock_schedule(starts, ends, values, repeats=bool(repeat), holds_on=not of_rates)
+            at, rows = self.timeline.clock_schedule(starts, ends, numbers, repeats=bool(repeat), holds_on=not of_rates)
         elif ends is not None:
-            at, levels = (x.tolist() for x in fill_gaps(starts, ends, values, holds_on=not of_rates and not repeat))
+            at, rows = (x.tolist() for x in fill_gaps(starts, ends, numbers, holds_on=not of_rates and not repeat))
         else:
-            at, levels = np.sort(starts).tolist(), values[np.argsort(starts)].tolist()
+            at, rows = np.sort(starts).tolist(), numbers[np.argsort(starts)].tolist()
         if ends is not None and isinstance(repeat, int | float) and np.isclose(at[-1], repeat):
-            at, levels = at[:-1], levels[:-1]
-        return {"at": at, "values": levels, "repeat": repeat}
+            return at[:-1], rows[:-1]
+        return at, rows
 
     def empirical(self, spec: Mapping[str, Any], time_unit: str | None) -> dict[str, Any]:
         column = self.table(spec, ("column",), "dist", "unit", "shift").column(spec.get("column"))

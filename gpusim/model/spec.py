@@ -5,11 +5,12 @@ import numbers
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from gpusim.errors import InputError, suggest
+from gpusim.model.sizes import LARGEST_WHOLE
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -78,6 +79,7 @@ class _PlainErrors(ModelMetaclass):
 
 class Spec(BaseModel, metaclass=_PlainErrors):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    home: ClassVar[str] = ""  # where a model file has its keys, if they are often put elsewhere
 
     @model_validator(mode="before")
     @classmethod
@@ -85,8 +87,17 @@ class Spec(BaseModel, metaclass=_PlainErrors):
         if isinstance(data, Mapping) and cls.model_config["extra"] == "forbid":
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(f"unknown key {key!r}; {suggest(key, cls.model_fields)}")
+                    raise ValueError(f"unknown key {key!r}; {cls._remedy_for(key)}")
         return data
+
+    @classmethod
+    def _remedy_for(cls, key: Any) -> str:
+        """A key that is spelled right, but stands in the wrong table, is no slip for another."""
+        if cls.home:
+            for part in _parts_of(Spec):
+                if part.home and key in part.model_fields:
+                    return f"it belongs {part.home}, not {cls.home}"
+        return suggest(key, cls.model_fields)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and plain(self) == plain(other)  # what is cached does not count
@@ -106,14 +117,20 @@ class Spec(BaseModel, metaclass=_PlainErrors):
             raise ValueError(f"give {' or '.join(keys)}")
 
 
+def _parts_of(base: type[Spec]) -> list[type[Spec]]:
+    """The most particular first."""
+    return [part for own in base.__subclasses__() for part in (*_parts_of(own), own)]
+
+
 def _whole(value: Any) -> Any:
-    if hasattr(value, "item"):
-        value = value.item()
+    value = as_list(value)
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _listed(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
+def as_list(value: Any) -> Any:
+    """A tuple or an array as a list, a NumPy number as Python's, and anything else as it is."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return list(value) if isinstance(value, tuple) else value
 
 
 def _name(name: str) -> str:
@@ -123,7 +140,10 @@ def _name(name: str) -> str:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    """One that a float can hold."""
+    if isinstance(value, int):
+        return not isinstance(value, bool) and abs(value) <= LARGEST_WHOLE
+    return isinstance(value, numbers.Real)
 
 
 def check_probabilities(probabilities: Sequence[float], count: int, of: str) -> None:
@@ -133,7 +153,7 @@ def check_probabilities(probabilities: Sequence[float], count: int, of: str) -> 
         raise ValueError(f"probabilities sum to {sum(probabilities):.8g}; make them sum to 1")
 
 
-Listed = BeforeValidator(_listed)
+Listed = BeforeValidator(as_list)
 Whole = BeforeValidator(_whole)
 Real = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e30, le=1e30)]
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e30)]

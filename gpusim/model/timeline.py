@@ -1,6 +1,8 @@
 """Placing clock times, dates and period labels on the model's own time axis."""
 
 import logging
+import reprlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,7 +31,7 @@ class Timeline:
     def of(cls, time_unit: Any, starts_at: Any, *, splits_dates: bool = False) -> "Timeline":
         origin = None if starts_at is None else clock_seconds(str(starts_at))
         if starts_at is not None and origin is None:
-            raise InputError(f'starts_at: {starts_at!r} is not a clock time; write one such as "08:00"')
+            raise InputError(f'starts_at: {reprlib.repr(starts_at)} is not a clock time; write one such as "08:00"')
         try:
             return cls(None if time_unit is None else unit_name(time_unit), origin, splits_dates=splits_dates)
         except InputError as error:
@@ -37,6 +39,13 @@ class Timeline:
 
     def convert(self, seconds: np.ndarray | float, what: str) -> np.ndarray:
         return in_model_units(seconds, self.time_unit, what)
+
+    def in_words(self, time: float) -> str:
+        """As a clock time, if the model has a clock."""
+        origin = self.origin if self.origin is not None else min(self.earliest, default=None)
+        if origin is None or self.time_unit is None:
+            return f"time {time:g}"
+        return clock_text(origin + time * seconds_in(self.time_unit))
 
     def origin_or(self, proposal: float) -> float:
         self.earliest.append(proposal)
@@ -158,6 +167,11 @@ class Timeline:
         if day and (found.days is None or named_days is None or not np.array_equal(named_days, found.days)):
             return times, days_in(day, origin, found.seconds if found.days is None else None, empty_days)
         return times, None if found.days is None else Days.dated(found.days - is_early, empty_days)
+
+
+def levels_from(values: Sequence[Any], rows: Sequence[float]) -> list[Any]:
+    """The value of each period, by its row from 1. A period that no row covers has row 0, and the value 0."""
+    return [values[int(row) - 1] if row else 0 for row in rows]
 
 
 def fill_gaps(

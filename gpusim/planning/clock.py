@@ -14,6 +14,9 @@ from gpusim.tally.tables import Table
 
 LONGEST = 2e17  # ticks in the horizon, or in any one time; the clock holds 23 times as many
 FINE, COARSE = 7, 3  # digits below the shortest typical time: wanted, and least accepted
+MOST_DIGITS = 40  # in the length of a tick, either way
+SHORTEST_HORIZON = 1e-31
+EXTREME = 1e100  # no time can be counted that is this long, or this many times shorter than 1
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,9 @@ def _spans(schedule: Schedule) -> list[float]:
 
 def choose_clock(model: Model, tables: dict[str, Table], sighting: Sighting | None = None) -> Clock:
     """The power of ten that resolves the shortest typical time to 7 digits, or to fewer if the longest needs it."""
+    too_short = InputError(f"horizon: {model.horizon:g} is too short for the clock to count; lengthen it")
+    if model.horizon < SHORTEST_HORIZON:
+        raise too_short
     typical = [(model.observe_every or model.horizon / 100, "observe_every")]
     longest = [(model.horizon, "horizon")]
     if sighting:
@@ -55,12 +61,32 @@ def choose_clock(model: Model, tables: dict[str, Table], sighting: Sighting | No
         if spans := _spans(schedule):
             typical.append((min(spans), path))
             longest.append((sum(spans), path))
-    (short, short_path), (long, long_path) = min(typical), max(longest)
-    order = math.floor(math.log10(short) + 1e-9)
-    digits = min(FINE - order, math.floor(math.log10(LONGEST / long)))
-    if digits < COARSE - order or abs(digits) > 40:
-        raise InputError(
-            f"{long_path} reaches {long:.3g} while {short_path} is about {short:.3g}: too wide a range for the "
-            "clock, which spans 13 orders of magnitude; shorten the first, or lengthen the second or make it 0"
-        )
-    return Clock(digits)
+    clock = _clock_for(min(typical), max(longest))
+    if clock.ticks(model.horizon) == 0:
+        raise too_short
+    return clock
+
+
+def _in_words(time: float, path: str, verb: str) -> str:
+    """The times of a rate are the gaps between its arrivals."""
+    if path.endswith(".arrival_rate"):
+        return f"{path} leaves gaps of {time:.3g}"
+    return f"{path} {verb} {time:.3g}"
+
+
+def _clock_for(shortest: tuple[float, str], longest: tuple[float, str]) -> Clock:
+    short, short_path = shortest
+    long, long_path = longest
+    if short > 1 / EXTREME and long < EXTREME:
+        order = math.floor(math.log10(short) + 1e-9)
+        digits = min(FINE - order, math.floor(math.log10(LONGEST / long)))
+        if digits >= COARSE - order and abs(digits) <= MOST_DIGITS:
+            return Clock(digits)
+    if short_path.endswith(".arrival_rate"):
+        remedy = f"lower that rate from {1 / short:.3g}"
+    else:
+        remedy = "lengthen the second or make it 0"
+    raise InputError(
+        f"{_in_words(long, long_path, 'reaches')} while {_in_words(short, short_path, 'is about')}: too wide a range "
+        f"for the clock, which spans 13 orders of magnitude; shorten the first, or {remedy}"
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
 from gpusim.analysis.experiments.factorial import LETTERS, Fraction
 from gpusim.analysis.experiments.metamodel import fit_metamodel, model_terms
-from gpusim.analysis.factors import is_number, label, levels_of, shown, variants_at
+from gpusim.analysis.factors import Point, Scale, label, levels_of, shown, variants_at
 from gpusim.errors import InputError, whole_number
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.results.digits import interval_text
@@ -21,6 +21,28 @@ from gpusim.runs.session import check_size, variant_runs
 from gpusim.runs.settings import Options, Settings
 
 ROMAN = ("III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII", "XIII")
+
+
+def _scale_of(levels: list[Any], *, needs_numbers: bool) -> Scale | None:
+    """Levels with a unit each have a term of their own, unless a center or a square needs them as numbers."""
+    scale = Scale.of(levels)
+    return scale if scale and (scale.unit is None or needs_numbers) else None
+
+
+def _as_amounts(levels: list[Any], runs: list[Any], scale: Scale | None) -> tuple[list[Any], list[Any]]:
+    """A factor's levels, and its level in each run."""
+    both = Scale.of([*levels, *runs]) if scale else None
+    return (both.amounts[: len(levels)], both.amounts[len(levels) :]) if both else (levels, runs)
+
+
+def _with_center(points: list[Point], levels: dict[str, list[Any]], scales: dict[str, Scale | None]) -> list[Point]:
+    middle = {}
+    for path, scale in scales.items():
+        if scale is None:
+            raise InputError(f"center: {path} is qualitative, so it has no middle; leave out the center point")
+        as_given = dict(zip(map(scale.level, scale.amounts), levels[path], strict=True))
+        middle[path] = as_given.get(scale.middle, scale.middle)
+    return points if middle in points else [*points, middle]
 
 
 def design(
@@ -73,12 +95,10 @@ def design(
         check_size(math.prod(map(len, levels.values())))
         combinations, kind = product(*levels.values()), "full factorial design"
     points = [dict(zip(levels, combination, strict=True)) for combination in combinations]
+    scales = {path: _scale_of(values, needs_numbers=center or quadratic) for path, values in levels.items()}
     if center:
-        if words := [path for path, values in levels.items() if not all(map(is_number, values))]:
-            raise InputError(f"center: {words[0]} is qualitative, so it has no middle; leave out the center point")
-        middle = {path: (min(values) + max(values)) / 2 for path, values in levels.items()}
-        points += [middle] * (middle not in points)
-    given = {a: (levels[path], [point[path] for point in points]) for a, path in letters.items()}
+        points = _with_center(points, levels, scales)
+    given = {a: _as_amounts(levels[path], [p[path] for p in points], scales[path]) for a, path in letters.items()}
     terms, dropped = model_terms(given, interactions=interactions, quadratic=quadratic)
 
     with variant_runs(variants_at(model, points), replications, settings, lambda r: responses(r, metrics)) as results:

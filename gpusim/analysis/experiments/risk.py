@@ -8,14 +8,12 @@ import numpy as np
 from scipy import stats
 
 from gpusim.analysis.common import Names, finished, gathered_warnings, listed, measured_for, responses
+from gpusim.analysis.experiments.uncertain import drawn_scales
 from gpusim.analysis.factors import variants_at
-from gpusim.analysis.fitting.resampling import resampled_values
+from gpusim.analysis.fitting.resampling import resampled_models
 from gpusim.errors import InputError, require_choice, whole_number
-from gpusim.model.distributions import as_distribution
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model
-from gpusim.model.shapes import Law
-from gpusim.model.spec import plain_errors
 from gpusim.results.digits import percent
 from gpusim.results.display.words import Words
 from gpusim.results.estimates import Estimate, Statistic, combined, proportion_bounds, stacked, t_quantile
@@ -27,15 +25,6 @@ from gpusim.runs.session import MOST_VARIANTS, variant_runs
 from gpusim.runs.settings import Options, Settings
 
 SCENARIO_REPLICATIONS = 2048
-
-
-def _sample(law: Law, rng: np.random.Generator, size: int) -> np.ndarray:
-    chances = np.r_[law.probabilities, [c.probability for c in law.components]]
-    which, u = rng.choice(len(chances), size, p=chances / chances.sum()), rng.uniform(1e-12, 1, size)
-    values = np.r_[law.values, np.zeros(len(law.components))][which]
-    for i, component in enumerate(law.components, len(law.values)):
-        values[which == i] = component.shift + component.scale * component.shape.quantile(u[which == i], upper=False)
-    return np.array([float(f"{value:.6g}") for value in values])
 
 
 def _rare(model: Model, events: Names, replications: float, settings: Settings) -> Study:
@@ -80,17 +69,6 @@ def _percentile(vector: Statistic, level: float, confidence: float) -> Estimate:
     return Estimate(point, max(bottom, 0) if values.min() >= 0 else bottom, top)
 
 
-def _scenarios(model: Model, uncertain: Mapping[str, Any], seed: int, count: int) -> dict[str, np.ndarray]:
-    rng, draws = np.random.default_rng(seed), {}
-    for path, given in uncertain.items():
-        try:
-            with plain_errors():
-                draws[path] = _sample(as_distribution(given).law, rng, count)
-        except ValueError as error:
-            raise InputError(f"uncertain {path}: {error}") from None
-    return draws
-
-
 def _spread(path: str, results: list[Result]) -> dict[str, Any]:
     vector, level, count = (
         stacked([statistic_of(result, path) for result in results]),
@@ -105,6 +83,10 @@ def _spread(path: str, results: list[Result]) -> dict[str, Any]:
         mean = Estimate(0, 0, float(proportion_bounds(0, results[0].replications, level, "clopper-pearson")[1]))
     spread = {f"{q}%": _percentile(vector, q / 100, level) for q in (5, 50, 95)}
     return {"response": path, "mean": mean, "sd": y.std(ddof=1), **spread, "simulation error": noise}
+
+
+def _rank_correlation(x: list[float], y: np.ndarray) -> float | None:
+    return stats.spearmanr(x, y)[0] if np.ptp(x) * np.ptp(y) > 0 else None
 
 
 def _sources(row: dict[str, Any], words: Words, cause: str) -> str:
@@ -127,10 +109,15 @@ def _uncertain(
     settings: Settings,
 ) -> Study:
     settings.seed = seed_to_go_on(settings)
-    draws, words = _scenarios(model, uncertain, settings.seed, scenarios), Words(model)
-    points = [{path: float(values[i]) for path, values in draws.items()} for i in range(scenarios)]
-    refits, unusable = resampled_values(model, settings.seed, scenarios) if resample else ([{}] * scenarios, [])
-    models = variants_at(model, [refit | point for refit, point in zip(refits, points, strict=True)])
+    words = Words(model)
+    draws = drawn_scales(uncertain, settings.seed, scenarios)
+    points = [{path: scale.level(scale.amounts[i]) for path, scale in draws.items()} for i in range(scenarios)]
+    if resample:
+        refits, unusable = resampled_models(model, settings.seed, scenarios)
+        models = [variants_at(refit, [point])[0] for refit, point in zip(refits, points, strict=True)]
+    else:
+        unusable = []
+        models = variants_at(model, points)
     with variant_runs(models, replications, settings, lambda r: responses(r, metrics)) as results:
         rows, findings = [_spread(path, results) for path in responses(results[0], metrics)], []
         warnings = [f"{path} no longer has the form of its fit, so it is not resampled." for path in unusable]
@@ -159,10 +146,10 @@ def _uncertain(
             {
                 "response": path,
                 "parameter": name,
-                "rank correlation": stats.spearmanr(x, y)[0] if np.ptp(x) * np.ptp(y) > 0 else None,
+                "rank correlation": _rank_correlation(scale.amounts, y),
             }
             for path, y in columns.items()
-            for name, x in draws.items()
+            for name, scale in draws.items()
         ]
         every = [point | {path: y[i] for path, y in columns.items()} for i, point in enumerate(points)]
         answer = {"responses": {row["response"]: row for row in rows}, "scenarios": scenarios}

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
-from gpusim.analysis.factors import is_number, label, levels_of, variants_at
+from gpusim.analysis.factors import Scale, label, level_text, levels_of, variants_at
 from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model
@@ -22,13 +22,26 @@ from gpusim.runs.settings import Options, Settings
 UNSURE = 20  # percent: a δ that may be this large is no ground for dropping a factor
 
 
-def _center(model: Model, path: str, low: float, high: float) -> float:
+def _scale(path: str, levels: list[Any]) -> Scale:
+    scale = Scale.of(levels)
+    if scale is None or len(levels) != 2:
+        raise InputError(
+            f"factor {path}: give its minimum and maximum as two numbers, both with a unit or both without, "
+            f"not {levels!r}"
+        )
+    return scale
+
+
+def _center(model: Model, path: str, scale: Scale) -> float | str:
     """The middle of the range, rounded down where the model wants a whole number."""
+    middle = scale.middle
+    if isinstance(middle, str):
+        return middle
     try:
-        model.with_values({path: (low + high) / 2})
+        variants_at(model, [{path: middle}])
     except InputError:
-        return math.floor((low + high) / 2)
-    return (low + high) / 2
+        return math.floor(middle)
+    return middle
 
 
 def _delta(minus: Statistic, plus: Statistic, confidence: float) -> Estimate:
@@ -41,7 +54,7 @@ def _delta(minus: Statistic, plus: Statistic, confidence: float) -> Estimate:
     return Estimate(value, max(value - half, 0), min(value + half, 200))
 
 
-def _effect(factor: str, levels: list[float], path: str, ends: list[Result]) -> dict[str, Any]:
+def _effect(factor: str, levels: list[Any], path: str, ends: list[Result]) -> dict[str, Any]:
     """The response at the two ends, and the change between them on common random numbers."""
     change = combined(np.array([-1, 1]), stacked([statistic_of(end, path) for end in ends])).estimate(
         ends[0].confidence
@@ -66,7 +79,7 @@ def _ranking(what: str, names: list[str], deltas: np.ndarray, matters: np.ndarra
 
 def sensitivity(
     model: ModelLike,
-    factors: Mapping[str, Iterable[float]],
+    factors: Mapping[str, Iterable[float | str]],
     *,
     metrics: Names = None,
     threshold: float | None = None,
@@ -78,12 +91,10 @@ def sensitivity(
     A cell is significant when the paired interval of its change is clear of 0, or it exceeds `threshold` (in percent).
     """
     settings, model, ranges = Settings.of(options), load_model(model), levels_of(factors, 2)
-    for path, levels in ranges.items():
-        if len(levels) != 2 or not all(map(is_number, levels)):
-            raise InputError(f"factor {path}: give its minimum and maximum as two numbers, not {levels!r}")
+    scales = {path: _scale(path, levels) for path, levels in ranges.items()}
     if threshold is not None and not 0 <= threshold < 200:
         raise InputError(f"threshold: {threshold!r} must be a percentage from 0 to 200")
-    center = {path: _center(model, path, *levels) for path, levels in ranges.items()}
+    center = {path: _center(model, path, scale) for path, scale in scales.items()}
     points = [center] + [center | {path: level} for path, levels in ranges.items() for level in levels]
     with variant_runs(variants_at(model, points), replications, settings, lambda r: responses(r, metrics)) as results:
         paths, names = responses(results[0], metrics), list(ranges)
@@ -115,8 +126,9 @@ def sensitivity(
         }
         i, j = np.unravel_index(deltas.argmax(), deltas.shape)
         top, words = effects[i][j], Words(model)
+        first, second = (level_text(top[end]) for end in ("from", "to"))
         findings = [
-            f"The strongest effect is of {names[i]} on {paths[j]}: from {top['from']:g} to {top['to']:g} it "
+            f"The strongest effect is of {names[i]} on {paths[j]}: from {first} to {second} it "
             f"{'raises' if top['change'].estimate > 0 else 'lowers'} that from "
             f"{words.figure(paths[j], top['at the first'])} "
             f"to {words.figure(paths[j], top['at the second'])} (δ = {interval_text(cells[i][j])}%)."

@@ -14,7 +14,7 @@ from gpusim.analysis.fitting.patterns import Calendar
 from gpusim.analysis.fitting.samples import Sample
 from gpusim.analysis.fitting.whole import Log
 from gpusim.errors import InputError
-from gpusim.model.model import Model, files_of
+from gpusim.model.model import Model, files_of, with_numbers
 from gpusim.model.paths import value_at
 from gpusim.model.spec import is_number
 
@@ -106,8 +106,19 @@ def _empirical(tree: Any, path: str) -> Iterator[tuple[str, Draw | None]]:
             yield from _empirical(item, f"{path}.{key}" if path else key)
 
 
-def resampled_values(model: Model, seed: int, count: int) -> tuple[list[dict[str, Any]], list[str]]:
-    """Values by path for each scenario, and the fitted paths that no longer have the form of their fit.
+def _changed(model: Model, values: dict[str, Any]) -> Model:
+    """A schedule gets only new values, so that it keeps the `per` that it was written with."""
+    changes = {}
+    for path, value in values.items():
+        if isinstance(value, dict) and "at" in value:
+            changes[f"{path}.values"] = value["values"]
+        else:
+            changes[path] = value
+    return with_numbers(model, changes)
+
+
+def resampled_models(model: Model, seed: int, count: int) -> tuple[list[Model], list[str]]:
+    """The model of each scenario, and the fitted paths that no longer have the form of their fit.
 
     All rates of a scenario draw the same days, since a busy day is busy for every class.
     """
@@ -122,4 +133,4 @@ def resampled_values(model: Model, seed: int, count: int) -> tuple[list[dict[str
         {path: draw(np.random.default_rng([seed, k, streams[path]])) for path, draw in usable.items()}
         for k in range(count)
     ]
-    return scenarios, [path for path in draws if path not in usable]
+    return [_changed(model, values) for values in scenarios], [path for path in draws if path not in usable]

@@ -13,7 +13,8 @@ import h5py
 import numpy as np
 
 from gpusim.model.model import Model
-from gpusim.results.storage.hdf5 import FORMAT_VERSION, checksum
+from gpusim.model.storing import stored_model
+from gpusim.results.storage.hdf5 import AS_WRITTEN, FORMAT_VERSION, checksum
 from gpusim.tally.headers import STREAM_VERSION
 
 RUN_ATTRIBUTES = ("replications", "seed", "sampling", "tick_digits", "confidence")
@@ -46,7 +47,7 @@ class Extract:
     def model(self) -> Model:
         """A stored model never refers to other files."""
         try:
-            return Model.from_dict(self.json("model"), folder=None)
+            return stored_model(self.json("model"), self.json(AS_WRITTEN) if AS_WRITTEN in self.texts else None)
         except ValueError as error:
             raise ValueError(f"its model: {error}") from None
 
@@ -68,6 +69,12 @@ def _text(group: h5py.Group, name: str) -> bytes:
     text = dataset[()]
     _verify(dataset, text)
     return text
+
+
+def _model_texts(group: h5py.Group) -> dict[str, bytes]:
+    """Older files do not say how the model was written."""
+    names = ["model", AS_WRITTEN] if AS_WRITTEN in group else ["model"]
+    return {name: _text(group, name) for name in names}
 
 
 def _check_layout(dataset: h5py.Dataset) -> None:
@@ -116,13 +123,13 @@ def _refuse_newer(group: h5py.Group, key: str, known: int) -> None:
 
 def _run(group: h5py.Group, version: int) -> Extract:
     _refuse_newer(group, "stream_version", STREAM_VERSION)
-    texts = ["model", "job", "provenance", "tally/table_keys"]
+    texts = ["job", "provenance", "tally/table_keys"]
     if version > 1:
         texts.append("tally/legend")
     return Extract(
         version,
         {name: group.attrs[name] for name in RUN_ATTRIBUTES},
-        {name: _text(group, name) for name in texts},
+        _model_texts(group) | {name: _text(group, name) for name in texts},
         {name: _array(group, name, version) for name in _array_names(group)},
     )
 
@@ -140,7 +147,7 @@ def _study(root: h5py.Group, version: int) -> Extract:
     _check_names(root)
     texts = {"study": _text(root, "study")}
     if "model" in root:
-        texts["model"] = _text(root, "model")
+        texts |= _model_texts(root)
     count = len(root["runs"]) if "runs" in root else 0
     return Extract(version, texts=texts, runs=[_run(root[f"runs/{i}"], version) for i in range(count)])
 

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 FORMAT_VERSION = 3
+AS_WRITTEN = "model_as_written"
 STUDY_FIELDS = ("kind", "title", "findings", "answer", "tables", "warnings", "settings", "provenance")
 
 

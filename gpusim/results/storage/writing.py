@@ -8,11 +8,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from gpusim.model.model import files_of
+from gpusim.model.model import Model, files_of
+from gpusim.model.storing import stored_writing
 from gpusim.results.digest import Digest
 from gpusim.results.files import FilePath, claimed, take_over, write_atomically
 from gpusim.results.record import Record
-from gpusim.results.storage.hdf5 import FORMAT_VERSION, STUDY_FIELDS, group_name, put_array, put_json, scale
+from gpusim.results.storage.hdf5 import AS_WRITTEN, FORMAT_VERSION, STUDY_FIELDS, group_name, put_array, put_json, scale
 from gpusim.results.storage.replacing import CHECKPOINT, why_keep
 from gpusim.results.storage.seal import seal_of
 from gpusim.tally.bins import BINS
@@ -44,11 +45,16 @@ def _write_tally(group: h5py.Group, record: Record) -> None:
     put_json(group, "table_keys", list(record.tables))
 
 
+def _write_model(root: h5py.Group, model: Model) -> None:
+    put_json(root, "model", model.to_dict())
+    put_json(root, AS_WRITTEN, stored_writing(model))
+
+
 def _write_run(root: h5py.Group, record: Record) -> None:
     legend, tally = record.legend, record.tally
     root.attrs.update(replications=np.uint64(tally.replications), seed=np.uint64(legend.seed), sampling=legend.sampling)
     root.attrs.update(stream_version=STREAM_VERSION, tick_digits=legend.tick_digits, confidence=record.confidence)
-    put_json(root, "model", record.model.to_dict())
+    _write_model(root, record.model)
     put_json(root, "provenance", record.provenance)
     put_json(root, "job", record.job | {"ranges": tally.ranges})
     time = scale(root, "time", legend.clock.time(legend.times).astype(np.float64))
@@ -74,7 +80,7 @@ def file_bytes(study: Digest | None, records: list[Record]) -> memoryview:
             )
             put_json(root, "study", {name: getattr(study, name) for name in STUDY_FIELDS})
         if study and study.model:
-            put_json(root, "model", study.model.to_dict())
+            _write_model(root, study.model)
         for i, record in enumerate(records):
             _write_run(root.create_group(f"runs/{i}") if study else root, record)
     seal = seal_of(buffer.getbuffer())

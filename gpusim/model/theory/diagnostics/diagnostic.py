@@ -19,6 +19,7 @@ class Code(StrEnum):
     # Keys that do not do what they seem to
     NO_EFFECT = auto()
     UNREACHABLE = auto()
+    DOUBTFUL_READING = auto()
 
     # Who is counted
     LATE_RECORDS = auto()
