@@ -152,6 +152,13 @@ def is_series(arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
     return len(fed) == 1 and sorted(chain(fed, *routes.values())) == sorted(names)
 
 
+def _reads_movers(expression: Expression) -> bool:
+    """Whether it reads `present` while someone may be on the way there."""
+    if expression.role in (K.OVER_TIME, K.AT_HORIZON):
+        return False
+    return any(leaf.operation == "present" for leaf in expression.tree.leaves())
+
+
 def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expression]) -> dict[str, bool]:
     """Every feature, and whether the Plan has it."""
     roles = {expression.role for expression in expressions}
@@ -159,5 +166,6 @@ def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expr
     used |= {name: role in roles for name, role in BY_ROLE.items()} | {
         "FORMULAS": bool(roles),
         "LOOPS": header["loops"],
+        "PRESENT_FORMULAS": any(_reads_movers(expression) for expression in expressions),
     }
     return {name: bool(np.count_nonzero(flags)) for name, flags in used.items()}

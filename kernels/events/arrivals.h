@@ -13,7 +13,7 @@ INLINE bool end_transfer(Replication &r, Index id, Customer &c, Index s) {
 }
 
 // Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival. Returns that number.
-INLINE Serial begin_visit(Replication &r, Index id, Customer &c, Index s) {
+INLINE Serial begin_visit(Replication &r, Index id, Customer &c, Index s, bool was_routed) {
   int marks = !r.counts(BY_JOURNEY) ? r.marks : c.flags & FOLLOWED ? r.marks | COUNTED : 0;
   marks &= r.is_sharing(s) ? ~INNER : ~0;
   r.outstanding += r.counts(BY_JOURNEY) && marks && r.now > r.horizon;
@@ -35,7 +35,9 @@ INLINE Serial begin_visit(Replication &r, Index id, Customer &c, Index s) {
       c.node = (NodeIndex)r.node_at(s, r.belongings(id).kind);
       number = take_number(r, c.node, c.visit);
     }
+    r.core.stations[s].incoming += was_routed; // it stays in the staff's `present`
     refresh_staff(r);
+    r.core.stations[s].incoming -= was_routed;
   }
   c.number = number;
   return number;
@@ -105,7 +107,7 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
     return PART;
   }
   const bool has_place = c.flags & RESERVED;
-  const Serial number = begin_visit(r, id, c, s);
+  const Serial number = begin_visit(r, id, c, s, phase == TRANSFER);
   const NodeView node = r.node(c.node);
   c.goal = (NodeIndex)draw_goal(r, node, number);
   if (r.is_junction(s))

@@ -100,7 +100,7 @@ COLUMNS(STATIONS) struct StationState {
   int busy;                                  // blocked and broken ones too
   ONLY(HAS_SHARING, HAS_GHOSTS) int present; // see `present_at`
   int queued;
-  ONLY(HAS_SHORTEST) int incoming;
+  ONLY(HAS_SHORTEST, HAS_PRESENT_FORMULAS) int incoming; // routed here at this instant
   ONLY(HAS_BLOCKING) int reserved;
   ONLY(HAS_BLOCKING) int holding;       // servers here that are blocked
   ONLY(HAS_BLOCKING) int first_blocked; // on their way here

@@ -22,6 +22,9 @@ INLINE Index on_timer(Replication &r, Timer timer) {
   return NOBODY;
 }
 
+// Whether the starts that a departure allows look at who is on the way.
+constexpr bool STARTS_SEE_MOVERS = HAS_GATES || HAS_PRESENT_FORMULAS;
+
 // One flat step, so that a GPU's threads meet again at each stage: whose turn it is, their departure, the starts that
 // it allows, and their arrival.
 INLINE void step(Replication &r, Timer timer, bool is_new) {
@@ -56,16 +59,16 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   rejoin(warp);
 
   if (!only_arrives) {
-    if (HAS_GATES && fate == MOVES) // starts there look at who is on the way
+    if (STARTS_SEE_MOVERS && fate == MOVES)
       note_on_the_way(r, c, 1);
     make_starts(r, phase);
     if (fate == MOVES && RARELY(r.is_crowded())) {
-      note_on_the_way(r, c, !HAS_GATES);
+      note_on_the_way(r, c, !STARTS_SEE_MOVERS);
       set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
       fate = STAYS;
     }
   }
-  if (fate == MOVES && (phase == TRANSFER || (HAS_GATES && !only_arrives)))
+  if (fate == MOVES && (phase == TRANSFER || (STARTS_SEE_MOVERS && !only_arrives)))
     note_on_the_way(r, c, -1);
   rejoin(warp);
 

@@ -44,7 +44,10 @@ struct Sight : Arithmetic {
   }
   INLINE int own(Index s) const { return leaving_line >= 0 && s == here; }
   INLINE double present(int first, int copies) const {
-    return over(first, copies, [&](Index s) { return present_at(r.core.stations[s]) - own(s); });
+    return over(first, copies, [&](Index s) {
+      const StationState state = r.core.stations[s];
+      return present_at(state) + state.incoming - own(s);
+    });
   }
   INLINE double waiting(int first, int copies) const {
     return over(first, copies, [&](Index s) { return r.core.stations[s].queued; });

@@ -36,7 +36,7 @@ class Sight:
         if what == "waiting":
             return station.queued
         if what == "present":
-            return station.present - own
+            return station.present + station.incoming - own
         if station.spec.discipline == K.PROCESSOR_SHARING:
             return min(station.servers, station.present - own)
         return station.busy - station.holding - station.broken - own

@@ -125,7 +125,7 @@ class Source:
         if spec.on_entry >= 0:
             self.visits.formulas.assign(Sight(world, None, customer), spec.on_entry, self.entries, record)
             self.entries += 1
-        self.visits.arrive(customer, is_initial)
+        self.visits.arrive(customer, is_initial=is_initial)
 
     def on_initial(self) -> None:
         if not self.world.is_stopped:

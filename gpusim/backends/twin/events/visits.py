@@ -21,7 +21,7 @@ class Visits:
         self.servers = Servers(books, self._on_served, self.wake)
         self.starts = Starts(self.servers)
 
-    def _begin_visit(self, customer: Customer) -> None:
+    def _begin_visit(self, customer: Customer, was_routed: bool) -> None:
         """Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival."""
         world, node = self.world, customer.goal
         station, by_journey = node.station, world.spec.counting == K.BY_JOURNEY
@@ -42,7 +42,9 @@ class Visits:
             if customer.kind != node.spec.kind:
                 node = customer.node = world.node_at(station.number, customer.kind)
                 customer.number, node.arrivals = node.arrivals, node.arrivals + 1
+            station.incoming += was_routed  # it stays in the staff's `present`
             self.starts.refresh_staff()
+            station.incoming -= was_routed
 
     def _balks(self, sight: Sight, node: Node) -> bool:
         spec, world = node.station.spec, self.world
@@ -92,9 +94,9 @@ class Visits:
         lines.join(node.line, customer, customer.rank)
         world.openings.add(station.number)
 
-    def arrive(self, customer: Customer, is_initial: bool = False) -> None:
+    def arrive(self, customer: Customer, *, is_initial: bool = False, was_routed: bool = False) -> None:
         has_place, customer.has_place = customer.has_place, False
-        self._begin_visit(customer)
+        self._begin_visit(customer, was_routed)
         world, node, station = self.world, customer.node, customer.node.station
         goal = world.draw(node.spec.route, customer.number) if node.spec.goal == K.DRAWN else node.spec.goal
         customer.goal = None if goal == K.LEAVES else world.nodes[goal]
@@ -134,7 +136,7 @@ class Visits:
             if customer.has_place:  # which it does not take
                 self.wake(station)
             return families.leave_system(self.books, customer, at_join=True)
-        self.arrive(customer)
+        self.arrive(customer, was_routed=True)
 
     def _transfer(self, customer: Customer, copy: int = 0) -> None:
         customer.goal.station.incoming += 1
