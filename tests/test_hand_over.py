@@ -41,3 +41,23 @@ def test_a_customer_is_not_in_its_own_count(backend):
     stations = {"a": {"initial": 1, "service": 1, "routing": "b"}, "b": {"service": 1}}
     made = model(stations, measures={"found": {"at": "b", "value": "present('b')"}})
     assert value(simulate(made, backend=backend), "measures.found") == 0
+
+
+def test_one_who_can_start_at_once_is_not_seen_waiting(backend):
+    # The alarm would go off as soon as anyone waited at the desk. The first to wait comes at 6.
+    desk = {"trace": {"arrivals": [1, 5, 6]}, "service": 2, "start_when": "1"}
+    alarm = {"initial": 1, "service": 1, "start_when": "waiting('desk') > 0"}
+    made = model({"alarm": alarm, "desk": desk})
+    assert times(made, backend, "alarm") == [6]
+    assert times(made, backend, "desk") == [1, 5, 7]
+
+
+def test_a_gate_that_asks_for_an_empty_line_lets_a_lone_customer_through(backend):
+    desk = {"trace": {"arrivals": [1, 5]}, "service": 2, "patience": 0, "start_when": "waiting('desk') == 0"}
+    assert times(model({"desk": desk}), backend, "desk") == [1, 5]
+
+
+def test_one_whose_own_arrival_shuts_the_gate_does_not_wait_where_there_is_no_room(backend):
+    desk = {"trace": {"arrivals": [1, 2, 3]}, "service": 5, "servers": 9, "waiting_room": 0}
+    made = model({"desk": desk | {"start_when": "present('desk') <= 2"}})
+    assert times(made, backend, "desk", "outcome") == ["served", "served", "lost"]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusim.model.distributions import Distribution
+from gpusim.model.hand_overs import HandOvers
 from gpusim.model.model import Model
 from gpusim.model.schedules import Schedule
 from gpusim.model.shapes import Law
@@ -26,6 +27,7 @@ class Draft:
         self.model, self.clock = model, clock
         self.numbering, self.streams = Numbering(model), Streams(tables)
         self.expressions = Expressions(self.numbering, self.streams)
+        self.hand_overs = HandOvers(model)
         self.rows: dict[str, list[Row]] = defaultdict(list)  # by the name of their record
         self.numbers = [np.zeros(0, np.int64)]
         self.number_count = 0

@@ -78,6 +78,7 @@ def _of_stations(arrays: Arrays) -> dict[str, Any]:
         "CREWS": stations["crew_line"] >= 0,
         "JUNCTIONS": stations["junction"],
         "MANAGED": stations["managed"],
+        "PROVISIONAL": stations["provisional"],
         "GATES": stations["gated"],
         "PRIORITIES": discipline >= K.PRIORITY,
         "PREEMPTION": discipline == K.PREEMPTIVE,

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gpusim.formulas.parse import Formula
+from gpusim.model.hand_overs import is_dispatched
 from gpusim.model.network import Node, blocking_stations
 from gpusim.model.parts import Station
 from gpusim.model.pools import Amounts, alternatives_of
@@ -104,7 +105,8 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "junction": station.is_junction and bool(draft.numbering.rows[name]),
         "has_needs": station.has_needs,
         "gated": station.is_gated,
-        "managed": station.is_gated or follows or bool(station.breakdowns and station.breakdowns.needs),
+        "managed": is_dispatched(station),
+        "provisional": draft.hand_overs.admits_provisionally(name),
         "paced": station.speed is not None or station.discipline == "processor_sharing",
         "measured": any(measure.at == name for measure in draft.model.measures.values()),
         "join": K.ALL_COPIES if station.join is True else int(station.join),

@@ -49,34 +49,13 @@ INLINE void work_out_amounts(Sight &x, LineView line) {
       x.r.belongings(x.id).amounts[i] = count_of<AMOUNT>(x, formula, 1e9);
 }
 
-// For one who cannot start at once.
-INLINE bool balks(Sight &x, NodeView node, Serial number) {
-  Replication &r = x.r;
-  if (!HAS_BALKING || node.balk() < 0)
-    return false;
-  const StationView station = r.station(x.here);
-  const int last = station.balking_count() - 1;
-  const i64 chance = HAS_FORMULAS && station.balking_formula() >= 0
-                         ? round_even(value_of<BALKING>(x, station.balking_formula(), 0, 1) * 4294967296.0)
-                         : r.job.number(station.balking() + lesser(r.core.stations[x.here].queued, last));
-  return r.draw(node.balk(), number) < chance;
-}
-
-// When a patience or a timeout runs out.
-template <class Page> INLINE i64 limit_of(Sight &x, const Page &page, int stream, int formula, Serial number) {
-  if (stream >= 0)
-    return x.r.now + time_in_turn(x.r, page, stream, number);
-  const i64 span = HAS_FORMULAS && formula >= 0 ? ticks_of<LIMIT>(x, formula) : FOREVER;
-  return span == FOREVER ? FOREVER : x.r.now + span;
-}
-
 // The value of `order_by`, as a whole number in the same order.
 INLINE i64 ranking_of(Sight &x) {
   const i64 bits = (i64)bits_of(value_of<RANKING>(x, x.r.station(x.here).order_by()) + 0.0);
   return bits ^ (bits >> 63 & FOREVER);
 }
 
-INLINE void wait_in_line(Replication &r, Index id, Customer &c, Index s, Serial number) {
+INLINE void stand_in_line(Replication &r, Index id, Customer &c, Index s, Serial number) {
   const NodeView node = r.node(c.node);
   Sight x(r, s, id, c);
   u64 tie = c.visit;
@@ -84,11 +63,6 @@ INLINE void wait_in_line(Replication &r, Index id, Customer &c, Index s, Serial 
     c.ranking = ranking_of(x);
     tie = node.tie() >= 0 ? r.draw(node.tie(), number) : r.station(s).discipline() == LIFO ? ~tie : tie;
   }
-  const i64 gives_up =
-      HAS_PATIENCE ? limit_of(x, pages_of(r, node.i).patiences, node.patience(), node.patience_formula(), number)
-                   : FOREVER;
-  if (HAS_LEAVERS)
-    set_alarm<false>(r, id, c, gives_up, ABANDON);
   c.activity = WAITING;
   r.core.stations[s].present++;
   r.core.stations[s].queued++;
@@ -97,6 +71,8 @@ INLINE void wait_in_line(Replication &r, Index id, Customer &c, Index s, Serial 
 
 // Returns the phase in which the event goes on, if it does.
 INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
+  if (HAS_PROVISIONAL && phase == CONFIRM)
+    return confirm(r, id, c);
   const Index s = r.node(c.goal).station();
   if (HAS_RETRIALS && phase == RETRY)
     change(r, c, IN_ORBIT, MOVING);
@@ -117,21 +93,17 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   work_out_amounts(x, r.line(node.line()));
   const int alternative = r.is_sharing(s) ? 0 : immediate_start(r, c.node, id, true);
   const bool at_once = alternative != NO_FIT;
-  const Phase refusal = together([&] {
-    if (RARELY(HAS_LIMITS && !has_place && is_full(r, s, 0, at_once)))
-      return LOSE;
-    return !at_once && phase != INITIAL && balks(x, node, number) ? BALK : NO_PHASE;
-  });
+  const Risks risks{!has_place, phase != INITIAL};
+  const Phase refusal = together([&] { return refusal_of(x, node, number, risks, at_once); });
   if (refusal != NO_PHASE)
     return refusal;
 
-  c.flags |= ADMITTED;
-  if (!HAS_UNKNOWN_WORK || (node.service() >= 0 && (!HAS_TRACE || c.work < 0)))
-    c.work = time_in_turn(r, pages_of(r, node.i).services, node.service(), number);
-  if (HAS_TIMEOUTS)
-    c.deadline = limit_of(x, pages_of(r, node.i).timeouts, node.timeout(), node.timeout_formula(), number);
   // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
-  if (at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s))) {
+  const bool is_direct = at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s));
+  const bool is_provisional = at_once && !is_direct && r.admits_provisionally(s);
+  if (!is_provisional)
+    admit<false>(x, c, number);
+  if (is_direct) {
     if (r.is_sharing(s))
       advance_clock(r, s);
     if (HAS_RANKING && r.is_preemptive(s) && r.station(s).order_by() >= 0) // it may yet be put in line
@@ -140,7 +112,11 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
     c.activity = r.is_sharing(s) ? SHARING : IN_SERVICE;
     begin_service(r, id, c, s, alternative);
   } else {
-    wait_in_line(r, id, c, s, number);
+    if (!is_provisional)
+      start_patience<false>(x, c, number);
+    stand_in_line(r, id, c, s, number);
+    if (is_provisional)
+      make_provisional(r, id, c, s, risks);
     const bool may_pass_the_first = HAS_AMOUNTS || HAS_START_WHEN || r.watches(); // otherwise it needs the same
     if (r.is_preemptive(s) || (r.is_managed(s) && may_pass_the_first)) {
       note_opening(r, s);

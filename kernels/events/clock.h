@@ -50,8 +50,9 @@ INLINE bool catch_up(Replication &r, Timer timer) {
     }
     r.quiet_until = lesser(r.quiet_until, interval_end(r.job, r.interval) - 1);
   }
-  // A transfer or a start is not asked: it is usually part of the event before it, and must not differ when it is not.
-  if (timer.time <= r.horizon || timer.phase == TRANSFER || timer.phase == START)
+  // A sequel is not asked: it is usually part of the event before it, and must not differ when it is not.
+  const bool is_sequel = timer.phase == TRANSFER || timer.phase == START || (HAS_PROVISIONAL && timer.phase == CONFIRM);
+  if (timer.time <= r.horizon || is_sequel)
     return true;
   if (HAS_END_MEASURES && r.ledger.fewest == NEVER && !r.closes()) {
     move_clock(r, r.horizon);

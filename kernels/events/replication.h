@@ -16,6 +16,7 @@ enum Phase {
   ABANDON,
   TIMEOUT,
   TRANSFER,
+  CONFIRM, // a provisional arrival: see admission.h
   RETRY,
   INITIAL,
   OUTSIDE,
@@ -49,6 +50,8 @@ INLINE bool is_timed(const Customer &c) {
 INLINE int present_at(const StationState &state) {
   return HAS_SHARING || HAS_GHOSTS ? (int)state.present : state.busy + state.queued;
 }
+
+INLINE int waiting_at(const StationState &state) { return state.queued - state.provisional; }
 
 // The owners of timers, by their records.
 constexpr int NOBODY = 0, STARTER = 1, STAFFERS = 2, POOL_STAFFERS = STAFFERS + HAS_SHIFTS * STATIONS,
@@ -114,6 +117,7 @@ struct Replication : Progress {
   INLINE bool is_paced(Index s) const { return HAS_PACING && station(s).paced(); }
   INLINE bool is_managed(Index s) const { return HAS_MANAGED && station(s).managed(); }
   INLINE bool is_gated(Index s) const { return HAS_GATES && station(s).gated(); }
+  INLINE bool admits_provisionally(Index s) const { return HAS_PROVISIONAL && station(s).provisional(); }
   INLINE bool is_junction(Index s) const { return HAS_JUNCTIONS && station(s).junction(); }
   INLINE bool breaks(Index s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
   INLINE bool has_system() const { return HAS_SYSTEM && h.system(); }

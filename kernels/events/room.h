@@ -60,6 +60,6 @@ INLINE void note_on_the_way(Replication &r, const Customer &c, int change) {
 }
 
 INLINE void note_level(Replication &r, Index s) {
-  if (HAS_LEVEL && r.core.stations[s].queued > r.station(s).queue_level() && r.now <= r.horizon)
+  if (HAS_LEVEL && waiting_at(r.core.stations[s]) > r.station(s).queue_level() && r.now <= r.horizon)
     r.core.stations[s].has_passed = true;
 }

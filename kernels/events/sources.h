@@ -143,6 +143,7 @@ INLINE void enter(Replication &r, Index id, Customer &c, Newcomer newcomer) {
   c.activity = MOVING;
   c.flags = followed ? FOLLOWED : 0;
   c.outcome = WAS_SERVED;
+  c.is_provisional = false;
   c.entered = r.now;
   c.total_wait = 0;
   if (HAS_ATTRIBUTES)

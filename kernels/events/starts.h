@@ -1,7 +1,7 @@
 // Starting whoever can start. A plain station looks after its own line. Managed stations share pools or follow
 // formulas, so after any change the best of all their first customers starts, again and again.
 #pragma once
-#include "events/room.h"
+#include "events/admission.h"
 #include "events/sources.h"
 
 // It is copied field by field, or GCC would take it through memory in vectors, which stalls.
@@ -137,12 +137,14 @@ INLINE void begin(Replication &r, const Start &start) {
     take_units(r, r.line(start.line), start.id, start.alternative);
     begin_repair(r, start.id, c, s);
   } else {
+    if (HAS_PROVISIONAL && c.is_provisional)
+      admit_provisional(r, start.id, c, s);
     r.core.stations[s].queued--;
     c.wait = (HAS_SPELLS ? c.wait : 0) + r.now - since_of(c, WAITING);
     change(r, c, WAITING, IN_SERVICE);
     begin_service(r, start.id, c, s, start.alternative);
   }
-  hand.put_back(HAS_UNKNOWN_WORK ? 0 : (int)((char *)&c.wait - (char *)&c));
+  hand.put_back(HAS_UNKNOWN_WORK || HAS_PROVISIONAL ? 0 : (int)((char *)&c.wait - (char *)&c));
 }
 
 // What follows from the state once nobody more can start.

@@ -24,8 +24,9 @@ struct alignas(16) Customer {
   ONLY(HAS_INTERRUPTIONS) i64 mark; // the station's clock when its service last went on, or when its repair ends
   ONLY(HAS_BREAKDOWNS) i64 life;    // the work left in its server
   ONLY(HAS_LOG) i64 started;
-  Serial visit;                                              // its number at the station
-  ONLY(HAS_RULES, HAS_RETRIALS, HAS_ON_START) Serial number; // and at the node, which indexes its draws
+  Serial visit; // its number at the station
+  ONLY(HAS_RULES, HAS_RETRIALS, HAS_ON_START, HAS_PROVISIONAL)
+  Serial number; // and at the node, which indexes its draws
   ONLY(HAS_LOG) Serial name;
   ONLY(HAS_INTERVALS) short interval;
   ONLY(HAS_POOLS) short alternative; // its first need, from the line's first
@@ -34,6 +35,9 @@ struct alignas(16) Customer {
   u8 activity;
   u8 flags;
   ONLY(HAS_JUNCTIONS, HAS_FORKS) u8 outcome; // of its last visit that was not to a junction
+  ONLY(HAS_PROVISIONAL) u8 is_provisional;   // see admission.h
+  ONLY(HAS_PROVISIONAL) u8 risks_loss;
+  ONLY(HAS_PROVISIONAL) u8 risks_balking;
 };
 
 // What a customer carries, and a fork hands on to its copies.
@@ -100,6 +104,7 @@ COLUMNS(STATIONS) struct StationState {
   int busy;                                  // blocked and broken ones too
   ONLY(HAS_SHARING, HAS_GHOSTS) int present; // see `present_at`
   int queued;
+  ONLY(HAS_PROVISIONAL) int provisional;                 // of the queued
   ONLY(HAS_SHORTEST, HAS_PRESENT_FORMULAS) int incoming; // routed here at this instant
   ONLY(HAS_BLOCKING) int reserved;
   ONLY(HAS_BLOCKING) int holding;       // servers here that are blocked

@@ -30,7 +30,8 @@ constexpr bool STARTS_SEE_MOVERS = HAS_GATES || HAS_PRESENT_FORMULAS;
 INLINE void step(Replication &r, Timer timer, bool is_new) {
   const u32 warp = active_threads();
   Phase phase = timer.phase;
-  const bool only_arrives = is_new || phase == TRANSFER || (HAS_RETRIALS && phase == RETRY);
+  const bool only_arrives =
+      is_new || phase == TRANSFER || (HAS_RETRIALS && phase == RETRY) || (HAS_PROVISIONAL && phase == CONFIRM);
   const bool is_own = !HAS_OTHER_TIMERS || timer.owner >= FIRST_CUSTOMER;
   Newcomer newcomer{};
   Index id = timer.owner;

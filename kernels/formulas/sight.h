@@ -50,7 +50,7 @@ struct Sight : Arithmetic {
     });
   }
   INLINE double waiting(int first, int copies) const {
-    return over(first, copies, [&](Index s) { return r.core.stations[s].queued; });
+    return over(first, copies, [&](Index s) { return waiting_at(r.core.stations[s]); });
   }
   INLINE double busy(int first, int copies) const {
     return over(first, copies, [&](Index s) {

@@ -182,10 +182,11 @@ struct Station {
   SHAPE int blocks;
   SHAPE int junction;
   SHAPE int has_needs;
-  SHAPE int gated;   // a free server may not be enough to start
-  SHAPE int managed; // its starts are weighed against other stations', whenever anything changes
-  SHAPE int paced;   // its services run on a clock of their own
-  SHAPE int varies;  // its servers do
+  SHAPE int gated;       // a free server may not be enough to start
+  SHAPE int managed;     // its starts are weighed against other stations', whenever anything changes
+  SHAPE int provisional; // its arrivals may be: see kernels/events/admission.h
+  SHAPE int paced;       // its services run on a clock of their own
+  SHAPE int varies;      // its servers do
   SHAPE int measured;
   SHAPE int first_line; // they go by priority
   SHAPE int lines;

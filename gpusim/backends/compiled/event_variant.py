@@ -25,7 +25,7 @@ MOST_FEATURES_IN_ONE_PIECE = 18  # past that a CPU's kernel has its start and fi
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     "REFUSALS": ("LIMITS", "BALKING"),
-    "LEAVERS": ("PATIENCE", "TIMEOUTS"),
+    "LEAVERS": ("PATIENCE", "TIMEOUTS", "PROVISIONAL"),
     "PACING": ("SHARING", "SPEED"),
     "INTERRUPTIONS": ("PREEMPTION", "BREAKDOWNS"),
     "SPELLS": ("INTERRUPTIONS", "PACING"),

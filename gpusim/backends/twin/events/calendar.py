@@ -13,7 +13,7 @@ from gpusim.tally.headers import NEVER
 class Phase:
     """Staffing may go before completions, since nothing starts between the two that would not start after both."""
 
-    STAFFING, SERVICE, UNBLOCK, DIAL, START, ABANDON, TIMEOUT, TRANSFER, RETRY, INITIAL, OUTSIDE = range(1, 12)
+    STAFFING, SERVICE, UNBLOCK, DIAL, START, ABANDON, TIMEOUT, TRANSFER, CONFIRM, RETRY, INITIAL, OUTSIDE = range(1, 13)
 
 
 Event = list[Any]  # time, phase, order within the phase, a serial number, the action or None, and its subject

@@ -34,7 +34,7 @@ class Sight:
     def count(self, what: str, station: Station) -> int:
         own = self.is_leaving and station is self.station
         if what == "waiting":
-            return station.queued
+            return station.waiting
         if what == "present":
             return station.present + station.incoming - own
         if station.spec.discipline == K.PROCESSOR_SHARING:

@@ -83,13 +83,13 @@ class Replication:
         self.observations.pop()
 
     def _reaches(self, event: Event) -> bool:
-        """Whether the replication goes on to this event. A transfer is part of the event before it."""
+        """Whether the replication goes on to this event. A transfer or a confirmation belongs to the one before."""
         time, spec, books = event[TIME], self.spec, self.books
         while self.observations[-1] < time:
             self._observe()
         while spec.cut == K.BATCHES and books.cut_at + spec.batch_length < min(time, spec.horizon):
             books.cut(books.cut_at + spec.batch_length)
-        if time <= spec.horizon or event[PHASE] == Phase.TRANSFER:
+        if time <= spec.horizon or event[PHASE] in (Phase.TRANSFER, Phase.CONFIRM):
             return True
         if not self.follower:
             self.follower = Follower(self.world)

@@ -1,6 +1,6 @@
 """Who starts next, and whether a station has room for one more."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from gpusim.backends.twin.events import lines, units
@@ -30,7 +30,10 @@ def is_full(station: Station, leaving: int = 0, at_once: bool = False) -> bool:
 
 
 class Starts:
-    def __init__(self, servers: Servers) -> None:
+    """`on_provisional` is called with a provisional arrival who is about to start."""
+
+    def __init__(self, servers: Servers, on_provisional: Callable[[Customer], None]) -> None:
+        self.on_provisional = on_provisional
         self.servers, self.books, self.world, self.formulas = servers, servers.books, servers.world, servers.formulas
 
     def _is_allowed(self, station: Station, customer: Customer) -> bool:
@@ -54,7 +57,7 @@ class Starts:
         return is_full(station, leaving, station.spec.gated and self.at_once(customer.goal, customer, False, leaving))
 
     def note_level(self, station: Station) -> None:
-        station.has_passed |= station.queued > station.spec.queue_level and self.world.now <= self.world.spec.horizon
+        station.has_passed |= station.waiting > station.spec.queue_level and self.world.now <= self.world.spec.horizon
 
     def refresh_staff(self) -> None:
         world = self.world
@@ -109,6 +112,8 @@ class Starts:
         lines.leave(start.line, customer)
         if start.line is station.crew_line:
             return self.servers.begin_repair(customer, start.needs)
+        if customer.provisional:
+            self.on_provisional(customer)
         start.line.picks += 1
         station.queued -= 1
         cancel(customer.timer)

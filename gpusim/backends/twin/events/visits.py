@@ -2,13 +2,14 @@
 
 from gpusim.backends.backend import explosion
 from gpusim.backends.twin.events import families, lines, units
+from gpusim.backends.twin.events.admission import Admission
 from gpusim.backends.twin.events.books import REFUSED, Books
 from gpusim.backends.twin.events.calendar import Phase, cancel
 from gpusim.backends.twin.events.formulas import Sight
 from gpusim.backends.twin.events.routes import follow_rules
 from gpusim.backends.twin.events.servers import Servers, is_sharing
-from gpusim.backends.twin.events.starts import Starts, is_full
-from gpusim.backends.twin.events.world import Activity, Customer, Node, Station
+from gpusim.backends.twin.events.starts import Starts
+from gpusim.backends.twin.events.world import Activity, Customer, Node, Risks, Station
 from gpusim.errors import RunError
 from gpusim.tally.headers import K
 
@@ -19,7 +20,8 @@ class Visits:
     def __init__(self, books: Books) -> None:
         self.books, self.world, self.formulas = books, books.world, books.formulas
         self.servers = Servers(books, self._on_served, self.wake)
-        self.starts = Starts(self.servers)
+        self.admission = Admission(self.servers, self._on_refused, self._on_abandon, self._on_timeout)
+        self.starts = Starts(self.servers, self.admission.admit_provisional)
 
     def _begin_visit(self, customer: Customer, was_routed: bool) -> None:
         """Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival."""
@@ -46,21 +48,6 @@ class Visits:
             self.starts.refresh_staff()
             station.incoming -= was_routed
 
-    def _balks(self, sight: Sight, node: Node) -> bool:
-        spec, world = node.station.spec, self.world
-        if spec.balking_formula >= 0:
-            chance = round(self.formulas.value(sight, spec.balking_formula, 0, 1) * 2**32)
-        else:
-            chance = world.spec.plan.numbers[spec.balking + min(node.station.queued, spec.balking_count - 1)]
-        return world.draw(node.spec.balk, sight.customer.number) < chance
-
-    def _limit(self, sight: Sight, stream: int, formula: int) -> int | None:
-        """When a patience or a timeout runs out."""
-        if stream >= 0:
-            return self.world.now + self.world.draw(stream, sight.customer.number)
-        span = self.formulas.ticks(sight, formula) if formula >= 0 else None
-        return None if span is None else self.world.now + span
-
     def _rank(self, sight: Sight, node: Node) -> tuple[float, ...]:
         """Its place in line: by `order_by`, and then by the discipline."""
         customer, station = sight.customer, node.station.spec
@@ -70,29 +57,44 @@ class Visits:
         tie = self.world.draw(node.spec.tie, customer.number) if node.spec.tie >= 0 else tie
         return self.formulas.value(sight, station.order_by), tie, customer.visit
 
-    def _admit(self, sight: Sight, at_once: bool) -> None:
-        world, customer = self.world, sight.customer
+    def _start_at_once(self, sight: Sight) -> None:
+        customer = sight.customer
         node, station = customer.node, customer.node.station
-        customer.was_admitted = True
-        if customer.work < 0 and node.spec.service >= 0:
-            customer.work = world.draw(node.spec.service, customer.number)
-        if (deadline := self._limit(sight, node.spec.timeout, node.spec.timeout_formula)) is not None:
-            customer.deadline = world.calendar.add(deadline, Phase.TIMEOUT, customer.order, self._on_timeout, customer)
-        # Where formulas follow the state, the line decides even for one who could start: arriving changes it.
-        is_direct = at_once and (is_sharing(station) or not (world.spec.watches and station.spec.managed))
-        if not is_direct or station.spec.discipline == K.PREEMPTIVE:
+        self.admission.admit(sight)
+        if station.spec.discipline == K.PREEMPTIVE:  # it may yet be put in line
             customer.rank = self._rank(sight, node)
-        if is_direct:
-            self.servers.advance(station)
-            station.present += 1
-            return self.servers.begin(customer, units.first_free(world, node.line, customer) or [])
-        if (gives_up := self._limit(sight, node.spec.patience, node.spec.patience_formula)) is not None:
-            customer.timer = world.calendar.add(gives_up, Phase.ABANDON, customer.order, self._on_abandon, customer)
+        self.servers.advance(station)
+        station.present += 1
+        self.servers.begin(customer, units.first_free(self.world, node.line, customer) or [])
+
+    def _stand_in_line(self, sight: Sight) -> None:
+        customer = sight.customer
+        node, station = customer.node, customer.node.station
+        customer.rank = self._rank(sight, node)
         customer.activity = Activity.WAITING
         station.present += 1
         station.queued += 1
         lines.join(node.line, customer, customer.rank)
-        world.openings.add(station.number)
+        self.world.openings.add(station.number)
+
+    def _enter(self, sight: Sight, risks: Risks) -> None:
+        """The arrival starts, joins the line, or is refused."""
+        customer = sight.customer
+        station = customer.node.station
+        at_once = is_sharing(station) or self.starts.at_once(customer.node, customer)
+        # Where formulas follow the state, the line decides even for one who could start: arriving changes it.
+        line_decides = self.world.spec.watches and station.spec.managed and not is_sharing(station)
+        if (refusal := self.admission.refusal(sight, risks, at_once)) is not None:
+            self._pass_on(customer, refusal)
+        elif at_once and not line_decides:
+            self._start_at_once(sight)
+        elif at_once and station.spec.provisional:
+            self._stand_in_line(sight)
+            self.admission.make_provisional(customer, risks)
+        else:
+            self.admission.admit(sight)
+            self.admission.start_patience(sight)
+            self._stand_in_line(sight)
 
     def arrive(self, customer: Customer, *, is_initial: bool = False, was_routed: bool = False) -> None:
         has_place, customer.has_place = customer.has_place, False
@@ -105,13 +107,12 @@ class Visits:
         sight = Sight(world, station, customer)
         for need in (need for needs in node.line.alternatives for need in needs if need.formula >= 0):
             customer.amounts[need.formula] = self.formulas.count(sight, need.formula)
-        at_once = is_sharing(station) or self.starts.at_once(node, customer)
-        if not has_place and is_full(station, 0, at_once):
-            self._pass_on(customer, K.WAS_LOST)
-        elif not at_once and not is_initial and node.spec.balk >= 0 and self._balks(sight, node):
-            self._pass_on(customer, K.HAS_BALKED)
-        else:
-            self._admit(sight, at_once)
+        self._enter(sight, Risks(of_loss=not has_place, of_balking=not is_initial))
+
+    def _on_refused(self, customer: Customer, outcome: int) -> None:
+        """A provisional arrival is turned away after all."""
+        self._vacate(customer)
+        self._pass_on(customer, outcome)
 
     def _refuse_endless_moves(self, station: Station) -> None:
         world = self.world

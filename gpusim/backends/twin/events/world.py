@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpusim.backends.twin.events.calendar import Calendar, Event
 from gpusim.planning.plan import Plan
@@ -64,6 +64,7 @@ class Station:
     busy: int = 0  # blocked and broken ones too
     present: int = 0
     queued: int = 0
+    provisional: int = 0  # of the queued: see admission.py
     visits: int = 0
     incoming: int = 0
     reserved: int = 0
@@ -87,6 +88,10 @@ class Station:
     rate: float = 0.0
     finishing: list[tuple[int, int, "Customer"]] = field(default_factory=list)  # sorted
     timer: Event | None = None
+
+    @property
+    def waiting(self) -> int:
+        return self.queued - self.provisional
 
 
 @dataclass(slots=True, eq=False)
@@ -123,6 +128,13 @@ class Family:
     passed: Units = field(default_factory=dict)  # kept by the copies that wait at the join
 
 
+class Risks(NamedTuple):
+    """What may still turn an arrival away."""
+
+    of_loss: bool
+    of_balking: bool
+
+
 @dataclass(slots=True, eq=False)
 class Customer:
     node: Node
@@ -151,6 +163,7 @@ class Customer:
     number: int = 0  # and at the node
     is_counted: bool = False
     has_place: bool = False  # at its goal
+    provisional: Risks | None = None  # while it is in line and not yet admitted
     goal: Any = None  # a Node, a rule that forks, or None to leave
     amounts: dict[int, int] = field(default_factory=dict)  # by the formula that gave them
     needs: list[Any] = field(default_factory=list)  # the alternative that it holds

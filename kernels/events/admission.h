@@ -1,0 +1,124 @@
+// Refusing or admitting an arrival.
+//
+// At some stations that has to wait until the starts have been made. The arrival is then provisional: it stands in
+// line, but formulas do not see it waiting. If it starts, it is admitted. If not, a CONFIRM event at the same instant
+// decides.
+#pragma once
+#include "events/draws.h"
+#include "events/room.h"
+
+// A time that the arrival draws by its number. One that is drawn late may no longer be on the node's page.
+template <bool IS_LATE, class Page>
+INLINE i64 time_drawn(const Replication &r, const Page &page, int stream, Serial number) {
+  return IS_LATE ? r.draw_late(stream, number) : time_in_turn(r, page, stream, number);
+}
+
+// When a patience or a timeout runs out.
+template <bool IS_LATE, class Page>
+INLINE i64 limit_of(Sight &x, const Page &page, int stream, int formula, Serial number) {
+  if (stream >= 0)
+    return x.r.now + time_drawn<IS_LATE>(x.r, page, stream, number);
+  const i64 span = HAS_FORMULAS && formula >= 0 ? ticks_of<LIMIT>(x, formula) : FOREVER;
+  return span == FOREVER ? FOREVER : x.r.now + span;
+}
+
+// For one who cannot start at once.
+INLINE bool balks(Sight &x, NodeView node, Serial number) {
+  Replication &r = x.r;
+  if (!HAS_BALKING || node.balk() < 0)
+    return false;
+  const StationView station = r.station(x.here);
+  const int last = station.balking_count() - 1;
+  const i64 chance = HAS_FORMULAS && station.balking_formula() >= 0
+                         ? round_even(value_of<BALKING>(x, station.balking_formula(), 0, 1) * 4294967296.0)
+                         : r.job.number(station.balking() + lesser(r.core.stations[x.here].queued, last));
+  return r.draw(node.balk(), number) < chance;
+}
+
+// What may still turn an arrival away.
+struct Risks {
+  bool of_loss, of_balking;
+};
+
+// LOSE, BALK or NO_PHASE.
+INLINE Phase refusal_of(Sight &x, NodeView node, Serial number, Risks risks, bool at_once) {
+  if (RARELY(HAS_LIMITS && risks.of_loss && is_full(x.r, x.here, 0, at_once)))
+    return LOSE;
+  return !at_once && risks.of_balking && balks(x, node, number) ? BALK : NO_PHASE;
+}
+
+template <bool IS_LATE> INLINE void admit(Sight &x, Customer &c, Serial number) {
+  Replication &r = x.r;
+  const NodeView node = r.node(c.node);
+  c.flags |= ADMITTED;
+  if (!HAS_UNKNOWN_WORK || (node.service() >= 0 && (!HAS_TRACE || c.work < 0)))
+    c.work = time_drawn<IS_LATE>(r, pages_of(r, node.i).services, node.service(), number);
+  if (HAS_TIMEOUTS)
+    c.deadline = limit_of<IS_LATE>(x, pages_of(r, node.i).timeouts, node.timeout(), node.timeout_formula(), number);
+}
+
+// Sets the timer of one who has been admitted and has to wait.
+template <bool IS_LATE> INLINE void start_patience(Sight &x, Customer &c, Serial number) {
+  Replication &r = x.r;
+  const NodeView node = r.node(c.node);
+  i64 gives_up = FOREVER;
+  if (HAS_PATIENCE)
+    gives_up = limit_of<IS_LATE>(x, pages_of(r, node.i).patiences, node.patience(), node.patience_formula(), number);
+  if (HAS_LEAVERS)
+    set_alarm<false>(r, x.id, c, gives_up, ABANDON);
+}
+
+// A place that was kept for it stays so until it is decided on.
+INLINE void make_provisional(Replication &r, Index id, Customer &c, Index s, Risks risks) {
+  c.is_provisional = true;
+  c.risks_loss = risks.of_loss;
+  c.risks_balking = risks.of_balking;
+  r.core.stations[s].provisional++;
+  r.core.stations[s].reserved += !risks.of_loss;
+  set_heap_timer(r, {r.now, CONFIRM, id}, place_of(r, c));
+  c.flags |= TIMED;
+}
+
+// Calls `decide` with the station as the customer found it, which is without any provisional arrival.
+template <class Decide> INLINE void end_provisional(Replication &r, Customer &c, Index s, Decide decide) {
+  const StationState state = r.core.stations[s];
+  const int provisional = state.provisional;
+  state.reserved -= !c.risks_loss;
+  state.provisional = 0;
+  state.queued -= provisional;
+  state.present -= provisional;
+  decide();
+  state.provisional = provisional - 1;
+  state.queued += provisional;
+  state.present += provisional;
+  c.is_provisional = false;
+  wake_by_timer(r, s);
+}
+
+// It is about to start.
+INLINE void admit_provisional(Replication &r, Index id, Customer &c, Index s) {
+  Sight x(r, s, id, c);
+  end_provisional(r, c, s, [&] { admit<true>(x, c, c.number); });
+}
+
+// It could not start. Returns the phase in which the event goes on.
+INLINE Phase confirm(Replication &r, Index id, Customer &c) {
+  const Index s = r.station_of(c);
+  Sight x(r, s, id, c);
+  Phase refusal = NO_PHASE;
+  end_provisional(r, c, s, [&] {
+    refusal = refusal_of(x, r.node(c.node), c.number, {c.risks_loss != 0, c.risks_balking != 0}, false);
+    if (refusal != NO_PHASE)
+      return;
+    admit<true>(x, c, c.number);
+    start_patience<true>(x, c, c.number);
+  });
+  note_opening(r, s);
+  if (refusal == NO_PHASE)
+    return SETTLE;
+  leave_line<false>(r, r.node(c.node).line(), id);
+  r.core.stations[s].queued--;
+  r.core.stations[s].present--;
+  c.activity = MOVING;
+  return refusal;
+}
