@@ -61,3 +61,80 @@ def test_one_whose_own_arrival_shuts_the_gate_does_not_wait_where_there_is_no_ro
     desk = {"trace": {"arrivals": [1, 2, 3]}, "service": 5, "servers": 9, "waiting_room": 0}
     made = model({"desk": desk | {"start_when": "present('desk') <= 2"}})
     assert times(made, backend, "desk", "outcome") == ["served", "served", "lost"]
+
+
+def clinic(treat=None, **routine):
+    """One doctor. The urgent patient has two steps of 5, and each of two routine ones takes 30."""
+    doctor = {"needs": {"doctor": 1}}
+    stations = {
+        "assess": doctor | {"service": 5, "routing": "treat", "classes": {"urgent": {"initial": 1}}},
+        "treat": doctor | {"service": 5} | (treat or {}),
+        "clinic": doctor | {"service": 30, "classes": {"routine": {"initial": 2}}} | routine,
+    }
+    return {"stations": stations, "classes": {"urgent": {"priority": 1}, "routine": {"priority": 2}}}
+
+
+ONE_DOCTOR = {"doctor": {"size": 1}}
+
+
+@pytest.mark.parametrize("treat", [{}, {"patience": 0}, {"waiting_room": 0, "when_full": "lose"}, {"balking": [1]}])
+def test_an_urgent_patient_keeps_the_doctor_between_two_steps(backend, treat):
+    made = model(**clinic(treat), pools=ONE_DOCTOR)
+    assert times(made, backend, "treat") == [5]
+    assert times(made, backend, "clinic") == [10, 40]
+
+
+@pytest.mark.parametrize("between", [{}, {"service": 0}])
+def test_the_doctor_also_waits_for_one_who_passes_a_junction(backend, between):
+    keys = clinic()
+    keys["stations"]["assess"]["routing"] = "corridor"
+    keys["stations"]["corridor"] = {"routing": "treat"} | between
+    assert times(model(**keys, pools=ONE_DOCTOR), backend, "treat") == [5]
+
+
+def test_a_mover_who_is_outranked_waits_or_finds_no_room(backend):
+    pools = {"doctor": {"size": 1, "serves": ["clinic"]}}
+    assert times(model(**clinic(), pools=pools), backend, "treat") == [65]
+    no_room = clinic({"waiting_room": 0, "when_full": "lose"})
+    assert times(model(**no_room, pools=pools), backend, "treat", "outcome") == ["lost"]
+
+
+def test_one_whose_patience_ends_at_a_hand_over_is_served_only_if_its_turn_has_come(backend):
+    outranked = model(**clinic(patience=5), pools=ONE_DOCTOR)
+    assert times(outranked, backend, "clinic", "outcome") == ["abandoned", "abandoned"]
+    first = model(**clinic(patience=5), pools={"doctor": {"size": 1, "serves": ["clinic"]}})
+    assert times(first, backend, "clinic", "outcome") == ["served", "abandoned"]
+
+
+def test_two_steps_with_one_nurse_are_one_erlang_service():
+    step = {"service": exp(1), "needs": {"nurse": 1}}
+    stations = {"first": step | {"arrival_rate": 0.25, "routing": "second"}, "second": step}
+    pools = {"nurse": {"size": 1, "serves": ["second", "first"]}}
+    result = simulate(model(stations, pools=pools, horizon=5000, warmup=500), 400)
+    assert_metrics(result, {"system.mean_sojourn": 2 + 0.25 * 6 / (2 * 0.5)})  # Pollaczek and Khinchine
+    assert value(result, "stations.second.mean_wait") == 0
+
+
+@pytest.mark.parametrize("needs", [{}, {"needs": {"tools": 1}}])
+def test_a_station_gives_its_own_server_to_the_line_before_anyone_comes_back(backend, needs):
+    again = {"initial": 2, "routing": {"set": {"class": "back"}, "to": "desk"}}
+    desk = {"servers": 1, "service": 2, "discipline": "priority", "classes": {"new": again}} | needs
+    top = {"classes": {"new": {"priority": 2}, "back": {"priority": 1}}, "pools": {"tools": {"size": 5}}}
+    assert times(model({"desk": desk}, **top), backend, "desk") == [0, 4, 2, 6]
+
+
+def test_a_mover_takes_its_first_choice_of_units_when_they_have_just_fallen_free(backend):
+    either = {"service": 1, "needs": [{"own": 1}, {"hired": 1}]}
+    stations = {"a": either | {"initial": 1, "routing": "b"}, "b": either}
+    result = simulate(model(stations, pools={"own": {"size": 1}, "hired": {"size": 1}}), backend=backend)
+    assert value(result, "pools.hired.mean_busy") == 0
+
+
+def test_a_repair_does_not_take_the_unit_before_the_mover_is_in_line(backend):
+    # The machine fails at 1, while the fitter is at the first of two steps, which come first in `serves`.
+    step = {"service": 5, "needs": {"fitter": 1}}
+    machine = {"initial": 1, "service": 1.5, "breakdowns": {"uptime": 1, "repair": 20, "needs": {"fitter": 1}}}
+    stations = {"first": step | {"initial": 1, "routing": "second"}, "second": step, "machine": machine}
+    made = model(stations, pools={"fitter": {"size": 1, "serves": ["second"]}})
+    assert times(made, backend, "second") == [5]
+    assert times(made, backend, "machine", "left") == [30.5]

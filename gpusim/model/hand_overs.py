@@ -4,13 +4,22 @@ The engines take extra steps only there, and a stored run predates a correction 
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
-from gpusim.model.names import FIRST_IN_LINE, MEASURED, WATCHED, Sight, formulas_of
+from gpusim.model.names import FIRST_IN_LINE, MEASURED, WATCHED, formulas_of
+from gpusim.model.network import Key, Node, blocking_stations, reached
 from gpusim.model.parts import Station
+from gpusim.model.pools import Amounts, alternatives_of
 
+STATE = ("present", "waiting", "busy", "free")
 BETWEEN_INSTANTS = (MEASURED["time"], MEASURED["replication"])  # these measures never see anyone on the move
+
+
+class Lookup(NamedTuple):
+    function: str
+    name: str
 
 
 def is_dispatched(station: Station) -> bool:
@@ -19,15 +28,30 @@ def is_dispatched(station: Station) -> bool:
     return station.is_gated or has_crew or isinstance(station.servers, Formula)
 
 
+def _goals_of(node: Node) -> list[Key]:
+    return [goal for way in node.branches for goal in way.goals]
+
+
+def _pools_in(needs: Amounts | tuple[Amounts, ...] | None) -> set[str]:
+    return {pool for amounts in alternatives_of(needs) for pool in amounts}
+
+
+def _has_fixed_times(node: Node) -> bool:
+    """Whether some length of a visit there has a chance above 0, as a constant, a recorded one or a junction's has."""
+    flow = node.flow
+    times = [time for time in (flow.service, flow.patience, flow.timeout) if time is not None]
+    return flow.service is None or any(isinstance(time, Formula) or len(time.law.values) for time in times)
+
+
 class HandOvers:
     def __init__(self, model: Model) -> None:
         self.model = model
 
     @cached_property
-    def _lookups(self) -> list[tuple[str, str, Sight]]:
+    def _lookups(self) -> list[Lookup]:
         """Each use of a function such as `present('oven')` that is worked out within an instant."""
         return [
-            (*leaf.value, sight)
+            Lookup(*leaf.value)
             for _, formula, sight in formulas_of(self.model)
             for leaf in formula.tree.leaves()
             if leaf.operation == "call" and sight not in BETWEEN_INSTANTS
@@ -35,17 +59,76 @@ class HandOvers:
 
     def read_by(self, function: str) -> set[str]:
         """The names that formulas give to this function."""
-        return {name for used, name, _ in self._lookups if used == function}
+        return {lookup.name for lookup in self._lookups if lookup.function == function}
 
     @cached_property
     def _has_watchers(self) -> bool:
         return any(sight in (WATCHED, FIRST_IN_LINE) for _, _, sight in formulas_of(self.model))
 
+    @cached_property
+    def _formulas_see_the_order(self) -> bool:
+        """Whether a formula can tell which of a start and an arrival came first."""
+        return bool(self.model.variables) or any(lookup.function in STATE for lookup in self._lookups)
+
+    def _reached_at_once(self, origin: Node) -> list[Node]:
+        """The nodes that one who leaves `origin` may get to at the same instant."""
+        nodes = self.model.traffic.nodes
+
+        def onward(key: Key) -> list[Key]:
+            passes = _has_fixed_times(nodes[key])
+            return [goal for way in nodes[key].branches if passes or way.exit == "if_full" for goal in way.goals]
+
+        return [nodes[key] for key in reached(_goals_of(origin), onward)]
+
+    def _rivals(self, pools: set[str]) -> set[str]:
+        """These pools, and all that share a line with them, directly or through others."""
+        together = [_pools_in(node.flow.needs) for node in self.model.nodes]
+        together += [_pools_in(s.breakdowns.needs) for s in self.model.stations.values() if s.breakdowns]
+        rivals = set(pools)
+        while linked := [group for group in together if group & rivals and group - rivals]:
+            rivals = rivals.union(*linked)
+        return rivals
+
+    def _frees_contested_units(self, node: Node) -> bool:
+        freed = _pools_in(node.flow.needs) - set(node.flow.keep or ()) | set(node.flow.release or ())
+        if not freed:
+            return False
+        if _has_fixed_times(node):  # then anyone else may move at the same instant
+            return True
+        rivals = self._rivals(freed)
+        stations = {goal.station for goal in self._reached_at_once(node)}
+        return any(_pools_in(other.flow.needs) & rivals for other in self.model.nodes if other.station in stations)
+
+    @cached_property
+    def are_units_contested(self) -> bool:
+        """Whether it can matter that units which fall free wait for those who move at that instant.
+
+        Events that coincide by mere chance, among times that are all continuous, are left out.
+        """
+        model = self.model
+        goals = {station for node in model.nodes for station, _ in _goals_of(node)}
+        if not goals or not any(station.has_needs for station in model.stations.values()):
+            return False
+        if self._formulas_see_the_order:
+            return True
+        if not any(model.stations[name].has_needs for name in goals):
+            return False
+        forks = any(way.forks for node in model.nodes for way in node.branches)
+        several_move_at_once = forks or bool(blocking_stations(model.nodes, model.stations))
+        return several_move_at_once or any(map(self._frees_contested_units, model.nodes))
+
+    def awaits_movers(self, name: str) -> bool:
+        """Whether its starts may have to wait for those who move at that instant."""
+        return self.model.stations[name].has_needs and self.are_units_contested
+
     def admits_provisionally(self, name: str) -> bool:
         """Whether an arrival there may have to join the line before it is known to wait, and that could show."""
         station = self.model.stations[name]
-        if not is_dispatched(station) or station.discipline == "processor_sharing" or not self._has_watchers:
+        if not is_dispatched(station) or station.discipline == "processor_sharing":
             return False
+        is_seen = name in self.read_by("waiting")
         may_refuse = station.waiting_room is not None or station.may_balk
+        if self.awaits_movers(name):
+            return is_seen or may_refuse
         changes_the_state = bool(station.on_arrival) or name in self.read_by("present")
-        return name in self.read_by("waiting") or (may_refuse and changes_the_state)
+        return self._has_watchers and (is_seen or (may_refuse and changes_the_state))

@@ -106,6 +106,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "has_needs": station.has_needs,
         "gated": station.is_gated,
         "managed": is_dispatched(station),
+        "awaits_movers": draft.hand_overs.awaits_movers(name),
         "provisional": draft.hand_overs.admits_provisionally(name),
         "paced": station.speed is not None or station.discipline == "processor_sharing",
         "measured": any(measure.at == name for measure in draft.model.measures.values()),

@@ -5,6 +5,7 @@
 // decides.
 #pragma once
 #include "events/draws.h"
+#include "events/hand_over.h"
 #include "events/room.h"
 
 // A time that the arrival draws by its number. One that is drawn late may no longer be on the node's page.
@@ -68,13 +69,18 @@ template <bool IS_LATE> INLINE void start_patience(Sight &x, Customer &c, Serial
     set_alarm<false>(r, x.id, c, gives_up, ABANDON);
 }
 
-// A place that was kept for it stays so until it is decided on.
+// Those that need not wait for the starts. No start frees a place where places are counted in all.
+INLINE Risks risks_of_provisional(const Replication &r, Index s, Risks risks) {
+  return {risks.of_loss && r.station(s).places_in_all(), false};
+}
+
+// A place to wait in that was kept for it stays so until it is decided on.
 INLINE void make_provisional(Replication &r, Index id, Customer &c, Index s, Risks risks) {
   c.is_provisional = true;
-  c.risks_loss = risks.of_loss;
+  c.keeps_place = !risks.of_loss && !r.station(s).places_in_all();
   c.risks_balking = risks.of_balking;
   r.core.stations[s].provisional++;
-  r.core.stations[s].reserved += !risks.of_loss;
+  r.core.stations[s].reserved += c.keeps_place;
   set_heap_timer(r, {r.now, CONFIRM, id}, place_of(r, c));
   c.flags |= TIMED;
 }
@@ -83,7 +89,7 @@ INLINE void make_provisional(Replication &r, Index id, Customer &c, Index s, Ris
 template <class Decide> INLINE void end_provisional(Replication &r, Customer &c, Index s, Decide decide) {
   const StationState state = r.core.stations[s];
   const int provisional = state.provisional;
-  state.reserved -= !c.risks_loss;
+  state.reserved -= c.keeps_place;
   state.provisional = 0;
   state.queued -= provisional;
   state.present -= provisional;
@@ -107,7 +113,7 @@ INLINE Phase confirm(Replication &r, Index id, Customer &c) {
   Sight x(r, s, id, c);
   Phase refusal = NO_PHASE;
   end_provisional(r, c, s, [&] {
-    refusal = refusal_of(x, r.node(c.node), c.number, {c.risks_loss != 0, c.risks_balking != 0}, false);
+    refusal = refusal_of(x, r.node(c.node), c.number, {!c.keeps_place, c.risks_balking != 0}, false);
     if (refusal != NO_PHASE)
       return;
     admit<true>(x, c, c.number);

@@ -91,16 +91,17 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
 
   Sight x(r, s, id, c);
   work_out_amounts(x, r.line(node.line()));
-  const int alternative = r.is_sharing(s) ? 0 : immediate_start(r, c.node, id, true);
+  const int alternative = r.is_sharing(s) ? 0 : is_closed(r, s) ? NO_FIT : immediate_start(r, c.node, id, true);
   const bool at_once = alternative != NO_FIT;
   const Risks risks{!has_place, phase != INITIAL};
-  const Phase refusal = together([&] { return refusal_of(x, node, number, risks, at_once); });
+  // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
+  const bool is_direct = at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s));
+  const bool is_provisional = r.admits_provisionally(s) && (is_closed(r, s) || (at_once && !is_direct));
+  const Risks present_risks = is_provisional ? risks_of_provisional(r, s, risks) : risks;
+  const Phase refusal = together([&] { return refusal_of(x, node, number, present_risks, at_once); });
   if (refusal != NO_PHASE)
     return refusal;
 
-  // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
-  const bool is_direct = at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s));
-  const bool is_provisional = at_once && !is_direct && r.admits_provisionally(s);
   if (!is_provisional)
     admit<false>(x, c, number);
   if (is_direct) {
@@ -118,7 +119,7 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
     if (is_provisional)
       make_provisional(r, id, c, s, risks);
     const bool may_pass_the_first = HAS_AMOUNTS || HAS_START_WHEN || r.watches(); // otherwise it needs the same
-    if (r.is_preemptive(s) || (r.is_managed(s) && may_pass_the_first)) {
+    if (r.is_preemptive(s) || (r.is_managed(s) && may_pass_the_first) || is_closed(r, s)) {
       note_opening(r, s);
       return SETTLE;
     }
@@ -126,5 +127,5 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   }
   if (has_place && r.is_gated(s)) // the next who is blocked on it may fit too
     note_opening(r, s);
-  return r.watches() || r.is_unsettled ? SETTLE : NO_PHASE;
+  return r.watches() || r.is_unsettled || is_handing_over(r) ? SETTLE : NO_PHASE;
 }

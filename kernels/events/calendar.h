@@ -26,6 +26,7 @@ INLINE void clear_calendar(Replication &r) {
 }
 
 INLINE u64 tie_of(Timer timer, u64 place) { return (u64)timer.phase << 58 | place; }
+INLINE Phase phase_in_heap(const Replication &r, Index owner) { return (Phase)(timers(r)[owner].tie >> 58); }
 
 INLINE void set_heap_timer(Replication &r, Timer timer, u64 place, u32 copy = 0) {
   if (RARELY(timer.time >= NEVER))
@@ -116,7 +117,7 @@ INLINE Timer take_heap_timer(Replication &r) {
   }
   if (r.heap == NOBODY)
     return {NEVER, NO_PHASE, NOBODY};
-  const Timer timer{r.heap_time, (Phase)(timers(r)[r.heap].tie >> 58), r.heap};
+  const Timer timer{r.heap_time, phase_in_heap(r, r.heap), r.heap};
   cancel_heap_timer(r, timer.owner);
   return timer;
 }

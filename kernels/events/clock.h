@@ -1,6 +1,7 @@
 // Moving the clock to the next event, and what lies between events: observations, the window's edges and intervals.
 #pragma once
 #include "events/following.h"
+#include "events/hand_over.h"
 #include "events/observations.h"
 #include "events/sources.h"
 
@@ -52,7 +53,7 @@ INLINE bool catch_up(Replication &r, Timer timer) {
   }
   // A sequel is not asked: it is usually part of the event before it, and must not differ when it is not.
   const bool is_sequel = timer.phase == TRANSFER || timer.phase == START || (HAS_PROVISIONAL && timer.phase == CONFIRM);
-  if (timer.time <= r.horizon || is_sequel)
+  if (timer.time <= r.horizon || is_sequel || is_handing_over(r))
     return true;
   if (HAS_END_MEASURES && r.ledger.fewest == NEVER && !r.closes()) {
     move_clock(r, r.horizon);

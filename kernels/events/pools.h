@@ -40,6 +40,10 @@ INLINE void use_units(Replication &r, Index p, int amount) {
 }
 INLINE void give_back(Replication &r, Index p, int amount) {
   use_units(r, p, -amount);
+  if (r.hands_over() && amount > 0) {
+    r.core.pools[p].fallen += amount;
+    r.hand_over = greater<int>(r.hand_over, DUE);
+  }
   unthwart_users(r, p);
   r.is_unsettled = true;
 }

@@ -29,6 +29,9 @@ enum Phase {
 
 enum Activity { ABSENT, MOVING, FORKED, IN_ORBIT, WAITING, IN_SERVICE, SHARING, BLOCKED, DOWN, AWAITING_CREW };
 
+// The stages of a hand-over: see hand_over.h.
+enum HandOver { NO_HAND_OVER, DUE, OPENING, CLOSED };
+
 // A flag that the model has no use for is 0, and so costs nothing to set.
 enum Flag {
   FOLLOWED = 1,                // its journey
@@ -123,6 +126,7 @@ struct Replication : Progress {
   INLINE bool has_system() const { return HAS_SYSTEM && h.system(); }
   INLINE bool defers() const { return HAS_DEFERRING && h.defers(); }
   INLINE bool feeds_forward() const { return HAS_FEED_FORWARD && h.feeds_forward(); }
+  INLINE bool hands_over() const { return HAS_HAND_OVERS && h.hands_over(); }
   INLINE bool watches() const { return HAS_WATCHING && h.watches(); }
   INLINE bool closes() const { return HAS_CLOSING && h.closing(); }
   INLINE bool counts(Counting counting) const { return (HAS_COUNTING ? h.counting() : (int)BY_ARRIVAL) == counting; }

@@ -85,6 +85,8 @@ INLINE Start best_start(Replication &r) {
     HeapNode best_claim{FOREVER};
     each_hopeful_line(r, [&](Index l) {
       const Index s = r.line(l).station();
+      if (is_closed(r, s) || (HAS_CREWS && r.hand_over == CLOSED && l == r.station(s).crew_line()))
+        return;
       const Start start = managed_start(r, s, l);
       if (start.id == NOBODY) {
         if (!HAS_START_WHEN && !r.watches() && r.station(s).has_needs()) // formulas may change their minds at any time
@@ -123,6 +125,12 @@ INLINE Start next_start(Replication &r) {
   return best_start(r);
 }
 
+// Whether the start has to wait for those who are on the move.
+INLINE bool depends_on_movers(const Replication &r, const Start &start) {
+  return HAS_HAND_OVERS && r.hand_over == OPENING &&
+         takes_fallen_units(r, r.line(start.line), start.id, start.alternative);
+}
+
 INLINE void begin(Replication &r, const Start &start) {
   const Index s = start.station;
   if (HAS_PREEMPTION && start.victim != NOBODY)
@@ -152,6 +160,8 @@ INLINE void refresh_watched(Replication &r) {
   for (int i = 0; i < r.h.watched(); i++) {
     const Index s = r.watched(i).station();
     const StationState state = r.core.stations[s];
+    if (is_closed(r, s))
+      continue;
     note_level(r, s);
     if (const Index id = state.first_blocked; HAS_BLOCKING && r.is_gated(s) && id != NOBODY)
       if (const Customer &c = r.records[id].customer; !must_wait_for_room(r, id, c.goal, r.station_of(c)))
@@ -179,20 +189,32 @@ INLINE void resume_starts(Replication &r) {
   r.pending_end = r.h.stations();
 }
 
-// After an event of this phase. Where the order could matter, starts wait for all else that ends at this instant.
-INLINE void make_starts(Replication &r, Phase phase) {
-  if (r.defers() && RARELY(phase < START && r.is_crowded()))
-    return defer_starts(r);
-  r.is_unsettled = r.is_unsettled || r.watches();
+INLINE void start_all_who_can(Replication &r) {
   ROLLED while (!(MAY_FAIL_HALFWAY && r.failed)) {
     const Start start = next_start(r);
     if (start.id == NOBODY)
       break;
-    begin(r, start);
+    if (depends_on_movers(r, start))
+      close_for_movers(r);
+    else
+      begin(r, start);
     if (!MAY_START_SEVERAL)
       break;
   }
+  close_for_movers(r);
   if (HAS_DEFERRING && (HAS_LEVEL || HAS_BLOCKING || HAS_SPEED || HAS_RATE_FORMULAS) && r.is_unsettled)
     refresh_watched(r);
   r.is_unsettled = false;
+}
+
+// After an event of this phase. Where the order could matter, starts wait for all else that ends at this instant.
+// `has_mover` says that the customer in hand is on its way to a station.
+INLINE void make_starts(Replication &r, Phase phase, bool has_mover) {
+  if (r.defers() && RARELY(phase < START && r.is_crowded()))
+    return defer_starts(r);
+  r.is_unsettled = r.is_unsettled || r.watches();
+  open_or_end_hand_over(r, has_mover);
+  ROLLED do start_all_who_can(r);
+  while (RARELY(ends_hand_over(r, has_mover)))
+    ;
 }

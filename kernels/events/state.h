@@ -36,7 +36,7 @@ struct alignas(16) Customer {
   u8 flags;
   ONLY(HAS_JUNCTIONS, HAS_FORKS) u8 outcome; // of its last visit that was not to a junction
   ONLY(HAS_PROVISIONAL) u8 is_provisional;   // see admission.h
-  ONLY(HAS_PROVISIONAL) u8 risks_loss;
+  ONLY(HAS_PROVISIONAL) u8 keeps_place;
   ONLY(HAS_PROVISIONAL) u8 risks_balking;
 };
 
@@ -147,6 +147,7 @@ COLUMNS(POOLS) struct PoolState {
   ONLY(HAS_POOLS) i64 since;
   ONLY(HAS_POOLS) int size;
   ONLY(HAS_POOLS) int busy;
+  ONLY(HAS_HAND_OVERS) int fallen; // free since this instant, and not yet given out
   ONLY(HAS_POOL_SHIFTS) int shift;
   ONLY(HAS_SERVES) int best_rank;
 };
@@ -247,6 +248,8 @@ struct Progress {
   ONLY(HAS_CARRYING, HAS_FEED_FORWARD) u64 carried; // the tags of up to two steps that come next, with no timer
   ONLY(HAS_DEFERRING) u8 is_unsettled;              // a managed station may be able to start someone
   ONLY(HAS_DEFERRING) u8 is_deferred;
+  ONLY(HAS_HAND_OVERS) int postponed; // the first timer that waits for the end of the hand-over
+  ONLY(HAS_HAND_OVERS) u8 hand_over;
   u8 is_running;
 };
 

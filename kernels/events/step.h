@@ -62,7 +62,7 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   if (!only_arrives) {
     if (STARTS_SEE_MOVERS && fate == MOVES)
       note_on_the_way(r, c, 1);
-    make_starts(r, phase);
+    make_starts(r, phase, fate == MOVES);
     if (fate == MOVES && RARELY(r.is_crowded())) {
       note_on_the_way(r, c, !STARTS_SEE_MOVERS);
       set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
@@ -85,6 +85,10 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
 
 // A CPU may have a copy of the step for each of the two usual events, in which much falls away.
 INLINE void step(Replication &r, Timer timer) {
+  if (RARELY(must_postpone(r, timer))) {
+    postpone(r, timer);
+    timer = {timer.time, SETTLE, NOBODY};
+  }
   const bool is_new = timer.phase == OUTSIDE || (HAS_INITIAL && timer.phase == INITIAL);
   if (STEP_COPIES >= 1 && timer.phase == OUTSIDE) {
     step(r, {timer.time, OUTSIDE, timer.owner}, true);

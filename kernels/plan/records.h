@@ -97,6 +97,7 @@ struct Header {
   SHAPE int system;        // whether the whole system is tallied apart from its one station
   SHAPE int defers;        // whether starts wait for all that ends at the same instant
   SHAPE int feeds_forward; // whether it is a plain line or tree in which some station blocks
+  SHAPE int hands_over;    // whether some station awaits movers: see kernels/events/hand_over.h
   SHAPE int watches;       // whether some formula follows the state
   SHAPE int closing;
   SHAPE int counting;
@@ -182,11 +183,12 @@ struct Station {
   SHAPE int blocks;
   SHAPE int junction;
   SHAPE int has_needs;
-  SHAPE int gated;       // a free server may not be enough to start
-  SHAPE int managed;     // its starts are weighed against other stations', whenever anything changes
-  SHAPE int provisional; // its arrivals may be: see kernels/events/admission.h
-  SHAPE int paced;       // its services run on a clock of their own
-  SHAPE int varies;      // its servers do
+  SHAPE int gated;         // a free server may not be enough to start
+  SHAPE int managed;       // its starts are weighed against other stations', whenever anything changes
+  SHAPE int awaits_movers; // in a hand-over
+  SHAPE int provisional;   // its arrivals may be: see kernels/events/admission.h
+  SHAPE int paced;         // its services run on a clock of their own
+  SHAPE int varies;        // its servers do
   SHAPE int measured;
   SHAPE int first_line; // they go by priority
   SHAPE int lines;

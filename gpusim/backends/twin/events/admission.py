@@ -73,11 +73,12 @@ class Admission:
             customer.timer = world.calendar.add(gives_up, Phase.ABANDON, customer.order, self.on_abandon, customer)
 
     def make_provisional(self, customer: Customer, risks: Risks) -> None:
-        """A place that was kept for it stays so until it is decided on."""
+        """A place to wait in that was kept for it stays so until it is decided on."""
         world, station = self.world, customer.node.station
-        customer.provisional = risks
+        keeps_place = not risks.of_loss and not station.spec.places_in_all
+        customer.provisional = Risks(not keeps_place, risks.of_balking)
         station.provisional += 1
-        station.reserved += not risks.of_loss
+        station.reserved += keeps_place
         customer.timer = world.calendar.add(world.now, Phase.CONFIRM, customer.order, self._confirm, customer)
 
     @contextmanager

@@ -38,6 +38,9 @@ class Calendar:
             heappop(self.events)
         return self.events[0] if self.events else NO_EVENT
 
+    def put_back(self, event: Event) -> None:
+        heappush(self.events, event)
+
     def remove_first(self) -> None:
         heappop(self.events)
 

@@ -3,13 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Callable
 
+from gpusim.backends.twin.events import hand_over
 from gpusim.backends.twin.events.books import Books, Totals
 from gpusim.backends.twin.events.calendar import ACTION, NO_EVENT, PHASE, SUBJECT, TIME, Event, Phase
 from gpusim.backends.twin.events.following import Follower, explain_the_unfinished
 from gpusim.backends.twin.events.formulas import Formulas, Sight
 from gpusim.backends.twin.events.sources import Source
 from gpusim.backends.twin.events.visits import Visits
-from gpusim.backends.twin.events.world import AWAY, Activity, Customer, Pool, Station, World
+from gpusim.backends.twin.events.world import AWAY, Activity, Customer, Pool, Stage, Station, World
 from gpusim.tally.headers import NEVER, K
 
 EVENTS_BETWEEN_LOOKS = 500
@@ -89,7 +90,11 @@ class Replication:
             self._observe()
         while spec.cut == K.BATCHES and books.cut_at + spec.batch_length < min(time, spec.horizon):
             books.cut(books.cut_at + spec.batch_length)
-        if time <= spec.horizon or event[PHASE] in (Phase.TRANSFER, Phase.CONFIRM):
+        if (
+            time <= spec.horizon
+            or event[PHASE] in (Phase.TRANSFER, Phase.CONFIRM)
+            or self.world.hand_over >= Stage.OPENING
+        ):
             return True
         if not self.follower:
             self.follower = Follower(self.world)
@@ -105,8 +110,15 @@ class Replication:
             following = world.calendar.first()
             if following[TIME] == world.now and following[PHASE] <= Phase.START:
                 return
+        hand_over.end_if_over(world)
+        hand_over.open_if_due(world)
+        self._make_starts()
+        if hand_over.end_if_over(world):  # a start has cancelled the last move that was due
+            self._make_starts()
+
+    def _make_starts(self) -> None:
         self.visits.starts.make_all()
-        for source in self.watched_sources if not world.is_stopped else ():
+        for source in self.watched_sources if not self.world.is_stopped else ():
             source.refresh_rate()
 
     def _close_out(self, customer: Customer) -> None:
@@ -154,8 +166,11 @@ class Replication:
             calendar.remove_first()
             if event[TIME] > world.now:
                 self._move_clock(event[TIME])
-            action, event[ACTION] = event[ACTION], None
-            action(event[SUBJECT])
+            if world.hand_over and hand_over.must_postpone(world, event):
+                world.postponed.append(event)
+            else:
+                action, event[ACTION] = event[ACTION], None
+                action(event[SUBJECT])
             if world.openings or self.spec.defers:
                 self._settle(event[PHASE])
             if (events := events + 1) % EVENTS_BETWEEN_LOOKS == 0:

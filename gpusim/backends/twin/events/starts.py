@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from gpusim.backends.twin.events import lines, units
+from gpusim.backends.twin.events import hand_over, lines, units
 from gpusim.backends.twin.events.calendar import cancel
 from gpusim.backends.twin.events.formulas import Sight
 from gpusim.backends.twin.events.servers import Servers, is_sharing
-from gpusim.backends.twin.events.world import Customer, Line, Node, Station
+from gpusim.backends.twin.events.world import Customer, Line, Node, Stage, Station
 
 
 class Start(NamedTuple):
@@ -85,17 +85,26 @@ class Starts:
         ):
             yield start
         served = station.lines if station.spec.has_needs and station.busy < station.servers else []
-        for line in [*served, station.crew_line]:
+        crew_line = None if self.world.hand_over == Stage.CLOSED else station.crew_line
+        for line in [*served, crew_line]:
             if line and line.length:
                 customer = lines.first_in(self.world, line)
                 needs = units.first_free(self.world, line, customer)
                 if needs is not None and (line is station.crew_line or self._is_allowed(station, customer)):
                     yield Start(customer, line, needs)
 
+    def _open_stations(self) -> list[Station]:
+        """Those that are watched, and are not closed for a hand-over."""
+        return [station for station in self.world.watched if not hand_over.is_closed(self.world, station)]
+
+    def _depends_on_movers(self, start: Start) -> bool:
+        world = self.world
+        return world.hand_over == Stage.OPENING and hand_over.takes_fallen_units(world, start.customer, start.needs)
+
     def _best(self) -> Start | None:
         """By the pools' `serves`, then by priority, and then by the longest wait."""
         starts = [
-            start for station in self.world.watched if station.spec.managed for start in self._candidates(station)
+            start for station in self._open_stations() if station.spec.managed for start in self._candidates(station)
         ]
         ranks = [(need.pool, need.rank) for start in starts for need in start.needs]
 
@@ -146,6 +155,10 @@ class Starts:
             self.refresh_staff()
             if not (start := self._best()):
                 break
-            self._begin(start)
-        for station in world.watched:
+            if self._depends_on_movers(start):
+                hand_over.close(world)
+            else:
+                self._begin(start)
+        hand_over.close(world)
+        for station in self._open_stations():
             self._refresh(station)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gpusim.backends.twin.events.books import Books
-from gpusim.backends.twin.events.world import Customer, Line, Units, World, amount_of
+from gpusim.backends.twin.events.world import Customer, Line, Stage, Units, World, amount_of
 
 
 def first_fit(line: Line, customer: Customer, has: Callable[[int, int], bool], has_arrived: bool) -> list[Any] | None:
@@ -25,6 +25,14 @@ def use(books: Books, number: int, amount: int) -> None:
     pool.busy += amount
 
 
+def give_back(books: Books, number: int, amount: int) -> None:
+    world = books.world
+    use(books, number, -amount)
+    if world.spec.hands_over and amount:
+        world.pools[number].fallen += amount
+        world.hand_over = max(world.hand_over, Stage.DUE)
+
+
 def take(books: Books, customer: Customer, needs: list[Any]) -> None:
     for need in needs:
         use(books, need.pool, amount_of(customer, need))
@@ -35,13 +43,13 @@ def put_down(books: Books, customer: Customer, needs: list[Any]) -> None:
         if need.keep:
             hand_over({need.pool: amount_of(customer, need)}, customer.kept)
         else:
-            use(books, need.pool, -amount_of(customer, need))
+            give_back(books, need.pool, amount_of(customer, need))
 
 
 def release(books: Books, units: Units, pools: list[int] | None = None) -> None:
     """Those of some pools, or all."""
     for pool in list(units) if pools is None else pools:
-        use(books, pool, -units.pop(pool, 0))
+        give_back(books, pool, units.pop(pool, 0))
 
 
 def hand_over(units: Units, to: Units) -> None:

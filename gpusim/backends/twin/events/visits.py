@@ -1,7 +1,7 @@
 """A visit to a station, from the arrival to each way out."""
 
 from gpusim.backends.backend import explosion
-from gpusim.backends.twin.events import families, lines, units
+from gpusim.backends.twin.events import families, hand_over, lines, units
 from gpusim.backends.twin.events.admission import Admission
 from gpusim.backends.twin.events.books import REFUSED, Books
 from gpusim.backends.twin.events.calendar import Phase, cancel
@@ -81,14 +81,19 @@ class Visits:
         """The arrival starts, joins the line, or is refused."""
         customer = sight.customer
         station = customer.node.station
-        at_once = is_sharing(station) or self.starts.at_once(customer.node, customer)
+        is_closed = hand_over.is_closed(self.world, station)
+        at_once = is_sharing(station) or (not is_closed and self.starts.at_once(customer.node, customer))
         # Where formulas follow the state, the line decides even for one who could start: arriving changes it.
         line_decides = self.world.spec.watches and station.spec.managed and not is_sharing(station)
-        if (refusal := self.admission.refusal(sight, risks, at_once)) is not None:
+        is_provisional = station.spec.provisional and (is_closed or (at_once and line_decides))
+        # A provisional arrival is refused now only where places are counted in all, since no start frees one of those.
+        present_risks = Risks(risks.of_loss and station.spec.places_in_all, False) if is_provisional else risks
+        refusal = self.admission.refusal(sight, present_risks, at_once)
+        if refusal is not None:
             self._pass_on(customer, refusal)
         elif at_once and not line_decides:
             self._start_at_once(sight)
-        elif at_once and station.spec.provisional:
+        elif is_provisional:
             self._stand_in_line(sight)
             self.admission.make_provisional(customer, risks)
         else:

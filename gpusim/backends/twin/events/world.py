@@ -17,6 +17,12 @@ class Activity:
     MOVING, FORKED, IN_ORBIT, WAITING, IN_SERVICE, SHARING, BLOCKED, DOWN, AWAITING_CREW = range(9)
 
 
+class Stage:
+    """Of a hand-over: see hand_over.py."""
+
+    NONE, DUE, OPENING, CLOSED = range(4)
+
+
 AWAY = (Activity.MOVING, Activity.FORKED, Activity.IN_ORBIT)  # from every station
 Units = dict[int, int]  # by pool
 
@@ -110,6 +116,7 @@ class Pool:
     size: int
     shift: int
     busy: int = 0
+    fallen: int = 0  # free since this instant, and not yet given out
     since: int = 0
 
 
@@ -206,6 +213,8 @@ class World:
         self.openings: set[int] = set()  # stations that may have a server free for their line
         self.in_system = self.entered = self.outstanding = self.last_exit = self.copies = self.moves = 0
         self.interval = 0
+        self.hand_over = Stage.NONE
+        self.postponed: list[Event] = []  # until the hand-over ends
 
     def node_at(self, station: int, kind: int) -> Node:
         return self.nodes[self.spec.plan.numbers[self.spec.node_table + station * self.spec.classes + kind]]

@@ -1,0 +1,77 @@
+// A hand-over: units that fall free are given out after those who move at that instant have joined their next lines.
+//
+// It opens with the starts that do not depend on the movers, in the usual order. From the first start that does, the
+// stations that await movers are closed, until nothing more moves at this instant. Nobody gives up there meanwhile.
+#pragma once
+#include "events/calendar.h"
+#include "events/pools.h"
+
+INLINE bool is_handing_over(const Replication &r) { return HAS_HAND_OVERS && r.hand_over >= OPENING; }
+INLINE bool is_closed(const Replication &r, Index s) {
+  return HAS_HAND_OVERS && r.hand_over == CLOSED && r.station(s).awaits_movers();
+}
+
+// Whether an event that may move someone is still due at this instant.
+INLINE bool is_a_move_due(const Replication &r) { return r.is_crowded() && phase_in_heap(r, r.heap) <= TRANSFER; }
+
+// Whether a start with this alternative would take a unit that has just fallen free.
+INLINE bool takes_fallen_units(const Replication &r, LineView line, Index id, int alternative) {
+  bool takes = false;
+  each_need(r, line, alternative, [&](Index need) {
+    const PoolState pool = r.core.pools[r.need(need).pool()];
+    const int amount = amount_of(r, id, line, need);
+    takes |= amount > 0 && amount > pool.size - pool.busy - pool.fallen;
+  });
+  return takes;
+}
+
+// Whether this is the patience or the timeout of one who may yet get the units.
+INLINE bool must_postpone(const Replication &r, Timer timer) {
+  if (!HAS_LEAVERS || !is_handing_over(r) || (timer.phase != ABANDON && timer.phase != TIMEOUT))
+    return false;
+  const Customer &c = r.records[timer.owner].customer;
+  return c.activity == WAITING && is_closed(r, r.station_of(c));
+}
+
+// Postponed timers are linked through their heap nodes.
+INLINE void postpone(Replication &r, Timer timer) {
+  HeapNode &node = timers(r)[timer.owner];
+  node.tie = tie_of(timer, 0);
+  node.next = r.postponed;
+  r.postponed = timer.owner;
+}
+
+INLINE void end_hand_over(Replication &r) {
+  for (Index p = 0; HAS_POOLS && p < r.h.pools(); p++)
+    r.core.pools[p].fallen = 0;
+  r.hand_over = NO_HAND_OVER;
+  r.is_unsettled = true;
+  ROLLED while (HAS_LEAVERS && r.postponed != NOBODY) {
+    const Index id = r.postponed;
+    r.postponed = timers(r)[id].next;
+    set_heap_timer(r, {r.now, phase_in_heap(r, id), id}, place_of(r, r.records[id].customer));
+  }
+}
+
+// Before the starts. `has_mover` says that the customer in hand is on its way.
+INLINE void open_or_end_hand_over(Replication &r, bool has_mover) {
+  if (!HAS_HAND_OVERS || r.hand_over == NO_HAND_OVER)
+    return;
+  if (!has_mover && !is_a_move_due(r))
+    end_hand_over(r);
+  else if (r.hand_over == DUE)
+    r.hand_over = OPENING;
+}
+
+INLINE void close_for_movers(Replication &r) {
+  if (is_handing_over(r))
+    r.hand_over = CLOSED;
+}
+
+// After the starts, which may have cancelled the last move that was due. Returns whether that ends the hand-over.
+INLINE bool ends_hand_over(Replication &r, bool has_mover) {
+  if (!is_handing_over(r) || has_mover || is_a_move_due(r))
+    return false;
+  end_hand_over(r);
+  return true;
+}
