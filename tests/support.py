@@ -35,6 +35,17 @@ def one(horizon, top=None, **station):
     return gpusim.load_model({"horizon": horizon, "stations": {"s": station}, **(top or {})})
 
 
+def drained(stations, **top):
+    """A model that runs until everyone has left."""
+    return gpusim.load_model({"horizon": 100, "drain": True, "stations": stations} | top)
+
+
+def times(model, backend, station, column="started"):
+    """Of the visits to one station in one replication, in the order of the customers' numbers."""
+    log = gpusim.replay(model, 0, seed=1, backend=backend)
+    return log[log["station"] == station].sort_values(["customer", "arrived"])[column].tolist()
+
+
 def simulate(model, replications=1, seed=1, backend="native", **options):
     return gpusim.run(model, replications, seed=seed, backend=backend, **options)
 

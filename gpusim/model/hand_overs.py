@@ -46,6 +46,7 @@ def _has_fixed_times(node: Node) -> bool:
 class HandOvers:
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._blocking = blocking_stations(model.nodes, model.stations)
 
     @cached_property
     def _lookups(self) -> list[Lookup]:
@@ -114,8 +115,15 @@ class HandOvers:
         if not any(model.stations[name].has_needs for name in goals):
             return False
         forks = any(way.forks for node in model.nodes for way in node.branches)
-        several_move_at_once = forks or bool(blocking_stations(model.nodes, model.stations))
+        several_move_at_once = forks or bool(self._blocking)
         return several_move_at_once or any(map(self._frees_contested_units, model.nodes))
+
+    def is_foreseen(self, name: str) -> bool:
+        """Whether what a customer will need there is asked before it arrives, and is settled only by its arrival."""
+        station = self.model.stations[name]
+        amounts = [n for flow in station.flows for needs in alternatives_of(flow.needs) for n in needs.values()]
+        is_settled_late = bool(station.on_arrival) or any(isinstance(amount, Formula) for amount in amounts)
+        return is_settled_late and station.is_gated and name in self._blocking
 
     def awaits_movers(self, name: str) -> bool:
         """Whether its starts may have to wait for those who move at that instant."""

@@ -80,6 +80,7 @@ def _of_stations(arrays: Arrays) -> dict[str, Any]:
         "JUNCTIONS": stations["junction"],
         "MANAGED": stations["managed"],
         "PROVISIONAL": stations["provisional"],
+        "FORESIGHT": stations["is_foreseen"],
         "GATES": stations["gated"],
         "PRIORITIES": discipline >= K.PRIORITY,
         "PREEMPTION": discipline == K.PREEMPTIVE,

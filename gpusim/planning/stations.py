@@ -106,6 +106,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "has_needs": station.has_needs,
         "gated": station.is_gated,
         "managed": is_dispatched(station),
+        "is_foreseen": draft.hand_overs.is_foreseen(name),
         "awaits_movers": draft.hand_overs.awaits_movers(name),
         "provisional": draft.hand_overs.admits_provisionally(name),
         "paced": station.speed is not None or station.discipline == "processor_sharing",

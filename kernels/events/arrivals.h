@@ -43,12 +43,6 @@ INLINE Serial begin_visit(Replication &r, Index id, Customer &c, Index s, bool w
   return number;
 }
 
-INLINE void work_out_amounts(Sight &x, LineView line) {
-  for (int i = 0; HAS_AMOUNTS && i < line.needs(); i++)
-    if (const int formula = x.r.need(line.first_need() + i).formula(); formula >= 0)
-      x.r.belongings(x.id).amounts[i] = count_of<AMOUNT>(x, formula, 1e9);
-}
-
 // The value of `order_by`, as a whole number in the same order.
 INLINE i64 ranking_of(Sight &x) {
   const i64 bits = (i64)bits_of(value_of<RANKING>(x, x.r.station(x.here).order_by()) + 0.0);
@@ -91,12 +85,14 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
 
   Sight x(r, s, id, c);
   work_out_amounts(x, r.line(node.line()));
-  const int alternative = r.is_sharing(s) ? 0 : is_closed(r, s) ? NO_FIT : immediate_start(r, c.node, id, true);
+  const bool is_promised = has_place && was_promised_a_start(r, s);
+  const bool awaits_others = is_closed(r, s) && !is_promised;
+  const int alternative = r.is_sharing(s) ? 0 : awaits_others ? NO_FIT : immediate_start(r, c.node, id);
   const bool at_once = alternative != NO_FIT;
   const Risks risks{!has_place, phase != INITIAL};
   // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
-  const bool is_direct = at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s));
-  const bool is_provisional = r.admits_provisionally(s) && (is_closed(r, s) || (at_once && !is_direct));
+  const bool is_direct = at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s) || is_promised);
+  const bool is_provisional = r.admits_provisionally(s) && !is_direct && (at_once || is_closed(r, s));
   const Risks present_risks = is_provisional ? risks_of_provisional(r, s, risks) : risks;
   const Phase refusal = together([&] { return refusal_of(x, node, number, present_risks, at_once); });
   if (refusal != NO_PHASE)

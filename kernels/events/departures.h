@@ -125,7 +125,10 @@ INLINE bool tries_again(Replication &r, Index id, Customer &c) {
 // Sends the customer to its goal. `has_place` says that it would have waited for one there.
 INLINE Fate send_on(Replication &r, Index id, Customer &c, Outcome outcome, bool has_place, bool at_join) {
   if (HAS_ROUTING && c.goal >= 0) {
-    c.flags |= has_place && r.station(r.node(c.goal).station()).blocks() ? RESERVED : 0;
+    const Index to = r.node(c.goal).station();
+    c.flags |= has_place && r.station(to).blocks() ? RESERVED : 0;
+    if (c.flags & RESERVED && was_promised_a_start(r, to)) // nobody may take the units before it gets there
+      r.hand_over = CLOSED;
     return MOVES;
   }
   if (HAS_FORKS && c.goal < LEAVES && fork(r, id, c, r.rule(rule_of_fork(c.goal))))

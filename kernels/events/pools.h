@@ -5,17 +5,15 @@
 
 constexpr int NO_FIT = -1;
 
-// The first alternative of the line's needs for which `has(pool, amount)` holds throughout, or NO_FIT. The amounts that
-// a formula gives are not known before the customer has arrived, and count as 1 until then.
-template <class Has> INLINE int first_fit(const Replication &r, LineView line, Index id, bool has_arrived, Has has) {
+// The first alternative of the line's needs for which `has(pool, amount)` holds throughout, or NO_FIT.
+template <class Has> INLINE int first_fit(const Replication &r, LineView line, Index id, Has has) {
   int alternative = 0;
   bool fits = true;
   UNROLL for (int i = 0; i < HAS_POOLS * NEEDS; i++) {
     if (i == line.needs())
       break;
     const Index need = line.first_need() + i;
-    const bool is_known = has_arrived || r.need(need).formula() < 0;
-    const int amount = is_known ? amount_of(r, id, line, need) : 1;
+    const int amount = amount_of(r, id, line, need);
     fits &= amount == 0 || has(r.need(need).pool(), amount);
     if (r.need(need).last()) {
       if (fits)
@@ -27,8 +25,8 @@ template <class Has> INLINE int first_fit(const Replication &r, LineView line, I
   return alternative == 0 ? 0 : NO_FIT;
 }
 
-INLINE int first_free(const Replication &r, LineView line, Index id, bool has_arrived = true) {
-  return first_fit(r, line, id, has_arrived,
+INLINE int first_free(const Replication &r, LineView line, Index id) {
+  return first_fit(r, line, id,
                    [&](Index p, int amount) { return amount <= r.core.pools[p].size - r.core.pools[p].busy; });
 }
 

@@ -1,5 +1,6 @@
 // Whether a station has a server, or a place, for one more.
 #pragma once
+#include "events/foresight.h"
 #include "events/servers.h"
 
 INLINE bool may_start(Replication &r, Index s, Index id) {
@@ -11,7 +12,7 @@ INLINE bool may_start(Replication &r, Index s, Index id) {
 
 // The alternative with which a customer of node n would start at once, or NO_FIT. `leaving` is 1 for one who would
 // give up a server there to come back.
-INLINE int immediate_start(Replication &r, Index n, Index id, bool has_arrived, int leaving = 0) {
+INLINE int immediate_start(Replication &r, Index n, Index id, int leaving = 0) {
   const Index s = r.node(n).station(), l = r.node(n).line();
   const StationState state = r.core.stations[s];
   if (state.busy - leaving >= state.servers)
@@ -19,7 +20,7 @@ INLINE int immediate_start(Replication &r, Index n, Index id, bool has_arrived, 
   if (!r.is_managed(s))
     return 0;
   const bool is_first = r.station(s).has_needs() ? is_empty(r, l) : state.queued == 0;
-  const int alternative = is_first ? first_free(r, r.line(l), id, has_arrived) : NO_FIT;
+  const int alternative = is_first ? first_free(r, r.line(l), id) : NO_FIT;
   return alternative != NO_FIT && may_start(r, s, id) ? alternative : NO_FIT;
 }
 
@@ -49,7 +50,16 @@ INLINE bool is_full(const Replication &r, Index s, int leaving, bool at_once) {
 INLINE bool must_wait_for_room(Replication &r, Index id, Index goal, Index from) {
   const Index to = r.node(goal).station();
   const bool returns = !r.feeds_forward() && to == from;
-  return is_full(r, to, returns, r.is_gated(to) && immediate_start(r, goal, id, false, returns) != NO_FIT);
+  if (!r.is_gated(to) || is_full(r, to, returns, false) == is_full(r, to, returns, true))
+    return is_full(r, to, returns, false);
+  if (r.hand_over != NO_HAND_OVER && r.station(to).awaits_movers()) // those in line get freed units first
+    return true;
+  return !foresee(r, id, goal, [&](Index n, Index trial) { return immediate_start(r, n, trial, returns) != NO_FIT; });
+}
+
+// For one who has been given a place at s: whether that was only because it could start at once.
+INLINE bool was_promised_a_start(const Replication &r, Index s) {
+  return HAS_HAND_OVERS && HAS_BLOCKING && r.station(s).awaits_movers() && is_full(r, s, 0, false);
 }
 
 // Counts a customer as on the way to its goal, or with -1 as no longer so. One who arrives before anyone looks is not.

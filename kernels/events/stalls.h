@@ -13,17 +13,17 @@ template <class Use> INLINE void each_customer(const Replication &r, Use use) {
 // Supposes that everyone with no timer is stuck, and then takes back what does not hold, until nothing changes.
 // `by_holding` leaves out want of staff, so that those who remain are in a deadlock.
 struct Stalls {
-  const Replication &r;
+  Replication &r;
   const bool by_holding;
 
   INLINE i64 most_units(Index p) const {
     const bool is_final = HAS_POOL_SHIFTS && r.pool(p).schedule() >= 0 && r.core.pools[p].shift < 0;
     return is_final ? r.core.pools[p].size : r.pool(p).most();
   }
-  INLINE bool could_have_units(Index l, Index id, bool has_arrived) const {
+  INLINE bool could_have_units(Index l, Index id) const {
     auto fits = [&](bool beside_stuck) {
       auto has = [&](Index p, int amount) { return amount <= most_units(p) - beside_stuck * r.ledger.stuck_units[p]; };
-      return first_fit(r, r.line(l), id, has_arrived, has) != NO_FIT;
+      return first_fit(r, r.line(l), id, has) != NO_FIT;
     };
     return !HAS_POOLS || fits(true) || (by_holding && !fits(false));
   }
@@ -34,7 +34,9 @@ struct Stalls {
     if (!is_full(r, to, 0, false) || stall.has_movers)
       return true;
     const bool is_behind_others = r.is_gated(to) && r.core.stations[to].queued > 0;
-    return !stall.is_dead && !is_behind_others && could_have_units(r.node(goal).line(), id, false);
+    if (stall.is_dead || is_behind_others)
+      return false;
+    return foresee(r, id, goal, [&](Index n, Index trial) { return could_have_units(r.node(n).line(), trial); });
   }
 
   INLINE bool could_move(Index id, const Customer &c) const {
@@ -42,12 +44,12 @@ struct Stalls {
     if (c.activity == BLOCKED)
       return could_find_room(id, c.goal);
     if (HAS_CREWS && c.activity == AWAITING_CREW)
-      return could_have_units(r.station(s).crew_line(), id, true);
+      return could_have_units(r.station(s).crew_line(), id);
     if (c.activity == FORKED || r.ledger.stalls[s].is_dead)
       return false;
     const bool in_turn = HAS_POOLS && c.activity == WAITING && r.line(l).order() == OLDEST_FIRST;
     const int first = in_turn ? r.core.lines[l].first : id;
-    return could_have_units(l, id, true) && (is_timed(r.records[first].customer) || could_have_units(l, first, true));
+    return could_have_units(l, id) && (is_timed(r.records[first].customer) || could_have_units(l, first));
   }
 
   INLINE void add_holdings(Index id, const Customer &c) const {
@@ -113,4 +115,4 @@ struct Stalls {
 };
 
 // Taking a copy keeps the replication itself in registers.
-APART bool find_stuck(const Replication r, bool by_holding) { return Stalls{r, by_holding}.find(); }
+APART bool find_stuck(Replication r, bool by_holding) { return Stalls{r, by_holding}.find(); }

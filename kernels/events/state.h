@@ -270,6 +270,7 @@ struct Ledger {
   i64 allowance;
   i64 events_left;
   ONLY(HAS_POOLS) i64 stuck_units[POOLS];
+  ONLY(HAS_FORESIGHT) double saved_variables[VARIABLES]; // see foresight.h
   ONLY(HAS_LOGGED_FORKS) Serial copies;
   Stall stalls[STATIONS];
   int observed[OBSERVED]; // the numbers present at the latest points, which are not in the Tally yet

@@ -185,6 +185,7 @@ struct Station {
   SHAPE int has_needs;
   SHAPE int gated;         // a free server may not be enough to start
   SHAPE int managed;       // its starts are weighed against other stations', whenever anything changes
+  SHAPE int is_foreseen;   // what an arrival will need there has to be worked out ahead
   SHAPE int awaits_movers; // in a hand-over
   SHAPE int provisional;   // its arrivals may be: see kernels/events/admission.h
   SHAPE int paced;         // its services run on a clock of their own

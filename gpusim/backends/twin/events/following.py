@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 from gpusim.backends.twin.events.books import Books
+from gpusim.backends.twin.events.formulas import Formulas
 from gpusim.backends.twin.events.stalls import find_stuck, has_timer
 from gpusim.backends.twin.events.world import Activity, Customer, World
 from gpusim.tally.headers import NEVER, K
@@ -12,7 +13,8 @@ IN_LINE = (Activity.WAITING, Activity.SHARING)
 
 
 class Follower:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, formulas: Formulas) -> None:
+        self.formulas = formulas
         self.world, self.spec = world, world.spec
         self.at_horizon = len(world.customers)
         self.allowance = self.spec.follow_limit + 100 * self.at_horizon
@@ -32,7 +34,7 @@ class Follower:
         return visit if is_enough or node.sure_exit else min(visit, likely)
 
     def _best_prospect(self) -> Prospect:
-        stuck = find_stuck(self.world, False)
+        stuck = find_stuck(self.world, self.formulas, False)
         followed = [c for c in self.world.customers if self.spec.closing or c.is_counted or c.is_followed]
         free = [c for c in followed if c not in stuck and c.activity != Activity.FORKED]
         return max(map(self._prospect, free), default=Prospect.HOPELESS)
@@ -63,7 +65,7 @@ def explain_the_unfinished(books: Books) -> None:
     world = books.world
     if not (world.outstanding or world.pools or any(station.holding for station in world.stations)):
         return
-    deadlocked, stuck = find_stuck(world, True), find_stuck(world, False)
+    deadlocked, stuck = find_stuck(world, books.formulas, True), find_stuck(world, books.formulas, False)
     books.sums[books.run + K.DEADLOCKED] += any(customer.activity != Activity.FORKED for customer in deadlocked)
     for customer in world.customers if world.spec.counting != K.WHEN_FINISHED else ():
         is_starved = customer.activity in IN_LINE and customer.node.spec.assurance != K.IN_TURN

@@ -97,7 +97,7 @@ class Replication:
         ):
             return True
         if not self.follower:
-            self.follower = Follower(self.world)
+            self.follower = Follower(self.world, self.formulas)
             if not spec.closing:
                 self._move_clock(spec.horizon)
                 self.formulas.assign(Sight(self.world), spec.at_horizon, 0)

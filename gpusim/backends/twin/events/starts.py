@@ -1,10 +1,12 @@
 """Who starts next, and whether a station has room for one more."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from gpusim.backends.twin.events import hand_over, lines, units
 from gpusim.backends.twin.events.calendar import cancel
+from gpusim.backends.twin.events.foresight import foresee
 from gpusim.backends.twin.events.formulas import Sight
 from gpusim.backends.twin.events.servers import Servers, is_sharing
 from gpusim.backends.twin.events.world import Customer, Line, Node, Stage, Station
@@ -29,6 +31,11 @@ def is_full(station: Station, leaving: int = 0, at_once: bool = False) -> bool:
     return station.queued + station.reserved - max(station.servers - station.busy + leaving, 0) >= spec.places
 
 
+def was_promised_a_start(station: Station) -> bool:
+    """For one who has been given a place there: whether that was only because it could start at once."""
+    return bool(station.spec.awaits_movers) and is_full(station)
+
+
 class Starts:
     """`on_provisional` is called with a provisional arrival who is about to start."""
 
@@ -40,21 +47,23 @@ class Starts:
         formula = station.spec.start_when
         return formula < 0 or self.formulas.value(Sight(self.world, station, customer), formula) != 0
 
-    def at_once(self, node: Node, customer: Customer, has_arrived: bool = True, leaving: int = 0) -> bool:
+    def at_once(self, node: Node, customer: Customer, leaving: int = 0) -> bool:
         station = node.station
         if not station.spec.managed or station.busy - leaving >= station.servers:
             return station.busy - leaving < station.servers
         if node.line.length if station.spec.has_needs else station.queued:
             return False
-        return units.first_free(self.world, node.line, customer, has_arrived) is not None and self._is_allowed(
-            station, customer
-        )
+        return units.first_free(self.world, node.line, customer) is not None and self._is_allowed(station, customer)
 
     def must_wait_for_room(self, customer: Customer) -> bool:
         """For one who has been served."""
         station = customer.goal.station
         leaving = int(station is customer.node.station)
-        return is_full(station, leaving, station.spec.gated and self.at_once(customer.goal, customer, False, leaving))
+        if not station.spec.gated or is_full(station, leaving, False) == is_full(station, leaving, True):
+            return is_full(station, leaving)
+        if self.world.hand_over != Stage.NONE and station.spec.awaits_movers:  # those in line get freed units first
+            return True
+        return not foresee(self.world, self.formulas, customer, customer.goal, partial(self.at_once, leaving=leaving))
 
     def note_level(self, station: Station) -> None:
         station.has_passed |= station.waiting > station.spec.queue_level and self.world.now <= self.world.spec.horizon

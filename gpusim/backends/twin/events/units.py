@@ -7,17 +7,17 @@ from gpusim.backends.twin.events.books import Books
 from gpusim.backends.twin.events.world import Customer, Line, Stage, Units, World, amount_of
 
 
-def first_fit(line: Line, customer: Customer, has: Callable[[int, int], bool], has_arrived: bool) -> list[Any] | None:
-    """The first alternative of which the customer can have every amount. Before it arrives, a formula counts as 1."""
+def first_fit(line: Line, customer: Customer, has: Callable[[int, int], bool]) -> list[Any] | None:
+    """The first alternative of which the customer can have every amount."""
     for needs in line.alternatives:
-        amounts = [(n.pool, amount_of(customer, n) if has_arrived or n.formula < 0 else 1) for n in needs]
+        amounts = [(n.pool, amount_of(customer, n)) for n in needs]
         if all(amount == 0 or has(pool, amount) for pool, amount in amounts):
             return needs
     return None if line.alternatives else []
 
 
-def first_free(world: World, line: Line, customer: Customer, has_arrived: bool = True) -> list[Any] | None:
-    return first_fit(line, customer, lambda p, amount: amount <= world.pools[p].size - world.pools[p].busy, has_arrived)
+def first_free(world: World, line: Line, customer: Customer) -> list[Any] | None:
+    return first_fit(line, customer, lambda p, amount: amount <= world.pools[p].size - world.pools[p].busy)
 
 
 def use(books: Books, number: int, amount: int) -> None:

@@ -5,11 +5,12 @@ from gpusim.backends.twin.events import families, hand_over, lines, units
 from gpusim.backends.twin.events.admission import Admission
 from gpusim.backends.twin.events.books import REFUSED, Books
 from gpusim.backends.twin.events.calendar import Phase, cancel
+from gpusim.backends.twin.events.foresight import work_out_amounts
 from gpusim.backends.twin.events.formulas import Sight
 from gpusim.backends.twin.events.routes import follow_rules
 from gpusim.backends.twin.events.servers import Servers, is_sharing
-from gpusim.backends.twin.events.starts import Starts
-from gpusim.backends.twin.events.world import Activity, Customer, Node, Risks, Station
+from gpusim.backends.twin.events.starts import Starts, was_promised_a_start
+from gpusim.backends.twin.events.world import Activity, Customer, Node, Risks, Stage, Station
 from gpusim.errors import RunError
 from gpusim.tally.headers import K
 
@@ -82,16 +83,19 @@ class Visits:
         customer = sight.customer
         station = customer.node.station
         is_closed = hand_over.is_closed(self.world, station)
-        at_once = is_sharing(station) or (not is_closed and self.starts.at_once(customer.node, customer))
+        is_promised = not risks.of_loss and was_promised_a_start(station)
+        awaits_others = is_closed and not is_promised
+        at_once = is_sharing(station) or (not awaits_others and self.starts.at_once(customer.node, customer))
         # Where formulas follow the state, the line decides even for one who could start: arriving changes it.
-        line_decides = self.world.spec.watches and station.spec.managed and not is_sharing(station)
-        is_provisional = station.spec.provisional and (is_closed or (at_once and line_decides))
+        line_decides = self.world.spec.watches and station.spec.managed and not (is_sharing(station) or is_promised)
+        is_direct = at_once and not line_decides
+        is_provisional = station.spec.provisional and not is_direct and (at_once or is_closed)
         # A provisional arrival is refused now only where places are counted in all, since no start frees one of those.
         present_risks = Risks(risks.of_loss and station.spec.places_in_all, False) if is_provisional else risks
         refusal = self.admission.refusal(sight, present_risks, at_once)
         if refusal is not None:
             self._pass_on(customer, refusal)
-        elif at_once and not line_decides:
+        elif is_direct:
             self._start_at_once(sight)
         elif is_provisional:
             self._stand_in_line(sight)
@@ -110,8 +114,7 @@ class Visits:
         if station.spec.junction:
             return self._pass_on(customer, K.WAS_SERVED)
         sight = Sight(world, station, customer)
-        for need in (need for needs in node.line.alternatives for need in needs if need.formula >= 0):
-            customer.amounts[need.formula] = self.formulas.count(sight, need.formula)
+        work_out_amounts(self.formulas, sight, node)
         self._enter(sight, Risks(of_loss=not has_place, of_balking=not is_initial))
 
     def _on_refused(self, customer: Customer, outcome: int) -> None:
@@ -152,6 +155,8 @@ class Visits:
     def _send_on(self, customer: Customer, may_block: bool) -> None:
         if isinstance(customer.goal, Node):
             customer.has_place = may_block and bool(customer.goal.station.spec.blocks)
+            if customer.has_place and was_promised_a_start(customer.goal.station):
+                self.world.hand_over = Stage.CLOSED  # nobody may take the units before it gets there
             self._transfer(customer)
         elif customer.goal is not None and (copies := families.fork(self.books, customer, customer.goal)):
             for i, copy in enumerate(copies):
