@@ -71,8 +71,6 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   if (HAS_RETRIALS && phase == RETRY)
     change(r, c, IN_ORBIT, MOVING);
   if (HAS_ROUTING && phase == TRANSFER && !end_transfer(r, id, c, s)) {
-    if (HAS_BLOCKING && c.flags & RESERVED) // it does not take the place that was kept for it
-      wake_by_timer(r, s);
     c.goal = LEAVES;
     return PART;
   }

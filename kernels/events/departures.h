@@ -27,6 +27,8 @@ INLINE bool is_held_back(Replication &r, Index id, const Customer &c, Index s) {
   if (!HAS_BLOCKING || c.goal < 0)
     return false;
   const Index to = r.node(c.goal).station();
+  if (nears_blocking_join(r, id, to) && !claims_join(r, id, to))
+    return false;
   const bool is_behind = r.core.stations[to].first_blocked != NOBODY && (r.feeds_forward() || to != s);
   return r.station(to).blocks() && (must_wait_for_room(r, id, c.goal, s) || is_behind);
 }
@@ -122,8 +124,21 @@ INLINE bool tries_again(Replication &r, Index id, Customer &c) {
   return true;
 }
 
+// A copy that needs no place at a blocking join gets there at once, so that the next copy knows whether it needs one.
+INLINE bool ends_at_join(Replication &r, Index id, Customer &c) {
+  const Index to = r.node(c.goal).station();
+  if (!nears_blocking_join(r, id, to) || r.family(r.belongings(id).family).completer == id)
+    return false;
+  passes_join(r, id, c, to);
+  return true;
+}
+
 // Sends the customer to its goal. `has_place` says that it would have waited for one there.
 INLINE Fate send_on(Replication &r, Index id, Customer &c, Outcome outcome, bool has_place, bool at_join) {
+  if (HAS_FORKS && has_place && c.goal >= 0 && ends_at_join(r, id, c)) {
+    c.goal = LEAVES;
+    at_join = true;
+  }
   if (HAS_ROUTING && c.goal >= 0) {
     const Index to = r.node(c.goal).station();
     c.flags |= has_place && r.station(to).blocks() ? RESERVED : 0;

@@ -59,6 +59,32 @@ INLINE void note_failure(Family &family, Outcome outcome) {
   family.last_failure = outcome;
 }
 
+// The first copy to come fixes where the family joins, and how many it takes.
+INLINE void open_join(Replication &r, Family &family, Index s) {
+  if (family.quorum != 0)
+    return;
+  family.quorum = r.station(s).join() == ALL_COPIES ? family.copies : r.station(s).join();
+  family.site = r.station(s).site();
+  check_quorum(r, family);
+}
+
+// Whether it is a copy on its way to a join that would block it when full.
+INLINE bool nears_blocking_join(const Replication &r, Index id, Index to) {
+  return HAS_FORKS && HAS_BLOCKING && r.station(to).join() != 0 && r.station(to).blocks() &&
+         r.belongings(id).family != NOBODY;
+}
+
+// For such a copy that has been served. Returns whether it is the one that will complete the join, and so needs a
+// place.
+INLINE bool claims_join(Replication &r, Index id, Index to) {
+  Family &family = r.family(r.belongings(id).family);
+  open_join(r, family, to);
+  const bool is_open = family.standing == OPEN && family.site == r.station(to).site() && family.completer == NOBODY;
+  if (is_open && family.gathered + 1 >= family.quorum)
+    family.completer = id;
+  return family.completer == id;
+}
+
 // A customer reaches a station that joins. Returns whether it goes on: it is no copy, or it completes the join.
 INLINE bool passes_join(Replication &r, Index id, Customer &c, Index s) {
   Belongings &belongings = r.belongings(id);
@@ -66,20 +92,18 @@ INLINE bool passes_join(Replication &r, Index id, Customer &c, Index s) {
   if (parent == NOBODY)
     return true;
   Family &family = r.family(parent);
-  if (family.quorum == 0) {
-    family.quorum = r.station(s).join() == ALL_COPIES ? family.copies : r.station(s).join();
-    family.site = r.station(s).site();
-    check_quorum(r, family);
-  }
+  open_join(r, family, s);
   if (family.site != r.station(s).site())
     note_failure(family, (Outcome)(u8)c.outcome);
-  if (family.standing != OPEN || family.site != r.station(s).site())
+  const bool is_claimed_by_another = family.completer != NOBODY && family.completer != id;
+  if (family.standing != OPEN || family.site != r.station(s).site() || is_claimed_by_another)
     return false;
   if (++family.gathered < family.quorum) {
     hand_over(r, belongings.kept, family.passed);
     return false;
   }
   family.standing = JOINED;
+  family.completer = NOBODY;
   hand_over(r, family.passed, belongings.kept);
   hand_over(r, r.belongings(parent).kept, belongings.kept);
   c.flags |= r.records[parent].customer.flags & ADMITTED;

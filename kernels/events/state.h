@@ -60,6 +60,7 @@ struct Family {
   int gathered;
   int quorum; // 0 until a copy reaches a join
   int site;
+  ONLY(HAS_BLOCKING) int completer; // the copy that has a place at the join, or is blocked for one
   u8 standing;
   u8 has_failures;
   u8 last_failure;

@@ -34,18 +34,35 @@ def _check_quorum(books: Books, family: Family) -> None:
         units.release(books, family.passed)
 
 
-def passes_join(books: Books, customer: Customer, station: Station) -> bool:
-    """Whether it goes on: it is no copy, or it completes the join."""
-    if not (parent := customer.parent) or not (family := parent.family):
-        return True
+def _open_join(books: Books, family: Family, station: Station) -> None:
+    """The first copy to come fixes where the family joins, and how many it takes."""
     if not family.quorum:
         family.quorum = family.copies if station.spec.join == K.ALL_COPIES else station.spec.join
         family.site = station.spec.site
         _check_quorum(books, family)
+
+
+def needs_a_place(books: Books, customer: Customer, station: Station) -> bool:
+    """For one who has been served. Of a family's copies, only the one that will complete a join needs a place there."""
+    family = customer.parent.family if customer.parent and station.spec.join else None
+    if family is None:
+        return True
+    _open_join(books, family, station)
+    is_open = not (family.has_joined or family.has_failed or family.completer) and family.site == station.spec.site
+    if is_open and family.gathered + 1 >= family.quorum:
+        family.completer = customer
+    return family.completer is customer
+
+
+def passes_join(books: Books, customer: Customer, station: Station) -> bool:
+    """Whether it goes on: it is no copy, or it completes the join."""
+    if not (parent := customer.parent) or not (family := parent.family):
+        return True
+    _open_join(books, family, station)
     if family.site != station.spec.site:
         family.last_failure = customer.outcome
         return False
-    if family.has_joined or family.has_failed:
+    if family.has_joined or family.has_failed or family.completer not in (None, customer):
         return False
     family.gathered += 1
     if family.gathered < family.quorum:

@@ -142,8 +142,6 @@ class Visits:
             self._refuse_endless_moves(station)
         world.moves += 1
         if station.spec.join and not families.passes_join(self.books, customer, station):
-            if customer.has_place:  # which it does not take
-                self.wake(station)
             return families.leave_system(self.books, customer, at_join=True)
         self.arrive(customer, was_routed=True)
 
@@ -228,14 +226,24 @@ class Visits:
         self._end_visit(customer, K.WAS_SERVED)
         self._send_on(customer, True)
 
+    def _end_at_join(self, customer: Customer) -> None:
+        """A copy that needs no place there gets there at once, so that the next copy knows whether it needs one."""
+        self._vacate(customer)
+        self._end_visit(customer, K.WAS_SERVED)
+        families.passes_join(self.books, customer, customer.goal.station)
+        families.leave_system(self.books, customer, at_join=True)
+
     def _on_served(self, customer: Customer) -> None:
         """It is routed from its server, which it keeps if it has to wait for a place. The blocked go on in turn."""
         cancel(customer.deadline)
         self._choose_goal(customer, K.WAS_SERVED, True)
-        station, to = customer.node.station, customer.goal.station if isinstance(customer.goal, Node) else None
-        if not (
-            to and to.spec.blocks and (self.starts.must_wait_for_room(customer) or (to.blocked and to is not station))
-        ):
+        station = customer.node.station
+        to = customer.goal.station if isinstance(customer.goal, Node) else None
+        if not to or not to.spec.blocks:
+            return self._depart(customer)
+        if not families.needs_a_place(self.books, customer, to):
+            return self._end_at_join(customer)
+        if not (self.starts.must_wait_for_room(customer) or (to.blocked and to is not station)):
             return self._depart(customer)
         self.books.change(customer, Activity.BLOCKED)
         station.holding += 1

@@ -129,6 +129,7 @@ class Family:
     gathered: int = 0
     quorum: int = 0
     site: int = -1
+    completer: "Customer | None" = None  # the copy that has a place at the join, or is blocked for one
     has_joined: bool = False
     has_failed: bool = False
     last_failure: int | None = None

@@ -1,0 +1,30 @@
+"""Copies at a join, and the units that their family keeps. Times are worked out by hand."""
+
+import pytest
+from support import drained, simulate, times, value
+
+FORK = {"initial": 1, "routing": {"all": ["fast", "slow"]}}
+
+
+def branches(fast, slow, **join):
+    stations = {"fast": {"service": fast, "routing": "join"}, "slow": {"service": slow, "routing": "join"}}
+    return drained({"split": FORK, **stations, "join": {"service": 10, "waiting_room": 0, **join}})
+
+
+def test_a_straggler_is_not_blocked_by_a_full_join(backend):
+    made = branches(1, 2, join=1)
+    assert times(made, backend, "slow", "left") == [2]
+    assert value(simulate(made, backend=backend), "stations.slow.blocked_share") == 0
+
+
+def test_an_early_copy_is_not_blocked_by_a_full_join(backend):
+    made = branches(1, 12, join=True, initial=1)
+    assert times(made, backend, "fast", "left") == [1]
+    assert times(made, backend, "join") == [12, 0]
+
+
+@pytest.mark.parametrize(("slow", "join", "left"), [(2, True, (1, 10)), (1, True, (1, 10)), (2, 1, (10, 2))])
+def test_the_copy_that_completes_the_join_alone_waits_for_a_place(backend, slow, join, left):
+    made = branches(1, slow, join=join, initial=1)
+    assert (*times(made, backend, "fast", "left"), *times(made, backend, "slow", "left")) == left
+    assert times(made, backend, "join") == [10, 0]
