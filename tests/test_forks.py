@@ -28,3 +28,29 @@ def test_the_copy_that_completes_the_join_alone_waits_for_a_place(backend, slow,
     made = branches(1, slow, join=join, initial=1)
     assert (*times(made, backend, "fast", "left"), *times(made, backend, "slow", "left")) == left
     assert times(made, backend, "join") == [10, 0]
+
+
+def harbor(**lift):
+    dock = {"initial": 1, "service": 0, "needs": {"crane": 1, "berth": 1}, "keep": ["crane", "berth"]}
+    stations = {
+        "dock": dock | {"routing": {"all": ["lift", "refuel"]}},
+        "lift": {"service": 10, "release": ["crane"], "routing": "done"} | lift,
+        "refuel": {"service": 80, "routing": "done"},
+        "hold": {"service": 5, "servers": 2, "release": ["crane"]},
+        "done": {"join": True},
+    }
+    return drained(stations, pools={"crane": {"size": 2}, "berth": {"size": 1}})
+
+
+@pytest.mark.parametrize(
+    ("lift", "crane_time"),
+    [
+        ({}, 10),
+        ({"release": [], "routing": {"all": {"hold": 2}}}, 15),  # by a copy of a copy, and only once
+        ({"needs": {"crane": 1}, "keep": ["crane"]}, 80 + 10),  # a copy that keeps its own gives back that one
+    ],
+)
+def test_a_copy_releases_what_its_family_kept(backend, lift, crane_time):
+    result = simulate(harbor(**lift), backend=backend)
+    assert value(result, "pools.crane.mean_busy") == pytest.approx(crane_time / 100)
+    assert value(result, "pools.berth.utilization") == pytest.approx(0.8)

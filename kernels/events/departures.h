@@ -93,7 +93,7 @@ INLINE void leave_units(Replication &r, Index id, const Customer &c) {
   if (c.flags & STARTED)
     put_down_units(r, r.line(node.line()), id, c.alternative);
   for (int i = 0; HAS_KEEPING && i < node.release_count(); i++)
-    release(r, r.belongings(id).kept, (int)r.job.number(node.releases() + i));
+    release_kept(r, id, (int)r.job.number(node.releases() + i));
 }
 
 // `is_there` says that it still holds its server.

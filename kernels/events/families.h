@@ -47,6 +47,17 @@ INLINE bool fork(Replication &r, Index id, Customer &c, RuleView rule) {
   return made > 0;
 }
 
+// Gives back the customer's own units of a pool. A copy that has none gives back those of its nearest family that has.
+INLINE void release_kept(Replication &r, Index id, Index p) {
+  ROLLED while (HAS_FORKS && r.belongings(id).kept[p] == 0) {
+    const Index parent = r.belongings(id).family;
+    if (parent == NOBODY || r.family(parent).standing == JOINED) // its units went on with the joined customer
+      break;
+    id = parent;
+  }
+  release(r, r.belongings(id).kept, p);
+}
+
 INLINE void check_quorum(Replication &r, Family &family) {
   if (family.standing == OPEN && family.gathered + family.alive < family.quorum) {
     family.standing = FAILED;

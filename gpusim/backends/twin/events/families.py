@@ -28,6 +28,17 @@ def fork(books: Books, customer: Customer, rule: Any) -> list[Customer]:
     return copies
 
 
+def release_kept(books: Books, customer: Customer, pool: int) -> None:
+    """Gives back the customer's own units of a pool. A copy that has none gives back those of its nearest family."""
+    keeper = customer
+    while not keeper.kept.get(pool):
+        parent = keeper.parent
+        if not (parent and parent.family) or parent.family.has_joined:  # its units went on with the joined customer
+            break
+        keeper = parent
+    units.give_back(books, pool, keeper.kept.pop(pool, 0))
+
+
 def _check_quorum(books: Books, family: Family) -> None:
     if not family.has_joined and family.gathered + family.alive < family.quorum:
         family.has_failed = True

@@ -46,10 +46,9 @@ def put_down(books: Books, customer: Customer, needs: list[Any]) -> None:
             give_back(books, need.pool, amount_of(customer, need))
 
 
-def release(books: Books, units: Units, pools: list[int] | None = None) -> None:
-    """Those of some pools, or all."""
-    for pool in list(units) if pools is None else pools:
-        give_back(books, pool, units.pop(pool, 0))
+def release(books: Books, units: Units) -> None:
+    for pool in list(units):
+        give_back(books, pool, units.pop(pool))
 
 
 def hand_over(units: Units, to: Units) -> None:

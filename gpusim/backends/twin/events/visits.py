@@ -176,7 +176,8 @@ class Visits:
         if self.world.pools and outcome not in REFUSED:
             units.put_down(self.books, customer, customer.needs)
             released = self.world.spec.plan.numbers[node.releases : node.releases + node.release_count]
-            units.release(self.books, customer.kept, released.tolist())
+            for pool in released.tolist():
+                families.release_kept(self.books, customer, pool)
         customer.outcome = customer.outcome if station.spec.junction else outcome
         self.wake(station)
 
