@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gpusim.formulas.parse import Formula
+from gpusim.model.exits import EXITS, Shortest
 from gpusim.model.model import Model
 from gpusim.model.names import FIRST_IN_LINE, MEASURED, WATCHED, formulas_of
 from gpusim.model.network import Key, Node, blocking_stations, reached
@@ -118,12 +119,18 @@ class HandOvers:
         several_move_at_once = forks or bool(self._blocking)
         return several_move_at_once or any(map(self._frees_contested_units, model.nodes))
 
+    @cached_property
+    def listed_as_shortest(self) -> set[str]:
+        rules = [rule for node in self.model.nodes for exit in EXITS for rule in node.rules(exit).values()]
+        return {name for rule in rules if isinstance(rule.to, Shortest) for name in rule.to.shortest}
+
     def is_foreseen(self, name: str) -> bool:
         """Whether what a customer will need there is asked before it arrives, and is settled only by its arrival."""
         station = self.model.stations[name]
         amounts = [n for flow in station.flows for needs in alternatives_of(flow.needs) for n in needs.values()]
         is_settled_late = bool(station.on_arrival) or any(isinstance(amount, Formula) for amount in amounts)
-        return is_settled_late and station.is_gated and name in self._blocking
+        may_block = station.is_gated and name in self._blocking
+        return is_settled_late and (may_block or (station.has_needs and name in self.listed_as_shortest))
 
     def awaits_movers(self, name: str) -> bool:
         """Whether its starts may have to wait for those who move at that instant."""

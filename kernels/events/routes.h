@@ -1,32 +1,48 @@
 // Rules: where a customer goes next.
 #pragma once
-#include "formulas/assignments.h"
+#include "events/foresight.h"
 
 // A goal is a node, LEAVES, or below that a rule that forks.
 INLINE int forking_goal(int rule) { return LEAVES - 1 - rule; }
 INLINE int rule_of_fork(Index goal) { return LEAVES - 1 - goal; }
 
+constexpr int MOST_LOAD = 0x7fffffff;
+
 INLINE int scaled(i64 uniform, int count) { return (int)(uniform * count >> 32); }
 
-// Of `count` stations, the one with the fewest present or on their way. One with nobody on duty comes last.
-template <class Stations> INLINE int least_loaded(const Replication &r, int count, Stations station, i64 tie_breaker) {
-  auto load = [&](int i) {
+// Whether those on duty at s could serve this customer, once they were free.
+INLINE bool is_staffed_for(Replication &r, Index id, Index s) {
+  if (r.core.stations[s].servers == 0)
+    return false;
+  if (!HAS_POOLS || !r.station(s).has_needs())
+    return true;
+  const auto are_on_duty = [&](Index p, int amount) { return amount <= r.core.pools[p].size; };
+  return foresee(r, id, r.node_at(s, r.belongings(id).kind), [&](Index n, Index trial) {
+    return first_fit(r, r.line(r.node(n).line()), trial, are_on_duty) != NO_FIT;
+  });
+}
+
+// Of `count` stations, the one with the fewest present or on their way. One that is not staffed comes last.
+template <class Stations>
+INLINE int least_loaded(Replication &r, Index id, int count, Stations station, i64 tie_breaker) {
+  auto load_of = [&](int i) {
     const StationState state = r.core.stations[station(i)];
-    return present_at(state) + state.incoming + (state.servers == 0 ? (int)UNLIMITED : 0);
+    return present_at(state) + state.incoming + (is_staffed_for(r, id, station(i)) ? 0 : (int)UNLIMITED);
   };
-  int fewest = load(0), ties = 1;
-  for (int i = 1; i < count; i++) {
-    ties = load(i) < fewest ? 1 : ties + (load(i) == fewest);
-    fewest = lesser(fewest, load(i));
+  int fewest = MOST_LOAD, ties = 0;
+  for (int i = 0; i < count; i++) {
+    const int load = load_of(i);
+    ties = load < fewest ? 1 : ties + (load == fewest);
+    fewest = lesser(fewest, load);
   }
   int i = 0;
-  for (int skip = scaled(tie_breaker, ties); load(i) != fewest || skip-- > 0;)
+  for (int skip = scaled(tie_breaker, ties); load_of(i) != fewest || skip-- > 0;)
     i++;
   return station(i);
 }
 
-// The sample is drawn by Floyd's method. If nobody is on duty anywhere in it, all the stations are looked at.
-INLINE int shortest(Replication &r, RuleView rule, Serial number) {
+// The sample is drawn by Floyd's method. If no station in it is staffed, all the stations are looked at.
+INLINE int shortest(Replication &r, Index id, RuleView rule, Serial number) {
   const i64 tie_breaker = r.draw_late(rule.stream(), number);
   auto listed = [&](int i) { return r.target(rule.first_target() + i).station(); };
   if (HAS_SAMPLES && rule.sample() > 0) {
@@ -38,17 +54,17 @@ INLINE int shortest(Replication &r, RuleView rule, Serial number) {
         is_taken |= r.core.sampled[earlier] == chosen;
       r.core.sampled[i] = is_taken ? top : chosen;
     }
-    const Index s = least_loaded(r, rule.sample(), [&](int i) { return listed(r.core.sampled[i]); }, tie_breaker);
-    if (r.core.stations[s].servers > 0)
+    const Index s = least_loaded(r, id, rule.sample(), [&](int i) { return listed(r.core.sampled[i]); }, tie_breaker);
+    if (is_staffed_for(r, id, s))
       return s;
   }
-  return least_loaded(r, rule.targets(), listed, tie_breaker);
+  return least_loaded(r, id, rule.targets(), listed, tie_breaker);
 }
 
 // A station, or LEAVES.
-INLINE int destination(Replication &r, RuleView rule, Serial number) {
+INLINE int destination(Replication &r, Index id, RuleView rule, Serial number) {
   if (HAS_SHORTEST && rule.choice() == SHORTEST)
-    return shortest(r, rule, number);
+    return shortest(r, id, rule, number);
   if (HAS_ROUND_ROBINS && rule.choice() == ROUND_ROBIN) {
     const int turn = r.core.turns[rule.turn()];
     r.core.turns[rule.turn()] = turn + 1 < rule.targets() ? turn + 1 : 0;
@@ -72,6 +88,6 @@ INLINE int follow_rules(Sight &x, int first_rule, Serial number) {
   assign<ON_EXIT>(x, rule.set(), number);
   if (HAS_FORKS && rule.choice() == FORK)
     return forking_goal(i);
-  const Index s = destination(r, rule, number);
+  const Index s = destination(r, x.id, rule, number);
   return s == LEAVES ? LEAVES : r.node_at(s, r.belongings(x.id).kind);
 }
