@@ -76,13 +76,41 @@ INLINE bool is_outranked(Replication &r, const Start &start) {
   return outranked;
 }
 
-// By the pools' `serves`, then by priority, and then by the longest wait.
+// A start that could be made, and how strong its claim is. A lower `rank` goes first.
+struct Claim {
+  Start start;
+  i64 rank = FOREVER;
+  i64 since = 0;
+};
+
+// By rank, and then by the longest wait.
+INLINE bool waited_longer(const Replication &r, const Claim &claim, const Claim &other) {
+  if (claim.rank != other.rank || claim.since != other.since)
+    return claim.rank != other.rank ? claim.rank < other.rank : claim.since < other.since;
+  if (claim.start.station != other.start.station)
+    return HAS_RANKING && claim.start.station < other.start.station;
+  return r.records[claim.start.id].customer.visit < r.records[other.start.id].customer.visit;
+}
+
+// For the heads of two lines at one station that has `order_by`.
+INLINE bool sorts_first(const Replication &r, const Claim &claim, const Claim &other) {
+  if (claim.rank != other.rank)
+    return claim.rank < other.rank;
+  return Heaps::precedes(ranks(r)[claim.start.id], ranks(r)[other.start.id]);
+}
+
+// By the pools' `serves`, then by priority, and then by the longest wait. The lines of a station with `order_by` first
+// put one of their heads forward. Lines come station by station.
 INLINE Start best_start(Replication &r) {
-  Start best;
+  Claim best, sorted;
+  const auto consider = [&](const Claim &claim) {
+    if (waited_longer(r, claim, best))
+      best = claim;
+  };
   for (Index p = 0; HAS_SERVES && p < r.h.pools(); p++)
     r.core.pools[p].best_rank = UNLIMITED;
   ROLLED for (int pass = 0; pass <= HAS_SERVES; pass++) {
-    HeapNode best_claim{FOREVER};
+    best.rank = sorted.rank = FOREVER;
     each_hopeful_line(r, [&](Index l) {
       const Index s = r.line(l).station();
       if (is_closed(r, s) || (HAS_CREWS && r.hand_over == CLOSED && l == r.station(s).crew_line()))
@@ -95,14 +123,19 @@ INLINE Start best_start(Replication &r) {
       }
       const Customer &c = r.records[start.id].customer;
       const i64 rank = (HAS_SERVES && is_outranked(r, start)) * (i64)UNLIMITED + r.node(c.node).rank();
-      const bool came_first = best.id != NOBODY && best.station == s && c.visit < r.records[best.id].customer.visit;
-      if (const HeapNode claim{rank, (u64)since_of(c, WAITING), !came_first}; Heaps::precedes(claim, best_claim)) {
-        best = start;
-        best_claim = {rank, claim.tie, 1};
-      }
+      const Claim claim{start, rank, since_of(c, WAITING)};
+      if (!has_order(r.line(l), BY_FORMULA))
+        return consider(claim);
+      const bool is_same_station = sorted.rank != FOREVER && sorted.start.station == s;
+      if (sorted.rank != FOREVER && !is_same_station)
+        consider(sorted);
+      if (!is_same_station || sorts_first(r, claim, sorted))
+        sorted = claim;
     });
+    if (HAS_RANKING && sorted.rank != FOREVER)
+      consider(sorted);
   }
-  return best;
+  return best.start;
 }
 
 INLINE Start next_start(Replication &r) {

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from gpusim.backends.twin.events import hand_over, lines, units
@@ -10,6 +11,7 @@ from gpusim.backends.twin.events.foresight import foresee
 from gpusim.backends.twin.events.formulas import Sight
 from gpusim.backends.twin.events.servers import Servers, is_sharing
 from gpusim.backends.twin.events.world import Customer, Line, Node, Stage, Station
+from gpusim.tally.headers import K
 
 
 class Start(NamedTuple):
@@ -111,17 +113,26 @@ class Starts:
         return world.hand_over == Stage.OPENING and hand_over.takes_fallen_units(world, start.customer, start.needs)
 
     def _best(self) -> Start | None:
-        """By the pools' `serves`, then by priority, and then by the longest wait."""
+        """By the pools' `serves`, then by priority, and then by the longest wait.
+
+        The lines of a station with `order_by` first put one of their heads forward.
+        """
         starts = [
             start for station in self._open_stations() if station.spec.managed for start in self._candidates(station)
         ]
         ranks = [(need.pool, need.rank) for start in starts for need in start.needs]
 
-        def claim(start: Start) -> tuple[Any, ...]:
-            outranked = any(pool == need.pool and rank < need.rank for need in start.needs for pool, rank in ranks)
-            return outranked, start.customer.node.spec.rank, start.customer.since, start.customer.order
+        def rank(start: Start) -> tuple[bool, int]:
+            outranked = any(pool == need.pool and best < need.rank for need in start.needs for pool, best in ranks)
+            return outranked, start.customer.node.spec.rank
 
-        return min(starts, key=claim, default=None)
+        contenders = [start for start in starts if start.line.spec.order != K.BY_FORMULA]
+        sorted_heads = [start for start in starts if start.line.spec.order == K.BY_FORMULA]
+        for _, heads in groupby(sorted_heads, key=lambda start: start.line.spec.station):
+            contenders.append(min(heads, key=lambda start: (rank(start), start.customer.rank)))
+        return min(
+            contenders, key=lambda start: (rank(start), start.customer.since, start.customer.order), default=None
+        )
 
     def _begin(self, start: Start) -> None:
         customer, station = start.customer, start.customer.node.station
