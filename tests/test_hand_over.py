@@ -11,6 +11,18 @@ def test_a_gate_sees_the_job_that_it_has_just_let_through(backend, gate):
     assert times(drained(stations, variables={"baked": 0}), backend, "press") == [0, 6]
 
 
+@pytest.mark.parametrize("gate", [{"start_when": "present('oven') < 1"}, {"servers": "present('oven') == 0"}])
+@pytest.mark.parametrize("way", ["belt", {"all": ["belt"]}])
+def test_a_gate_also_sees_a_job_that_goes_through_junctions(backend, gate, way):
+    stations = {
+        "press": {"initial": 2, "service": 1, "routing": way, **gate},
+        "belt": {"routing": "door"},
+        "door": {"routing": "oven"},
+        "oven": {"service": 5},
+    }
+    assert times(drained(stations), backend, "press") == [0, 6]
+
+
 def test_a_press_and_an_oven_that_take_turns_make_one_in_two():
     press = {"initial": 400, "service": exp(1), "start_when": "present('oven') < 1", "routing": "oven"}
     top = {"horizon": 500, "warmup": 50, "measures": {"two": {"per": "time", "value": "present('oven') > 1"}}}

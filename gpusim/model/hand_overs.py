@@ -23,6 +23,10 @@ class Lookup(NamedTuple):
     name: str
 
 
+def _lookups_in(formula: Formula) -> list[Lookup]:
+    return [Lookup(*leaf.value) for leaf in formula.tree.leaves() if leaf.operation == "call"]
+
+
 def is_dispatched(station: Station) -> bool:
     """Whether its starts are weighed against other stations', whenever anything changes."""
     has_crew = bool(station.breakdowns and station.breakdowns.needs)
@@ -52,12 +56,8 @@ class HandOvers:
     @cached_property
     def _lookups(self) -> list[Lookup]:
         """Each use of a function such as `present('oven')` that is worked out within an instant."""
-        return [
-            Lookup(*leaf.value)
-            for _, formula, sight in formulas_of(self.model)
-            for leaf in formula.tree.leaves()
-            if leaf.operation == "call" and sight not in BETWEEN_INSTANTS
-        ]
+        formulas = [formula for _, formula, sight in formulas_of(self.model) if sight not in BETWEEN_INSTANTS]
+        return [lookup for formula in formulas for lookup in _lookups_in(formula)]
 
     def read_by(self, function: str) -> set[str]:
         """The names that formulas give to this function."""
@@ -132,9 +132,39 @@ class HandOvers:
         may_block = station.is_gated and name in self._blocking
         return is_settled_late and (may_block or (station.has_needs and name in self.listed_as_shortest))
 
+    @cached_property
+    def _gates(self) -> dict[str, set[str]]:
+        """For each station, those whose `present` its `start_when` or `servers` reads."""
+        gates = {}
+        for name, station in self.model.stations.items():
+            formulas = [key for key in (station.start_when, station.servers) if isinstance(key, Formula)]
+            gates[name] = {found.name for f in formulas for found in _lookups_in(f) if found.function == "present"}
+        return gates
+
+    @cached_property
+    def _behind_junctions(self) -> dict[str, set[str]]:
+        """For each junction that customers are routed to, the stations that they may get to through it."""
+        nodes = self.model.traffic.nodes
+        junctions = {key for key in nodes if self.model.stations[key[0]].is_junction}
+        behind: dict[str, set[str]] = {}
+        for key in junctions.intersection(goal for node in nodes.values() for goal in _goals_of(node)):
+            beyond = reached(_goals_of(nodes[key]), lambda goal: _goals_of(nodes[goal]) if goal in junctions else ())
+            behind.setdefault(key[0], set()).update(station for station, _ in beyond)
+        return behind
+
+    def hides_a_goal(self, name: str) -> bool:
+        """Whether it is a junction that leads to a station whose `present` some gate reads."""
+        behind = self._behind_junctions.get(name, set())
+        return any(behind & read for read in self._gates.values())
+
+    def looks_past_a_junction(self, name: str) -> bool:
+        """Whether its gate reads the `present` of a station behind a junction."""
+        return any(self._gates[name] & behind for behind in self._behind_junctions.values())
+
     def awaits_movers(self, name: str) -> bool:
         """Whether its starts may have to wait for those who move at that instant."""
-        return self.model.stations[name].has_needs and self.are_units_contested
+        has_needs = self.model.stations[name].has_needs
+        return (has_needs and self.are_units_contested) or self.looks_past_a_junction(name)
 
     def admits_provisionally(self, name: str) -> bool:
         """Whether an arrival there may have to join the line before it is known to wait, and that could show."""

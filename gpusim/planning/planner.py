@@ -140,7 +140,7 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
         "per_unit": draft.clock.per_unit,
         # Later arrivals are left out where they cannot affect a counted customer.
         "doors": NEVER - 1 if overtakes and not model.closes else legend.horizon,
-        "hands_over": int(draft.hand_overs.are_units_contested),
+        "hands_over": int(any(station["awaits_movers"] for station in draft.rows["Station"])),
         "closing": int(model.closes),
         "stop_after": model.stop_after or NEVER,
         "follow_limit": model.follow_limit,

@@ -107,6 +107,8 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "gated": station.is_gated,
         "managed": is_dispatched(station),
         "is_foreseen": draft.hand_overs.is_foreseen(name),
+        "hides_a_goal": draft.hand_overs.hides_a_goal(name),
+        "looks_past_a_junction": draft.hand_overs.looks_past_a_junction(name),
         "awaits_movers": draft.hand_overs.awaits_movers(name),
         "provisional": draft.hand_overs.admits_provisionally(name),
         "paced": station.speed is not None or station.discipline == "processor_sharing",

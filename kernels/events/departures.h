@@ -141,6 +141,7 @@ INLINE Fate send_on(Replication &r, Index id, Customer &c, Outcome outcome, bool
   }
   if (HAS_ROUTING && c.goal >= 0) {
     const Index to = r.node(c.goal).station();
+    r.note_goal(to);
     c.flags |= has_place && r.station(to).blocks() ? RESERVED : 0;
     if (c.flags & RESERVED && was_promised_a_start(r, to)) // nobody may take the units before it gets there
       r.hand_over = CLOSED;

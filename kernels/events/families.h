@@ -38,6 +38,7 @@ INLINE bool fork(Replication &r, Index id, Customer &c, RuleView rule) {
       belongings.copy = ++r.ledger.copies;
       copy.goal = (NodeIndex)r.node_at(target.station(), belongings.kind);
       r.core.stations[target.station()].incoming++;
+      r.note_goal(target.station());
       set_heap_timer(r, {r.now, TRANSFER, copy_id}, place_of(r, c), made++);
     }
   }

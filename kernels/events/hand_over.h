@@ -1,7 +1,9 @@
 // A hand-over: units that fall free are given out after those who move at that instant have joined their next lines.
+// A gate that reads `present` likewise waits for one who passes a junction on the way to that station.
 //
-// It opens with the starts that do not depend on the movers, in the usual order. From the first start that does, the
-// stations that await movers are closed, until nothing more moves at this instant. Nobody gives up there meanwhile.
+// A hand-over opens with the starts that do not depend on the movers, in the usual order. From the first start that
+// does, the stations that await movers are closed, until nothing more moves at this instant. Nobody gives up there
+// meanwhile.
 #pragma once
 #include "events/calendar.h"
 #include "events/pools.h"
@@ -45,6 +47,7 @@ INLINE void end_hand_over(Replication &r) {
   for (Index p = 0; HAS_POOLS && p < r.h.pools(); p++)
     r.core.pools[p].fallen = 0;
   r.hand_over = NO_HAND_OVER;
+  r.is_a_goal_hidden = false;
   r.is_unsettled = true;
   ROLLED while (HAS_LEAVERS && r.postponed != NOBODY) {
     const Index id = r.postponed;

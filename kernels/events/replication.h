@@ -121,6 +121,7 @@ struct Replication : Progress {
   INLINE bool is_managed(Index s) const { return HAS_MANAGED && station(s).managed(); }
   INLINE bool is_gated(Index s) const { return HAS_GATES && station(s).gated(); }
   INLINE bool admits_provisionally(Index s) const { return HAS_PROVISIONAL && station(s).provisional(); }
+  INLINE bool hides_a_goal(Index s) const { return HAS_HAND_OVERS && HAS_JUNCTIONS && station(s).hides_a_goal(); }
   INLINE bool is_junction(Index s) const { return HAS_JUNCTIONS && station(s).junction(); }
   INLINE bool breaks(Index s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
   INLINE bool has_system() const { return HAS_SYSTEM && h.system(); }
@@ -152,6 +153,14 @@ struct Replication : Progress {
   // For a draw that is made later than the customer's arrival, and so out of turn.
   INLINE i64 draw_late(int stream, Serial index) const {
     return draw_any(job, &storage.pages[HAS_PAGES ? stream : 0], stream, replication, index);
+  }
+
+  // Someone sets out for station s.
+  INLINE void note_goal(Index s) {
+    if (!hides_a_goal(s))
+      return;
+    is_a_goal_hidden = true;
+    hand_over = greater<int>(hand_over, DUE);
   }
 
   // Gives up on the range: the host runs it again with more room, or reports the error.

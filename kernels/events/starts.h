@@ -160,7 +160,9 @@ INLINE Start next_start(Replication &r) {
 
 // Whether the start has to wait for those who are on the move.
 INLINE bool depends_on_movers(const Replication &r, const Start &start) {
-  return HAS_HAND_OVERS && r.hand_over == OPENING &&
+  if (!HAS_HAND_OVERS || r.hand_over != OPENING)
+    return false;
+  return (r.is_a_goal_hidden && r.station(start.station).looks_past_a_junction()) ||
          takes_fallen_units(r, r.line(start.line), start.id, start.alternative);
 }
 

@@ -251,6 +251,7 @@ struct Progress {
   ONLY(HAS_DEFERRING) u8 is_deferred;
   ONLY(HAS_HAND_OVERS) int postponed; // the first timer that waits for the end of the hand-over
   ONLY(HAS_HAND_OVERS) u8 hand_over;
+  ONLY(HAS_HAND_OVERS) u8 is_a_goal_hidden; // someone is on the way to a junction that hides it
   u8 is_running;
 };
 

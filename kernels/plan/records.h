@@ -183,13 +183,15 @@ struct Station {
   SHAPE int blocks;
   SHAPE int junction;
   SHAPE int has_needs;
-  SHAPE int gated;         // a free server may not be enough to start
-  SHAPE int managed;       // its starts are weighed against other stations', whenever anything changes
-  SHAPE int is_foreseen;   // what an arrival will need there has to be worked out ahead
-  SHAPE int awaits_movers; // in a hand-over
-  SHAPE int provisional;   // its arrivals may be: see kernels/events/admission.h
-  SHAPE int paced;         // its services run on a clock of their own
-  SHAPE int varies;        // its servers do
+  SHAPE int gated;                 // a free server may not be enough to start
+  SHAPE int managed;               // its starts are weighed against other stations', whenever anything changes
+  SHAPE int is_foreseen;           // what an arrival will need there has to be worked out ahead
+  SHAPE int awaits_movers;         // in a hand-over
+  SHAPE int hides_a_goal;          // it is a junction before a station whose `present` some gate reads
+  SHAPE int looks_past_a_junction; // its gate does so
+  SHAPE int provisional;           // its arrivals may be: see kernels/events/admission.h
+  SHAPE int paced;                 // its services run on a clock of their own
+  SHAPE int varies;                // its servers do
   SHAPE int measured;
   SHAPE int first_line; // they go by priority
   SHAPE int lines;

@@ -108,10 +108,6 @@ class Starts:
         """Those that are watched, and are not closed for a hand-over."""
         return [station for station in self.world.watched if not hand_over.is_closed(self.world, station)]
 
-    def _depends_on_movers(self, start: Start) -> bool:
-        world = self.world
-        return world.hand_over == Stage.OPENING and hand_over.takes_fallen_units(world, start.customer, start.needs)
-
     def _best(self) -> Start | None:
         """By the pools' `serves`, then by priority, and then by the longest wait.
 
@@ -175,7 +171,7 @@ class Starts:
             self.refresh_staff()
             if not (start := self._best()):
                 break
-            if self._depends_on_movers(start):
+            if hand_over.depends_on_movers(world, start.customer, start.needs):
                 hand_over.close(world)
             else:
                 self._begin(start)

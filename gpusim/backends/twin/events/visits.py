@@ -146,6 +146,7 @@ class Visits:
         self.arrive(customer, was_routed=True)
 
     def _transfer(self, customer: Customer, copy: int = 0) -> None:
+        hand_over.note_goal(self.world, customer.goal.station)
         customer.goal.station.incoming += 1
         customer.goal.station.reserved += customer.has_place
         self.world.calendar.add(self.world.now, Phase.TRANSFER, (*customer.order, copy), self._on_transfer, customer)

@@ -215,6 +215,7 @@ class World:
         self.in_system = self.entered = self.outstanding = self.last_exit = self.copies = self.moves = 0
         self.interval = 0
         self.hand_over = Stage.NONE
+        self.is_a_goal_hidden = False  # someone is on the way to a junction that hides it
         self.postponed: list[Event] = []  # until the hand-over ends
 
     def node_at(self, station: int, kind: int) -> Node:
