@@ -54,3 +54,17 @@ def test_a_copy_releases_what_its_family_kept(backend, lift, crane_time):
     result = simulate(harbor(**lift), backend=backend)
     assert value(result, "pools.crane.mean_busy") == pytest.approx(crane_time / 100)
     assert value(result, "pools.berth.utilization") == pytest.approx(0.8)
+
+
+def test_the_system_counts_a_family_as_one_in_line_as_it_does_in_number(backend):
+    # Three copies wait 0, 2 and 4 at one server, and the journey goes on with the last.
+    stations = {"door": {"initial": 1, "routing": {"all": {"work": 3}}}, "work": {"service": 2, "routing": "done"}}
+    result = simulate(drained(stations | {"done": {"join": True}}, horizon=10), backend=backend)
+    assert value(result, "stations.work.mean_queue") == pytest.approx(0.6)
+    assert value(result, "system.mean_queue") == pytest.approx(0.4) == value(result, "system.mean_wait") / 10
+
+
+def test_a_family_whose_copies_wait_for_ever_is_in_line(backend):
+    stations = {"door": {"initial": 1, "routing": {"all": {"work": 3}}}, "work": {"service": 2, "servers": 0}}
+    result = simulate(drained(stations), backend=backend)
+    assert value(result, "system.mean_queue") == value(result, "system.mean_number") == 1

@@ -137,6 +137,14 @@ def test_a_change_of_class_takes_the_new_class_service():
     assert_metrics(result, {"system.mean_sojourn": 2.5, "stations.s.classes.quick.arrivals": 500})
 
 
+def test_the_system_queue_of_a_class_is_that_of_the_journeys_begun_in_it(backend):
+    # Two come as new and go round again as back. They wait 0 + 2 and 2 + 2, which Little's law makes 0.6 over 10.
+    desk = {"service": 2, "classes": {"new": {"initial": 2, "routing": {"set": {"class": "back"}, "to": "desk"}}}}
+    result = simulate(model({"desk": desk}, horizon=10, warmup=0, classes={"new": {}, "back": {}}), backend=backend)
+    assert value(result, "system.classes.new.mean_queue") == value(result, "system.mean_queue") == pytest.approx(0.6)
+    assert value(result, "system.classes.back.mean_queue") == 0
+
+
 def test_customers_who_hold_what_each_other_need_are_a_deadlock():
     def step(pool, **keys):
         return {"service": 1, "needs": {pool: 1}, **keys}

@@ -33,6 +33,10 @@ def is_dispatched(station: Station) -> bool:
     return station.is_gated or has_crew or isinstance(station.servers, Formula)
 
 
+def has_forks(model: Model) -> bool:
+    return any(way.forks for node in model.nodes for way in node.branches)
+
+
 def _goals_of(node: Node) -> list[Key]:
     return [goal for way in node.branches for goal in way.goals]
 
@@ -115,8 +119,7 @@ class HandOvers:
             return True
         if not any(model.stations[name].has_needs for name in goals):
             return False
-        forks = any(way.forks for node in model.nodes for way in node.branches)
-        several_move_at_once = forks or bool(self._blocking)
+        several_move_at_once = has_forks(model) or bool(self._blocking)
         return several_move_at_once or any(map(self._frees_contested_units, model.nodes))
 
     @cached_property

@@ -58,6 +58,7 @@ def _of_header(header: Mapping[str, float]) -> dict[str, Any]:
     same = ("warmup", "sampling", "system", "closing", "counting", "intervals", "quantiles", "sojourn_quantiles")
     of_language = ("pools", "dials", "measures", "attributes", "variables", "log")
     flags: dict[str, Any] = {name.upper(): header[name] for name in (*same, *of_language)}
+    flags["JOURNEY_QUEUES"] = header["journey_queues"]
     flags["HAND_OVERS"] = header["hands_over"]
     flags["FEED_FORWARD"] = header["feeds_forward"]
     return flags | {"CUTS": header["cut"], "DEFERRING": header["defers"], "WATCHING": header["watches"]}

@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from gpusim.errors import InputError, require_choice
+from gpusim.model.hand_overs import has_forks
 from gpusim.model.keys import Counting
 from gpusim.model.model import Model
 from gpusim.model.schedules import as_schedule
@@ -141,6 +142,7 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
         # Later arrivals are left out where they cannot affect a counted customer.
         "doors": NEVER - 1 if overtakes and not model.closes else legend.horizon,
         "hands_over": int(any(station["awaits_movers"] for station in draft.rows["Station"])),
+        "journey_queues": int(legend.has_journey_queues),
         "closing": int(model.closes),
         "stop_after": model.stop_after or NEVER,
         "follow_limit": model.follow_limit,
@@ -189,9 +191,11 @@ def build_plan(
     groups: int | None = None,
     edges: Sequence[float] | None = None,
     sighting: Sighting | None = None,
+    journey_queues: bool = True,
 ) -> Plan:
-    """`tables` and `groups` may be those of an earlier run. `cut` splits one long run into batches or cycles.
+    """`tables`, `groups` and `journey_queues` may be those of an earlier run.
 
+    `cut` splits one long run into batches or cycles.
     `edges` fix the arrival intervals, whatever the schedules are. `sighting` is what a pilot saw of a model that
     hides its pace.
     """
@@ -207,6 +211,7 @@ def build_plan(
     add_pools(draft)
     add_nodes(draft, lines)
     legend = _legend(draft, seed, sampling, cut, groups, edges)
+    legend = replace(legend, has_journey_queues=journey_queues and (model.changes_classes or has_forks(model)))
     header = _header(draft, legend, _add_state(draft, legend)) | {"log": logs}
     may_explode = header["loops"] or header["defers"] or any(node.flow.retrial for node in model.nodes)
     header["most_visits"] = max(int(EXPLOSION * visits), LEAST_EXPLOSION) if may_explode else NEVER

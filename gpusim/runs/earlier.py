@@ -29,7 +29,7 @@ def mismatches(record: Record, model: Model, seed: int | None, sampling: str) ->
 def plan_of(record: Record, *, logs: bool = False) -> Plan:
     legend = record.legend
     options = {"sampling": legend.sampling, "tables": record.tables, "groups": legend.groups, "cut": legend.cut}
-    return plan_for(record.model, legend.seed, logs=logs, **options)
+    return plan_for(record.model, legend.seed, logs=logs, journey_queues=legend.has_journey_queues, **options)
 
 
 def correction_of(record: Record) -> str | None:

@@ -195,18 +195,16 @@ class Catalog:
         nodes = [node for node in self.nodes if node.kind in kinds]
         owners = [("journey", kind) for kind in kinds] if legend.system else [("node", *node.key) for node in nodes]
         firsts = [legend.first_slot(*owner) for owner in owners]
+        visited = self.nodes if self.model.changes_classes else nodes
+        in_line = firsts if legend.has_journey_queues else self._firsts(nodes)
+        never_waits = self._ruled_out(visited if legend.has_journey_queues else nodes)["p_wait"]
         recipes: Recipes = {
             "mean_number": Ratio(_slots(firsts, K.NUMBER_AREA), (DURATION,)),
-            "mean_queue": Ratio(
-                _slots(self._firsts(nodes), K.QUEUE_AREA),
-                (DURATION,),
-                "scarce",
-                is_ruled_out=self._ruled_out(nodes)["p_wait"],
-            ),
+            "mean_queue": Ratio(_slots(in_line, K.QUEUE_AREA), (DURATION,), "scarce", is_ruled_out=never_waits),
         }
         if any(node.can_leave for node in self.model.nodes if node.kind in kinds):
             recipes["throughput"] = Ratio(_slots(firsts, K.COMPLETED), (DURATION,), bottom_scale=self.tick)
-            recipes |= self.customers(firsts, self.nodes if self.model.changes_classes else nodes, has_target=False)
+            recipes |= self.customers(firsts, visited, has_target=False)
             recipes |= self._quantiles("sojourn", owners, partial(self._journey_span, kinds))
         holds_units = any(
             n.flow.keep or getattr(self.model.stations[n.station].breakdowns, "needs", 0) for n in self.nodes

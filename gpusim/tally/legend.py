@@ -46,6 +46,7 @@ class Legend:
     is_deterministic: bool
     has_waits: bool  # histograms of them
     has_sojourns: bool = False
+    has_journey_queues: bool = False  # journeys sum their own time in line, as forks or changes of class require
     pools: tuple[str, ...] = ()
     measures: tuple[str, ...] = ()
     binned_measures: tuple[str, ...] = ()

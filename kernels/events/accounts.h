@@ -50,6 +50,8 @@ INLINE Total area_of(Activity activity) {
 // Ends the customer's activity `from`, and begins another.
 INLINE void change(Replication &r, Customer &c, Activity from, Activity to) {
   const Index row = r.node(c.node).row();
+  if (HAS_JOURNEY_QUEUES && from == WAITING)
+    c.queue_area += time_since(r, since_of(c, from));
   if (RARELY(!(c.flags & INNER))) {
     if (const i64 span = time_since(r, since_of(c, from)); span > 0 && area_of(from) != TOTALS)
       enter_in_ledger(r, node_slot(row, area_of(from)), span);

@@ -158,6 +158,8 @@ template <bool AT_THE_END> INLINE void end_journey(Replication &r, Index id, con
     return;
   const int kind = HAS_CLASS_CHANGES ? (int)r.belongings(id).first_kind : r.node(c.node).kind();
   const Index row = r.h.rows() + kind;
+  if (HAS_JOURNEY_QUEUES && r.h.journey_queues())
+    enter_in_ledger(r, node_slot(row, QUEUE_AREA), c.queue_area);
   const bool joined = !HAS_REFUSALS || c.flags & ADMITTED || outcome == WAS_SERVED;
   const Ending ending{outcome, joined, false, (u64)c.total_wait, (u64)(r.now - c.entered)};
   const bool is_inner =

@@ -52,6 +52,16 @@ INLINE void start(Replication &r) {
     defer_starts(r);
 }
 
+// A family that is unfinished has waited as long as the one of its copies that has waited most.
+INLINE void pass_queue_area_up(Replication &r, Index id, const Customer &c) {
+  const i64 area = c.queue_area + (c.activity == WAITING ? time_since(r, since_of(c, WAITING)) : 0);
+  ROLLED while (is_copy(r, id, r.records[id].customer)) {
+    id = r.belongings(id).family;
+    Customer &family = r.records[id].customer;
+    family.queue_area = greater<i64>(family.queue_area, area);
+  }
+}
+
 // Those who are left have their time counted, and are unfinished.
 INLINE void close_out(Replication &r, Index id, Customer &c) {
   const Activity activity = (Activity)c.activity;
@@ -95,6 +105,8 @@ INLINE void finish(Replication &r) {
   }
   enter_in_ledger(r, run_slot(r, EXTENDED), r.ledger.is_extended);
   explain_the_unfinished(r);
+  if (HAS_FORKS && HAS_JOURNEY_QUEUES)
+    each_customer(r, [&](Index id, Customer &c) { pass_queue_area_up(r, id, c); });
   each_customer(r, [&](Index id, Customer &c) { close_out(r, id, c); });
   ROLLED for (Index s = 0; (HAS_DUTY || HAS_LEVEL) && s < r.h.stations(); s++) {
     account_duty(r, s);

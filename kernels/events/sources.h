@@ -146,6 +146,7 @@ INLINE void enter(Replication &r, Index id, Customer &c, Newcomer newcomer) {
   c.is_provisional = false;
   c.entered = r.now;
   c.total_wait = 0;
+  c.queue_area = 0;
   if (HAS_ATTRIBUTES)
     c.wait = 0;
   if (HAS_UNKNOWN_WORK)

@@ -19,10 +19,11 @@ struct alignas(16) Customer {
   ONLY(HAS_SYSTEM) i64 total_wait;
   ONLY(HAS_TIMEOUTS) i64 deadline;
   ONLY(HAS_RANKING) i64 ranking;
-  i64 wait;                         // a start from the line changes only what follows, and work that was not known
-  ONLY(HAS_SPELLS) i64 since;       // in its present activity; without spells, see `since_of`
-  ONLY(HAS_INTERRUPTIONS) i64 mark; // the station's clock when its service last went on, or when its repair ends
-  ONLY(HAS_BREAKDOWNS) i64 life;    // the work left in its server
+  i64 wait; // a start from the line changes only what follows, and work that was not known
+  ONLY(HAS_JOURNEY_QUEUES) i64 queue_area; // the part of its waits so far that lies in the window
+  ONLY(HAS_SPELLS) i64 since;              // in its present activity; without spells, see `since_of`
+  ONLY(HAS_INTERRUPTIONS) i64 mark;        // the station's clock when its service last went on, or when its repair ends
+  ONLY(HAS_BREAKDOWNS) i64 life;           // the work left in its server
   ONLY(HAS_LOG) i64 started;
   Serial visit; // its number at the station
   ONLY(HAS_RULES, HAS_RETRIALS, HAS_ON_START, HAS_PROVISIONAL)

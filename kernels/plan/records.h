@@ -94,11 +94,12 @@ struct Header {
   SHAPE int measures;
   SHAPE int attributes;
   SHAPE int streams;
-  SHAPE int system;        // whether the whole system is tallied apart from its one station
-  SHAPE int defers;        // whether starts wait for all that ends at the same instant
-  SHAPE int feeds_forward; // whether it is a plain line or tree in which some station blocks
-  SHAPE int hands_over;    // whether some station awaits movers: see kernels/events/hand_over.h
-  SHAPE int watches;       // whether some formula follows the state
+  SHAPE int system;         // whether the whole system is tallied apart from its one station
+  SHAPE int defers;         // whether starts wait for all that ends at the same instant
+  SHAPE int feeds_forward;  // whether it is a plain line or tree in which some station blocks
+  SHAPE int hands_over;     // whether some station awaits movers: see kernels/events/hand_over.h
+  SHAPE int watches;        // whether some formula follows the state
+  SHAPE int journey_queues; // whether journeys have a QUEUE_AREA of their own
   SHAPE int closing;
   SHAPE int counting;
   SHAPE int cut;

@@ -76,6 +76,8 @@ class Books:
     def change(self, customer: Customer, activity: int) -> None:
         if area := AREAS.get(customer.activity):
             self.sums[customer.node.spec.row * K.TOTALS + area] += self.span_since(customer.since)
+        if customer.activity == Activity.WAITING:
+            customer.queue_area += self.span_since(customer.since)
         customer.activity, customer.since = activity, self.world.now
 
     def account_duty(self, station: Station) -> None:
@@ -147,6 +149,8 @@ class Books:
         if not self.spec.system:
             return
         self._add_presence(row, customer.entered, outcome)
+        if self.spec.journey_queues:
+            self.sums[row * K.TOTALS + K.QUEUE_AREA] += customer.queue_area
         world.outstanding -= customer.is_followed
         if not (customer.is_followed and self._is_in_time(outcome)):
             return

@@ -121,6 +121,15 @@ class Replication:
         for source in self.watched_sources if not self.world.is_stopped else ():
             source.refresh_rate()
 
+    def _pass_queue_area_up(self, customer: Customer) -> None:
+        """A family that is unfinished has waited as long as the one of its copies that has waited most."""
+        area = customer.queue_area
+        if customer.activity == Activity.WAITING:
+            area += self.books.span_since(customer.since)
+        while customer.parent and not (customer.family and customer.family.has_joined):
+            customer = customer.parent
+            customer.queue_area = max(customer.queue_area, area)
+
     def _close_out(self, customer: Customer) -> None:
         """Those who are left have their time counted, and are unfinished."""
         if customer.activity == Activity.WAITING:
@@ -142,6 +151,8 @@ class Replication:
             books.sums[books.run + K.CUT_SHORT] += spec.stop_after < NEVER and not world.is_stopped
         books.sums[books.run + K.EXTENDED] += bool(self.follower and self.follower.is_extended)
         explain_the_unfinished(books)
+        for customer in world.customers:
+            self._pass_queue_area_up(customer)
         for customer in world.customers:
             self._close_out(customer)
         for station in world.stations:

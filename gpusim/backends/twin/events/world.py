@@ -156,6 +156,7 @@ class Customer:
     work: int = -1  # left to do; below 0 until it is known
     was_admitted: bool = False
     total_wait: int = 0
+    queue_area: int = 0  # the part of its waits so far that lies in the window
     outcome: int = K.WAS_SERVED  # of its last visit that was not to a junction
     kept: Units = field(default_factory=dict)
     parent: "Customer | None" = None
