@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gpusim.backends.choice import choose_backends
 from gpusim.backends.pilot import plan_for
-from gpusim.errors import InputError
+from gpusim.errors import InputError, RunError
 from gpusim.model.model import Model
 from gpusim.model.paths import differences
 from gpusim.planning.plan import Plan
@@ -16,8 +16,10 @@ from gpusim.results.result import Result, record_of
 from gpusim.results.study import Study
 from gpusim.runs.settings import Settings, seed_or_fresh
 from gpusim.tally.headers import K
+from gpusim.tally.tally import Tally
 
 SAMPLE_VISITS = 2e6  # that are run again, to see whether a correction reaches a stored run
+RERUN_VISITS, RERUN_VISITS_ON_NUMPY = 2e8, 5e5  # the most in a stored run that is repeated whole: some 15 s
 
 
 def mismatches(record: Record, model: Model, seed: int | None, sampling: str) -> list[str]:
@@ -32,18 +34,43 @@ def plan_of(record: Record, *, logs: bool = False) -> Plan:
     return plan_for(record.model, legend.seed, logs=logs, journey_queues=legend.has_journey_queues, **options)
 
 
-def correction_of(record: Record) -> str | None:
-    """How a later correction makes today's replications differ from these, if one does."""
-    if record.job.get("corrected") or record.job.get("format") != 1:
-        return record.job.get("corrected")
+def _is_repeated_today(record: Record) -> bool:
+    """Whether running it again gives the same sums. A run that would take long is not tried."""
+    plan = plan_of(record)
+    backend = choose_backends("auto", [plan])[0][0]
+    affordable = RERUN_VISITS_ON_NUMPY if backend.name == "numpy" else RERUN_VISITS
+    if plan.legend != record.legend or plan.visits * record.tally.replications > affordable:
+        return False
+    tally = Tally.empty(plan.legend)
+    try:
+        for first, end in record.tally.ranges:
+            tally += backend.run(plan, range(first, end))
+    except RunError:
+        return False
+    return tally == record.tally
+
+
+def _gave_up_too_soon(record: Record) -> bool:
+    """In format 1, on customers who were sure to finish."""
     unfinished = [slot for slot, label in enumerate(record.legend.slots) if label[-1] == "unfinished"]
     if not record.tally.sums[..., unfinished].any():
-        return None
+        return False
     plan, held = plan_of(record), range(*record.tally.ranges[0])
     sample = held[: max(int(SAMPLE_VISITS / (plan.visits + plan.header["follow_limit"])), 4)]
     sums = choose_backends("auto", [plan])[0][0].run(plan, sample).sums
-    is_extended = sums[..., plan.legend.first_slot("run") + K.EXTENDED].any()
-    return "it gave up at follow_limit on customers who were sure to finish" if is_extended else None
+    return bool(sums[..., plan.legend.first_slot("run") + K.EXTENDED].any())
+
+
+def correction_of(record: Record) -> str | None:
+    """How a later correction makes today's replications differ from these, if one does or may."""
+    job = record.job
+    if job.get("corrected"):
+        return job["corrected"]
+    if job.get("possibly_corrected") and not _is_repeated_today(record):
+        return job["possibly_corrected"]
+    if job.get("format") == 1 and _gave_up_too_soon(record):
+        return "it gave up at follow_limit on customers who were sure to finish"
+    return None
 
 
 def stored(settings: Settings) -> Result | Study | None:
@@ -90,10 +117,10 @@ def _check_resumable(records: Sequence[Record], models: Sequence[Model], setting
     if len(records) != len(models):
         raise InputError(f"{refusal}: it holds {len(records)} model(s), not {len(models)}")
     for record, model in zip(records, models, strict=True):
-        if differing := mismatches(record, model, settings.seed, settings.sampling):
-            raise InputError(f"{refusal}: it differs in {'; '.join(differing)}; use another output path")
         if correction := correction_of(record):
             raise InputError(f"{refusal}: it is from before a correction ({correction}); run it afresh to another path")
+        if differing := mismatches(record, model, settings.seed, settings.sampling):
+            raise InputError(f"{refusal}: it differs in {'; '.join(differing)}; use another output path")
 
 
 def set_aside_checkpoint(path: Path) -> None:

@@ -11,6 +11,7 @@ from gpusim.results.record import Record, shard_range
 from gpusim.results.result import Result, record_of
 from gpusim.results.saved import provenance
 from gpusim.runs.earlier import correction_of, mismatches, oldest_format
+from gpusim.tally.legend import Legend
 from gpusim.tally.tally import Ranges, gaps, joined
 
 
@@ -27,14 +28,18 @@ def _missing(merged: Record, shards: set[tuple[int, ...]]) -> str:
     return ", ".join(f"replications {a:,} to {b - 1:,}" for a, b in holes[:20])
 
 
+def _legend_difference(one: Legend, other: Legend) -> str:
+    if one.groups != other.groups:
+        return "their number of groups (one comes from a large study)"
+    if one.has_journey_queues != other.has_journey_queues:
+        return "how they count system.mean_queue (one is from before a correction, so run that one again)"
+    return "their clocks"
+
+
 def _check_belongs(part: Record, name: str, whole: Record, earlier: list[tuple[str, Ranges]]) -> None:
     found = mismatches(whole, part.model, part.legend.seed, part.legend.sampling)
     if not found and part.legend != whole.legend:
-        found = [
-            "their number of groups (one comes from a large study)"
-            if part.legend.groups != whole.legend.groups
-            else "their clocks"
-        ]
+        found = [_legend_difference(part.legend, whole.legend)]
     if found:
         raise InputError(f"{earlier[0][0]} and {name} are not parts of one run: they differ in {'; '.join(found)}")
     try:
@@ -66,6 +71,7 @@ def merge(parts: Iterable[ResultLike], *, allow_missing: bool = False) -> Result
         part, name = record_of(as_result(source)), f"part {number}" if isinstance(source, Result) else str(source)
         if correction := correction_of(part):
             raise InputError(f"cannot merge {name}: it is from before a correction ({correction}); run it again")
+        part = replace(part, job={key: fact for key, fact in part.job.items() if key != "possibly_corrected"})
         if whole:
             _check_belongs(part, name, whole, names)
         whole = _with_part(whole, part) if whole else part

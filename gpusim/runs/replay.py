@@ -16,7 +16,7 @@ from gpusim.planning.plan import Plan
 from gpusim.results.files import is_hdf5
 from gpusim.results.loading import as_result
 from gpusim.results.result import Result, frame, record_of
-from gpusim.runs.earlier import plan_of
+from gpusim.runs.earlier import correction_of, plan_of
 from gpusim.runs.settings import Settings
 from gpusim.tally.headers import K
 from gpusim.tally.tally import gaps
@@ -89,6 +89,11 @@ def _of_a_run(result: Result, replications: range) -> tuple[Model, Plan]:
     if missing := gaps(record.tally.ranges, replications.start, replications.stop):
         held = ", ".join(f"{a:,} to {b - 1:,}" for a, b in record.tally.ranges[:5])
         raise InputError(f"replication: {missing[0][0]:,} is not in this result, which holds {held}")
+    if correction := correction_of(record):
+        raise InputError(
+            f"cannot replay this result: it is from before a correction ({correction}); "
+            f"to see what the model does today, replay its file with --seed {record.legend.seed}"
+        )
     return record.model, plan_of(record, logs=True)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from gpusim.model.hand_overs import has_forks
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
 from gpusim.results.record import Record
 
@@ -41,3 +42,12 @@ def about_the_job(record: Record) -> Iterator[Diagnostic]:
     if job.get("corrected"):
         cause = f"This result is from before a correction: {job['corrected']}."
         yield Diagnostic(Code.OUTDATED_RESULT, "", cause, "Run it again.")
+    elif job.get("possibly_corrected"):
+        cause = f"This result is from before a correction that may change it: {job['possibly_corrected']}."
+        yield Diagnostic(Code.OUTDATED_RESULT, "", cause, "Run it again.")
+    if not record.legend.has_journey_queues and (record.model.changes_classes or has_forks(record.model)):
+        cause = (
+            "This result is from before a correction to the system's mean_queue, which here counts each copy of a "
+            "fork, and counts customers under their present class."
+        )
+        yield Diagnostic(Code.OUTDATED_RESULT, "system.mean_queue", cause, "Run it again if you need that figure.")

@@ -14,6 +14,7 @@ import numpy as np
 
 from gpusim.model.model import Model
 from gpusim.model.storing import stored_model
+from gpusim.results.storage import format_2
 from gpusim.results.storage.hdf5 import AS_WRITTEN, FORMAT_VERSION, checksum
 from gpusim.tally.headers import STREAM_VERSION
 
@@ -46,8 +47,11 @@ class Extract:
 
     def model(self) -> Model:
         """A stored model never refers to other files."""
+        data = self.json("model")
+        if self.version == 2:
+            data = format_2.as_it_ran(data)
         try:
-            return stored_model(self.json("model"), self.json(AS_WRITTEN) if AS_WRITTEN in self.texts else None)
+            return stored_model(data, self.json(AS_WRITTEN) if AS_WRITTEN in self.texts else None)
         except ValueError as error:
             raise ValueError(f"its model: {error}") from None
 

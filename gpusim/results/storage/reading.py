@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpusim.errors import require_share
+from gpusim.model.corrections import ROUNDED_DOWN, possible_corrections
 from gpusim.model.model import Model
 from gpusim.results.record import Record
-from gpusim.results.storage import format_1
+from gpusim.results.storage import format_1, format_2
 from gpusim.results.storage.extract import Extract
 from gpusim.results.storage.hdf5 import FORMAT_VERSION, counts_name
 from gpusim.tally.bins import BINS
@@ -72,6 +73,14 @@ def _read_tables(run: Extract) -> dict[str, Table]:
     return dict(zip(keys, map(Table, run.arrays["tally/tables"] if keys else ()), strict=True))
 
 
+def _corrections_of_format_2(stored: dict[str, Any], model: Model) -> dict[str, str]:
+    """For the job: the correction that surely changes its results, or else those that may."""
+    if format_2.as_it_ran(stored) != stored:
+        return {"corrected": ROUNDED_DOWN}
+    possible = possible_corrections(model)
+    return {"possibly_corrected": "; ".join(possible)} if possible else {}
+
+
 def read_run(run: Extract) -> Record:
     model = run.model()
     tables = _read_tables(run)
@@ -82,6 +91,8 @@ def read_run(run: Extract) -> Record:
     tally = _read_tally(run, names, legend, job.pop("ranges"))
     if run.version == 1:
         job |= format_1.about_the_job(run.json("model"))
+    if run.version == 2:
+        job = _corrections_of_format_2(run.json("model"), model) | job
     if run.version < FORMAT_VERSION:
         job.setdefault("format", run.version)  # it may have gone on from a still older file
     confidence = float(run.attributes["confidence"])
