@@ -67,7 +67,7 @@ class Maker:
         if self.happens(0.75):
             keys |= {"needs": self.needs()} | self.some(0.2, keep=[self.pick(*POOLS)])
         if name == "a" or self.happens(0.3):
-            keys["classes"] = {kind: {"interarrival": whole(1, 3, 5, 7)} for kind in CLASSES}
+            keys["classes"] = {kind: {"interarrival": whole(1, 4, 7, 10)} for kind in CLASSES}
         return keys | (self.formulas() if self.has_formulas else {})
 
     def pool(self):
@@ -77,12 +77,13 @@ class Maker:
     def keys(self):
         state = {"attributes": {"hands": whole(1, 2)}, "variables": {"turn": 0}} if self.has_formulas else {}
         return state | {
-            "horizon": 40,
+            "horizon": 25,
+            "drain": self.happens(0.6),
             "follow_limit": 20,
             "classes": {kind: {"priority": self.pick(0, 0, 1)} for kind in CLASSES},
             "pools": {pool: self.pool() for pool in POOLS},
             "stations": {name: self.station(name) for name in NAMES},
-            **self.some(0.3, warmup=5, drain=True),
+            **self.some(0.3, warmup=5, counting="finished"),
         }
 
 

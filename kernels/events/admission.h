@@ -36,6 +36,29 @@ INLINE bool balks(Sight &x, NodeView node, Serial number) {
   return r.draw(node.balk(), number) < chance;
 }
 
+// How an arrival that is not refused would enter its station.
+struct Entry {
+  int alternative;     // with which it could start at once, or NO_FIT
+  bool is_direct;      // it starts without joining the line
+  bool is_provisional; // it joins the line before it is admitted
+
+  INLINE bool could_start() const { return alternative != NO_FIT; }
+};
+
+INLINE Entry entry_of(Replication &r, Index id, Index n, bool has_place) {
+  const Index s = r.node(n).station();
+  if (r.is_sharing(s))
+    return {0, true, false};
+  const bool is_promised = has_place && was_promised_a_start(r, s);
+  const bool awaits_others = is_closed(r, s) && !is_promised;
+  const int alternative = awaits_others ? NO_FIT : immediate_start(r, n, id, 0, is_promised);
+  // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
+  const bool line_decides = r.watches() && r.is_managed(s) && !is_promised;
+  const bool is_direct = alternative != NO_FIT && !line_decides;
+  const bool may_yet_start = alternative != NO_FIT || is_closed(r, s);
+  return {alternative, is_direct, r.admits_provisionally(s) && !is_direct && may_yet_start};
+}
+
 // What may still turn an arrival away.
 struct Risks {
   bool of_loss, of_balking;

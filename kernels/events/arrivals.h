@@ -83,34 +83,28 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
 
   Sight x(r, s, id, c);
   work_out_amounts(x, r.line(node.line()));
-  const bool is_promised = has_place && was_promised_a_start(r, s);
-  const bool awaits_others = is_closed(r, s) && !is_promised;
-  const int alternative = r.is_sharing(s) ? 0 : awaits_others ? NO_FIT : immediate_start(r, c.node, id);
-  const bool at_once = alternative != NO_FIT;
+  const Entry entry = entry_of(r, id, c.node, has_place);
   const Risks risks{!has_place, phase != INITIAL};
-  // Where formulas follow the state, the line decides even for one who could start: the arrival changes that state.
-  const bool is_direct = at_once && (r.is_sharing(s) || !r.watches() || !r.is_managed(s) || is_promised);
-  const bool is_provisional = r.admits_provisionally(s) && !is_direct && (at_once || is_closed(r, s));
-  const Risks present_risks = is_provisional ? risks_of_provisional(r, s, risks) : risks;
-  const Phase refusal = together([&] { return refusal_of(x, node, number, present_risks, at_once); });
+  const Risks present_risks = entry.is_provisional ? risks_of_provisional(r, s, risks) : risks;
+  const Phase refusal = together([&] { return refusal_of(x, node, number, present_risks, entry.could_start()); });
   if (refusal != NO_PHASE)
     return refusal;
 
-  if (!is_provisional)
+  if (!entry.is_provisional)
     admit<false>(x, c, number);
-  if (is_direct) {
+  if (entry.is_direct) {
     if (r.is_sharing(s))
       advance_clock(r, s);
     if (HAS_RANKING && r.is_preemptive(s) && r.station(s).order_by() >= 0) // it may yet be put in line
       c.ranking = ranking_of(x);
     r.core.stations[s].present++;
     c.activity = r.is_sharing(s) ? SHARING : IN_SERVICE;
-    begin_service(r, id, c, s, alternative);
+    begin_service(r, id, c, s, entry.alternative);
   } else {
-    if (!is_provisional)
+    if (!entry.is_provisional)
       start_patience<false>(x, c, number);
     stand_in_line(r, id, c, s, number);
-    if (is_provisional)
+    if (entry.is_provisional)
       make_provisional(r, id, c, s, risks);
     const bool may_pass_the_first = HAS_AMOUNTS || HAS_START_WHEN || r.watches(); // otherwise it needs the same
     if (r.is_preemptive(s) || (r.is_managed(s) && may_pass_the_first) || is_closed(r, s)) {

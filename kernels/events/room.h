@@ -11,8 +11,8 @@ INLINE bool may_start(Replication &r, Index s, Index id) {
 }
 
 // The alternative with which a customer of node n would start at once, or NO_FIT. `leaving` is 1 for one who would
-// give up a server there to come back.
-INLINE int immediate_start(Replication &r, Index n, Index id, int leaving = 0) {
+// give up a server there to come back. One who `is_promised` a start passes those who have joined the line since.
+INLINE int immediate_start(Replication &r, Index n, Index id, int leaving, bool is_promised) {
   const Index s = r.node(n).station(), l = r.node(n).line();
   const StationState state = r.core.stations[s];
   if (state.busy - leaving >= state.servers)
@@ -20,7 +20,7 @@ INLINE int immediate_start(Replication &r, Index n, Index id, int leaving = 0) {
   if (!r.is_managed(s))
     return 0;
   const bool is_first = r.station(s).has_needs() ? is_empty(r, l) : state.queued == 0;
-  const int alternative = is_first ? first_free(r, r.line(l), id) : NO_FIT;
+  const int alternative = is_first || is_promised ? first_free(r, r.line(l), id) : NO_FIT;
   return alternative != NO_FIT && may_start(r, s, id) ? alternative : NO_FIT;
 }
 
@@ -54,7 +54,8 @@ INLINE bool must_wait_for_room(Replication &r, Index id, Index goal, Index from)
     return is_full(r, to, returns, false);
   if (r.hand_over != NO_HAND_OVER && r.station(to).awaits_movers()) // those in line get freed units first
     return true;
-  return !foresee(r, id, goal, [&](Index n, Index trial) { return immediate_start(r, n, trial, returns) != NO_FIT; });
+  return !foresee(r, id, goal,
+                  [&](Index n, Index trial) { return immediate_start(r, n, trial, returns, false) != NO_FIT; });
 }
 
 // For one who has been given a place at s: whether that was only because it could start at once.

@@ -21,6 +21,14 @@ class Start(NamedTuple):
     victim: Customer | None = None
 
 
+class Entry(NamedTuple):
+    """How an arrival that is not refused would enter its station."""
+
+    could_start: bool
+    is_direct: bool  # it starts without joining the line
+    is_provisional: bool  # it joins the line before it is admitted
+
+
 def is_full(station: Station, leaving: int = 0, at_once: bool = False) -> bool:
     """`leaving` is 1 for one who would give up a server here to come back. `at_once` counts where starts are gated."""
     spec = station.spec
@@ -49,13 +57,29 @@ class Starts:
         formula = station.spec.start_when
         return formula < 0 or self.formulas.value(Sight(self.world, station, customer), formula) != 0
 
-    def at_once(self, node: Node, customer: Customer, leaving: int = 0) -> bool:
+    def at_once(self, node: Node, customer: Customer, leaving: int = 0, *, is_promised: bool = False) -> bool:
+        """One who `is_promised` a start passes those who have joined the line since."""
         station = node.station
         if not station.spec.managed or station.busy - leaving >= station.servers:
             return station.busy - leaving < station.servers
-        if node.line.length if station.spec.has_needs else station.queued:
+        ahead = node.line.length if station.spec.has_needs else station.queued
+        if ahead and not is_promised:
             return False
         return units.first_free(self.world, node.line, customer) is not None and self._is_allowed(station, customer)
+
+    def entry_of(self, customer: Customer, *, has_place: bool) -> Entry:
+        station = customer.node.station
+        if is_sharing(station):
+            return Entry(could_start=True, is_direct=True, is_provisional=False)
+        is_closed = hand_over.is_closed(self.world, station)
+        is_promised = has_place and was_promised_a_start(station)
+        awaits_others = is_closed and not is_promised
+        could_start = not awaits_others and self.at_once(customer.node, customer, is_promised=is_promised)
+        # Where formulas follow the state, the line decides even for one who could start: arriving changes it.
+        line_decides = self.world.spec.watches and station.spec.managed and not is_promised
+        is_direct = could_start and not line_decides
+        may_yet_start = could_start or is_closed
+        return Entry(could_start, is_direct, bool(station.spec.provisional) and not is_direct and may_yet_start)
 
     def must_wait_for_room(self, customer: Customer) -> bool:
         """For one who has been served."""

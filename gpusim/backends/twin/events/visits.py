@@ -82,22 +82,15 @@ class Visits:
         """The arrival starts, joins the line, or is refused."""
         customer = sight.customer
         station = customer.node.station
-        is_closed = hand_over.is_closed(self.world, station)
-        is_promised = not risks.of_loss and was_promised_a_start(station)
-        awaits_others = is_closed and not is_promised
-        at_once = is_sharing(station) or (not awaits_others and self.starts.at_once(customer.node, customer))
-        # Where formulas follow the state, the line decides even for one who could start: arriving changes it.
-        line_decides = self.world.spec.watches and station.spec.managed and not (is_sharing(station) or is_promised)
-        is_direct = at_once and not line_decides
-        is_provisional = station.spec.provisional and not is_direct and (at_once or is_closed)
+        entry = self.starts.entry_of(customer, has_place=not risks.of_loss)
         # A provisional arrival is refused now only where places are counted in all, since no start frees one of those.
-        present_risks = Risks(risks.of_loss and station.spec.places_in_all, False) if is_provisional else risks
-        refusal = self.admission.refusal(sight, present_risks, at_once)
+        present_risks = Risks(risks.of_loss and station.spec.places_in_all, False) if entry.is_provisional else risks
+        refusal = self.admission.refusal(sight, present_risks, entry.could_start)
         if refusal is not None:
             self._pass_on(customer, refusal)
-        elif is_direct:
+        elif entry.is_direct:
             self._start_at_once(sight)
-        elif is_provisional:
+        elif entry.is_provisional:
             self._stand_in_line(sight)
             self.admission.make_provisional(customer, risks)
         else:
