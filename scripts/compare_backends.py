@@ -12,7 +12,8 @@ from gpusim.backends.pilot import plan_for
 from gpusim.tally.legend import SAMPLINGS
 
 PLAIN = ("network_model", "sparse_model", "blocking_model", "fifo_options_model", "network_options_model")
-MAKERS = {"language_model": "random_language"} | dict.fromkeys(PLAIN, "random_models")
+MAKERS = {"language_model": "random_language", "hand_over_model": "random_hand_overs"}
+MAKERS |= dict.fromkeys(PLAIN, "random_models")
 REPLICATIONS, FIRST_SEED = range(2**32 - 3, 2**32 + 3), 1000  # apart from the tests' seeds
 
 
