@@ -164,6 +164,14 @@ def test_a_parameter_hides_the_unit_of_its_name(rate, per_minute, is_pointed_out
     assert ["divides by the model's own s" in text for text in readings_of(model)] == [True] * is_pointed_out
 
 
+def test_a_parameter_that_comes_too_late_to_hide_a_unit_is_pointed_out():
+    model = one(
+        9, {"time_unit": "minutes", "parameters": {"rate": "1 / s", "s": 2}}, arrival_rate="rate", service=0.001
+    )
+    assert model.parameters["rate"] == 60
+    assert 'parameters.rate: "1 / s" is read as a rate' in readings_of(model)[0]
+
+
 def test_an_attribute_hides_a_unit_only_where_it_can_be_read():
     top = {"time_unit": "minutes", "attributes": {"h": 2, "x": "30 / h"}}
     model = one(9, top, arrival_rate="30 / h", service="1 / h")

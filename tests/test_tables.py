@@ -118,6 +118,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(load, content, messa
         (CLEAN + "7,\n", "row 5, column 'service': is empty"),
         (CLEAN + "7,NaN\n", "row 5, column 'service'"),
         (CLEAN + "-7,1\n", "row 5, column 'arrival': '-7' is negative"),
+        (CLEAN + "7,1e200\n", "row 5, column 'service': '1e200' is above the limit"),
+        ("arrival,service\n2024-05-13 08:00,1\n1234567890123456,1\n", "row 3, .* is not a clock time or a date"),
         (CLEAN + "7,1,5\n", "row 5: has 3 cells"),
         (CLEAN + '7,"1\n8,1\n9,1\n10,1\n', "quote opened in row 5"),
         ("id,arrival,service\n1,1,1\n2,2,2\nTotal,3,3\n", "row 4: 'Total' looks like a summary"),

@@ -19,6 +19,7 @@ T = TypeVar("T")
 _UNIT_IN_NAME = re.compile(r"[ _(\[](ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|days)[)\]]?$", re.IGNORECASE)
 _IDENTIFIER = re.compile(r"(?i:(?:^|[ _.-])(?:id|no\.?|nr\.?|#))$|[a-z]I[Dd]$")
 _INSTANT_NAME = re.compile(r"start|begin|(?<![a-z])end|finish|arriv|depart|clock|stamp", re.IGNORECASE)
+LARGEST = 1e30  # as in a model
 MISSING = ("", "na", "n/a", "nan", "nat", "null", "none", "-", "--")
 OUTCOMES = {
     "served": r"answered|served|agent|handled|completed?|connected|done|finished|seen|service|ok|success",
@@ -163,8 +164,13 @@ class Column:
         return np.array(self.each(read, f"a number with {decimal!r} as its decimal mark"))
 
     def not_negative(self, values: np.ndarray) -> np.ndarray:
+        """Nor too large for a time, a count or a rate."""
         if (values < 0).any():
             self.refuse(int(np.argmax(values < 0)), "is negative; mend it or delete the row")
+        if (values > LARGEST).any():
+            self.refuse(
+                int(np.argmax(values > LARGEST)), f"is above the limit of {LARGEST:g}; mend it or delete the row"
+            )
         return values
 
     def _bare_times(self, time_unit: str | None, unit: str | None, option: str) -> np.ndarray:
@@ -197,7 +203,9 @@ class Column:
             return (int(short[1]) + float(short[2].replace(",", ".")) / 60) * seconds_in(unit)
 
         hint = "; for the time between two columns, write a formula such as end - start" * self.has_stamps
-        return in_model_units(np.array(self.each(read, f"a duration{hint}")), time_unit, self.where())
+        return in_model_units(
+            self.not_negative(np.array(self.each(read, f"a duration{hint}"))), time_unit, self.where()
+        )
 
     def durations(self, time_unit: str | None, unit: str | None = None, option: str = "unit") -> np.ndarray:
         """Lengths of time. What looks like something else is refused."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from gpusim.data.cells import clock_and_offset, compact_readings, date_readings
 from gpusim.data.units import DAY
+from gpusim.errors import InputError
 
 EPOCH, SERIAL_EPOCH = (datetime.date(*date).toordinal() for date in ((1970, 1, 1), (1899, 12, 30)))
 # By what they count from: the seconds in a step, the day of 0, and the numbers that look like dates.
@@ -68,6 +69,8 @@ def from_iso(cells: list[str]) -> Instants | None:
     """The usual form, read quickly. None if some cell has another."""
     if not (found := _ISO.fullmatch(cells[0])) or min(map(len, cells)) < 16 + (cut := len(found[1])):
         return None
+    if set(map(itemgetter(4), cells)) != {"-"}:  # NumPy would take any long number for a year
+        return None
     offsets: np.ndarray | float = 0.0
     with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
         if cut:
@@ -103,4 +106,6 @@ def compact_ordinals(texts: list[str], order: str | None) -> list[int] | None:
 
 
 def iso_date(ordinal: int) -> str:
+    if not 1 <= ordinal <= datetime.date.max.toordinal():
+        raise InputError("a date lies outside the years 1 to 9999; mend it or delete its row")
     return datetime.date.fromordinal(ordinal).isoformat()

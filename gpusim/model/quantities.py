@@ -111,6 +111,8 @@ class Quantities:
             return None
         if wanted not in (found, Kind.ANY):
             raise wrong_kind(repr(text), found, wanted)
+        if unit_kind(text, [*self.declared.parameters, *self.declared.variables]) is None:
+            self._remark_on_unknown_name(text)
         self.notebook.keep(text)
         return in_units_of(self.timeline, text)
 
@@ -119,6 +121,13 @@ class Quantities:
         self.notebook.remark(
             f'"{text}" divides by the model\'s own {name}, and {name} is not read as a unit of time.',
             f'Write "{amount} per {name}" for the rate, or "{amount} / ({name})" to say that the formula is meant.',
+        )
+
+    def _remark_on_unknown_name(self, text: str) -> None:
+        amount, _, name = (part.strip() for part in text.partition("/"))
+        self.notebook.remark(
+            f'"{text}" is read as a rate, since the model\'s own {name} has no value here.',
+            f'Write "{amount} per {name}" to say that the rate is meant, or make {name} a plain parameter above it.',
         )
 
     def _folded(self, text: str, wanted: Kind) -> Any:
