@@ -24,6 +24,17 @@ def test_a_count_worked_out_from_parameters(formula, x, count):
     assert model.stations["s"].servers == count
 
 
+@pytest.mark.parametrize("count", [90 * (1 - 0.3), "90 * (1 - 0.3)"])
+def test_every_key_that_counts_takes_it(count):
+    keys = dict.fromkeys(("initial", "waiting_room", "queue_level", "copies", "batch", "join"), count)
+    keys |= {"servers": {"at": [0, 1], "values": [1, count]}, "needs": {"crew": count}}
+    model = one(1, {"pools": {"crew": {"size": count}}, "stop_after": count}, arrival_rate=1, service=1, **keys)
+    station = model.stations["s"]
+    found = [station.initial, station.waiting_room, station.queue_level, station.copies, station.batch.value]
+    found += [station.join, station.servers.values[1], station.needs["crew"], model.pools["crew"].size]
+    assert [*found, model.stop_after] == [63] * 10
+
+
 def test_counts_worked_out_during_the_run(backend):
     variables = {f"x{i}": x for i, (_, x, _) in enumerate(COUNTS)}
     stations = {

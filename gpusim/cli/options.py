@@ -224,7 +224,7 @@ def open_model(path: Path, settings: Iterable[str] | None = None, output: Path |
 
         if (model := load_result(path).model) is None:
             raise InputError(f"{path} holds no model; give a model file")
-        model = model.with_values(assignments(settings))
+        model = load_model(model, values=assignments(settings))
     else:
         model = load_model(path, values=assignments(settings))
     check_output(output)

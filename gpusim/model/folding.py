@@ -29,21 +29,21 @@ class Folded(float):
         return Folded(float(self) / divisor, f"({self.text}) / {divisor!r}")
 
 
-def fold(value: Any, parameters: Mapping[str, float], *, whole: bool = False) -> Any:
-    """Anything but a formula of these parameters is left for validation. A count rounds down."""
+def fold(value: Any, parameters: Mapping[str, float], *, is_count: bool = False, rounds_down: bool = False) -> Any:
+    """Anything but a formula of these parameters is left for validation."""
     try:
         if not isinstance(value, str) or not is_constant(formula := Formula(value), parameters):
             return value
     except InputError:
         return value
     try:
-        number = value_of(protected(formula.tree, is_count=whole), parameters)
+        number = value_of(protected(formula.tree, is_count=is_count), parameters)
     except Undefined as error:
         given = ", ".join(f"{name} = {parameters[name]:g}" for name in sorted(formula.names))
         raise InputError(
             pointing(value, 0, f"the formula {error}{f' with {given}' if given else ''}; mend it")
         ) from None
-    return Folded(math.floor(number) if whole else number, value)
+    return Folded(math.floor(number) if rounds_down else number, value)
 
 
 def without_texts(tree: Any, texts: Texts, path: Place = ()) -> Any:

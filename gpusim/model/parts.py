@@ -25,6 +25,7 @@ from gpusim.model.spec import (
     Spec,
     Times,
     Whole,
+    as_whole,
     is_number,
 )
 
@@ -49,6 +50,7 @@ def _balking(value: Any) -> tuple[float, ...] | Formula:
 
 
 def _join(value: Any) -> bool | int:
+    value = as_whole(value)
     is_count = is_number(value) and 1 <= value <= MOST_INITIAL and value % 1 == 0
     if not isinstance(value, bool) and not is_count:
         raise ValueError(f"must be true, or how many copies are enough, not {value!r}")

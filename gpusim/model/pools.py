@@ -8,7 +8,7 @@ from pydantic import PlainValidator
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.schedules import MOST_SERVERS, Schedule, Staff, staffing_of
-from gpusim.model.spec import Name, Spec, each_of, inside, is_number
+from gpusim.model.spec import Name, Spec, as_whole, each_of, inside, is_number
 
 Amounts = dict[str, int | Formula]
 MOST_ALTERNATIVES = 100
@@ -29,7 +29,8 @@ def _amounts(table: Any) -> Amounts:
     if not isinstance(table, Mapping):
         raise ValueError(f"must be {{ POOL = units }}, or a list of such alternatives, not {table!r}")
     amounts: Amounts = {}
-    for name, amount in table.items():
+    for name, written in table.items():
+        amount = as_whole(written)
         with inside(name):
             if not isinstance(amount, str) and not (is_number(amount) and amount % 1 == 0 <= amount <= MOST_SERVERS):
                 raise ValueError(f"must be a whole number of units, or a formula, not {amount!r}")

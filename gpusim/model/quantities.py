@@ -7,6 +7,7 @@ from typing import Any
 
 from gpusim.data.units import duration_seconds, rate_parts
 from gpusim.errors import InputError, suggest
+from gpusim.formulas.arithmetic import nearly_whole
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.tree import Term
 from gpusim.model.assignments import CLOCKS
@@ -137,7 +138,7 @@ class Quantities:
                 f"the parameter {text.strip()} is {found.value}, and {wanted.value} is wanted here; "
                 "change its unit, or write the formula that you mean"
             )
-        return fold(text, self.plain, whole=wanted is Kind.COUNT)
+        return fold(text, self.plain, is_count=wanted in (Kind.COUNT, Kind.SIZE), rounds_down=wanted is Kind.COUNT)
 
     def varying(self, value: Any, wanted: Kind) -> Any:
         """For a key that also takes a formula of what changes during a run."""
@@ -153,6 +154,8 @@ class Quantities:
 
     def fixed(self, value: Any, wanted: Kind) -> Any:
         """For a key whose value must be known before the run."""
+        if wanted is Kind.SIZE and isinstance(value, float):
+            return nearly_whole(value)
         if not isinstance(value, str) or is_infinity(value):
             return value
         converted = self._converted(value, wanted, self.plain)

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
+from gpusim.formulas.arithmetic import nearly_whole
 from gpusim.formulas.parse import Formula
 from gpusim.model.spec import Listed, Positive, Spec, Times, is_number
 
@@ -95,8 +96,16 @@ def _rate(value: Any) -> float | Schedule | Formula:
     return rate
 
 
+def _nearly_whole(level: Any) -> Any:
+    return nearly_whole(level) if isinstance(level, float) else level
+
+
 def _staff(value: Any) -> float | Schedule | Formula:
     staff = _not_negative(value)
+    if isinstance(staff, Schedule):
+        staff = staff.model_copy(update={"values": tuple(map(_nearly_whole, staff.values))})
+    else:
+        staff = _nearly_whole(staff)
     for n in staffing_of(staff).values:
         if n != math.inf and (n != int(n) or n > MOST_SERVERS):
             raise ValueError(f"must be a whole number up to {MOST_SERVERS:,}, or inf, not {n!r}")

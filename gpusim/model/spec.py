@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from gpusim.errors import InputError, suggest
+from gpusim.formulas.arithmetic import nearly_whole
 from gpusim.model.sizes import LARGEST_WHOLE
 
 if TYPE_CHECKING:
@@ -122,9 +123,12 @@ def _parts_of(base: type[Spec]) -> list[type[Spec]]:
     return [part for own in base.__subclasses__() for part in (*_parts_of(own), own)]
 
 
-def _whole(value: Any) -> Any:
+def as_whole(value: Any) -> Any:
+    """An int for a float that is within rounding error of one. Anything else is left for validation."""
     value = as_list(value)
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    if isinstance(value, float) and nearly_whole(value).is_integer():
+        return int(nearly_whole(value))
+    return value
 
 
 def as_list(value: Any) -> Any:
@@ -154,7 +158,7 @@ def check_probabilities(probabilities: Sequence[float], count: int, of: str) -> 
 
 
 Listed = BeforeValidator(as_list)
-Whole = BeforeValidator(_whole)
+Whole = BeforeValidator(as_whole)
 Real = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e30, le=1e30)]
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=1e30)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1e30)]

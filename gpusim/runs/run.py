@@ -18,7 +18,9 @@ DEFAULT_REPLICATIONS = 10**6
 
 
 def _parse_shard(shard: str | tuple[int, int]) -> list[int]:
-    found = re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", shard if isinstance(shard, str) else "/".join(map(str, shard)))
+    found = re.fullmatch(
+        r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", shard if isinstance(shard, str) else "/".join(map(str, shard))
+    )
     if not found or not int(found[1]) < int(found[2]) <= 10**6:
         raise InputError(f"shard: {shard!r} must be I/N, with I from 0 to N - 1 and N up to a million, such as 0/8")
     return [int(found[1]), int(found[2])]

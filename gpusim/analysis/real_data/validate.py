@@ -284,7 +284,8 @@ def forecast(
     """Predicts a day's response after `changes` (values by dotted path). Save it, and later give it to `validate`."""
     settings = Settings.of({"seed": seed_or_fresh(seed), "confidence": confidence, **where})
     before = load_model(model)
-    after, count = before.with_values(changes or {}), whole_number("replications", replications, 20, MOST_DAYS)
+    after = load_model(before, values=changes)
+    count = whole_number("replications", replications, 20, MOST_DAYS)
     wanted = Response.parse(response, after)
     y, ran = simulate_responses(after, wanted, count, settings)
     warnings: list[str] = []
