@@ -11,7 +11,7 @@ from gpusim.planning.room import power_of_two
 from gpusim.tally.headers import TYPES, K, header_text
 
 _STRUCT = re.compile(r"(?:COLUMNS\((\w+)\) )?struct (?:alignas\((\d+)\) )?(\w+) \{(.*?)\};", re.DOTALL)
-_FIELD = re.compile(r"(?:ONLY\((.*?)\) )?(\w+) (\w+)(?:\[(\w+)\])?;")
+_FIELD = re.compile(r"(?:ONLY\((.*?)\)\s+)?(\w+) (\w+)(?:\[(\w+)\])?;")
 INTEGERS = {1: "signed char", 2: "short", 4: "int"}
 
 
