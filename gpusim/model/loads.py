@@ -40,6 +40,20 @@ def mean_servers(station: Station, horizon: float) -> float:
     return math.inf if station.is_junction else station.copies * station.staffing.total(horizon) / horizon
 
 
+def solve_traffic(outside: Mapping[Key, float], routes: Mapping[Key, Mapping[str, float]]) -> dict[Key, float]:
+    """The traffic equations: the rate at each node of `outside` is its own plus what the others route to it."""
+    rates: dict[Key, float] = {}
+    for kind in {kind for _, kind in outside}:
+        index = {key: i for i, key in enumerate(sorted(key for key in outside if key[1] == kind))}
+        balance = np.eye(len(index))
+        for key, i in index.items():
+            for to, share in routes[key].items():
+                if (to, kind) in index:
+                    balance[index[to, kind], i] -= share
+        rates |= zip(index, np.linalg.solve(balance, [outside[key] for key in index]).tolist(), strict=True)
+    return rates
+
+
 class Traffic:
     """Arrivals per unit of time at each node if nobody were lost; NaN where hidden, or where customers never leave."""
 
@@ -60,17 +74,11 @@ class Traffic:
     def _solve(self) -> dict[Key, float]:
         edges = [(key, (to, key[1])) for key, routes in self.routes.items() for to in routes]
         leaving = leading_to([key for key, node in self.nodes.items() if node.exit_chance], edges)
-        rates = dict.fromkeys(self.nodes, math.nan)
-        for kind in {kind for _, kind in leaving}:
-            index = {key: i for i, key in enumerate(sorted(k for k in leaving - self.hidden if k[1] == kind))}
-            balance = np.eye(len(index))
-            for key, i in index.items():
-                for to, share in self.routes[key].items():
-                    if (to, kind) in index:
-                        balance[index[to, kind], i] -= share
-            outside = [self.nodes[key].outside_rate(self.horizon) * self.stations[key[0]].copies for key in index]
-            rates |= zip(index, np.linalg.solve(balance, outside).tolist(), strict=True)
-        return rates
+        outside = {
+            key: self.nodes[key].outside_rate(self.horizon) * self.stations[key[0]].copies
+            for key in leaving - self.hidden
+        }
+        return dict.fromkeys(self.nodes, math.nan) | solve_traffic(outside, self.routes)
 
     def work(self, name: str) -> float:
         return offered_work(self.stations[name], [(node, self.rates[node.key]) for node in self.at[name]])

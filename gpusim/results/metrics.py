@@ -9,17 +9,19 @@ import numpy as np
 
 from gpusim.formulas.spans import TRUTH
 from gpusim.model.model import Model
+from gpusim.model.theory.waits import waits_of
 from gpusim.results.estimates import Array, Estimate, Groups, Statistic
 from gpusim.results.quantiles import Quantile
 from gpusim.tally import catalog
 from gpusim.tally.bins import FINEST_TICKS, FINEST_VALUE
 from gpusim.tally.headers import K
-from gpusim.tally.legend import Legend
+from gpusim.tally.legend import Label, Legend
 from gpusim.tally.tally import Tally, as_floats
 
 Entry = dict[str, float]  # an Estimate's fields, and what the sampling gained
 FEWEST_GROUPS = 128  # NumPy adds so many in one block, so more empty ones would change no digit
 MOST_TOGETHER = 64  # metrics whose arrays still fit a CPU's cache
+WAIT_SLOTS = (K.WAIT, K.WAITED, K.QUEUE_AREA)
 DIGITS = np.array([2.0**62, 1, 2.0**-62])  # what the slots of a measure's sum are worth
 
 
@@ -47,6 +49,10 @@ class Metrics:
     def total_at(self, slot: int, station: str) -> float:
         return sum(self.total(slot, "node", *node.key) for node in self.catalog.at[station])
 
+    def total_duration(self) -> float:
+        """Of all the replications' measured windows, in ticks."""
+        return float(self._sum((catalog.DURATION,), self.sums, self.groups).sum())
+
     def groups_of(self, count: int) -> Groups:
         legend, sizes = self.legend, self.tally.group_sizes(count)
         if legend.is_deterministic:  # recorded days are then all that differs, and stand for days in general
@@ -73,6 +79,24 @@ class Metrics:
             )
         return sums[slots[0]] if len(slots) == 1 else sum((sums[slot] for slot in slots), np.zeros(sums.shape[1:]))
 
+    @cached_property
+    def _wait_slots(self) -> dict[int, Sequence[str]]:
+        """The slots that count waiting, each with the stations whose waits it holds."""
+        legend = self.legend
+        owners: dict[Label, Sequence[str]] = {("node", *node): node[:1] for node in legend.nodes}
+        if legend.system:
+            owners |= {("journey", kind): legend.stations for kind in legend.classes}
+        slots = {legend.first_slot(*owner) + slot: at for owner, at in owners.items() for slot in WAIT_SLOTS}
+        return slots | {legend.first_slot("station", name) + K.RUN_WAIT: [name] for name in legend.stations}
+
+    def _without_impossible_waits(self, ratio: catalog.Ratio) -> catalog.Ratio:
+        """The Catalog rules out a wait by the model's keys. Its numbers may rule it out too."""
+        is_unseen_wait = all(slot in self._wait_slots and not self.sums[slot].any() for slot in ratio.top)
+        if ratio.is_ruled_out or not is_unseen_wait:
+            return ratio
+        stations = {name for slot in ratio.top for name in self._wait_slots[slot]}
+        return ratio._replace(is_ruled_out=True) if all(map(waits_of(self.model).never_waits, stations)) else ratio
+
     def _terms(self, ratio: catalog.Ratio, sums: Array, groups: Groups) -> tuple[Array, Array, str]:
         """Its top and bottom by group, and its kind."""
         top = self._sum(ratio.top, sums, groups) * ratio.top_scale
@@ -86,7 +110,7 @@ class Metrics:
 
     def _ratios_together(self, ratios: Sequence[catalog.Ratio], confidence: float) -> dict[catalog.Recipe, Entry]:
         """The same figures as one by one, in a few operations on arrays."""
-        terms = {ratio: self._terms(ratio, self.sums, self.groups) for ratio in ratios}
+        terms = {ratio: self._terms(self._without_impossible_waits(ratio), self.sums, self.groups) for ratio in ratios}
         ratios = sorted(ratios, key=lambda ratio: terms[ratio][2])
         tops, bottoms, kinds = zip(*(terms[ratio] for ratio in ratios), strict=True)
         whole = Statistic.ratio(np.array(tops), np.array(bottoms), self.groups)
@@ -148,7 +172,7 @@ class Metrics:
                 case catalog.Ratio() if recipe in self.together:
                     self.known[recipe] = Statistic.part(*self.together[recipe])
                 case catalog.Ratio():
-                    self.known[recipe] = self._ratio(recipe, self.sums, self.groups)
+                    self.known[recipe] = self._ratio(self._without_impossible_waits(recipe), self.sums, self.groups)
                 case catalog.Quantile():
                     self.known[recipe] = self._quantile(recipe)
                 case catalog.WaitVariance(first_slot):
@@ -165,5 +189,7 @@ class Metrics:
         if station not in self.intervals:
             sums = as_floats(self.tally.intervals[:, :, self.legend.stations.index(station)]).transpose(2, 1, 0)
             groups, ratios = self.groups_of(sums.shape[-1]), self.catalog.by_interval(station)
+            if "mean_wait" in ratios and self[f"stations.{station}.mean_wait"].kind == "exact":
+                ratios |= {name: ratios[name]._replace(is_ruled_out=True) for name in ("p_wait", "mean_wait")}
             self.intervals[station] = {name: self._ratio(ratio, sums, groups) for name, ratio in ratios.items()}
         return self.intervals[station]

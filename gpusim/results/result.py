@@ -83,6 +83,10 @@ class Result:
         return self._record.legend.clock.time(self._record.legend.times)
 
     @cached_property
+    def _offered_loads(self) -> dict[str, float | None]:
+        return offered_loads(self._record)
+
+    @cached_property
     def _diagnostics(self) -> list[Diagnostic]:
         return diagnose_run(self._record)
 
@@ -183,7 +187,7 @@ class Result:
                 table = table.setdefault(key, {})
             table |= {name: entries[recipe] for name, recipe in recipes.items()}
         summary |= {"confidence": level, "sampling": self.sampling, "time_unit": self.model.time_unit}
-        summary |= {"offered_load": offered_loads(record), "warnings": self.warnings}
+        summary |= {"offered_load": self._offered_loads, "warnings": self.warnings}
         summary["diagnostics"] = [diagnostic.as_dict() for diagnostic in self._diagnostics]
         if legend.intervals:
             summary["by_interval"] = {name: record.interval_rows(name, level) for name in legend.stations}

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpusim.backends.pilot import plan_for
-from gpusim.model.distributions import Distribution
-from gpusim.model.exits import Shortest
-from gpusim.model.loads import offered_work
 from gpusim.model.model import Model
+from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.long_run import slowest_cycle
-from gpusim.model.theory.stability import always_come_back
+from gpusim.model.theory.stability import proven_overloads, stations_that_may_grow, trapped_sources
 from gpusim.results.result import Result, record_of
 from gpusim.tally.headers import K
 
@@ -39,64 +37,22 @@ def round_up(time: float) -> float:
 
 
 def overload(model: Model) -> str | None:
-    """Why a station must grow without bound, where the loads alone prove it."""
-    sheds = any(s.is_limited or s.balking for s in model.stations.values())
-    inexact = sheds or any(
-        n.flow.patience or n.flow.timeout or isinstance(n.flow.routing, Shortest) for n in model.nodes
-    )
-    for name, station in model.stations.items():
-        here = [(n, rate) for n, rate in zip(model.nodes, model.visit_rates, strict=True) if n.station == name]
-        if (
-            (station.is_limited and not always_come_back(model, name))
-            or isinstance(station.balking, str)
-            or station.is_junction
-        ):
-            continue
-        sure = [
-            (n, n.outside_rate(model.horizon) * station.copies if inexact else rate)
-            for n, rate in here
-            if not (n.flow.patience or n.flow.timeout)
-        ]
-        work = offered_work(station, sure) * (1 - (station.balking or [0])[-1])
-        servers = station.copies * station.staffing.values[0]
-        steady_beat = (
-            0 < work <= servers
-            and all(isinstance(n.flow.service, Distribution) and n.flow.service.law.is_constant for n, _ in here)
-            and all(n.flow.interarrival and n.flow.interarrival.law.is_constant and not n.flow.batch for n, _ in here)
+    """Why a queue must grow without bound, where theory proves it."""
+    for found in proven_overloads(model):
+        subject, staff = (f"pool {found.name}", "units") if found.table == "pools" else (found.name, "servers")
+        return (
+            f"{subject} is overloaded, with {found.work:.4g} {staff}' worth of work for {found.capacity:g}, so its "
+            "queue grows without bound"
         )
-        if work > 0 and work >= servers * (1 - 1e-12) and not steady_beat:
-            return (
-                f"{name} is offered {work:.4g} servers' worth of work and has {servers:g}, so its queue "
-                "grows without bound"
-            )
-    for node in model.nodes:
-        if not node.can_leave and node.flow.has_source:
-            return f"customers keep arriving at {node.path} and can never leave"
+    for node in trapped_sources(model):
+        return f"it is overloaded, since customers keep arriving at {node.path} and can never leave"
     return None
 
 
 def surely_stable(model: Model) -> bool:
-    """For one station, or a classless network without blocking, loads below 1 or bounded queues are enough."""
-    loads = model.offered_loads()
-    if (
-        model.formulas
-        or model.pools
-        or model.traffic.hidden
-        or any(node.flow.retrial for node in model.nodes)
-        or (len(model.stations) > 1 and model.classes)
-    ):
-        return False
-    if not any(node.flow.has_source for node in model.nodes):
-        return True
-    for name, station in model.stations.items():
-        bounded = station.places(0) < math.inf
-        if bounded and station.when_full == "block" and any(name in node.routes for node in model.nodes):
-            return False
-        impatient = all(node.flow.patience for node in model.nodes if node.station == name)
-        load = loads[name]
-        if not (bounded or impatient or (load is not None and load < 1)):
-            return False
-    return True
+    """Variables can drift, and customers can deadlock, where no queue grows."""
+    can_stall = model.formulas or model.pools or flows_of(model).blocking
+    return not can_stall and not stations_that_may_grow(model)
 
 
 @dataclass
@@ -163,6 +119,9 @@ def check_stability(model: Model, run: Runner) -> Stability:
                 return Stability(rows, horizon, True, None)
         if before is not None and horizon > last:
             growth = now[-1, 0] / max(before[-1, 0], 1e-300)
-            why = f"the mean number present still grows by {growth:.2g} times as the run doubles to {horizon:g}"
+            why = (
+                f"it is overloaded, since the mean number present still grows by {growth:.2g} times as the run "
+                f"doubles to {horizon:g}"
+            )
             return Stability(rows, horizon, False, why if not stable and growth > 1.15 else None)
         before, horizon = now, horizon * 2

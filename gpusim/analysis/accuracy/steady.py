@@ -22,7 +22,9 @@ from gpusim.errors import InputError, require_choice, require_share, whole_numbe
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model
 from gpusim.model.theory.diagnostics.diagnostic import texts_of
+from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.long_run import heavy_tails, slowest_cycle
+from gpusim.model.theory.offered import exact_loads
 from gpusim.results.diagnostics.intervals import long_run_tails
 from gpusim.results.diagnostics.warmup import start_up_bias
 from gpusim.results.digest import Row
@@ -141,7 +143,10 @@ def _findings(model: Model, estimates: dict[str, Estimate], how: str, transient:
         f"The transient lasts until about {transient['states']:.4g} (every state probability within "
         f"{transient['tolerance']:.2g} of its limit); MSER on the mean gives {transient['mser']:g}."
     )
-    if 0 < (load := max(filter(None, model.offered_loads().values()), default=0)) < 1 and not model.pools:
+    loads = exact_loads(model).values()
+    load = max(loads)
+    are_loads_the_limit = not flows_of(model).blocking and not any(s.is_gated for s in model.stations.values())
+    if 0 < load < 1 and are_loads_the_limit and not any(map(math.isnan, loads)):
         findings.append(
             f"Arrivals or service times can rise by {100 * (1 / load - 1):.3g}% before a station is fully loaded."
         )

@@ -10,7 +10,7 @@ from gpusim.model.distributions import Distribution
 from gpusim.model.loads import mean_servers
 from gpusim.model.model import Model
 from gpusim.model.shapes import Law
-from gpusim.model.theory.stability import is_relieved
+from gpusim.model.theory.flows import flows_of
 
 _TAILS = np.geomspace(1e-9, 0.5, 400)
 
@@ -34,10 +34,17 @@ def second_moment(law: Law) -> float:
     return total
 
 
+def _is_relieved(model: Model, name: str) -> bool:
+    """Whether a long queue there sheds customers."""
+    station = model.stations[name]
+    gives_up = any(node.flow.patience or node.flow.timeout for node in model.traffic.at[name])
+    return station.is_limited or station.may_balk or gives_up
+
+
 def _open_queues(model: Model) -> Iterator[tuple[str, float, float]]:
     """Each station whose queue has no bound and yet settles, with its load and its servers."""
     for name, load in model.offered_loads().items():
-        if load and load < 1 and not is_relieved(model, name):
+        if load and load < 1 and not _is_relieved(model, name):
             yield name, load, mean_servers(model.stations[name], model.horizon)
 
 
@@ -78,7 +85,10 @@ class Relaxation(NamedTuple):
 
 
 def relaxations(model: Model) -> Iterator[Relaxation]:
+    """Of the queues whose loads are known, since nobody is lost before them."""
     for name, load, servers in _open_queues(model):
+        if any(node.key in flows_of(model).behind_losses for node in model.traffic.at[name]):
+            continue
         pairs = [(node, model.traffic.rates[node.key]) for node in model.traffic.at[name]]
         rate, station = sum(rate for _, rate in pairs), model.stations[name]
         mean = load * servers / rate

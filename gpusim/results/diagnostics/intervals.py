@@ -5,17 +5,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpusim.formulas.parse import Formula
+from gpusim.model.exits import EXITS
 from gpusim.model.model import Model
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
+from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.long_run import aims_at_the_long_run, heavy_tails
+from gpusim.model.theory.waits import waits_of
+from gpusim.model.theory.work import pools_of
 from gpusim.results.estimates import Statistic
 from gpusim.results.record import Record
+from gpusim.tally.headers import K
 
 MIN_REPLICATIONS = 30
 MIN_STRATIFIED = 128  # 8 in each stratum
 TOO_SKEWED = 0.28  # the skewness of an estimate
 MAX_WATCHED = 20  # stations, the busiest first
 MAX_NAMED = 3
+AMPLE = 3  # servers over the most customers seen, from which they are as good as unlimited
 
 
 def doubt_about(statistic: Statistic) -> str | None:
@@ -36,9 +43,38 @@ def doubt_about(statistic: Statistic) -> str | None:
     return None
 
 
+def _is_governed_by_formulas(model: Model, name: str) -> bool:
+    """Whether formulas or kept units on the way there might be what keeps everyone from waiting."""
+    nodes = flows_of(model).nodes
+    for node in map(nodes.__getitem__, flows_of(model).upstream(name)):
+        station = model.stations[node.station]
+        rules = [rule.when for exit in EXITS for rule in node.rules(exit).values()]
+        keys = [*rules, node.flow.arrival_rate, station.servers, station.start_when, station.balking]
+        if node.flow.keep or any(isinstance(key, Formula) for key in keys):
+            return True
+    return False
+
+
+def _is_worth_seeking_a_wait(record: Record, name: str) -> bool:
+    """Where nobody waited, more replications help only if a wait is possible and not far out of reach."""
+    if record.metrics[f"stations.{name}.mean_wait"].value != 0:
+        return True
+    if record.metrics.total_at(K.UNFINISHED, name):  # these did wait, and have a warning of their own
+        return False
+    model = record.model
+    waits = waits_of(model)
+    sizes = [model.pools[pool].size for node in flows_of(model).at(name) for pool in pools_of(node)]
+    fewest = min(map(waits.fewest, [model.stations[name].servers, *sizes]))
+    most_seen = np.flatnonzero(record.occupancy(name).counts.any(axis=0))[-1]
+    return fewest < AMPLE * (most_seen + 1) and not _is_governed_by_formulas(model, name)
+
+
 def _doubtful_means(record: Record) -> Iterator[Diagnostic]:
-    stations = record.busiest_first()[:MAX_WATCHED]
-    paths = [f"stations.{name}.{metric}" for name in stations for metric in ("mean_wait", "mean_sojourn")]
+    paths = []
+    for name in record.busiest_first()[:MAX_WATCHED]:
+        if _is_worth_seeking_a_wait(record, name):
+            paths.append(f"stations.{name}.mean_wait")
+        paths.append(f"stations.{name}.mean_sojourn")
     paths += [f"measures.{name}" for name in record.legend.measures if name not in record.idle_measures]
     doubts = {path: doubt_about(record.metrics[path]) for path in paths}
     doubtful = [path for path in paths if doubts[path]]

@@ -30,12 +30,13 @@ def _drift(record: Record, station: str) -> float:
 
 
 def _unsettled_queues(record: Record) -> Iterator[Diagnostic]:
-    """By the curve itself, or by theory for a busy queue."""
+    """By the curve itself, or by theory for a busy queue. The furthest from its level comes first."""
     model = record.model
     starts_empty = not any(node.flow.initial for node in model.nodes)
     expected = {r.station: -r.shortfall(model.warmup, model.horizon) for r in relaxations(model) if starts_empty}
-    for name in record.busiest_first()[:MAX_WATCHED]:
-        bias = max(_drift(record, name), expected.get(name, 0.0), key=abs)
+    stations = record.busiest_first()[:MAX_WATCHED]
+    biases = {name: max(_drift(record, name), expected.get(name, 0.0), key=abs) for name in stations}
+    for name, bias in sorted(biases.items(), key=lambda item: -abs(item[1])):
         if abs(bias) > record.metrics[f"stations.{name}.mean_number"].spread()[0] / 2 > 0:
             cause = (
                 f"The warm-up is too short for this precision: {name} has not settled by then, which shifts its "

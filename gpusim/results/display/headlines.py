@@ -15,7 +15,9 @@ UNEVEN = 0.05  # between the whole day's service level and an interval's
 
 class Headlines:
     def __init__(self, record: Record) -> None:
-        self.record, self.words = record, Words(record.model)
+        self.record = record
+        self.words = Words(record.model)
+        self.loads = offered_loads(record)
 
     def phrase(self, path: str, template: str) -> list[str]:
         """Nothing if the model rules the metric out."""
@@ -25,11 +27,9 @@ class Headlines:
         return [template.format(self.words.figure(path, self.record.estimate(path)))]
 
     def station(self, name: str) -> Iterator[str]:
-        at, load, target = (
-            f"stations.{name}",
-            offered_loads(self.record)[name],
-            self.record.model.stations[name].wait_target,
-        )
+        at = f"stations.{name}"
+        load = self.loads[name]
+        target = self.record.model.stations[name].wait_target
         parts = self.phrase(f"{at}.service_level", f"{{}} start within {self.words.duration(target or 0)}")
         parts += self.phrase(f"{at}.mean_wait", "the mean wait is {}") or self.phrase(
             f"{at}.mean_number", "{} are present on average"

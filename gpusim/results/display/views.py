@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusim.model.measures import quantile_name
 from gpusim.model.theory.diagnostics.diagnostic import texts_of
 from gpusim.results.diagnostics.collect import diagnose_run
 from gpusim.results.digest import Digest, Row
@@ -48,7 +49,8 @@ def _metric_rows(record: Record, scope: Scope) -> list[Row]:
 
 def _station_rows(record: Record, names: list[str]) -> list[Row]:
     shown = {name: _shown(record, ("stations", name)) for name in names}
-    columns = [key for key in BY_STATION if any(key in figures for figures in shown.values())]
+    quantiles = [quantile_name("wait", level) for level in record.model.wait_quantiles]
+    columns = [key for key in (*BY_STATION, *quantiles) if any(key in figures for figures in shown.values())]
     return [
         {"station": name} | {key: figures.get(key, "") for key in columns}
         for name, figures in shown.items()

@@ -6,7 +6,7 @@ from enum import StrEnum, auto
 
 
 class Code(StrEnum):
-    """Programs read these names, so they stay."""
+    """Programs read these names, so they stay. Warnings about a model are given in this order."""
 
     OVERLOAD = auto()
 
@@ -15,11 +15,20 @@ class Code(StrEnum):
     STRANDED = auto()
     STARVED = auto()
     UNFINISHED = auto()
+    IMPOSSIBLE_NEEDS = auto()
 
     # Keys that do not do what they seem to
     NO_EFFECT = auto()
     UNREACHABLE = auto()
     DOUBTFUL_READING = auto()
+    ALWAYS_ZERO = auto()
+    JOIN_NOT_MET = auto()
+    FRACTION_CUT = auto()
+    TRUNCATED_NORMAL = auto()
+    ORDER_WITHIN_CLASS = auto()
+    ONE_SIDED_MATCH = auto()
+    HELD_RESUMPTION = auto()
+    MISLEADING_METRIC = auto()
 
     # Who is counted
     LATE_RECORDS = auto()
@@ -57,6 +66,10 @@ class Diagnostic:
 
     def as_dict(self) -> dict[str, str]:
         return {"code": self.code.value, "path": self.path, "cause": self.cause, "remedy": self.remedy}
+
+
+def no_effect(path: str, because: str, remedy: str) -> Diagnostic:
+    return Diagnostic(Code.NO_EFFECT, path, f"{path} has no effect, since {because}.", remedy)
 
 
 def texts_of(diagnostics: Iterable[Diagnostic]) -> list[str]:
