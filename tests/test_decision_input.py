@@ -137,6 +137,11 @@ def test_a_shift_that_could_be_misread_is_refused(cells, message):
         shifts(day, day | cells)
 
 
+def test_costs_follow_the_decimal_mark_of_their_file(tmp_path):
+    (tmp_path / "shifts.csv").write_text("start;end;cost\n0;240;120,5\n240;480;1.700\n")
+    assert [shift.cost for shift in read_shifts(tmp_path / "shifts.csv", MODEL, [Post("s", False)])] == [120.5, 1700]
+
+
 def test_shifts_by_the_clock_are_not_laid_out_over_endless_days():
     with pytest.raises(InputError, match="shorten the horizon"):
         shifts({"start": "8am", "end": "4pm"}, model=MODEL.with_values({"horizon": 1e12}))

@@ -55,6 +55,14 @@ def test_a_night_shift_is_bought_only_for_a_constraint_that_is_stated():
     assert any("only if everyone finishes" in rule for rule in study.answer["rules"])
 
 
+@pytest.mark.parametrize("shifts", [None, [{"start": 0, "end": 7}, {"start": 7, "end": 14}]])
+def test_a_plan_that_strands_too_rarely_for_the_search_to_see_is_repaired(shifts):
+    """One server until 7 strands the second customer on one day in e^7."""
+    model = one(14, {"report_every": 7, "drain": True}, initial=2, service=exp(1))
+    study = gpusim.staff(model, constraints="mean_wait <= 1", shifts=shifts, replications=256, seed=3)
+    assert study.answer["confirmed"] and study.answer["staff"]["s"] in ([1, 1], [2, 0])
+
+
 def test_staff_states_the_rules_that_bear_on_its_question():
     model = one(30, {"warmup": 10, "report_every": 10}, arrival_rate=2, service=exp(1), capacity=9)
     study = gpusim.staff(model, constraints="p_loss <= 5%", replications=64, seed=1)

@@ -9,11 +9,17 @@ from scipy.optimize import brentq
 
 from gpusim.analysis.common import Names, listed
 from gpusim.analysis.decisions.bounds import read_bound
-from gpusim.analysis.decisions.unfinished import by_interval_with_unfinished, unfinished_in_words, with_unfinished
+from gpusim.analysis.decisions.unfinished import (
+    MEANS_OF_TIMES,
+    by_interval_with_unfinished,
+    unfinished_in_words,
+    with_unfinished,
+)
 from gpusim.errors import InputError
 from gpusim.results.display.words import Words
 from gpusim.results.estimates import Statistic
 from gpusim.results.record import Record
+from gpusim.tally.catalog import Quantile
 
 LEAST_DOUBT = 1e-9
 EVEN_ODDS = -0.31  # the logarithm of a doubt just under a half
@@ -65,6 +71,12 @@ class Constraint:
         catalog = record.metrics.catalog
         is_of_a_station = self.path.startswith("stations.") and self.station in catalog.at
         return is_of_a_station and self.metric in catalog.by_interval(self.station)
+
+    def allows_no_unfinished(self, record: Record) -> bool:
+        """Whether a single customer who never finishes makes it fail."""
+        name = Words(record.model).name(self.path)
+        is_mean = name in MEANS_OF_TIMES and not isinstance(record.metrics.catalog.paths[self.path], Quantile)
+        return not self.at_least and (is_mean or (name == "unfinished" and self.bound == 0))
 
     def statistic(self, record: Record) -> Statistic:
         """Over everyone, the unfinished too. An array over the intervals, if it holds in each."""

@@ -11,7 +11,8 @@ import numpy as np
 
 from gpusim.analysis.decisions.roster import Post
 from gpusim.analysis.decisions.shift_times import Spells, Timetable, plain_number
-from gpusim.data.cells import tidy
+from gpusim.data.cells import numeric, tidy
+from gpusim.data.column import Column
 from gpusim.data.layout import plain_name
 from gpusim.data.table import Table
 from gpusim.errors import InputError, suggest
@@ -24,6 +25,7 @@ COLUMNS = {name: name for name in ("name", "start", "end", "breaks", "cost", "mo
 COLUMNS |= {"shift": "name", "break": "breaks", "from": "start", "to": "end", "limit": "most", "max": "most"}
 COLUMNS |= dict.fromkeys(("most people", "max people", "maximum"), "most")
 COLUMNS |= dict.fromkeys(("note", "notes", "remarks", "comment", "comments"), "notes")
+NUMERIC_COLUMNS = ("start", "end", "cost", "most")
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,16 @@ def _shifts_of(row: Row, timetable: Timetable, posts: list[Post]) -> list[Shift]
     return shifts
 
 
+def _texts(column: Column) -> list[str]:
+    """With numbers written plainly, whatever marks the file has for decimals and thousands."""
+    texts = column.texts()
+    has_marks = np.array([bool(numeric(text)) and any(mark in text for mark in "., ") for text in texts])
+    if COLUMNS.get(plain_name(column.name)) in NUMERIC_COLUMNS and has_marks.any():
+        for i, number in zip(np.flatnonzero(has_marks), column.only(has_marks).numbers(), strict=True):
+            texts[i] = f"{number:.15g}"
+    return texts
+
+
 def _rows(source: Shifts) -> Mapping[str, object]:
     """By where each is."""
     if not isinstance(source, str | os.PathLike):
@@ -104,7 +116,7 @@ def _rows(source: Shifts) -> Mapping[str, object]:
     table = Table(Path(source), ["start", "end"])
     if not table.names:
         raise InputError(f"{source} has no header; name its columns start, end, and any of breaks, cost and most")
-    columns = {name: table.column(name).texts() for name in table.names}
+    columns = {name: _texts(table.column(name)) for name in table.names}
     return {
         f"{source}, row {number}": {name: cells[i] for name, cells in columns.items()}
         for i, number in enumerate(table.numbers)

@@ -16,7 +16,7 @@ from gpusim.analysis.decisions.shifts import Shift, Shifts, read_shifts
 from gpusim.analysis.decisions.staff_answer import Answer, impossible
 from gpusim.analysis.decisions.staffing import ByPeriod, ByShift
 from gpusim.analysis.decisions.trials import Confirmation, Trials, in_blocks, watched_trials
-from gpusim.analysis.decisions.unfinished import counting_everyone
+from gpusim.analysis.decisions.unfinished import counting_everyone, has_unfinished
 from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model, files_of
@@ -46,9 +46,15 @@ def _with_shift_edges(roster: Roster, shifts: list[Shift]) -> Roster:
     return replace(roster, edges=np.unique([float(f"{time:.12g}") for time in np.clip(times, 0, roster.model.horizon)]))
 
 
-def _trimmed(search: ByPeriod | ByShift, point: Point, careful: int) -> Point:
+def _ends_unstaffed(search: ByPeriod | ByShift, point: Point) -> bool:
+    return not search.staffing(point)[:, -1].all()
+
+
+def _trimmed(search: ByPeriod | ByShift, point: Point, careful: int, *, keep_the_end: bool = False) -> Point:
     """Removes one person at a time, while any can go."""
     while len(removals := search.removals(point)) <= MOST_REMOVALS:
+        if keep_the_end:
+            removals = [fewer for fewer in removals if not _ends_unstaffed(search, fewer)]
         rough = search.look(removals, in_blocks(careful / ROUGH))
         hopeful = [fewer for fewer, look in zip(removals, rough, strict=True) if not look.rank(-4)[0]]
         ranks = [look.rank(search.safety) for look in search.look([point, *hopeful], careful)]
@@ -58,17 +64,30 @@ def _trimmed(search: ByPeriod | ByShift, point: Point, careful: int) -> Point:
     return point
 
 
-def _confirmed(search: ByPeriod | ByShift, point: Point, careful: int) -> tuple[Point, Confirmation]:
-    """A plan that fails is repaired by what its confirmation showed, and tried on fresh replications again."""
+def _repaired(search: ByPeriod | ByShift, point: Point, failed: Record, safety: float, careful: int) -> Point:
+    slack = search.look_at(point, failed).slack(safety)
+    effects = search.effects(point, 1, in_blocks(careful / FOR_EFFECTS))
+    return search.propose(point, slack, effects, len(slack) + len(point))
+
+
+def _confirmed(
+    search: ByPeriod | ByShift, point: Point, careful: int, *, all_must_finish: bool
+) -> tuple[Point, Confirmation]:
+    """A plan that fails is repaired by what its confirmation showed, and tried on fresh replications again.
+
+    A plan that ends with nobody on duty may strand a customer too rarely for the search to see. Where that would break
+    a constraint, it gets the longest confirmation.
+    """
     for attempt in range(1, MOST_ATTEMPTS + 1):
-        needed = search.look([point], careful)[0].to_confirm
+        may_strand = all_must_finish and _ends_unstaffed(search, point)
+        needed = math.inf if may_strand else search.look([point], careful)[0].to_confirm
         confirmation = search.trials.confirm(search.model_at(point), search.constraints, needed, careful)
         if confirmation.is_met or attempt == MOST_ATTEMPTS:
             break
-        slack = search.look_at(point, confirmation.record).slack(3.5 + attempt / 2)
-        repaired = search.propose(
-            point, slack, search.effects(point, 1, in_blocks(careful / FOR_EFFECTS)), len(slack) + len(point)
-        )
+        if may_strand and has_unfinished(confirmation.record):
+            repaired = _trimmed(search, search.staying_late(point), careful, keep_the_end=True)
+        else:
+            repaired = _repaired(search, point, confirmation.record, 3.5 + attempt / 2, careful)
         is_stuck = repaired == point and not verdict(search.constraints, confirmation.record)[0]
         if search.look([repaired], careful)[0].problem or is_stuck:
             break
@@ -102,7 +121,8 @@ def _search(
             "no staffing that was tried makes a valid model; check capacity and initial against the shifts"
         )
     point = _trimmed(search, search.descend(point, 1, careful, for_effects), careful)
-    point, confirmation = _confirmed(search, point, careful)
+    all_must_finish = any(constraint.allows_no_unfinished(ample) for constraint in constraints)
+    point, confirmation = _confirmed(search, point, careful, all_must_finish=all_must_finish)
     spare = _spare(search, point, careful) if confirmation.is_met else None
     cost, people = search.cost_of(point, confirmation.record), list(zip(shifts, point, strict=False))
     return Answer(search.roster, search.staffing(point), people, cost, constraints, confirmation, spare, search.problem)

@@ -215,6 +215,21 @@ class Answer:
             )
         return [confirmed, f"{least}." + " That does not prove that no cheaper plan exists." * (self.staffing.size > 1)]
 
+    def about_the_end(self) -> list[str]:
+        """Who may be left unserved."""
+        record = self.confirmation.record
+        if not self.confirmation.is_met:
+            return []
+        findings = about_the_winner(record)
+        all_must_finish = any(constraint.allows_no_unfinished(record) for constraint in self.constraints)
+        if all_must_finish and not self.staffing[:, -1].all():
+            advice = " A shift that stays later may be cheaper." if self.people else ""
+            findings.append(
+                "It ends with nobody on duty, so it needs enough staff before then to leave no one waiting. No one was "
+                f"left in these replications, but a rarer case cannot be ruled out.{advice}"
+            )
+        return findings
+
     def study(self, trials: Trials, each_interval: bool) -> Study:
         record, goal = self.confirmation.record, _goal(self.constraints, self.confirmation.record)
         rules = rules_of(self.roster, self.constraints, record, has_shifts=bool(self.people))
@@ -223,7 +238,7 @@ class Answer:
         findings = [
             self.headline(goal),
             *self.claims(),
-            *(about_the_winner(record) if self.confirmation.is_met else []),
+            *self.about_the_end(),
             *self.comparisons(),
             *missed_intervals(self.constraints, record),
         ]

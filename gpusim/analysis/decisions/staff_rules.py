@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from gpusim.analysis.decisions.constraints import Constraint
 from gpusim.analysis.decisions.roster import Roster
-from gpusim.analysis.decisions.unfinished import MEANS_OF_TIMES, is_about_time
+from gpusim.analysis.decisions.unfinished import is_about_time
 from gpusim.results.display.words import Words
 from gpusim.results.record import Record
 
@@ -37,8 +37,10 @@ def _about_the_constraints(constraints: Sequence[Constraint], record: Record) ->
     names = [Words(record.model).name(one.path) for one in constraints]
     if any(map(is_about_time, names)):
         yield "One who never finishes counts as slower than any target."
-    if any(name in MEANS_OF_TIMES for name in names):
-        yield "So a mean holds only if everyone finishes, which may take someone on duty at the end."
+    for constraint in constraints:
+        if constraint.allows_no_unfinished(record):
+            metric = Words(record.model).short(constraint.path)
+            yield f"The limit on {metric} holds only if everyone finishes, which may take staff after closing."
     if not all(names):
         yield "Where a measure is not known because someone never finishes, it is taken at its worst."
     by_interval = [one.margins(record)[0] for one in constraints if one.in_each_interval]

@@ -45,6 +45,12 @@ class ByPeriod(Search):
     def removals(self, point: Point) -> list[Point]:
         return [moved(point, [(i, value - 1)]) for i, value in enumerate(point) if value]
 
+    def staying_late(self, point: Point) -> Point:
+        """With someone on duty at the end, at every post."""
+        staffing = self.staffing(point)
+        staffing[:, -1] = np.maximum(staffing[:, -1], 1)
+        return tuple(staffing.ravel().tolist())
+
     def first_guess(self, count: int) -> Point:
         """The square-root rule, with the least grade that seems to do."""
         load = self.roster.offered(self.ample).ravel()
@@ -123,6 +129,15 @@ class ByShift(Search):
     def covering(self, required: np.ndarray) -> Point:
         """The cheapest shifts that give each period its staff, or come nearest."""
         return tuple(solve(self.prices, self.cover, required.ravel(), len(self.cover), self.most).tolist())
+
+    def staying_late(self, point: Point) -> Point:
+        """Where nobody is on duty at the end, with one more in the last period that a shift can cover."""
+        required = self.staffing(point)
+        can_be_covered = (self.cover @ (self.most > 0)).reshape(self.roster.shape)
+        for staff, covered in zip(required, can_be_covered, strict=True):
+            if covered.any() and not staff[-1]:
+                staff[np.flatnonzero(covered)[-1]] += 1
+        return self.covering(required)
 
     def effects(self, point: Point, step: int, count: int) -> Effects:
         return self.periods.effects(self.on_duty(point), step, count)
