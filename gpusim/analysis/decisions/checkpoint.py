@@ -28,6 +28,7 @@ from gpusim.runs.settings import Settings, seed_or_fresh
 
 log = logging.getLogger("gpusim")
 SEARCH_VERSION = 1  # of what the steps hold
+WORK_PER_SAVING = 3  # however often checkpoints are asked for, the search gets this many times as long as they take
 UNFINISHED = "This search is unfinished; the same command with --resume goes on from here."
 
 
@@ -59,7 +60,7 @@ class Checkpoint:
         self.finished: Study | None = None  # the answer, if the file already holds it
         self.is_saved = False
         self.has_news = False
-        self.saved_at = time.monotonic()
+        self.due_at = time.monotonic() + settings.checkpoint_every
         if (found := stored(settings)) is not None:
             self._go_on_from(found)
 
@@ -109,7 +110,7 @@ class Checkpoint:
 
     @property
     def is_due(self) -> bool:
-        return self.path is not None and time.monotonic() - self.saved_at >= self.settings.checkpoint_every
+        return self.path is not None and time.monotonic() >= self.due_at
 
     def save(self, *, is_final: bool) -> None:
         """The search goes on after one that fails."""
@@ -117,6 +118,7 @@ class Checkpoint:
             return
         from gpusim.results.storage.writing import save_study
 
+        began = time.monotonic()
         study = Study("checkpoint", "Checkpoint", [UNFINISHED], {"command": self.kind}, model=self.model)
         study.settings["seed"] = self.seed
         study.provenance["search"] = {"question": self.question, "steps": self.steps, "runs": list(self.runs)}
@@ -128,7 +130,8 @@ class Checkpoint:
             self.has_news = False
         except InputError as error:
             log.warning("gpusim: no checkpoint was saved%s: %s", "" if is_final else ", and the search goes on", error)
-        self.saved_at = time.monotonic()
+        ended = time.monotonic()
+        self.due_at = ended + max(self.settings.checkpoint_every, WORK_PER_SAVING * (ended - began))
 
     def finish(self, study: Study) -> Study:
         """Saves the answer in place of the checkpoint."""
