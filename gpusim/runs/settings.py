@@ -45,7 +45,7 @@ class Settings:
     output: str | os.PathLike[str] | None = None  # where checkpoints and the result go
     resume: bool = False
     checkpoint_every: float = 60.0
-    progress: bool | None = None  # on a terminal
+    progress: bool | None = None  # None gives notices, and a bar on a terminal; False gives neither
 
     @classmethod
     def of(cls, options: Options) -> "Settings":

@@ -10,11 +10,11 @@ from scipy.optimize import brentq
 from gpusim.analysis.common import Names, listed
 from gpusim.analysis.decisions.bounds import read_bound
 from gpusim.analysis.decisions.unfinished import (
-    MEANS_OF_TIMES,
     by_interval_with_unfinished,
     unfinished_in_words,
     with_unfinished,
 )
+from gpusim.analysis.decisions.unknown_values import MEANS_OF_TIMES
 from gpusim.errors import InputError
 from gpusim.results.display.words import Words
 from gpusim.results.estimates import Statistic

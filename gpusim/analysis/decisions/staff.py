@@ -16,7 +16,8 @@ from gpusim.analysis.decisions.shifts import Shift, Shifts, read_shifts
 from gpusim.analysis.decisions.staff_answer import Answer, impossible
 from gpusim.analysis.decisions.staffing import ByPeriod, ByShift
 from gpusim.analysis.decisions.trials import Confirmation, Trials, in_blocks, watched_trials
-from gpusim.analysis.decisions.unfinished import counting_everyone, has_unfinished
+from gpusim.analysis.decisions.unfinished import counting_everyone
+from gpusim.analysis.decisions.unknown_values import has_unfinished
 from gpusim.errors import InputError
 from gpusim.model.loading import ModelLike, load_model
 from gpusim.model.model import Model, files_of

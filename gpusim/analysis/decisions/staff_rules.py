@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from gpusim.analysis.decisions.constraints import Constraint
 from gpusim.analysis.decisions.roster import Roster
-from gpusim.analysis.decisions.unfinished import is_about_time
+from gpusim.analysis.decisions.unknown_values import is_about_time
 from gpusim.results.display.words import Words
 from gpusim.results.record import Record
 
