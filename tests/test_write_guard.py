@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import openpyxl
 import pytest
-from support import COMMAND, MM1K, assert_refused, cli, cli_process, simulate
+from support import COMMAND, MM1K, assert_refused, cli, cli_process, simulate, tally_of
 
 import gpusim
 from gpusim.results import disk, files, locks
@@ -104,7 +104,7 @@ def test_a_page_does_not_replace_a_result(here):
 
 def test_a_job_replaces_its_own_checkpoints(here):
     leave_a_checkpoint("r.h5")
-    simulate(MM1K, gpusim.load_result("r.h5").replications + 1, output="r.h5", resume=True)
+    simulate(MM1K, tally_of(gpusim.load_result("r.h5")).ranges[-1][1] + 1, output="r.h5", resume=True)
     gpusim.steady(MM1K, customers=1e5, seed=1, output="s.h5", checkpoint_every=1e-9)
     with files.claimed("c.h5"):
         for _ in range(2):

@@ -14,9 +14,10 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 def _run_command(arguments: list[str] | None) -> int:
     from gpusim.cli.app import app
     from gpusim.data.inputs import noting_inputs
+    from gpusim.runs.watch import watching
 
     try:
-        with noting_inputs():
+        with noting_inputs(), watching():
             app(arguments, prog_name="gpusim")
     except SystemExit as end:
         if sys.stdout:

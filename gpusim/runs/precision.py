@@ -16,7 +16,7 @@ FIRST_LOOK = 256
 DEFAULT_CAP = 10**8
 DOUBTED = 1.2  # the least shortfall of an interval that may not hold
 Targets = str | Sequence[str] | Mapping[str, str | float]
-_STATES = re.compile(r"(?:(system)\.|stations\.(.+)\.)?(?:probabilities|p(\d+))")
+_STATES = re.compile(r"(?:(system)\.|stations\.(.+)\.)?(?:probabilities|p(\d{1,9}))")
 
 
 @dataclass(frozen=True)

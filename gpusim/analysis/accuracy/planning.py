@@ -14,9 +14,9 @@ from gpusim.results.files import check_output
 from gpusim.results.result import Result
 from gpusim.results.study import Study
 from gpusim.runs.precision import Targets, Tolerance, check_target, parse_targets, standing
-from gpusim.runs.progress import duration_text
 from gpusim.runs.session import session
 from gpusim.runs.settings import MOST_REPLICATIONS, Options, Settings
+from gpusim.runs.watch import duration_text
 
 PILOT_SECONDS = 0.3
 
