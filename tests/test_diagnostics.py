@@ -191,6 +191,13 @@ def test_the_same_keys_bring_no_warning_where_they_work(model):
     assert found_before_a_run(model) == []
 
 
+def test_a_long_chain_of_attributes_is_worked_through_once():
+    """Each reads the two before it, so following them by recursion would never end."""
+    chain = {"a0": exp(1), "a1": exp(1)} | {f"a{i}": f"(a{i - 1} + a{i - 2}) / 2" for i in range(2, 90)}
+    model = desk({"attributes": chain, "pools": POOL}, arrival_rate=2, service="a89", needs={"p": "a89 >= 0"})
+    assert found_before_a_run(model.with_values({"stations.s.servers": 1})) == [("overload", "stations.s")]
+
+
 SHOWN_BY_A_RUN = {
     "a rule keeps a copy from its join": (
         forked(["a", "b"], a=step("end"), b=step({"when": "time < 0", "to": "end"}), end={"join": True}),

@@ -10,7 +10,7 @@ from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import Levels
 from gpusim.model.theory.offered import exact_loads, exact_rates
 from gpusim.model.theory.values import attributes_behind, reads_the_queues
-from gpusim.model.theory.work import pools_of, server_time
+from gpusim.model.theory.work import server_time, users_of
 from gpusim.results.diagnostics.overload import observed_overloads
 from gpusim.results.diagnostics.saturation import share_of_duty
 from gpusim.results.record import Record
@@ -100,7 +100,7 @@ class MeasuredLoads:
         exact = exact_loads(self.model)[f"pools.{name}"]
         if not math.isnan(exact):
             return exact
-        users = [node for node in self.model.nodes if node.is_visited and name in pools_of(node)]
+        users = users_of(self.model, name)
         served = sum(self._total(K.COMPLETED, node) for node in users) / (self.duration * self.record.metrics.tick)
         if not served or not all(map(self._are_the_served_typical, users)):
             return math.nan

@@ -38,14 +38,17 @@ def round_up(time: float) -> float:
 
 def overload(model: Model) -> str | None:
     """Why a queue must grow without bound, where theory proves it."""
-    for found in proven_overloads(model):
-        subject, staff = (f"pool {found.name}", "units") if found.table == "pools" else (found.name, "servers")
+    overloads = proven_overloads(model)
+    if overloads:
+        first = overloads[0]
+        subject = f"pool {first.name}" if first.table == "pools" else first.name
         return (
-            f"{subject} is overloaded, with {found.work:.4g} {staff}' worth of work for {found.capacity:g}, so its "
+            f"{subject} is overloaded, with work for {first.work:.4g} where {first.capacity:g} can serve, so its "
             "queue grows without bound"
         )
-    for node in trapped_sources(model):
-        return f"it is overloaded, since customers keep arriving at {node.path} and can never leave"
+    trapped = trapped_sources(model)
+    if trapped:
+        return f"it is overloaded, since customers keep arriving at {trapped[0].path} and can never leave"
     return None
 
 

@@ -10,7 +10,7 @@ from gpusim.model.pools import alternatives_of
 from gpusim.model.theory.flows import Flows, failure_branches, flows_of
 from gpusim.model.theory.levels import Levels
 from gpusim.model.theory.memo import once_per_model
-from gpusim.model.theory.work import least_amount, pools_of, server_time
+from gpusim.model.theory.work import is_a_repair_crew, least_amount, server_time, users_of
 
 
 def _first_tries_are_known(flows: Flows, station: str) -> bool:
@@ -68,11 +68,10 @@ def _takes_a_known_amount(model: Model, node: Node, pool: str) -> bool:
 
 
 def _pool_load(model: Model, name: str) -> float:
-    users = [node for node in model.nodes if node.is_visited and name in pools_of(node)]
-    crews = [station.breakdowns.needs for station in model.stations.values() if station.breakdowns]
-    is_a_crew = any(name in amounts for needs in crews for amounts in alternatives_of(needs))
+    users = users_of(model, name)
     size = model.pools[name].size
-    if is_a_crew or isinstance(size, Formula) or not all(_takes_a_known_amount(model, node, name) for node in users):
+    is_work_known = all(_takes_a_known_amount(model, node, name) for node in users)
+    if not is_work_known or is_a_repair_crew(model, name) or isinstance(size, Formula):
         return math.nan
     units = Levels(model, is_long_run=False).mean(size)
     return sum(_work(model, node) * least_amount(model, node, name) for node in users) / units if units else math.nan

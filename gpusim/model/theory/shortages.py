@@ -52,7 +52,8 @@ def possibly_short_pools(model: Model, station: str, size_of: Callable[[Model, s
 def can_pause(model: Model, station: str) -> bool:
     """Whether its speed takes the value 0."""
     speed = model.stations[station].speed
-    return speed is not None and 0 in sample_values(model, speed)
+    in_service = {("busy", station): 1.0, ("present", station): 1.0}  # with nobody there, its speed does not matter
+    return speed is not None and 0 in sample_values(model, speed, in_service)
 
 
 def can_be_overtaken(model: Model, name: str) -> bool:

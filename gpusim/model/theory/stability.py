@@ -17,7 +17,7 @@ from gpusim.model.theory.flows import flows_of, stations_of
 from gpusim.model.theory.levels import Levels, settled_from
 from gpusim.model.theory.memo import once_per_model
 from gpusim.model.theory.shortages import largest_size
-from gpusim.model.theory.work import least_amount, least_server_time, pools_of, server_time, speed_span
+from gpusim.model.theory.work import least_amount, least_server_time, server_time, speed_span, users_of
 
 ROUNDING = 1e-9  # loads this near to 1 are 1
 # Where loads change with time, a mean load above this up to the horizon is more than a rush hour.
@@ -25,8 +25,8 @@ MAX_MEAN_LOAD_OF_A_RUSH = 1.5
 
 
 @dataclass(frozen=True)
-class Overload:
-    """A station or a pool that is surely offered more work than it can do."""
+class ResourceLoad:
+    """The work that a station or a pool is surely offered, and the most that it can do."""
 
     table: str  # "stations" or "pools"
     name: str
@@ -58,7 +58,7 @@ def _least_served(model: Model, levels: Levels) -> dict[Key, float]:
     return {key: flows.share_surely_served(flows.nodes[key]) * rate for key, rate in rates.items() if rate > 0}
 
 
-def _resources(model: Model, levels: Levels) -> Iterator[Overload]:
+def _resources(model: Model, levels: Levels) -> Iterator[ResourceLoad]:
     """Every station and pool with its least load, which may be below 1."""
     rates = _least_served(model, levels)
     work = {node.key: rates[node.key] * least_server_time(model, node) for node in model.nodes if node.key in rates}
@@ -66,14 +66,14 @@ def _resources(model: Model, levels: Levels) -> Iterator[Overload]:
         if not station.is_junction:
             offered = sum(work.get(node.key, 0.0) for node in model.traffic.at[name])
             servers = station.copies * levels.staff(station.servers).high
-            yield Overload("stations", name, frozenset([name]), offered, servers, levels.is_long_run)
+            yield ResourceLoad("stations", name, frozenset([name]), offered, servers, levels.is_long_run)
     for name, pool in model.pools.items():
-        users = [node for node in model.nodes if name in pools_of(node)]
+        users = users_of(model, name)
         offered = sum(work.get(node.key, 0.0) * least_amount(model, node, name) for node in users)
         stations = frozenset(node.station for node in users)
         is_too_small_to_use = any(least_amount(model, node, name) > largest_size(model, name) for node in users)
         units = 0.0 if is_too_small_to_use else levels.staff(pool.size).high
-        yield Overload("pools", name, stations, offered, units, levels.is_long_run)
+        yield ResourceLoad("pools", name, stations, offered, units, levels.is_long_run)
 
 
 def _is_surely_random(model: Model, stations: frozenset[str]) -> bool:
@@ -85,7 +85,7 @@ def _is_surely_random(model: Model, stations: frozenset[str]) -> bool:
     return any(isinstance(value, Distribution) and not value.law.is_constant for value in drawn)
 
 
-def _is_overloaded(model: Model, resource: Overload) -> bool:
+def _is_overloaded(model: Model, resource: ResourceLoad) -> bool:
     if not resource.work > 0 or resource.capacity == math.inf:
         return False
     if not resource.is_long_run:
@@ -97,7 +97,7 @@ def _is_overloaded(model: Model, resource: Overload) -> bool:
     return is_plain and _is_surely_random(model, resource.stations)
 
 
-def _bottlenecks(model: Model, overloads: list[Overload]) -> list[Overload]:
+def _bottlenecks(model: Model, overloads: list[ResourceLoad]) -> list[ResourceLoad]:
     """One overload holds back the customers of those behind it, so only the first is sure. In a loop, the worst."""
     if len(overloads) < 2:
         return overloads
@@ -105,7 +105,7 @@ def _bottlenecks(model: Model, overloads: list[Overload]) -> list[Overload]:
     starts = {o: [node.key for name in o.stations for node in flows.at(name)] for o in overloads}
     reach = {overload: stations_of(flows.downstream(starts[overload])) for overload in overloads}
 
-    def holds_back(first: Overload, second: Overload) -> bool:
+    def holds_back(first: ResourceLoad, second: ResourceLoad) -> bool:
         if reach[first].isdisjoint(second.stations):
             return False
         return reach[second].isdisjoint(first.stations) or first.load > second.load
@@ -113,12 +113,12 @@ def _bottlenecks(model: Model, overloads: list[Overload]) -> list[Overload]:
     return [overload for overload in overloads if not any(holds_back(other, overload) for other in overloads)]
 
 
-def _overloads(model: Model, levels: Levels) -> list[Overload]:
+def _overloads(model: Model, levels: Levels) -> list[ResourceLoad]:
     return _bottlenecks(model, [resource for resource in _resources(model, levels) if _is_overloaded(model, resource)])
 
 
 @once_per_model
-def proven_overloads(model: Model) -> list[Overload]:
+def proven_overloads(model: Model) -> list[ResourceLoad]:
     """In the long run, if the horizon reaches it; otherwise by the work that is offered up to the horizon."""
     if model.stop_after is not None or not any(map(flows_of(model).share_surely_served, model.nodes)):
         return []

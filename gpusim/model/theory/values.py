@@ -22,7 +22,7 @@ from gpusim.model.spans import Spans
 from gpusim.model.theory.memo import once_per_model
 
 STATE_FUNCTIONS = ("present", "waiting", "busy", "free")
-SAMPLE_COUNTS = [1.0, 2.0, 3.0, 7.0, 30.0]  # stand for the numbers present, waiting, busy or free
+SAMPLE_COUNTS = [0.0, 1.0, 2.0, 3.0, 7.0, 30.0]  # stand for the numbers present, waiting, busy or free
 SAMPLE_TAILS = np.array([0.001, 0.4])  # the quantiles, from either end, that stand for a continuous distribution
 MAX_SAMPLES_OF_A_NAME = 16
 MAX_SAMPLES = 256
@@ -51,14 +51,22 @@ def reads_the_queues(value: object) -> bool:
     return any(function in STATE_FUNCTIONS for function, _ in calls_in(value))
 
 
+@once_per_model
+def _attributes_behind_each(model: Model) -> dict[str, set[str]]:
+    """One that is assigned on the way may stand for any."""
+    behind: dict[str, set[str]] = {}
+    for name, value in model.attributes.items():
+        read = value.names & behind.keys() if isinstance(value, Formula) else set()
+        behind[name] = {name}.union(*(behind[other] for other in read))
+        if name in assigned_names(model):
+            behind[name] = set(model.attributes)
+    return behind
+
+
 def attributes_behind(model: Model, value: object) -> set[str]:
-    """Those that a formula reads, directly or through others. One that is assigned on the way may stand for any."""
-    if not isinstance(value, Formula):
-        return set()
-    names = value.names & model.attributes.keys()
-    if not names.isdisjoint(assigned_names(model)):
-        return set(model.attributes)
-    return names.union(*(attributes_behind(model, model.attributes[name]) for name in names))
+    """Those that a formula reads, directly or through others."""
+    names = value.names & model.attributes.keys() if isinstance(value, Formula) else set()
+    return {behind for name in names for behind in _attributes_behind_each(model)[name]}
 
 
 def span_of_value(model: Model, value: float | Distribution | Formula) -> Span:
@@ -67,31 +75,17 @@ def span_of_value(model: Model, value: float | Distribution | Formula) -> Span:
     return spans_of(model).of(value) if isinstance(value, Formula) else Span.of(value)
 
 
-def mean_value(model: Model, value: Distribution | Formula) -> float:
-    """Exact for a formula that is linear in attributes that never change, and NaN for other formulas."""
-    return _mean_of_term(model, value.tree) if isinstance(value, Formula) else value.law.mean
-
-
-def _mean_of_name(model: Model, name: str) -> float:
-    if name in model.parameters:
-        levels = as_schedule(model.parameters[name]).values
-        return levels[0] if len(levels) == 1 else math.nan
-    if name in model.attributes and name not in assigned_names(model):
-        return mean_value(model, model.attributes[name])
-    return math.nan
-
-
 def _is_fixed(model: Model, term: Term) -> bool:
     """Whether it is the same for every customer."""
     return not any(leaf.value in model.attributes for leaf in term.leaves())
 
 
-def _mean_of_term(model: Model, term: Term) -> float:
+def _mean_of_term(model: Model, term: Term, known: Mapping[str, float]) -> float:
     if term.operation == "number":
         return term.value
     if term.operation == "name":
-        return _mean_of_name(model, term.value)
-    means = [_mean_of_term(model, part) for part in term.parts]
+        return known.get(term.value, math.nan)
+    means = [_mean_of_term(model, part, known) for part in term.parts]
     match term.operation:
         case "+":
             return means[0] + means[1]
@@ -102,6 +96,22 @@ def _mean_of_term(model: Model, term: Term) -> float:
         case "/" if _is_fixed(model, term.parts[1]) and means[1] != 0:
             return means[0] / means[1]
     return math.nan
+
+
+@once_per_model
+def _means_of_names(model: Model) -> dict[str, float]:
+    """Of the parameters and attributes that never change."""
+    levels = {name: as_schedule(level).values for name, level in model.parameters.items()}
+    means = {name: values[0] for name, values in levels.items() if len(values) == 1}
+    for name, value in model.attributes.items():
+        if name not in assigned_names(model):
+            means[name] = _mean_of_term(model, value.tree, means) if isinstance(value, Formula) else value.law.mean
+    return means
+
+
+def mean_value(model: Model, formula: Formula) -> float:
+    """Exact for a formula that is linear in attributes that never change, and NaN for others."""
+    return _mean_of_term(model, formula.tree, _means_of_names(model))
 
 
 def _thinned(values: list[float]) -> list[float]:
@@ -120,33 +130,13 @@ def _samples_of_law(law: Law) -> list[float]:
     return values
 
 
-def _samples_of_name(model: Model, name: str) -> list[float]:
-    if name in model.parameters:
-        return list(as_schedule(model.parameters[name]).values)
-    first = model.variables.get(name, model.attributes.get(name))
-    if first is None:  # one of the clocks
-        return SAMPLE_COUNTS
-    values = sample_values(model, first) if isinstance(first, Formula) else _samples_of_law(first.law)
-    if name in assigned_names(model):
-        span = spans_of(model).names[name]
-        values += [end for end in (span.low, span.high) if math.isfinite(end)]
-    return values
-
-
-def _samples_of_leaf(model: Model, leaf: Term) -> list[float]:
-    if leaf.operation == "name":
-        return _thinned(_samples_of_name(model, leaf.value))
-    return [0.0, 1.0] if leaf.value[0] == "is_class" else SAMPLE_COUNTS
-
-
-def sample_values(model: Model, formula: Formula, given: Mapping[object, float] | None = None) -> list[float]:
-    """Some of the values that a formula takes, over typical and extreme values of what it reads.
-
-    `given` fixes some names, or calls such as ("waiting", "desk").
-    """
-    leaves = {leaf.value: leaf for leaf in formula.tree.leaves() if leaf.operation in ("name", "call")}
-    choices = {key: _samples_of_leaf(model, leaf) for key, leaf in leaves.items()}
-    choices |= {key: [value] for key, value in (given or {}).items()}
+def _sampled(formula: Formula, samples: Mapping[object, list[float]]) -> list[float]:
+    """Its values over combinations of these samples. A clock or a count with none takes SAMPLE_COUNTS."""
+    choices = {}
+    for leaf in formula.tree.leaves():
+        if leaf.operation in ("name", "call"):
+            is_a_truth = leaf.operation == "call" and leaf.value[0] == "is_class"
+            choices[leaf.value] = samples.get(leaf.value, [0.0, 1.0] if is_a_truth else SAMPLE_COUNTS)
 
     def reader(leaf: Term) -> Function:
         return lambda chosen: float(chosen[leaf.value])
@@ -157,3 +147,26 @@ def sample_values(model: Model, formula: Formula, given: Mapping[object, float] 
         with contextlib.suppress(Undefined):
             values.append(float(evaluate(dict(zip(choices, chosen, strict=True)))))
     return [value for value in values if math.isfinite(value)]
+
+
+@once_per_model
+def _samples_of_names(model: Model) -> dict[object, list[float]]:
+    samples: dict[object, list[float]] = {}
+    for name, level in model.parameters.items():
+        samples[name] = _thinned(list(as_schedule(level).values))
+    for name, first in [*model.variables.items(), *model.attributes.items()]:
+        values = _sampled(first, samples) if isinstance(first, Formula) else _samples_of_law(first.law)
+        if name in assigned_names(model):
+            span = spans_of(model).names[name]
+            values += [end for end in (span.low, span.high) if math.isfinite(end)]
+        samples[name] = _thinned(values)
+    return samples
+
+
+def sample_values(model: Model, formula: Formula, given: Mapping[tuple[str, str], float] | None = None) -> list[float]:
+    """Some of the values that a formula takes, over typical and extreme values of what it reads.
+
+    `given` fixes some calls, such as ("waiting", "desk").
+    """
+    fixed = {call: [value] for call, value in (given or {}).items()}
+    return _sampled(formula, _samples_of_names(model) | fixed)

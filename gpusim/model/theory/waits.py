@@ -12,7 +12,7 @@ from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import Staff
 from gpusim.model.theory.memo import once_per_model
 from gpusim.model.theory.values import span_of_value
-from gpusim.model.theory.work import pools_of, speed_span
+from gpusim.model.theory.work import is_a_repair_crew, speed_span, users_of
 
 TIE = 1e-9  # so that 0.3 / 0.1 counts as 3
 MAX_STEPS_BACK = 50
@@ -115,16 +115,17 @@ class Waits:
 
     def _has_units_for_all(self, pool: str) -> bool:
         model = self.model
-        users = [node for node in model.nodes if pool in pools_of(node)]
-        crews = [station.breakdowns.needs for station in model.stations.values() if station.breakdowns]
-        is_a_crew = any(pool in amounts for needs in crews for amounts in alternatives_of(needs))
+        size = self.fewest(model.pools[pool].size)
+        if is_a_repair_crew(model, pool):
+            return size == math.inf
+        users = users_of(model, pool)
         amounts = [amounts.get(pool, 0) for node in users for amounts in alternatives_of(node.flow.needs)]
         stations = {node.station for node in users}
         holders = self._population(stations)
         if not any(pool in (node.flow.keep or ()) for node in users):
             holders = min(holders, sum(self._most_in_service(name) for name in stations))
         most_each = max(span_of_value(model, amount).high for amount in amounts)
-        return (math.inf if is_a_crew else holders * most_each) <= self.fewest(model.pools[pool].size)
+        return holders * most_each <= size
 
     def _most_in_service(self, name: str) -> float:
         station = self.model.stations[name]

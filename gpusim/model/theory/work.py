@@ -59,6 +59,15 @@ def least_amount(model: Model, node: Node, pool: str) -> float:
     return min((least(amounts.get(pool, 0)) for amounts in alternatives_of(node.flow.needs)), default=0.0)
 
 
+def is_a_repair_crew(model: Model, pool: str) -> bool:
+    crews = [station.breakdowns.needs for station in model.stations.values() if station.breakdowns]
+    return any(pool in amounts for needs in crews for amounts in alternatives_of(needs))
+
+
+def users_of(model: Model, pool: str) -> list[Node]:
+    return [node for node in model.nodes if node.is_visited and pool in pools_of(node)]
+
+
 def pools_of(node: Node) -> set[str]:
     """Those in any of its alternatives."""
     return {pool for amounts in alternatives_of(node.flow.needs) for pool in amounts}

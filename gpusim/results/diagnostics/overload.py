@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
-from gpusim.model.theory.diagnostics.overload import in_words, more_capacity
+from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, in_words
+from gpusim.model.theory.diagnostics.overload import more_capacity
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import settled_from
 from gpusim.model.theory.shortages import can_pause

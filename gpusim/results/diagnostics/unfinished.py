@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
-from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
-from gpusim.model.theory.diagnostics.overload import in_words
+from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, in_words
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import final_level
 from gpusim.model.theory.shortages import (

@@ -50,6 +50,8 @@ def _metric_rows(record: Record, scope: Scope) -> list[Row]:
 def _station_rows(record: Record, names: list[str]) -> list[Row]:
     shown = {name: _shown(record, ("stations", name)) for name in names}
     quantiles = [quantile_name("wait", level) for level in record.model.wait_quantiles]
+    if "system.mean_sojourn" not in record.metrics.catalog.paths:  # a closed network has no other table for them
+        quantiles += [quantile_name("sojourn", level) for level in record.model.sojourn_quantiles]
     columns = [key for key in (*BY_STATION, *quantiles) if any(key in figures for figures in shown.values())]
     return [
         {"station": name} | {key: figures.get(key, "") for key in columns}

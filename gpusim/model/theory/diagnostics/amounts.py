@@ -11,8 +11,7 @@ from gpusim.model.model import Model
 from gpusim.model.names import assignments_of
 from gpusim.model.network import Node
 from gpusim.model.pools import Needs, alternatives_of
-from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
-from gpusim.model.theory.diagnostics.overload import in_words
+from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, in_words
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.shortages import largest_size, short_pools
 from gpusim.model.theory.values import assigned_names, sample_values, span_of_value

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
+MAX_LISTED = 3  # names in one sentence
+
 
 class Code(StrEnum):
     """Programs read these names, so they stay. Warnings about a model are given in this order."""
@@ -70,6 +72,15 @@ class Diagnostic:
 
 def no_effect(path: str, because: str, remedy: str) -> Diagnostic:
     return Diagnostic(Code.NO_EFFECT, path, f"{path} has no effect, since {because}.", remedy)
+
+
+def in_words(names: Iterable[str], conjunction: str = "and") -> str:
+    """Such as "a, b and c"."""
+    listed = sorted(names)
+    if len(listed) > MAX_LISTED + 1:
+        listed = [*listed[:MAX_LISTED], f"{len(listed) - MAX_LISTED} more"]
+    *others, last = listed
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def texts_of(diagnostics: Iterable[Diagnostic]) -> list[str]:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 
 from gpusim.model.model import Model
-from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, no_effect
-from gpusim.model.theory.diagnostics.overload import in_words
+from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, in_words, no_effect
 from gpusim.model.theory.forks import ForkPoint, fork_points
 
 CONSEQUENCE = "The copies end there, and the system's figures count such a customer as served."

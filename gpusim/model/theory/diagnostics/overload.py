@@ -1,23 +1,14 @@
 """Overload that theory proves. results/diagnostics/overload.py finds the rest in a run."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from gpusim.model.model import Model
-from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
+from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, in_words
 from gpusim.model.theory.levels import settled_from
-from gpusim.model.theory.stability import Overload, proven_overloads, trapped_sources
+from gpusim.model.theory.stability import ResourceLoad, proven_overloads, trapped_sources
 
 SUSPICIOUS_LOAD = 5  # more often a slip of units than a real queue
-MAX_LISTED = 3
-
-
-def in_words(names: Iterable[str]) -> str:
-    """Such as "a, b and c"."""
-    listed = sorted(names)
-    if len(listed) > MAX_LISTED + 1:
-        listed = [*listed[:MAX_LISTED], f"{len(listed) - MAX_LISTED} more"]
-    return " and ".join([", ".join(listed[:-1]), listed[-1]]) if len(listed) > 1 else listed[0]
 
 
 def more_capacity(table: str, load: float) -> str:
@@ -28,7 +19,7 @@ def more_capacity(table: str, load: float) -> str:
     return f"Give it {more} or less work."
 
 
-def _cause(model: Model, overload: Overload) -> str:
+def _cause(model: Model, overload: ResourceLoad) -> str:
     subject = f"Pool {overload.name}" if overload.table == "pools" else f"Station {overload.name}"
     offered = f"it is offered {overload.load:.3g} times what it can serve"
     if overload.load == math.inf:
