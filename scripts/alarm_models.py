@@ -287,6 +287,8 @@ def few_customers(rng: random.Random, load: float) -> Table:
     return alone(queue(rng, load), stop_after=rng.choice([5, 100]), drain=False, warmup=0)
 
 
+# An overload makes their work grow with the square of the horizon, or faster while customers are followed past it.
+RETRYING: list[Family] = [retrials, timeouts_that_come_back, backing_off]
 SOMETIMES_OVERLOADED: list[Family] = [
     *(several_servers, batches, rework, behind_a_loss_station, behind_impatience, overflow, some_balk),
     *(balking_by_formula, patient_beside_impatient, priorities, moving_up_a_class, class_drawn_on_arrival),

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from alarm_models import ALWAYS_STABLE, SOMETIMES_OVERLOADED, Family, Table
+from alarm_models import ALWAYS_STABLE, RETRYING, SOMETIMES_OVERLOADED, Family, Table
 
 import gpusim
 
@@ -44,9 +44,11 @@ def random_case(seed: int, families: Sequence[Family] = (*SOMETIMES_OVERLOADED, 
     family = families[seed % len(families)]
     is_heavy = family in ALWAYS_STABLE or rng.random() < 0.55
     load = rng.uniform(*(OVERLOADS if is_heavy else STABLE_LOADS))
-    horizon = rng.choice(HORIZONS)
+    horizon = min(HORIZONS) if family in RETRYING else rng.choice(HORIZONS)
     windows: list[Table] = [{}, {"warmup": horizon / 5}, {"drain": True}]
     window = rng.choice(windows)
+    if family in RETRYING:
+        window = window | {"counting": "finished"}
     model = gpusim.load_model({"horizon": horizon, "follow_limit": FOLLOW_LIMIT} | window | family(rng, load))
     is_overloaded = is_heavy and family not in ALWAYS_STABLE
     return Case(seed, family.__name__, load, is_overloaded, model, rng.choice(REPLICATIONS))

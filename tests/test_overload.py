@@ -93,6 +93,8 @@ STABLE = {
     "a rush hour": (model_of(rush([0.3, 2.5, 0.3])), 0.74),
     "a rush hour that clears after the horizon": (model_of(rush([0.3, 4, 0.5]), drain=True), 1.16),
     "a rush every day": (model_of(rush([0.3, 0.3, 2.5], repeat=100)), 0.74),
+    # A service of 9 that begins in the one minute on duty ends in overtime, so 1 in 10 minutes can be served.
+    "overtime": (one(400, arrival_rate=0.05, service=9, servers={"at": [0, 1], "values": [1, 0], "repeat": 10}), 4.5),
     "a crowd": (one(200, arrival_rate=0.5, service=exp(1), initial=1000), 0.5),
     "five customers": (one(200, {"stop_after": 5}, arrival_rate=2, service=exp(1)), 2),
     "a large room": (one(200, arrival_rate=2, service=exp(1), waiting_room=1000), 2),

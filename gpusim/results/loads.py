@@ -3,6 +3,8 @@
 import math
 from functools import cached_property
 
+import numpy as np
+
 from gpusim.formulas.parse import Formula
 from gpusim.model.network import Node
 from gpusim.model.pools import alternatives_of
@@ -109,17 +111,15 @@ class MeasuredLoads:
 
     def _of_needs(self, node: Node) -> float:
         """The fullest pool of the alternative that has most to spare."""
-        return min(_highest([self.of_pool(pool) for pool in amounts]) for amounts in alternatives_of(node.flow.needs))
+        alternatives = alternatives_of(node.flow.needs)
+        return float(np.min([np.max([self.of_pool(pool) for pool in amounts]) for amounts in alternatives]))
 
     def of_station(self, name: str) -> float:
         """Of its servers or of the pools that it needs, whichever is higher."""
         exact = exact_loads(self.model)[f"stations.{name}"]
         own = self.of_servers(name) if math.isnan(exact) else exact
-        return _highest([own, *(self._of_needs(node) for node in self.flows.at(name) if node.flow.needs)])
-
-
-def _highest(loads: list[float]) -> float:
-    return math.nan if any(map(math.isnan, loads)) else max(loads)
+        of_needs = [self._of_needs(node) for node in self.flows.at(name) if node.flow.needs]
+        return float(np.max([own, *of_needs])) if of_needs else own
 
 
 def offered_loads(record: Record) -> dict[str, float | None]:

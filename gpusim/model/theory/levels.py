@@ -1,6 +1,8 @@
 """The levels of a model's schedules: in the long run, or on average up to the horizon."""
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.spans import Span
@@ -56,6 +58,14 @@ class Levels:
         if isinstance(staff, Formula):
             return span_of_value(self.model, staff)
         return Span.of(self.mean(staff))
+
+    def leavers(self, staff: Staff) -> float:
+        """How many servers or units go off duty in a unit of time."""
+        if not isinstance(staff, Schedule) or (self.is_long_run and not staff.repeat):
+            return 0.0
+        levels = [*staff.values, staff.values[0]] if staff.repeat else staff.values
+        falls = sum(before - after for before, after in pairwise(levels) if before > after)
+        return falls / min(staff.repeat or math.inf, self.model.horizon)
 
     def outside_rate(self, node: Node) -> float:
         """Customers a unit of time to all copies of the station. NaN for a formula."""

@@ -14,12 +14,13 @@ from gpusim.model.model import Model
 from gpusim.model.network import Key, Node
 from gpusim.model.parts import Station
 from gpusim.model.theory.flows import flows_of, stations_of
-from gpusim.model.theory.levels import Levels, settled_from
+from gpusim.model.theory.levels import Levels, Staff, settled_from
 from gpusim.model.theory.memo import once_per_model
 from gpusim.model.theory.shortages import largest_size
 from gpusim.model.theory.work import least_amount, least_server_time, server_time, speed_span, users_of
 
 ROUNDING = 1e-9  # loads this near to 1 are 1
+OVERTIME_IN_SERVICES = 2  # mean services that a server is allowed after its shift; an exponential one needs 1
 # Where loads change with time, a mean load above this up to the horizon is more than a rush hour.
 MAX_MEAN_LOAD_OF_A_RUSH = 1.5
 
@@ -32,7 +33,8 @@ class ResourceLoad:
     name: str
     stations: frozenset[str]  # whose customers it serves
     work: float  # the servers or units that it would keep busy, at least
-    capacity: float  # those that it has, at most
+    capacity: float  # those that it has on duty, at most
+    overtime: float  # an allowance for those that finish a service after their shift
     is_long_run: bool  # or else only up to the horizon
 
     @property
@@ -58,6 +60,14 @@ def _least_served(model: Model, levels: Levels) -> dict[Key, float]:
     return {key: flows.share_surely_served(flows.nodes[key]) * rate for key, rate in rates.items() if rate > 0}
 
 
+def _overtime(levels: Levels, staff: Staff, users: list[Node]) -> float:
+    leavers = levels.leavers(staff)
+    if not leavers:
+        return 0.0
+    longest = max((least_server_time(levels.model, node) for node in users), default=0.0)
+    return leavers * OVERTIME_IN_SERVICES * longest
+
+
 def _resources(model: Model, levels: Levels) -> Iterator[ResourceLoad]:
     """Every station and pool with its least load, which may be below 1."""
     rates = _least_served(model, levels)
@@ -66,14 +76,16 @@ def _resources(model: Model, levels: Levels) -> Iterator[ResourceLoad]:
         if not station.is_junction:
             offered = sum(work.get(node.key, 0.0) for node in model.traffic.at[name])
             servers = station.copies * levels.staff(station.servers).high
-            yield ResourceLoad("stations", name, frozenset([name]), offered, servers, levels.is_long_run)
+            overtime = station.copies * _overtime(levels, station.servers, model.traffic.at[name])
+            yield ResourceLoad("stations", name, frozenset([name]), offered, servers, overtime, levels.is_long_run)
     for name, pool in model.pools.items():
         users = users_of(model, name)
         offered = sum(work.get(node.key, 0.0) * least_amount(model, node, name) for node in users)
         stations = frozenset(node.station for node in users)
         is_too_small_to_use = any(least_amount(model, node, name) > largest_size(model, name) for node in users)
         units = 0.0 if is_too_small_to_use else levels.staff(pool.size).high
-        yield ResourceLoad("pools", name, stations, offered, units, levels.is_long_run)
+        overtime = _overtime(levels, pool.size, users)
+        yield ResourceLoad("pools", name, stations, offered, units, overtime, levels.is_long_run)
 
 
 def _is_surely_random(model: Model, stations: frozenset[str]) -> bool:
@@ -88,11 +100,12 @@ def _is_surely_random(model: Model, stations: frozenset[str]) -> bool:
 def _is_overloaded(model: Model, resource: ResourceLoad) -> bool:
     if not resource.work > 0 or resource.capacity == math.inf:
         return False
+    most = resource.capacity + resource.overtime
     if not resource.is_long_run:
-        return resource.load > MAX_MEAN_LOAD_OF_A_RUSH
-    if abs(resource.load - 1) > ROUNDING:
-        return resource.load > 1
-    # So near the edge, overtime after a shift or a formula could decide.
+        return resource.work > MAX_MEAN_LOAD_OF_A_RUSH * most
+    if abs(resource.work - most) > ROUNDING * most:
+        return resource.work > most
+    # So near the edge, a schedule or a formula could decide.
     is_plain = not model.schedules and not any(has_formula_conditions(model.stations[s]) for s in resource.stations)
     return is_plain and _is_surely_random(model, resource.stations)
 
