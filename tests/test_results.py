@@ -263,3 +263,12 @@ def test_a_model_and_its_result_can_go_to_another_process_after_a_summary():
     sent_model, sent_result = pickle.loads(pickle.dumps((model, result)))
     assert repr(sent_result.summary()) == summary and model.kept and not sent_model.kept
     assert repr(gpusim.run(sent_model, 4, seed=1, backend="numpy").summary()) == summary
+
+
+def test_a_missing_quantile_is_refused_with_a_true_reason():
+    stations = {"a": {"arrival_rate": 1, "service": 0.5, "routing": "b"}, "b": {"service": 0.7}}
+    result = simulate({"horizon": 10, "wait_quantiles": [0.9], "stations": stations}, 2, backend="numpy")
+    with pytest.raises(gpusim.InputError, match=r"only a station has it, as in stations\.a\.wait_q90"):
+        result.estimate("system.wait_q90")
+    with pytest.raises(gpusim.InputError, match="that level among the model's wait_quantiles"):
+        result.estimate("stations.a.wait_q95")

@@ -9,7 +9,7 @@ from gpusim.errors import InputError, RunError
 from gpusim.model.model import Model
 from gpusim.model.paths import differences
 from gpusim.planning.plan import Plan
-from gpusim.results.files import check_output, refuse_if_read, take_over
+from gpusim.results.files import refuse_if_read, take_over
 from gpusim.results.loading import read_saved
 from gpusim.results.record import Record
 from gpusim.results.result import Result, record_of
@@ -121,8 +121,3 @@ def _check_resumable(records: Sequence[Record], models: Sequence[Model], setting
             raise InputError(f"{refusal}: it is from before a correction ({correction}); run it afresh to another path")
         if differing := mismatches(record, model, settings.seed, settings.sampling):
             raise InputError(f"{refusal}: it differs in {'; '.join(differing)}; use another output path")
-
-
-def set_aside_checkpoint(path: Path) -> None:
-    """Only checks the path: writing there is what moves a checkpoint aside."""
-    check_output(path)

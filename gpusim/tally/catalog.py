@@ -252,6 +252,18 @@ class Catalog:
     def paths(self) -> Mapping[str, Recipe]:
         return {".".join((*scope, name)): r for scope, recipes in self.scopes.items() for name, r in recipes.items()}
 
+    def _why_absent(self, metric: str, served: list[str]) -> str:
+        """What to add to the refusal of a metric that exists only with some key, or only for a station."""
+        name = metric.rpartition(".")[2]
+        if metric.startswith("system.") and name.startswith(("wait_q", "service_level")) and served:
+            return f"; only a station has it, as in stations.{served[0]}.{name}"
+        if name == "service_level":
+            return "; it needs wait_target at that station"
+        for what in ("wait", "sojourn"):
+            if name.startswith(f"{what}_q"):
+                return f"; it needs that level among the model's {what}_quantiles"
+        return ""
+
     def path(self, metric: str) -> str:
         """The full path of a metric. A bare name will do for a measure, or when one station has it."""
         served = [name for name in self.legend.stations if not self.is_junction(name)]
@@ -261,9 +273,7 @@ class Catalog:
                 return path
         if same_name := [path for path in self.paths if path.endswith(f".{metric}")]:
             raise InputError(f"no metric {metric!r}; write its path, such as {same_name[0]}")
-        name = metric.rpartition(".")[2]
-        keys = {"service_level": "wait_target", "wait_q": "wait_quantiles", "sojourn_q": "sojourn_quantiles"}
-        hint = "".join(f"; it needs {key} in the model" for start, key in keys.items() if name.startswith(start))
+        hint = self._why_absent(metric, served)
         raise InputError(f"no metric {metric!r}{hint}; {suggest(short if '.' not in metric else metric, self.paths)}")
 
 

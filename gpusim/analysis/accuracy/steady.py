@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Unpack
 
 from gpusim.analysis.accuracy.long_runs import Estimates, check_regenerative, from_long_runs, long_run_paths
@@ -20,7 +19,7 @@ from gpusim.analysis.accuracy.transient import POINTS, finest_tolerance, transie
 from gpusim.analysis.common import finished
 from gpusim.errors import InputError, require_choice, require_share, whole_number
 from gpusim.model.loading import ModelLike, load_model
-from gpusim.model.model import Model
+from gpusim.model.model import Model, files_of
 from gpusim.model.theory.diagnostics.diagnostic import texts_of
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.long_run import heavy_tails, slowest_cycle
@@ -30,9 +29,10 @@ from gpusim.results.diagnostics.warmup import start_up_bias
 from gpusim.results.digest import Row
 from gpusim.results.display.words import Words
 from gpusim.results.estimates import Estimate
+from gpusim.results.files import claimed
 from gpusim.results.result import Result, record_of
 from gpusim.results.study import Study
-from gpusim.runs.earlier import seed_to_go_on, set_aside_checkpoint, stored
+from gpusim.runs.earlier import seed_to_go_on, stored
 from gpusim.runs.session import session
 from gpusim.runs.settings import Options, Settings
 
@@ -108,8 +108,6 @@ class _Steady:
     def study(
         self, findings: list[str], answer: dict[str, Any], tables: dict[str, list[Row]], found: Estimates | None = None
     ) -> Study:
-        if not found and self.settings.output and not self.settings.resume:
-            set_aside_checkpoint(Path(self.settings.output))
         warnings, runs = (list(dict.fromkeys(found.warnings)), found.runs) if found else ([], [])
         return finished(
             Study("steady", "Steady state", findings, answer, tables, warnings, self.model, runs, self.facts),
@@ -185,10 +183,13 @@ def steady(
         raise InputError(f"warmup: {warmup!r} must be 0 or more")
     if method != "replications" and (replications or settings.sampling != "independent"):
         raise InputError(f"the {method} method makes long runs of its own, so replications and sampling do not apply")
-    count, work = (
-        replications and settings.count("replications", replications),
-        _Steady(model, settings, int(customers)),
-    )
+    count = settings.count("replications", replications) if replications else None
+    with claimed(settings.output, *files_of(model), resumes=settings.resume):
+        return _study(_Steady(model, settings, int(customers)), method, count, warmup, tolerance)
+
+
+def _study(work: _Steady, method: str, count: int | None, warmup: float | None, tolerance: float) -> Study:
+    model = work.model
     problem = model.why_time_varying() or ("it closes its doors" if model.closes else overload(model))
     if method == "regenerative" and not problem:
         check_regenerative(model)
@@ -207,9 +208,9 @@ def steady(
     )
     chosen = round_up(settling) if warmup is None else warmup
     if method == "replications":
-        found = work.by_replications(chosen, warmup is not None, stability.horizon, per_time, int(count or 0))
+        found = work.by_replications(chosen, warmup is not None, stability.horizon, per_time, count)
     else:
-        found = from_long_runs(model, method, chosen, customers / per_time, per_time, work.settings)
+        found = from_long_runs(model, method, chosen, work.customers / per_time, per_time, work.settings)
     found.warnings += texts_of(long_run_tails(model))
     if not stability.settled:
         found.warnings.append(
@@ -220,7 +221,7 @@ def steady(
             f"A tolerance of {tolerance:g} is finer than the pilot could see, so the transient is for "
             f"{transient['tolerance']:.2g}; it lasts longer than that."
         )
-    estimates = _estimates(model, found, settings.confidence)
+    estimates = _estimates(model, found, work.settings.confidence)
     shown = [
         {"metric": path, "estimate": value}
         for path, value in estimates.items()

@@ -26,8 +26,8 @@ from gpusim.results.loads import MeasuredLoads, offered_loads
 from gpusim.results.record import Record
 from gpusim.results.result import record_of
 from gpusim.results.study import Study
-from gpusim.runs.progress import duration_text
 from gpusim.runs.run import run
+from gpusim.runs.watch import duration_text
 
 SECONDS_PER_VISIT = {"fifo": 7e-9, "network": 2e-8, "series": 1.5e-8, "event": 7e-8}  # one native thread, by kernel
 PILOT_VISITS = 4e5  # over all its replications
