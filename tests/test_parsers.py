@@ -158,9 +158,9 @@ def test_any_column_formula_is_worked_out_or_refused(scratch, text):
 def test_any_model_formula_is_worked_out_or_refused(text):
     with may_be_refused():
         assert Formula(text).tree
-    for whole in (False, True):
+    for is_count, rounds_down in ((False, False), (True, False), (True, True)):
         with may_be_refused():
-            folded = fold(text, {"p": 3.0, "q": -1e30}, whole=whole)
+            folded = fold(text, {"p": 3.0, "q": -1e30}, is_count=is_count, rounds_down=rounds_down)
             assert folded is text or math.isfinite(folded)
 
 

@@ -44,9 +44,10 @@ def test_the_watch_ends_with_its_work():
     wait_until(lambda: not any(thread.name == "gpusim-watch" for thread in threading.enumerate()))
 
 
-def test_endless_following_brings_the_advice_to_drain(here):
+@pytest.mark.parametrize("backend", ["auto", "numpy"])
+def test_endless_following_brings_the_advice_to_drain(here, backend):
     (here / "m.toml").write_text("horizon = 5\nstations.a = { arrival_rate = 1, service = \"1.5 ** present('a')\" }")
-    command = [*COMMAND, "run", "m.toml", "-n", "2", "--seed", "1", "--threads", "1", "--json"]
+    command = [*COMMAND, "run", "m.toml", "-n", "2", "--seed", "1", "--threads", "1", "--json", "--backend", backend]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as job:
         deadline = threading.Timer(120, job.kill)
         deadline.start()
@@ -54,3 +55,4 @@ def test_endless_following_brings_the_advice_to_drain(here):
         deadline.cancel()
         job.kill()
         assert advice and not job.stdout.read()
+    assert backend != "numpy" or "The NumPy backend is slow" in advice

@@ -15,6 +15,7 @@ from gpusim import version
 from gpusim.backends.choice import BACKENDS, choose_backends
 from gpusim.errors import BackendError, InputError, require_choice
 from gpusim.planning.plan import Plan
+from gpusim.results.storage.hdf5 import FORMAT_VERSION
 from gpusim.runs.workers import Done, run_task
 from gpusim.tally import headers
 
@@ -25,7 +26,7 @@ _worker = threading.local()
 
 
 def _versions() -> str:
-    return f"stream version {headers.STREAM_VERSION} (gpusim {version.__version__})"
+    return f"stream version {headers.STREAM_VERSION} and format {FORMAT_VERSION} (gpusim {version.__version__})"
 
 
 def _hold(payload: bytes) -> bytes:

@@ -13,9 +13,10 @@ WORTH_SAYING, LONG = 3, 60  # seconds left
 REVISED = 2.5  # times the rate last announced: the first task may have had to compile, or to find room
 STALLED = 1.0  # seconds in which no replication has finished
 ENDLESS_FOLLOWING = (
-    "Customers are followed past the horizon while others keep arriving, which may never end if a queue keeps growing; "
-    "if so, shorten the horizon, lighten the load, or set drain = true."
+    "If a queue keeps growing, its customers may be followed past the horizon without end; "
+    "in that case shorten the horizon, lighten the load, or set drain = true."
 )
+SLOW_BACKEND = "The NumPy backend is slow, and finishes many replications at once; the native backend is far faster."
 
 
 class Progress:
@@ -25,15 +26,15 @@ class Progress:
         self.started = time.monotonic()
         self.advanced = self.started  # when a replication last finished
         self.first = self.done = self.total = 0
-        self.may_never_end = False
+        self.stall_hint = ""
         self.said_rate = 0.0
         self.bar: Any = None
 
-    def begin(self, done: int, total: int, *, may_never_end: bool) -> None:
-        """The first replications are about to be handed out."""
+    def begin(self, done: int, total: int, stall_hint: str) -> None:
+        """The first replications are about to be handed out. `stall_hint` is said while none of them finishes."""
         self.started = self.advanced = time.monotonic()
         self.first = self.done = done
-        self.may_never_end = may_never_end
+        self.stall_hint = stall_hint
         self.total = total
         if not self.is_silent:
             hasten_notice()
@@ -45,8 +46,7 @@ class Progress:
         waited = time.monotonic() - self.advanced
         if waited < STALLED or self.done >= self.total:
             return f"{count}."
-        stall = f"{count}, and none has finished in the last {duration_text(waited)}."
-        return f"{stall} {ENDLESS_FOLLOWING}" if self.may_never_end else stall
+        return f"{count}, and none has finished in the last {duration_text(waited)}. {self.stall_hint}".rstrip()
 
     def announce(self, left: int, rate: float, advice: str) -> None:
         """`rate` is in replications a second, and 0 until one has finished."""

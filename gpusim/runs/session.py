@@ -21,7 +21,7 @@ from gpusim.results.study import Study
 from gpusim.runs.driver import Driver
 from gpusim.runs.earlier import oldest_format, plan_of, stored_runs
 from gpusim.runs.interrupts import Interrupted, remembering_interrupts
-from gpusim.runs.progress import Progress
+from gpusim.runs.progress import ENDLESS_FOLLOWING, SLOW_BACKEND, Progress
 from gpusim.runs.settings import Settings, seed_or_fresh
 from gpusim.runs.watch import watching
 from gpusim.runs.workers import LocalWorkers, Workers
@@ -124,13 +124,19 @@ class Session:
         if all(record.legend == plan.legend for record, plan in zip(records, self.plans, strict=True)):
             self.tallies = [record.tally for record in records]
 
+    def _stall_hint(self, workers: Workers) -> str:
+        """Why a long time may pass in which no replication finishes."""
+        hints = [SLOW_BACKEND] if workers.facts["backend"] == "numpy" else []
+        if not self.models[0].closes and self.plans[0].kernel == "event":
+            hints.append(ENDLESS_FOLLOWING)
+        return " ".join(hints)
+
     def fill(self, wanted: range, meanwhile: Callable[[], None] | None = None) -> None:
         """`meanwhile` is called several times a second."""
         if self.driver is None:
             self.driver = Driver(self.plans, self._open_workers(), self.tallies)
             self.started = self.saved_at = time.monotonic()
-            may_never_end = not self.models[0].closes and self.plans[0].kernel == "event"
-            self.progress.begin(self.tallies[0].replications, len(wanted), may_never_end=may_never_end)
+            self.progress.begin(self.tallies[0].replications, len(wanted), self._stall_hint(self.driver.workers))
         driver = self.driver
 
         def on_progress() -> None:

@@ -16,6 +16,7 @@ from gpusim.model.model import Model
 from gpusim.results.record import Record
 
 MOST_IN_FULL = 128  # combinations that all contend
+FEW_LEVELS = 8  # of a factor whose levels have no order
 SAMPLED, STARTS, CONTENDERS = 48, 3, 40
 ROUGH, FINE = 32, 8  # how many times fewer replications than a careful look
 
@@ -61,13 +62,11 @@ class Space(Search):
         """`step` is that of the longest list of levels. Among a few that are not numbers, any is a move away."""
         moves = []
         for i, own in enumerate(self.levels.values()):
-            size, is_unordered = (
-                -(-step * len(own) // max(self.sizes)),
-                len(own) <= 8 and not all(map(factoring.is_number, own)),
-            )
-            reached = (
-                range(len(own)) if is_unordered else (min(max(point[i] + k * size, 0), len(own) - 1) for k in (-1, 1))
-            )
+            if len(own) <= FEW_LEVELS and not all(map(factoring.is_number, own)):
+                reached = list(range(len(own)))
+            else:
+                size = math.ceil(step * len(own) / max(self.sizes))
+                reached = [max(point[i] - size, 0), min(point[i] + size, len(own) - 1)]
             moves += [(i, place) for place in reached if place != point[i]]
         return moves
 
@@ -75,11 +74,9 @@ class Space(Search):
         """All the valid points if they are few, or else the best that descents from several starts have seen."""
         if math.prod(self.sizes) <= MOST_IN_FULL:
             return [point for point in product(*map(range, self.sizes)) if self.is_valid(point)]
-        rough, fine, rng = (
-            in_blocks(max(careful / ROUGH, 64)),
-            in_blocks(max(careful / FINE, 64)),
-            np.random.default_rng(self.trials.seed),
-        )
+        rough = in_blocks(max(careful / ROUGH, 64))
+        fine = in_blocks(max(careful / FINE, 64))
+        rng = np.random.default_rng(self.trials.seed)
         cube = [
             ((rng.permutation(SAMPLED) + rng.random(SAMPLED)) * size / SAMPLED).astype(int).tolist()
             for size in self.sizes
