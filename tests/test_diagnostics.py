@@ -301,6 +301,24 @@ def test_a_wait_that_is_only_rare_keeps_its_open_interval():
     assert result.estimate("mean_wait") == (0, 0, math.inf) and "use more replications" in result.warnings[0]
 
 
+def test_a_step_that_takes_over_the_unit_brings_no_advice():
+    stations = {
+        "t": {"arrival_rate": 0.25, "service": exp(1), "needs": {"p": 1}, "routing": "s"},
+        "s": {"service": exp(1), "needs": {"p": 1}},
+    }
+    result = simulate(model_of(stations, pools={"p": {"size": 1, "serves": ["s", "t"]}}), 30, backend="numpy")
+    assert result.estimate("stations.s.mean_wait")[0] == 0
+    assert not any("stations.s.mean_wait" in warning for warning in result.warnings)
+
+
+def test_the_replay_of_a_model_warns_beside_its_log(here):
+    station = 'stations.s = { interarrival = 2, service = 3, order_by = "waited" }'
+    (here / "m.toml").write_text(f"horizon = 9\n{station}")
+    done = cli("replay", "m.toml", "--seed", 1, "--replication", 0, "--backend", "numpy")
+    assert "gpusim: warning: stations.s.order_by reads `waited`" in done.stderr
+    assert done.stdout.startswith("replication,")
+
+
 def test_servers_that_are_as_good_as_unlimited_bring_no_advice():
     assert not simulate(one(20, arrival_rate=1, service=exp(1), servers=100), 100).warnings
 

@@ -2,9 +2,10 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -12,6 +13,9 @@ import gpusim
 from gpusim.cli import options as o
 from gpusim.cli import parsing
 from gpusim.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from gpusim.model.theory.diagnostics.diagnostic import Diagnostic
 from gpusim.examples import example_names, example_text
 
 
@@ -61,12 +65,16 @@ def schema() -> None:
     print(json.dumps(model_schema(), indent=2))
 
 
+def _warn(diagnostics: Iterable["Diagnostic"]) -> None:
+    for diagnostic in diagnostics:
+        print(f"gpusim: warning: {diagnostic.text}", file=sys.stderr, flush=True)
+
+
 def _warn_of_overload(model: "gpusim.Model") -> None:
     """Before the run, which an overload can make very long."""
     from gpusim.model.theory.diagnostics.overload import overload_diagnostics
 
-    for warning in islice(overload_diagnostics(model), 3):
-        print(f"gpusim: warning: {warning.text}", file=sys.stderr, flush=True)
+    _warn(islice(overload_diagnostics(model), 3))
 
 
 @o.simulates
@@ -146,13 +154,17 @@ def replay(
 
     Example: gpusim replay mm1k.h5 --replication 999999
     """
+    from gpusim.model.theory.diagnostics.collect import diagnose_model
     from gpusim.report.export import check_table_path, csv_text, write_frames
 
     if output:
         check_table_path(output, result)
     if set_ and seed is None:
         raise InputError("--set is for a model with --seed; a saved run is replayed as it was")
-    source, fault = result if seed is None else o.open_model(result, set_, output), None
+    source = result if seed is None else o.open_model(result, set_, output)
+    if isinstance(source, gpusim.Model):
+        _warn(diagnose_model(source))
+    fault = None
     try:
         log = gpusim.replay(
             source, parsing.count(replication, "replication") or 0, backend=backend, seed=seed, sampling=sampling

@@ -55,6 +55,17 @@ def _is_governed_by_formulas(model: Model, name: str) -> bool:
     return False
 
 
+def _takes_over_units(model: Model, name: str) -> bool:
+    """Whether all come straight from a step that gives back the units needed here, so that they may always be free."""
+    flows = flows_of(model)
+    for node in flows.at(name):
+        feeders = [flows.nodes[key] for key in flows.feeders[node.key]]
+        needed = pools_of(node)
+        if node.flow.has_source or not needed or not all(needed <= pools_of(feeder) for feeder in feeders):
+            return False
+    return True
+
+
 def _is_worth_seeking_a_wait(record: Record, name: str) -> bool:
     """Where nobody waited, more replications help only if a wait is possible and not far out of reach."""
     if record.metrics[f"stations.{name}.mean_wait"].value != 0:
@@ -66,7 +77,9 @@ def _is_worth_seeking_a_wait(record: Record, name: str) -> bool:
     sizes = [model.pools[pool].size for node in flows_of(model).at(name) for pool in pools_of(node)]
     fewest = min(map(waits.fewest, [model.stations[name].servers, *sizes]))
     most_seen = np.flatnonzero(record.occupancy(name).counts.any(axis=0))[-1]
-    return fewest < AMPLE * (most_seen + 1) and not _is_governed_by_formulas(model, name)
+    if fewest >= AMPLE * (most_seen + 1):
+        return False
+    return not _is_governed_by_formulas(model, name) and not _takes_over_units(model, name)
 
 
 def _doubtful_means(record: Record) -> Iterator[Diagnostic]:
