@@ -1,64 +1,81 @@
-"""Today's results against those of the first release, seed for seed. Usage: python scripts/compare_with_release.py [N]
+"""Today's results against those of each release, seed for seed. Usage: python scripts/compare_with_release.py [N]
 
-It takes that release from git, and runs the examples and N random models of each kind in both. With --fixture it
-also writes what the release gave for the first few, which the tests compare with.
+It takes each release from git, and runs the examples and N random models of each kind in both. It exits 1 if a model
+differs that no correction may touch. With --fixture it also writes what the first release gave for the first few,
+which the tests compare with.
 """
 
-import hashlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import gpusim
+import fingerprints
+from fingerprints import Case
 
-ROOT, RELEASE = Path(__file__).parent.parent, "d32f590"
-EXAMPLES = ("mm1k", "callcenter", "network", "emergency", "shifts", "production_line", "repair_shop")
-MAKERS = ("fifo_model", "varied_fifo_model", "fifo_network_model", "varied_network_model", "network_model")
-METRICS = ("arrivals", "unfinished", "mean_number", "mean_queue", "throughput", "p_loss", "mean_wait", "mean_sojourn")
-SAMPLINGS, REPLICATIONS, IN_FIXTURE = ("independent", "antithetic", "stratified"), 16, 12
-# The release compiles one event kernel for each set of features, so it is given them all.
+import gpusim
+from gpusim.model.corrections import possible_corrections
+
+ROOT = Path(__file__).parent.parent
+FORMAT_1_COMMIT = "d32f590"
+FORMAT_2_COMMIT = "1ff7a58"
+FORMAT_1_EXAMPLES = ("mm1k", "callcenter", "network", "emergency", "shifts", "production_line", "repair_shop")
+FORMAT_2_EXAMPLES = (*FORMAT_1_EXAMPLES, "hospital", "multiskill", "web_service")
+FORMAT_1_MAKERS = ("fifo_model", "varied_fifo_model", "fifo_network_model", "varied_network_model", "network_model")
+IN_FIXTURE = 12  # random models of each kind
+NEW_IN_FORMAT_3 = "journey.queue_area"
+# The first release compiles one event kernel for each set of features, so it is given them all.
 ONE_KERNEL = """
 import dataclasses, gpusim.engine.source as source, gpusim.engine.plan as plan
 source.Variant.serving = classmethod(lambda cls, *given: cls("event", frozenset(plan.FEATURES) - {"CUTS", "LOG"}))
 """
+FINGERPRINT_EACH = """
+import json, sys, fingerprints
+fingerprint = getattr(fingerprints, sys.argv[1])
+print(json.dumps({name: fingerprint(*case) for name, case in json.load(sys.stdin).items()}))
+"""
+
+sys.path.insert(0, str(ROOT / "tests"))
 
 
-def fingerprint(model: dict[str, Any], seed: int) -> str:
-    """Of the counts and the estimates, by the public API alone."""
-    result = gpusim.run(model, REPLICATIONS, seed=seed, sampling=SAMPLINGS[seed % 3], backend="native", progress=False)
-    names = list(result.model.stations)
-    figures = [f"{result.estimate(f'stations.{name}.{metric}').estimate:.11g}" for name in names for metric in METRICS]
-    return hashlib.sha256(repr([figures, [result.counts(name).tolist() for name in names]]).encode()).hexdigest()[:16]
+def _cases(examples: Iterable[str], makers: Iterable[Any], count: int) -> dict[str, Case]:
+    cases = {name: (gpusim.example(name).to_dict(), seed) for seed, name in enumerate(examples)}
+    for make in makers:
+        cases |= {f"{make.__name__} {seed}": (make(seed).to_dict(), seed) for seed in range(count)}
+    return cases
 
 
-def models(count: int) -> dict[str, tuple[dict[str, Any], int]]:
-    sys.path.insert(0, str(ROOT / "tests"))
+def format_1_cases(count: int) -> dict[str, Case]:
     import random_models
 
-    found = {name: (gpusim.example(name).to_dict(), seed) for seed, name in enumerate(EXAMPLES)}
-    makers = {name: getattr(random_models, name) for name in MAKERS}
-    return found | {
-        f"{name} {seed}": (make(seed).to_dict(), seed) for name, make in makers.items() for seed in range(count)
-    }
+    return _cases(FORMAT_1_EXAMPLES, [getattr(random_models, name) for name in FORMAT_1_MAKERS], count)
 
 
-def in_the_release(cases: dict[str, tuple[dict[str, Any], int]]) -> dict[str, str]:
-    work = "import json, sys; from compare_with_release import fingerprint; cases = json.load(sys.stdin)\n"
-    work += "print(json.dumps({name: fingerprint(*case) for name, case in cases.items()}))"
+def format_2_cases(count: int) -> dict[str, Case]:
+    """These also have formulas, pools, forks and timeouts."""
+    from random_hand_overs import hand_over_model
+    from random_language import language_model
+    from random_models import fifo_options_model, network_options_model, series_model
+
+    makers = [language_model, hand_over_model, fifo_options_model, network_options_model, series_model]
+    return _cases(FORMAT_2_EXAMPLES, makers, count)
+
+
+def _in_the_release(commit: str, fingerprint: str, cases: dict[str, Case], preamble: str = "") -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "gpusim", "kernels"])
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "gpusim", "kernels"])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         env = os.environ | {"PYTHONPATH": os.pathsep.join([folder, str(ROOT / "scripts")])}
-        command = [sys.executable, "-c", ONE_KERNEL + work]
+        command = [sys.executable, "-c", preamble + FINGERPRINT_EACH, fingerprint]
         return json.loads(subprocess.check_output(command, input=json.dumps(cases), text=True, cwd=folder, env=env))
 
 
-def by_the_event_kernel(cases: dict[str, tuple[dict[str, Any], int]]) -> dict[str, str]:
+def by_the_event_kernel(cases: dict[str, Case]) -> dict[str, str]:
     """The tests hold the other kernels and backends to this one."""
     from shared_kernels import shared_variant
 
@@ -66,20 +83,47 @@ def by_the_event_kernel(cases: dict[str, tuple[dict[str, Any], int]]) -> dict[st
         patch("gpusim.backends.compiled.variants._shortcut", return_value=None),
         patch("gpusim.backends.compiled.event_variant.event_variant", shared_variant),
     ):
-        return {name: fingerprint(*case) for name, case in cases.items()}
+        return {name: fingerprints.of_estimates(*case) for name, case in cases.items()}
+
+
+def _report(commit: str, cases: dict[str, Case], differing: list[str]) -> bool:
+    """Returns whether a correction may explain every difference."""
+    unexplained = [name for name in differing if not possible_corrections(gpusim.load_model(cases[name][0]))]
+    print(
+        f"{len(cases) - len(differing)} of {len(cases)} models give the results of {commit}. "
+        f"A correction touches {len(differing) - len(unexplained)} of the others."
+    )
+    for name in unexplained:
+        print(f"{name} differs: {json.dumps(cases[name][0])}")
+    return not unexplained
+
+
+def agrees_with_format_1(count: int, *, writes_fixture: bool) -> bool:
+    cases = format_1_cases(count)
+    released = _in_the_release(FORMAT_1_COMMIT, "of_estimates", cases, ONE_KERNEL)
+    if writes_fixture:
+        kept = {name: released[name] for name in format_1_cases(IN_FIXTURE)}
+        (ROOT / "tests/fixtures/released_results.json").write_text(json.dumps(kept, indent=0) + "\n")
+    today = by_the_event_kernel(cases)
+    return _report(FORMAT_1_COMMIT, cases, [name for name in cases if today[name] != released[name]])
+
+
+def agrees_with_format_2(count: int) -> bool:
+    cases = format_2_cases(count)
+    released = _in_the_release(FORMAT_2_COMMIT, "of_slots", cases)
+    differing = []
+    for name, case in cases.items():
+        today = fingerprints.of_slots(*case)
+        today.pop(NEW_IN_FORMAT_3, None)
+        if today != released[name]:
+            differing.append(name)
+    return _report(FORMAT_2_COMMIT, cases, differing)
 
 
 def main() -> None:
-    cases = models(int(next((word for word in sys.argv[1:] if word.isdigit()), 100)))
-    released = in_the_release(cases)
-    today = by_the_event_kernel(cases)
-    differing = [name for name in cases if today[name] != released[name]]
-    print(f"{len(cases) - len(differing)} of {len(cases)} models give the release's results.")
-    for name in differing:
-        print(f"{name} differs: {json.dumps(cases[name][0])}")
-    if "--fixture" in sys.argv:
-        kept = {name: released[name] for name in models(IN_FIXTURE)}
-        (ROOT / "tests/fixtures/released_results.json").write_text(json.dumps(kept, indent=0) + "\n")
+    count = int(next((word for word in sys.argv[1:] if word.isdigit()), 100))
+    verdicts = [agrees_with_format_1(count, writes_fixture="--fixture" in sys.argv), agrees_with_format_2(count)]
+    sys.exit(0 if all(verdicts) else 1)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,31 @@ MODELS = {
         "parameters": {"rostered": 90, "shrinkage": 0.3},
         "stations": {"agents": {"initial": 63, "service": 5, "servers": "rostered * (1 - shrinkage)"}},
     },
+    # No correction touches it. format2_pools.json has the summary that the release gave.
+    "pools": {
+        **WINDOW,
+        "variables": {"started": 0},
+        "attributes": {"size": {"dist": "uniform", "low": 0.5, "high": 1.5}},
+        "pools": {"crew": {"size": 2, "serves": ["calls", "mail"]}},
+        "stations": {
+            "calls": {"arrival_rate": 1, "service": "size", "needs": {"crew": 1}, "patience": "2 * size"},
+            "mail": {
+                "arrival_rate": 0.5,
+                "service": EXPONENTIAL,
+                "needs": {"crew": 1},
+                "on_start": {"started": "started + 1"},
+            },
+        },
+        "measures": {"late": {"per": "customer", "value": "waited > 0.5"}},
+    },
+    # A study: `staff` with "service_level >= 80%" in each interval, and 64 replications. It has a summary too.
+    "staff": {
+        **WINDOW,
+        "report_every": 10,
+        "stations": {
+            "desk": {"arrival_rate": {"at": [0, 10], "values": [1, 3]}, "service": EXPONENTIAL, "wait_target": 0.2}
+        },
+    },
     # Only a second run can tell that no correction changes it. Its system.mean_queue counts copies.
     "forks": {
         **WINDOW,

@@ -1,5 +1,6 @@
-"""Runs that were stored before a correction to the engine."""
+"""Runs and studies of format 2, which were stored before the corrections to the engine."""
 
+import json
 import shutil
 
 import pytest
@@ -47,6 +48,28 @@ def test_a_run_that_no_correction_changes_goes_on(here):
     outdated = [warning for warning in gpusim.load_result(path).warnings if "correction" in warning]
     assert len(outdated) == 1 and "mean_queue" in outdated[0]
     assert value(resumed, "system.mean_queue") == value(resumed, "stations.work.mean_queue")
+
+
+def summary_in_the_release(name):
+    return json.loads((ROOT / f"tests/fixtures/format2_{name}.json").read_text())
+
+
+def test_a_run_with_formulas_and_pools_opens_whole_and_goes_on(here):
+    path = copy_of("pools", here)
+    summary = gpusim.load_result(path).summary()
+    for part, released in summary_in_the_release("pools").items():
+        assert summary[part] == released
+    resumed = gpusim.run(MODELS["pools"], 16, seed=1, backend="numpy", output=path, resume=True)
+    assert resumed.metrics().equals(simulate(MODELS["pools"], 16, backend="numpy").metrics())
+
+
+def test_a_staffing_study_opens_whole(here):
+    study = gpusim.load_result(copy_of("staff", here))
+    assert study.summary() == summary_in_the_release("staff")
+    assert study.table()["staff"].tolist() == [3, 5]
+    assert value(study.results[0], "service_level") == pytest.approx(0.893, abs=5e-4)
+    assert cli("report", "old.h5", "-o", "plan.html").returncode == 0
+    assert "80 units of staff time" in (here / "plan.html").read_text()
 
 
 def test_a_run_too_large_to_repeat_is_judged_by_its_model(here, monkeypatch):
