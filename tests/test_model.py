@@ -18,7 +18,7 @@ from gpusim import Exponential, InputError, Model, Station
 from gpusim.backends.pilot import plan_for
 from gpusim.errors import suggest
 from gpusim.examples import example_names, example_text
-from gpusim.model.schema import model_schema
+from gpusim.model.files.schema import model_schema
 from gpusim.model.theory.diagnostics.collect import diagnose_model
 
 SCHEMA = jsonschema.Draft202012Validator(model_schema())

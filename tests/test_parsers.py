@@ -18,10 +18,10 @@ from gpusim.data import cells, units
 from gpusim.data.format import Format
 from gpusim.data.table import Table
 from gpusim.formulas.parse import Formula
-from gpusim.model.folding import fold
-from gpusim.model.paths import parse_value
-from gpusim.model.places import dotted
-from gpusim.model.storing import stored_model, stored_writing
+from gpusim.model.files.storing import stored_model, stored_writing
+from gpusim.model.parts.places import dotted
+from gpusim.model.resolving.constants import fold
+from gpusim.model.resolving.overrides import parse_value
 from gpusim.runs.precision import parse_targets
 from gpusim.runs.run import _parse_shard
 

@@ -12,7 +12,7 @@ import gpusim
 from gpusim import InputError, load_model
 from gpusim.analysis.factors import numeric_levels, variants_at
 from gpusim.cli import parsing
-from gpusim.model.storing import stored_model, stored_writing
+from gpusim.model.files.storing import stored_model, stored_writing
 from gpusim.model.theory.diagnostics.collect import diagnose_model
 
 RATE = "stations.s.arrival_rate"

@@ -8,18 +8,18 @@ from typing import Any
 
 from gpusim.data.units import duration_seconds, rate_parts, unit_after_number
 from gpusim.errors import InputError
-from gpusim.model import spec
 from gpusim.model.changes import Variants, bare_number
 from gpusim.model.model import Model
-from gpusim.model.paths import as_written
-from gpusim.model.quantities import unit_kind
+from gpusim.model.parts import base
+from gpusim.model.resolving.overrides import as_written
+from gpusim.model.resolving.quantities import unit_kind
 from gpusim.runs.session import check_size
 
 Point = dict[str, Any]
 
 
 def is_number(level: Any) -> bool:
-    return spec.is_number(level) and math.isfinite(level)
+    return base.is_number(level) and math.isfinite(level)
 
 
 def levels_of(factors: Mapping[str, Iterable[Any]], least: int, *, are_all_run: bool = True) -> dict[str, list[Any]]:
@@ -30,7 +30,7 @@ def levels_of(factors: Mapping[str, Iterable[Any]], least: int, *, are_all_run: 
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise InputError(f"factor {path}: give a list of values, not {given!r}")
         check_size(len(given) if isinstance(given, Sequence) and are_all_run else 0)
-        levels[path] = as_written({path: list(map(spec.as_list, given))})[path]
+        levels[path] = as_written({path: list(map(base.as_list, given))})[path]
         if not least <= len(levels[path]) == len(set(map(repr, levels[path]))):
             raise InputError(f"factor {path}: give at least {least} value(s), all different, not {levels[path]!r}")
     return levels

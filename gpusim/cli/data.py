@@ -98,7 +98,7 @@ def fit(
 
     Example: gpusim fit calls.csv --column talk --unit seconds --time-unit minutes
     """
-    from gpusim.model.paths import parse_value
+    from gpusim.model.resolving.overrides import parse_value
     from gpusim.results.files import check_outputs
 
     check_outputs({"--write": write, "-o": output}, file)

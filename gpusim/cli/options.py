@@ -216,7 +216,7 @@ def check_output(output: Path | None, *inputs: Path | None) -> None:
 
 def open_model(path: Path, settings: Iterable[str] | None = None, output: Path | None = None) -> "Model":
     """A model file, or the model inside a saved result. `output` must be none of the files that it is read from."""
-    from gpusim.model.loading import load_model
+    from gpusim.model.files.loading import load_model
     from gpusim.results.files import is_hdf5
 
     if is_hdf5(path):

@@ -52,7 +52,7 @@ def _pairs(texts: Iterable[str] | None, flag: str) -> Iterator[tuple[str, str]]:
 
 
 def assignments(texts: Iterable[str] | None, flag: str = "--set") -> dict[str, Any]:
-    from gpusim.model.paths import parse_value
+    from gpusim.model.resolving.overrides import parse_value
 
     return {path: parse_value(value) for path, value in _pairs(texts, flag)}
 
@@ -76,8 +76,8 @@ def split_list(text: str, mark: str = ",") -> list[str]:
 def _listed_levels(path: str, text: str) -> list[Any]:
     """A unit after the last of some bare numbers is for them all, as it is after a range."""
     from gpusim.data.units import has_unit, unit_after_number
-    from gpusim.model.paths import parse_value
-    from gpusim.model.spec import is_number
+    from gpusim.model.parts.base import is_number
+    from gpusim.model.resolving.overrides import parse_value
 
     def is_bare(level: Any) -> bool:
         return is_number(level) and math.isfinite(level)
@@ -107,7 +107,7 @@ def _steps(low: Decimal, high: Decimal, step: Decimal | None) -> list[Decimal] |
 
 
 def _ranged_levels(path: str, span: re.Match[str], default_step: str | None) -> list[Any]:
-    from gpusim.model.paths import parse_value
+    from gpusim.model.resolving.overrides import parse_value
 
     low, high, step, unit = span.groups()
     step = step or default_step

@@ -60,7 +60,7 @@ def schema() -> None:
 
     Example: gpusim schema > gpusim.schema.json
     """
-    from gpusim.model.schema import model_schema
+    from gpusim.model.files.schema import model_schema
 
     print(json.dumps(model_schema(), indent=2))
 

@@ -22,7 +22,7 @@ def example_text(name: str) -> str:
 
 def example(name: str) -> "Model":
     """A shipped model, such as "mm1k". `gpusim example` lists them."""
-    from gpusim.model.loading import load_model
+    from gpusim.model.files.loading import load_model
 
     require_choice("example", name, example_names())
     return load_model(FOLDER / f"{name}.toml")

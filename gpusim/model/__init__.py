@@ -1,1 +1,1 @@
-"""What the user describes, and reading it from files."""
+"""What the user describes."""

@@ -10,12 +10,12 @@ from typing import Any
 from gpusim.data.table import is_table
 from gpusim.errors import InputError
 from gpusim.model.model import Model, changed_model, files_of, read_from, written_of
-from gpusim.model.paths import as_written, place_of, places_changed
-from gpusim.model.places import Place, dotted, found_at
-from gpusim.model.quantities import Counted, in_units_of, unit_kind, wrong_kind
-from gpusim.model.spec import is_number
-from gpusim.model.timeline import Timeline
-from gpusim.model.written import TIME_AXIS, Remark, Written, goes_into_data
+from gpusim.model.parts.base import is_number
+from gpusim.model.parts.places import Place, dotted, found_at
+from gpusim.model.resolving.overrides import as_written, place_of, places_changed
+from gpusim.model.resolving.quantities import Counted, in_units_of, unit_kind, wrong_kind
+from gpusim.model.resolving.timeline import Timeline
+from gpusim.model.resolving.written import TIME_AXIS, Remark, Written, goes_into_data
 
 Values = Mapping[str, Any]
 STATE_TABLES = ("parameters", "variables", "attributes")  # whose values may be of any kind

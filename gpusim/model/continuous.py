@@ -2,9 +2,9 @@
 
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.rounding import is_continuous
-from gpusim.model.distributions import Distribution
-from gpusim.model.keys import Keys
-from gpusim.model.names import assignments_of
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.top_level import Keys
+from gpusim.model.references import assignments_of
 
 
 def continuous_names(model: Keys) -> set[str]:

@@ -10,12 +10,12 @@ from gpusim.formulas.parse import Formula
 from gpusim.formulas.rounding import protected
 from gpusim.formulas.tree import Term
 from gpusim.model.continuous import continuous_names
-from gpusim.model.exits import EXITS, Fork
 from gpusim.model.hand_overs import HandOvers, has_forks
 from gpusim.model.model import Model
 from gpusim.model.network import blocking_stations
-from gpusim.model.pools import alternatives_of
-from gpusim.model.spans import Spans
+from gpusim.model.parts.pools import alternatives_of
+from gpusim.model.parts.routing import EXITS, Fork
+from gpusim.model.theory.bounds import Spans
 
 
 def _reads_a_mover(model: Model) -> bool:

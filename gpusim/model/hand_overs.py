@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.exits import EXITS, Shortest
 from gpusim.model.model import Model
-from gpusim.model.names import FIRST_IN_LINE, MEASURED, WATCHED, formulas_of
 from gpusim.model.network import Key, Node, blocking_stations, reached
-from gpusim.model.parts import Station
-from gpusim.model.pools import Amounts, alternatives_of
+from gpusim.model.parts.pools import Amounts, alternatives_of
+from gpusim.model.parts.routing import EXITS, Shortest
+from gpusim.model.parts.stations import Station
+from gpusim.model.references import FIRST_IN_LINE, MEASURED, WATCHED, formulas_of
 
 STATE = ("present", "waiting", "busy", "free")
 BETWEEN_INSTANTS = (MEASURED["time"], MEASURED["replication"])  # these measures never see anyone on the move

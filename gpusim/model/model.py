@@ -10,21 +10,21 @@ from typing import Any, Self
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.distributions import Distribution
-from gpusim.model.folding import Texts, without_texts
-from gpusim.model.keys import Keys
-from gpusim.model.loads import Traffic, mean_servers
-from gpusim.model.names import assignments_of, check_names, formulas_of
 from gpusim.model.network import Node, build_nodes
-from gpusim.model.parts import MOST_STATIONS, Trace
-from gpusim.model.paths import as_written, places_changed, with_values
-from gpusim.model.places import put
-from gpusim.model.resolve import resolve
-from gpusim.model.schedules import Schedule, as_schedule
-from gpusim.model.shapes import Law
-from gpusim.model.sizes import check_sizes
-from gpusim.model.spec import is_number, plain, plain_errors
-from gpusim.model.written import TIME_AXIS, Written
+from gpusim.model.parts.base import is_number, plain, plain_errors
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.places import put
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.parts.schedules import Schedule, as_schedule
+from gpusim.model.parts.sizes import check_sizes
+from gpusim.model.parts.stations import MOST_STATIONS, Trace
+from gpusim.model.parts.top_level import Keys
+from gpusim.model.references import assignments_of, check_names, formulas_of
+from gpusim.model.resolving.constants import Texts, without_texts
+from gpusim.model.resolving.overrides import as_written, places_changed, with_values
+from gpusim.model.resolving.resolve import resolve
+from gpusim.model.resolving.written import TIME_AXIS, Written
+from gpusim.model.traffic import Traffic, mean_servers
 
 MOST_POINTS = 100_000
 MOST_INTERVALS = 10_000

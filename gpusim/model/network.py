@@ -7,11 +7,11 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.assignments import Chances, classes_after, rest_of
-from gpusim.model.distributions import Distribution
-from gpusim.model.exits import EXITS, Fork, Rule, chances_of, named_in, rules_of
-from gpusim.model.parts import CustomerClass, Flow, Station
-from gpusim.model.schedules import as_schedule
+from gpusim.model.parts.assignments import Chances, classes_after, rest_of
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.routing import EXITS, Fork, Rule, chances_of, named_in, rules_of
+from gpusim.model.parts.schedules import as_schedule
+from gpusim.model.parts.stations import CustomerClass, Flow, Station
 
 DEFAULT_CLASS = "default"  # of the customers that a station's own arrivals and `initial` bring
 OWN = ("interarrival", "arrival_rate", "trace", "initial")  # a class takes every other key from its station

@@ -7,10 +7,10 @@ It is OVERTAKEN if they do not, and UNKNOWN where formulas, pools or blocking hi
 import math
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.loads import Traffic, mean_servers, offered_work
 from gpusim.model.model import Model
 from gpusim.model.network import Key, Node, blocking_stations, leading_to, reached
-from gpusim.model.parts import Station
+from gpusim.model.parts.stations import Station
+from gpusim.model.traffic import Traffic, mean_servers, offered_work
 from gpusim.tally.headers import K
 
 LEAST_EXIT_CHANCE = 1e-6  # a loop with less is as good as closed

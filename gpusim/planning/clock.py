@@ -8,7 +8,7 @@ import numpy as np
 from gpusim.errors import InputError
 from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
-from gpusim.model.schedules import Schedule, as_schedule
+from gpusim.model.parts.schedules import Schedule, as_schedule
 from gpusim.tally.clock import Clock
 from gpusim.tally.tables import Table
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gpusim.model.distributions import Distribution
 from gpusim.model.hand_overs import HandOvers
 from gpusim.model.model import Model
-from gpusim.model.schedules import Schedule
-from gpusim.model.shapes import Law
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.parts.schedules import Schedule
 from gpusim.planning.expressions import Expressions
 from gpusim.planning.numbering import Numbering
 from gpusim.planning.streams import Name, Streams

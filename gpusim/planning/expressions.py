@@ -12,11 +12,11 @@ from gpusim.errors import InputError
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.rounding import protected
 from gpusim.formulas.tree import Term, number
-from gpusim.model.assignments import Assignment, normalized, rest_of
 from gpusim.model.continuous import continuous_names
-from gpusim.model.distributions import Distribution
-from gpusim.model.schedules import Schedule, as_schedule
-from gpusim.model.shapes import Law
+from gpusim.model.parts.assignments import Assignment, normalized, rest_of
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.parts.schedules import Schedule, as_schedule
 from gpusim.planning.numbering import Numbering
 from gpusim.planning.streams import Name, Streams
 from gpusim.tally.catalog import DURATION, REPLICATIONS, Catalog, MeasureMean, Ratio

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 
 from gpusim.errors import InputError
-from gpusim.model.distributions import Distribution
 from gpusim.model.model import Model
-from gpusim.model.names import assignments_of
-from gpusim.model.shapes import Law
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.references import assignments_of
 from gpusim.planning.tables import build_table
 from gpusim.tally.tables import Table, lost_tails
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.parts import Trace
-from gpusim.model.schedules import as_schedule
-from gpusim.model.shapes import Law
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.parts.schedules import as_schedule
+from gpusim.model.parts.stations import Trace
 from gpusim.planning.assurance import assurances, sure_to_leave
 from gpusim.planning.draft import Draft
 from gpusim.planning.laws import EXPONENTIAL

@@ -9,9 +9,9 @@ import numpy as np
 
 from gpusim.errors import InputError, require_choice
 from gpusim.model.hand_overs import has_forks
-from gpusim.model.keys import Counting
 from gpusim.model.model import Model
-from gpusim.model.schedules import as_schedule
+from gpusim.model.parts.schedules import as_schedule
+from gpusim.model.parts.top_level import Counting
 from gpusim.planning.clock import Sighting, choose_clock
 from gpusim.planning.draft import Draft
 from gpusim.planning.features import feeds_forward, has_cycle, is_series

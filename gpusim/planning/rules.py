@@ -1,8 +1,8 @@
 """The records of the ways out of a station."""
 
-from gpusim.model.assignments import Chances, rest_of
-from gpusim.model.exits import EXITS, Fork, RoundRobin, Rule, Shortest, chances_of
-from gpusim.model.shapes import Law
+from gpusim.model.parts.assignments import Chances, rest_of
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.parts.routing import EXITS, Fork, RoundRobin, Rule, Shortest, chances_of
 from gpusim.planning.draft import Draft
 from gpusim.planning.numbering import Placed
 from gpusim.planning.streams import Name

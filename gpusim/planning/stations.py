@@ -7,8 +7,8 @@ import numpy as np
 from gpusim.formulas.parse import Formula
 from gpusim.model.hand_overs import is_dispatched
 from gpusim.model.network import Node, blocking_stations
-from gpusim.model.parts import Station
-from gpusim.model.pools import Amounts, alternatives_of
+from gpusim.model.parts.pools import Amounts, alternatives_of
+from gpusim.model.parts.stations import Station
 from gpusim.planning.draft import Draft, staff_count
 from gpusim.planning.streams import Name
 from gpusim.tally.headers import NEVER, K, Row

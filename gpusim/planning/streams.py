@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusim.errors import InputError
-from gpusim.model.shapes import Law
+from gpusim.model.parts.quantile_functions import Law
 from gpusim.tally.headers import RECORDS, K, Row, records
 from gpusim.tally.tables import Table
 

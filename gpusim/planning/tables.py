@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from gpusim.errors import InputError
-from gpusim.model.shapes import Shape
+from gpusim.model.parts.quantile_functions import Shape
 from gpusim.tally.tables import EDGES, HALF, Table
 
 MOST_CDF_ERROR = 1e-4

@@ -8,8 +8,8 @@ from typing import Any
 from pandas import DataFrame, concat
 
 from gpusim.errors import InputError, require_choice
+from gpusim.model.files.writing import toml_text
 from gpusim.model.model import Model
-from gpusim.model.writing import toml_text
 from gpusim.report.characters import writable
 from gpusim.results.display.views import digest_of
 from gpusim.results.display.words import Words

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from gpusim.model.exits import Fork, RoundRobin, Rule, Shortest, chances_of, named_in
 from gpusim.model.model import Model
-from gpusim.model.pools import alternatives_of
-from gpusim.model.schedules import Schedule
+from gpusim.model.parts.pools import alternatives_of
+from gpusim.model.parts.routing import Fork, RoundRobin, Rule, Shortest, chances_of, named_in
+from gpusim.model.parts.schedules import Schedule
 from gpusim.report.style import COLORS, literal
 
 MOST_STATIONS, MOST_COLUMNS, MOST_ROUTES = 60, 8, 200

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from gpusim.analysis.accuracy.markov import MarkovStation
 from gpusim.errors import InputError, require_choice
-from gpusim.model.measures import quantile_name
+from gpusim.model.parts.measures import quantile_name
 from gpusim.report.style import COLORS, band, finish, literal, mark_warmup, metric_label, short, time_axis
 from gpusim.results.digits import percent
 from gpusim.results.display.words import Words

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.network import Node
-from gpusim.model.pools import alternatives_of
+from gpusim.model.parts.pools import alternatives_of
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import Levels
 from gpusim.model.theory.offered import exact_loads, exact_rates

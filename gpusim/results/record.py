@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusim.errors import InputError, suggest
 from gpusim.model.model import Model
-from gpusim.model.pools import alternatives_of
+from gpusim.model.parts.pools import alternatives_of
 from gpusim.results.estimates import Estimate
 from gpusim.results.metrics import Metrics
 from gpusim.results.occupancy import Occupancy

@@ -7,7 +7,7 @@ from gpusim.backends.choice import choose_backends
 from gpusim.backends.pilot import plan_for
 from gpusim.errors import InputError, RunError
 from gpusim.model.model import Model
-from gpusim.model.paths import differences
+from gpusim.model.resolving.overrides import differences
 from gpusim.planning.plan import Plan
 from gpusim.results.files import refuse_if_read, take_over
 from gpusim.results.loading import read_saved

@@ -10,7 +10,7 @@ from gpusim.backends.backend import Backend
 from gpusim.backends.choice import choose_backends
 from gpusim.backends.pilot import plan_for
 from gpusim.errors import InputError, RunError, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model
 from gpusim.planning.plan import Plan
 from gpusim.results.files import is_hdf5

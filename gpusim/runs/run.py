@@ -5,7 +5,7 @@ import re
 from typing import Unpack
 
 from gpusim.errors import InputError, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.results.record import shard_range
 from gpusim.results.result import Result
 from gpusim.results.saved import strict_json

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from gpusim.errors import InputError, suggest
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.spans import Span
-from gpusim.model.measures import quantile_name
 from gpusim.model.model import Model
 from gpusim.model.network import DEFAULT_CLASS, Node, blocking_stations, never_held_back
-from gpusim.model.schedules import Schedule
-from gpusim.model.spans import Spans
+from gpusim.model.parts.measures import quantile_name
+from gpusim.model.parts.schedules import Schedule
+from gpusim.model.theory.bounds import Spans
 from gpusim.tally.headers import K
 from gpusim.tally.legend import Label, Legend
 

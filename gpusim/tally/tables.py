@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpusim.model.shapes import Law
+from gpusim.model.parts.quantile_functions import Law
 
 HALF = 32 * 16 + 1
 FIRST_PIECE = 126 << 4

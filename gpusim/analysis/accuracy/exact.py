@@ -5,7 +5,7 @@ from scipy import special
 
 from gpusim.analysis.accuracy.markov import MarkovStation
 from gpusim.errors import InputError, require_share, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.planning.planner import build_plan
 from gpusim.results.digits import percent
 from gpusim.results.estimates import divide

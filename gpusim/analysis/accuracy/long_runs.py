@@ -6,8 +6,8 @@ from typing import Any
 
 from gpusim.analysis.accuracy.stability import over, round_up
 from gpusim.errors import InputError
-from gpusim.model.exits import RoundRobin
 from gpusim.model.model import Model
+from gpusim.model.parts.routing import RoundRobin
 from gpusim.model.theory.long_run import relaxations, slowest_cycle
 from gpusim.results.estimates import Statistic
 from gpusim.results.record import Record

@@ -10,9 +10,9 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import expm_multiply
 
 from gpusim.errors import InputError
-from gpusim.model.exits import EXITS
 from gpusim.model.model import Model
-from gpusim.model.schedules import as_schedule
+from gpusim.model.parts.routing import EXITS
+from gpusim.model.parts.schedules import as_schedule
 
 TRUNCATION = 1e-13  # the most probability that may pass the last state
 MOST_STATES = 200_000

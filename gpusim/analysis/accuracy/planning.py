@@ -6,7 +6,7 @@ from typing import Unpack
 
 from gpusim.analysis.common import finished
 from gpusim.errors import InputError, require_share, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import files_of
 from gpusim.results.digits import percent
 from gpusim.results.estimates import t_quantile

@@ -18,7 +18,7 @@ from gpusim.analysis.accuracy.stability import (
 from gpusim.analysis.accuracy.transient import POINTS, finest_tolerance, transient_length
 from gpusim.analysis.common import finished
 from gpusim.errors import InputError, require_choice, require_share, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model, files_of
 from gpusim.model.theory.diagnostics.diagnostic import texts_of
 from gpusim.model.theory.flows import flows_of

@@ -10,7 +10,7 @@ from gpusim.backends.machine import usable_cpus
 from gpusim.backends.pilot import plan_for
 from gpusim.errors import BackendError, InputError, require_choice
 from gpusim.examples import example
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.results.study import Study
 from gpusim.runs.run import run
 

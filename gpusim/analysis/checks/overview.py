@@ -9,9 +9,9 @@ from gpusim.backends.backend import check_histograms
 from gpusim.backends.compiled.variants import MOST_LEAVES
 from gpusim.backends.pilot import plan_for
 from gpusim.errors import InputError
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model
-from gpusim.model.schedules import Schedule
+from gpusim.model.parts.schedules import Schedule
 from gpusim.model.theory.diagnostics.collect import diagnose_model
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, texts_of
 from gpusim.model.theory.flows import flows_of

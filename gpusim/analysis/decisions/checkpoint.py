@@ -17,7 +17,7 @@ from typing import Any
 
 from gpusim.errors import InputError
 from gpusim.model.model import Model, files_of
-from gpusim.model.paths import differences
+from gpusim.model.resolving.overrides import differences
 from gpusim.results.files import claimed, refuse_if_read, take_over
 from gpusim.results.record import Record
 from gpusim.results.result import Result, record_of

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpusim.analysis.decisions.constraints import Constraint
-from gpusim.model.loads import Traffic
 from gpusim.model.model import Model
+from gpusim.model.traffic import Traffic
 
 FIGURES = ("service_level", "p_wait", "mean_wait")  # that the formula gives
 

@@ -13,7 +13,7 @@ from gpusim.formulas.arithmetic import Undefined
 from gpusim.formulas.evaluate import as_function
 from gpusim.formulas.parse import MOST_CHARACTERS, Formula
 from gpusim.formulas.tree import Term
-from gpusim.model.spec import is_number
+from gpusim.model.parts.base import is_number
 from gpusim.results.estimates import Statistic, combined, stacked
 from gpusim.results.record import Record
 

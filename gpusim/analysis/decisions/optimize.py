@@ -14,7 +14,7 @@ from gpusim.analysis.decisions.space import Space
 from gpusim.analysis.decisions.trials import replications_to_confirm, watched_trials
 from gpusim.analysis.decisions.unfinished import counting_everyone
 from gpusim.errors import InputError
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.results.study import Study
 from gpusim.runs.precision import Tolerance
 from gpusim.runs.settings import Options, Settings

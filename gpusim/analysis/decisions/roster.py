@@ -9,8 +9,8 @@ import numpy as np
 
 from gpusim.errors import InputError, require_choice
 from gpusim.model.model import Model
-from gpusim.model.pools import alternatives_of
-from gpusim.model.schedules import Schedule
+from gpusim.model.parts.pools import alternatives_of
+from gpusim.model.parts.schedules import Schedule
 from gpusim.results.record import Record
 
 MOST_PERIODS = 2000  # over all the stations and pools

@@ -19,9 +19,9 @@ from gpusim.analysis.decisions.trials import Confirmation, Trials, in_blocks, wa
 from gpusim.analysis.decisions.unfinished import counting_everyone
 from gpusim.analysis.decisions.unknown_values import has_unfinished
 from gpusim.errors import InputError
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
+from gpusim.model.files.writing import model_text
 from gpusim.model.model import Model, files_of
-from gpusim.model.writing import model_text
 from gpusim.results.files import check_outputs, write_atomically
 from gpusim.results.record import Record
 from gpusim.results.study import Study

@@ -18,7 +18,7 @@ from gpusim.analysis.decisions.constraints import Constraint, parse_constraints
 from gpusim.analysis.decisions.grid_choice import GridChoice, Ranking
 from gpusim.analysis.decisions.unfinished import counting_everyone, unfinished_columns
 from gpusim.analysis.factors import Point, label, levels_of, numeric_levels, shown, variants_at
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.results.digest import Row
 from gpusim.results.display.words import Words
 from gpusim.results.result import Result, record_of

@@ -8,8 +8,8 @@ import numpy as np
 from gpusim.analysis.decisions.bounds import measure_named
 from gpusim.formulas.evaluate import as_function
 from gpusim.formulas.tree import Term
-from gpusim.model.measures import Measure
 from gpusim.model.network import Key, Node
+from gpusim.model.parts.measures import Measure
 from gpusim.results.estimates import Array
 from gpusim.results.record import Record
 from gpusim.tally import catalog

@@ -25,7 +25,7 @@ from gpusim.analysis.decisions.unfinished import (
 )
 from gpusim.analysis.decisions.wording import passed_over
 from gpusim.errors import InputError, require_choice
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.results.digest import Row
 from gpusim.results.digits import percent
 from gpusim.results.display.words import Words

@@ -12,7 +12,7 @@ from gpusim.analysis.experiments.factorial import LETTERS, Fraction
 from gpusim.analysis.experiments.metamodel import fit_metamodel, model_terms
 from gpusim.analysis.factors import Point, Scale, label, levels_of, shown, variants_at
 from gpusim.errors import InputError, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import stacked
 from gpusim.results.result import statistic_of

@@ -12,7 +12,7 @@ from gpusim.analysis.experiments.uncertain import drawn_scales
 from gpusim.analysis.factors import variants_at
 from gpusim.analysis.fitting.resampling import resampled_models
 from gpusim.errors import InputError, require_choice, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model
 from gpusim.results.digits import percent
 from gpusim.results.display.words import Words

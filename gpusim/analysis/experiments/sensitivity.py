@@ -9,7 +9,7 @@ import numpy as np
 from gpusim.analysis.common import STUDY_REPLICATIONS, Names, finished, gathered_warnings, responses
 from gpusim.analysis.factors import Scale, label, level_text, levels_of, variants_at
 from gpusim.errors import InputError
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model
 from gpusim.results.digits import interval_text
 from gpusim.results.display.words import Words

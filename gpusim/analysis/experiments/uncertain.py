@@ -8,11 +8,11 @@ import numpy as np
 from gpusim.analysis.factors import Scale
 from gpusim.data.units import has_unit
 from gpusim.errors import InputError
-from gpusim.model.distributions import as_distribution
-from gpusim.model.paths import as_written
-from gpusim.model.resolve import SCALED_KEYS
-from gpusim.model.shapes import Law
-from gpusim.model.spec import as_list, plain_errors
+from gpusim.model.parts.base import as_list, plain_errors
+from gpusim.model.parts.distributions import as_distribution
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.resolving.overrides import as_written
+from gpusim.model.resolving.resolve import SCALED_KEYS
 
 
 def _sample(law: Law, rng: np.random.Generator, size: int) -> list[float]:

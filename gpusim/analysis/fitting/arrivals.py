@@ -14,8 +14,8 @@ from gpusim.data.format import Format
 from gpusim.data.table import Key, Source, Table
 from gpusim.data.units import DAY, clock_text
 from gpusim.errors import require_share
-from gpusim.model.timeline import Timeline
-from gpusim.model.writing import toml_value
+from gpusim.model.files.writing import toml_value
+from gpusim.model.resolving.timeline import Timeline
 from gpusim.results.digest import Row
 from gpusim.results.estimates import Estimate, t_quantile
 from gpusim.results.study import Study

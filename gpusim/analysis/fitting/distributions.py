@@ -13,7 +13,7 @@ from gpusim.data.format import Format
 from gpusim.data.table import Key, Source, Table, is_table
 from gpusim.data.units import seconds_in, unit_name
 from gpusim.errors import InputError
-from gpusim.model.writing import toml_value
+from gpusim.model.files.writing import toml_value
 from gpusim.results.study import Study
 
 FEWEST_VALUES = 5

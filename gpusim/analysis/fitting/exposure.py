@@ -12,7 +12,7 @@ from gpusim.data.days import Days, day_column
 from gpusim.data.table import Key, Table
 from gpusim.data.units import DAY, duration_seconds
 from gpusim.errors import InputError
-from gpusim.model.timeline import Timeline
+from gpusim.model.resolving.timeline import Timeline
 
 MOST_PERIODS, MOST_CELLS = 10_000, 50_000_000
 SURELY_MISSING = 6  # arrivals that would have come in a stretch with none, for it to lie outside the log

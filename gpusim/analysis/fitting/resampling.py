@@ -15,8 +15,8 @@ from gpusim.analysis.fitting.samples import Sample
 from gpusim.analysis.fitting.whole import Log
 from gpusim.errors import InputError
 from gpusim.model.model import Model, files_of, with_numbers
-from gpusim.model.paths import value_at
-from gpusim.model.spec import is_number
+from gpusim.model.parts.base import is_number
+from gpusim.model.resolving.overrides import value_at
 
 FEWEST_DAYS = 5  # of each kind, for whole days to be resampled
 Draw = Callable[[np.random.Generator], Any]

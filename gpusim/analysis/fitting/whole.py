@@ -19,11 +19,11 @@ from gpusim.data.stamps import looks_like_dates
 from gpusim.data.table import Key, Source, Table
 from gpusim.data.typed import is_frame
 from gpusim.errors import InputError
+from gpusim.model.files.writing import model_text
 from gpusim.model.model import Model
 from gpusim.model.network import DEFAULT_CLASS
-from gpusim.model.sources import class_names
-from gpusim.model.timeline import Timeline
-from gpusim.model.writing import model_text
+from gpusim.model.resolving.data_files import class_names
+from gpusim.model.resolving.timeline import Timeline
 from gpusim.results.digest import Row
 from gpusim.results.display.words import Words
 from gpusim.results.estimates import Estimate, t_quantile

@@ -11,7 +11,7 @@ from gpusim.analysis.accuracy.markov import why_not_markov
 from gpusim.errors import InputError
 from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
-from gpusim.model.schedules import Schedule
+from gpusim.model.parts.schedules import Schedule
 from gpusim.results.digits import interval_text
 from gpusim.results.estimates import combined, stacked
 from gpusim.results.loads import offered_loads

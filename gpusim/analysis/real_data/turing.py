@@ -11,7 +11,7 @@ from gpusim.analysis.real_data.simulated import simulate_responses
 from gpusim.data.format import Format
 from gpusim.data.table import Table
 from gpusim.errors import InputError, require_share, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import files_of
 from gpusim.results.estimates import Estimate, proportion_bounds
 from gpusim.results.files import FilePath, check_outputs, write_atomically

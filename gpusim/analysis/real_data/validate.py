@@ -16,7 +16,7 @@ from gpusim.analysis.real_data.simulated import simulate_responses
 from gpusim.data.format import Format
 from gpusim.data.table import Key
 from gpusim.errors import InputError, whole_number
-from gpusim.model.loading import ModelLike, load_model
+from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model
 from gpusim.model.theory.diagnostics.diagnostic import texts_of
 from gpusim.model.theory.diagnostics.traces import late_records

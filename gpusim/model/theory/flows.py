@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.exits import Shortest
-from gpusim.model.loads import solve_traffic
 from gpusim.model.model import Model
 from gpusim.model.network import Branch, Key, Node, blocking_stations, blocks, leading_to, never_held_back, reached
+from gpusim.model.parts.routing import Shortest
 from gpusim.model.theory.levels import Levels
 from gpusim.model.theory.memo import once_per_model
+from gpusim.model.traffic import solve_traffic
 
 
 def goals_of(node: Node) -> list[Key]:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from gpusim.formulas.spans import Span
-from gpusim.model.exits import EXITS, Fork, named_in
 from gpusim.model.model import Model
 from gpusim.model.network import Key, Node
+from gpusim.model.parts.routing import EXITS, Fork, named_in
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.memo import once_per_model
 from gpusim.model.theory.values import span_of_value

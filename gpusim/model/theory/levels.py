@@ -8,7 +8,7 @@ from gpusim.formulas.parse import Formula
 from gpusim.formulas.spans import Span
 from gpusim.model.model import Model
 from gpusim.model.network import Node, mean_of
-from gpusim.model.schedules import Schedule, as_schedule
+from gpusim.model.parts.schedules import Schedule, as_schedule
 from gpusim.model.theory.values import span_of_value
 
 # Schedules count as settled if they make their last change within this share of the horizon.

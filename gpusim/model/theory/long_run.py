@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusim.model.distributions import Distribution
-from gpusim.model.loads import mean_servers
 from gpusim.model.model import Model
-from gpusim.model.shapes import Law
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.theory.flows import flows_of
+from gpusim.model.traffic import mean_servers
 
 _TAILS = np.geomspace(1e-9, 0.5, 400)
 

@@ -3,14 +3,14 @@
 import math
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.loads import mean_servers
 from gpusim.model.model import Model
 from gpusim.model.network import Key, Node, reached
-from gpusim.model.pools import alternatives_of
+from gpusim.model.parts.pools import alternatives_of
 from gpusim.model.theory.flows import Flows, failure_branches, flows_of
 from gpusim.model.theory.levels import Levels
 from gpusim.model.theory.memo import once_per_model
 from gpusim.model.theory.work import is_a_repair_crew, least_amount, server_time, users_of
+from gpusim.model.traffic import mean_servers
 
 
 def _first_tries_are_known(flows: Flows, station: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
-from gpusim.model.pools import Amounts, Needs, alternatives_of
+from gpusim.model.parts.pools import Amounts, Needs, alternatives_of
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import final_level
 from gpusim.model.theory.values import sample_values, span_of_value

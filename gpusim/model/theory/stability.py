@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.distributions import Distribution
 from gpusim.model.model import Model
 from gpusim.model.network import Key, Node
-from gpusim.model.parts import Station
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.stations import Station
 from gpusim.model.theory.flows import flows_of, stations_of
 from gpusim.model.theory.levels import Levels, Staff, settled_from
 from gpusim.model.theory.memo import once_per_model

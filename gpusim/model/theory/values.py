@@ -13,12 +13,12 @@ from gpusim.formulas.parse import Formula
 from gpusim.formulas.rounding import protected
 from gpusim.formulas.spans import Span
 from gpusim.formulas.tree import Term
-from gpusim.model.distributions import Distribution
 from gpusim.model.model import Model
-from gpusim.model.names import assignments_of
-from gpusim.model.schedules import as_schedule
-from gpusim.model.shapes import Law
-from gpusim.model.spans import Spans
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.parts.schedules import as_schedule
+from gpusim.model.references import assignments_of
+from gpusim.model.theory.bounds import Spans
 from gpusim.model.theory.memo import once_per_model
 
 STATE_FUNCTIONS = ("present", "waiting", "busy", "free")

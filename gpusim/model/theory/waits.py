@@ -5,9 +5,9 @@ import math
 from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
 from gpusim.model.network import Node
-from gpusim.model.parts import Station
-from gpusim.model.pools import alternatives_of
-from gpusim.model.schedules import staffing_of
+from gpusim.model.parts.pools import alternatives_of
+from gpusim.model.parts.schedules import staffing_of
+from gpusim.model.parts.stations import Station
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import Staff
 from gpusim.model.theory.memo import once_per_model

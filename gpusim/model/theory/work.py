@@ -6,7 +6,7 @@ from gpusim.formulas.parse import Formula
 from gpusim.formulas.spans import Span
 from gpusim.model.model import Model
 from gpusim.model.network import Node
-from gpusim.model.pools import alternatives_of
+from gpusim.model.parts.pools import alternatives_of
 from gpusim.model.theory.values import mean_value, span_of_value
 
 

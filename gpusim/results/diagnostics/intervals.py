@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.exits import EXITS
 from gpusim.model.model import Model
+from gpusim.model.parts.routing import EXITS
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.long_run import aims_at_the_long_run, heavy_tails

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gpusim.model.pools import Amounts, alternatives_of
+from gpusim.model.parts.pools import Amounts, alternatives_of
 from gpusim.results.record import Record
 
 SATURATED = 0.9  # a share of the time on duty

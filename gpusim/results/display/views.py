@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusim.model.measures import quantile_name
+from gpusim.model.parts.measures import quantile_name
 from gpusim.model.theory.diagnostics.diagnostic import texts_of
 from gpusim.results.diagnostics.collect import diagnose_run
 from gpusim.results.digest import Digest, Row

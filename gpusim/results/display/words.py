@@ -8,7 +8,7 @@ from functools import cached_property
 from gpusim.data.units import DAY, SECONDS, clock_seconds, clock_text
 from gpusim.formulas.spans import TRUTH
 from gpusim.model.model import Model
-from gpusim.model.spans import Spans
+from gpusim.model.theory.bounds import Spans
 from gpusim.results.digits import interval_text, number_text
 from gpusim.results.spread import spread_names
 

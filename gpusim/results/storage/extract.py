@@ -12,8 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gpusim.model.files.storing import stored_model
 from gpusim.model.model import Model
-from gpusim.model.storing import stored_model
 from gpusim.results.storage import format_2
 from gpusim.results.storage.hdf5 import AS_WRITTEN, FORMAT_VERSION, checksum
 from gpusim.tally.headers import STREAM_VERSION

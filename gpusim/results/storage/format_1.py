@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any
 
 from gpusim.model.model import Model
-from gpusim.model.shapes import Law
+from gpusim.model.parts.quantile_functions import Law
 from gpusim.results.storage.extract import Extract
 from gpusim.tally.clock import Clock
 from gpusim.tally.tables import Table, lost_tails

@@ -8,8 +8,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from gpusim.model.files.storing import stored_writing
 from gpusim.model.model import Model, files_of
-from gpusim.model.storing import stored_writing
 from gpusim.results.digest import Digest
 from gpusim.results.files import FilePath, claimed, take_over, write_atomically
 from gpusim.results.record import Record

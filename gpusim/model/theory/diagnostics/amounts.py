@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from gpusim.formulas.arithmetic import nearly_whole
 from gpusim.formulas.parse import Formula
-from gpusim.model.distributions import Normal
-from gpusim.model.exits import EXITS, Fork
 from gpusim.model.model import Model
-from gpusim.model.names import assignments_of
 from gpusim.model.network import Node
-from gpusim.model.pools import Needs, alternatives_of
+from gpusim.model.parts.distributions import Normal
+from gpusim.model.parts.pools import Needs, alternatives_of
+from gpusim.model.parts.routing import EXITS, Fork
+from gpusim.model.references import assignments_of
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, in_words
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.shortages import largest_size, short_pools

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from gpusim.model.exits import EXITS
 from gpusim.model.model import Model
 from gpusim.model.network import Node
-from gpusim.model.pools import alternatives_of
+from gpusim.model.parts.pools import alternatives_of
+from gpusim.model.parts.routing import EXITS
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, no_effect
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.shortages import needs_at

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gpusim.model.model import Model, written_of
-from gpusim.model.places import dotted
+from gpusim.model.parts.places import dotted
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
 
 

@@ -10,12 +10,12 @@ from gpusim.errors import InputError, suggest
 from gpusim.formulas.arithmetic import nearly_whole
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.tree import Term
-from gpusim.model.assignments import CLOCKS
-from gpusim.model.folding import fold
-from gpusim.model.schedules import is_infinity
-from gpusim.model.spec import is_number
-from gpusim.model.timeline import Timeline
-from gpusim.model.written import Notebook, Per
+from gpusim.model.parts.assignments import CLOCKS
+from gpusim.model.parts.base import is_number
+from gpusim.model.parts.schedules import is_infinity
+from gpusim.model.resolving.constants import fold
+from gpusim.model.resolving.timeline import Timeline
+from gpusim.model.resolving.written import Notebook, Per
 
 
 class Kind(Enum):

@@ -4,10 +4,10 @@ from typing import Any, get_args
 
 from gpusim.data.days import EMPTY_DAYS
 from gpusim.data.format import FORMAT_KEYS
-from gpusim.model.distributions import FAMILIES
-from gpusim.model.exits import EXITS
 from gpusim.model.model import Model
-from gpusim.model.parts import Discipline
+from gpusim.model.parts.distributions import FAMILIES
+from gpusim.model.parts.routing import EXITS
+from gpusim.model.parts.stations import Discipline
 
 TEXT = {"type": "string"}
 NUMBER = {"anyOf": [{"type": "number"}, TEXT]}  # text is a time, a rate or a formula

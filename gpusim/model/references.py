@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from gpusim.errors import InputError, suggest
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.tree import Term
-from gpusim.model.assignments import CLOCKS, Assignment
-from gpusim.model.exits import EXITS, Fork, Shortest, named_in, rules_of
-from gpusim.model.keys import Keys
 from gpusim.model.network import DEFAULT_CLASS
-from gpusim.model.parts import Flow, Station
-from gpusim.model.pools import alternatives_of
+from gpusim.model.parts.assignments import CLOCKS, Assignment
+from gpusim.model.parts.pools import alternatives_of
+from gpusim.model.parts.routing import EXITS, Fork, Shortest, named_in, rules_of
+from gpusim.model.parts.stations import Flow, Station
+from gpusim.model.parts.top_level import Keys
 
 
 @dataclass(frozen=True)

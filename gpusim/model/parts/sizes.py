@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpusim.errors import InputError
-from gpusim.model.places import Place, dotted
+from gpusim.model.parts.places import Place, dotted
 
 MOST_DEPTH = 64  # of tables and lists inside one another
 LARGEST_WHOLE = 10**300  # a float holds little more

@@ -7,11 +7,11 @@ from functools import cached_property
 from gpusim.formulas.parse import Formula
 from gpusim.formulas.spans import TRUTH, Span, span_of
 from gpusim.formulas.tree import Term
-from gpusim.model.distributions import Distribution
 from gpusim.model.model import Model
-from gpusim.model.names import assignments_of
 from gpusim.model.network import Key, Node, blocking_stations
-from gpusim.model.schedules import as_schedule
+from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.schedules import as_schedule
+from gpusim.model.references import assignments_of
 
 TIME, COUNT = Span(0, math.inf), Span(0, math.inf, whole=True)
 ROUNDS = 3  # of assignments, after which a bound that still moves is taken to be none

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from gpusim.errors import InputError, suggest
-from gpusim.model.places import Place, found_at
-from gpusim.model.sizes import MOST_DEPTH, check_sizes
-from gpusim.model.spec import as_list
+from gpusim.model.parts.base import as_list
+from gpusim.model.parts.places import Place, found_at
+from gpusim.model.parts.sizes import MOST_DEPTH, check_sizes
 
 # Setting one of a group replaces the others, which would contradict it.
 ALTERNATIVES = ({"waiting_room", "capacity"}, {"interarrival", "arrival_rate", "trace"}, {"mean", "rate"})

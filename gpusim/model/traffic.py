@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.exits import Shortest
 from gpusim.model.network import Key, Node, leading_to, reached
-from gpusim.model.parts import Station
+from gpusim.model.parts.routing import Shortest
+from gpusim.model.parts.stations import Station
 
 BALANCING_ROUNDS, BALANCING_STEPS = 3, 300
 

@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from gpusim.data.units import unit_name
-from gpusim.model.assignments import AnyValue, Identifier
-from gpusim.model.measures import Measure
-from gpusim.model.parts import CustomerClass, Station
-from gpusim.model.pools import Pool
-from gpusim.model.schedules import Parameter
-from gpusim.model.spec import Count, Levels, Name, NonNegative, Positive, Spec, Whole, each_of, inside
+from gpusim.model.parts.assignments import AnyValue, Identifier
+from gpusim.model.parts.base import Count, Levels, Name, NonNegative, Positive, Spec, Whole, each_of, inside
+from gpusim.model.parts.measures import Measure
+from gpusim.model.parts.pools import Pool
+from gpusim.model.parts.schedules import Parameter
+from gpusim.model.parts.stations import CustomerClass, Station
 
 Counting = Literal["arrivals", "journeys", "finished"]
 DEEPEST_NOTE = 100  # tables and lists within one another

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, PlainValidator
 
 from gpusim.formulas.parse import LOOKUPS, Formula
 from gpusim.formulas.tree import FUNCTIONS
-from gpusim.model.distributions import Distribution, as_distribution, as_signed_distribution
-from gpusim.model.spec import SUM_TOLERANCE, inside, is_number
+from gpusim.model.parts.base import SUM_TOLERANCE, inside, is_number
+from gpusim.model.parts.distributions import Distribution, as_distribution, as_signed_distribution
 
 CLOCKS = ("time", "age", "waited")
 RESERVED = (*CLOCKS, *FUNCTIONS, *LOOKUPS, "inf", "infinity")

@@ -16,8 +16,8 @@ from gpusim.data.table import Table, is_table
 from gpusim.data.typed import is_frame
 from gpusim.data.units import DAY, rate_parts, seconds_in
 from gpusim.errors import InputError, suggest
-from gpusim.model.timeline import Timeline, fill_gaps, levels_from
-from gpusim.model.written import Per
+from gpusim.model.resolving.timeline import Timeline, fill_gaps, levels_from
+from gpusim.model.resolving.written import Per
 
 log = logging.getLogger("gpusim")
 MOST_CLASSES = 100

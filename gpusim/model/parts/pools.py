@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.schedules import MOST_SERVERS, Schedule, Staff, staffing_of
-from gpusim.model.spec import Name, Spec, as_whole, each_of, inside, is_number
+from gpusim.model.parts.base import Name, Spec, as_whole, each_of, inside, is_number
+from gpusim.model.parts.schedules import MOST_SERVERS, Schedule, Staff, staffing_of
 
 Amounts = dict[str, int | Formula]
 MOST_ALTERNATIVES = 100

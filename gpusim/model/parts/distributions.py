@@ -10,8 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, SerializeAsAny, model_validator
 
 from gpusim.errors import suggest
-from gpusim.model.shapes import Component, Law, Shape
-from gpusim.model.spec import (
+from gpusim.model.parts.base import (
     NonNegative,
     Positive,
     Probabilities,
@@ -22,6 +21,7 @@ from gpusim.model.spec import (
     check_probabilities,
     is_number,
 )
+from gpusim.model.parts.quantile_functions import Component, Law, Shape
 
 MOST_SCIPY_ATOMS = 1_000_000
 SMALLEST_SCALE = 1e-300

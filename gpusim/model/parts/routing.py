@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from gpusim.formulas.parse import Formula
-from gpusim.model.assignments import AnyAssignment, AnyFormula, Chances, as_chances, as_formula, normalized
-from gpusim.model.spec import Name, Spec, Whole, each_of, inside, is_number
+from gpusim.model.parts.assignments import AnyAssignment, AnyFormula, Chances, as_chances, as_formula, normalized
+from gpusim.model.parts.base import Name, Spec, Whole, each_of, inside, is_number
 
 EXITS = ("routing", "if_full", "if_abandoned", "if_timed_out")
 MOST_RULES, MOST_SAMPLED = 200, 32

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from gpusim.model.assignments import AnyFormula
-from gpusim.model.spec import Levels, Name, Spec
+from gpusim.model.parts.assignments import AnyFormula
+from gpusim.model.parts.base import Levels, Name, Spec
 
 
 class Measure(Spec):

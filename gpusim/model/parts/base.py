@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from gpusim.errors import InputError, suggest
 from gpusim.formulas.arithmetic import nearly_whole
-from gpusim.model.sizes import LARGEST_WHOLE
+from gpusim.model.parts.sizes import LARGEST_WHOLE
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass

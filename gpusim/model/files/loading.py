@@ -11,7 +11,7 @@ from gpusim.data.text import read_text
 from gpusim.errors import InputError
 from gpusim.model.changes import Variants, read_with
 from gpusim.model.model import Model, read_from
-from gpusim.model.written import Written
+from gpusim.model.resolving.written import Written
 
 ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
 

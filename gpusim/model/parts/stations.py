@@ -9,12 +9,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_
 
 from gpusim.errors import suggest
 from gpusim.formulas.parse import Formula
-from gpusim.model.assignments import AnyAssignment, AnyFormula, DrawnOrFormula, Identifier
-from gpusim.model.distributions import AnyDistribution
-from gpusim.model.exits import AnyWay
-from gpusim.model.pools import Needs, alternatives_of
-from gpusim.model.schedules import Rate, Schedule, Staff, staffing_of
-from gpusim.model.spec import (
+from gpusim.model.parts.assignments import AnyAssignment, AnyFormula, DrawnOrFormula, Identifier
+from gpusim.model.parts.base import (
     Count,
     Listed,
     Name,
@@ -28,6 +24,10 @@ from gpusim.model.spec import (
     as_whole,
     is_number,
 )
+from gpusim.model.parts.distributions import AnyDistribution
+from gpusim.model.parts.pools import Needs, alternatives_of
+from gpusim.model.parts.routing import AnyWay
+from gpusim.model.parts.schedules import Rate, Schedule, Staff, staffing_of
 
 MOST_INITIAL = 10**7
 MOST_STATIONS = 10_000  # with all their copies

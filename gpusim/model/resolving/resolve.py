@@ -11,13 +11,13 @@ import numpy as np
 from gpusim.data.typed import is_frame
 from gpusim.data.units import clock_seconds, clock_text, exact_clock_text
 from gpusim.errors import InputError
-from gpusim.model.exits import EXITS, is_chances
-from gpusim.model.places import dotted
-from gpusim.model.quantities import Counted, Declared, Kind, Quantities, unit_kind
-from gpusim.model.sources import Sources
-from gpusim.model.spec import as_list, is_number, plain
-from gpusim.model.timeline import Timeline, levels_from
-from gpusim.model.written import STARTS_AT, Notebook, Per, Written
+from gpusim.model.parts.base import as_list, is_number, plain
+from gpusim.model.parts.places import dotted
+from gpusim.model.parts.routing import EXITS, is_chances
+from gpusim.model.resolving.data_files import Sources
+from gpusim.model.resolving.quantities import Counted, Declared, Kind, Quantities, unit_kind
+from gpusim.model.resolving.timeline import Timeline, levels_from
+from gpusim.model.resolving.written import STARTS_AT, Notebook, Per, Written
 
 Reader = Callable[[Any], Any]
 SCALED_KEYS = ("mean", "sd", "low", "mode", "high", "scale", "value", "shift")  # in the unit of what is drawn

@@ -12,7 +12,7 @@ from gpusim.formulas.arithmetic import Undefined
 from gpusim.formulas.evaluate import is_constant, value_of
 from gpusim.formulas.parse import Formula, pointing
 from gpusim.formulas.rounding import protected
-from gpusim.model.places import Place
+from gpusim.model.parts.places import Place
 
 Texts = dict[Place, str]
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from gpusim.model.paths import places_changed
-from gpusim.model.places import Place, dotted, lies_in, overlap, put, remove
+from gpusim.model.parts.places import Place, dotted, lies_in, overlap, put, remove
+from gpusim.model.resolving.overrides import places_changed
 
 STARTS_AT: Place = ("starts_at",)
 TIME_AXIS: tuple[Place, ...] = (STARTS_AT, ("time_unit",))

@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from gpusim.formulas.arithmetic import nearly_whole
 from gpusim.formulas.parse import Formula
-from gpusim.model.spec import Listed, Positive, Spec, Times, is_number
+from gpusim.model.parts.base import Listed, Positive, Spec, Times, is_number
 
 MOST_SERVERS = 10**9
 

@@ -8,10 +8,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from gpusim.model.model import Model, with_written, written_of
-from gpusim.model.places import Place
-from gpusim.model.schedules import Schedule
-from gpusim.model.spec import plain, plain_errors
-from gpusim.model.written import Per, Remark, Written, keys_in
+from gpusim.model.parts.base import plain, plain_errors
+from gpusim.model.parts.places import Place
+from gpusim.model.parts.schedules import Schedule
+from gpusim.model.resolving.written import Per, Remark, Written, keys_in
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""Models in files: reading, writing, storing, and their schema."""

@@ -1,0 +1,1 @@
+"""The tables of a model and their keys, each validated by itself."""

@@ -1,0 +1,1 @@
+"""From a model as it is written to plain numbers: units, formulas of parameters, and files of data."""
