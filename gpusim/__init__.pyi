@@ -5,8 +5,8 @@ from .analysis.accuracy.exact import verify as verify
 from .analysis.accuracy.planning import plan as plan
 from .analysis.accuracy.steady import steady as steady
 from .analysis.checks.bench import bench as bench
+from .analysis.checks.check import check as check
 from .analysis.checks.doctor import doctor as doctor
-from .analysis.checks.overview import check as check
 from .analysis.decisions.optimize import optimize as optimize
 from .analysis.decisions.staff import staff as staff
 from .analysis.decisions.sweep import sweep as sweep
@@ -16,11 +16,11 @@ from .analysis.experiments.risk import risk as risk
 from .analysis.experiments.sensitivity import sensitivity as sensitivity
 from .analysis.fitting.arrivals import fit_arrivals as fit_arrivals
 from .analysis.fitting.distributions import fit as fit
-from .analysis.fitting.whole import fit_model as fit_model
-from .analysis.real_data.turing import turing_score as turing_score
-from .analysis.real_data.turing import turing_sheet as turing_sheet
-from .analysis.real_data.validate import forecast as forecast
-from .analysis.real_data.validate import validate as validate
+from .analysis.fitting.fit_model import fit_model as fit_model
+from .analysis.validation.turing import turing_score as turing_score
+from .analysis.validation.turing import turing_sheet as turing_sheet
+from .analysis.validation.validate import forecast as forecast
+from .analysis.validation.validate import validate as validate
 from .data.format import Format as Format
 from .errors import BackendError as BackendError
 from .errors import GpusimError as GpusimError

@@ -80,8 +80,8 @@ def by_the_event_kernel(cases: dict[str, Case]) -> dict[str, str]:
     from shared_kernels import shared_variant
 
     with (
-        patch("gpusim.backends.compiled.variants._shortcut", return_value=None),
-        patch("gpusim.backends.compiled.event_variant.event_variant", shared_variant),
+        patch("gpusim.backends.compiled.recursion_build._shortcut", return_value=None),
+        patch("gpusim.backends.compiled.event_build.event_variant", shared_variant),
     ):
         return {name: fingerprints.of_estimates(*case) for name, case in cases.items()}
 

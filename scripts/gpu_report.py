@@ -5,8 +5,8 @@ import re
 from benchmark_models import MODELS
 from nvrtc_tools import compile_cuda
 
-from gpusim.backends.compiled.variants import variant_for
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.compiled.recursion_build import variant_for
+from gpusim.backends.scale_run import plan_for
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from gpusim.backends.compiled.cuda import OPTIONS
+from gpusim.backends.compiled.cuda.backend import OPTIONS
 
 ARCHITECTURES = ("sm_75", "sm_86", "sm_89", "sm_90", "sm_120")
 CUPY_ADDS = ("--device-as-default-execution-space", "-ftz=true")

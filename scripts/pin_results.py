@@ -11,7 +11,7 @@ from compare_with_release import IN_FIXTURE, ROOT, format_2_cases
 from fingerprints import Case
 
 import gpusim
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 
 PINNED = ROOT / "tests/fixtures/pinned_results.json"
 

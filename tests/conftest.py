@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, settings
 from shared_kernels import build_general_kernel, build_sparingly, shared_shortcut, shared_variant
 from support import ROOT, need_cupy
 
-from gpusim.backends.compiled import cuda, event_variant, variants
+from gpusim.backends.compiled import event_build, recursion_build
+from gpusim.backends.compiled.cuda import backend as cuda
 from gpusim.errors import BackendError
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -39,8 +40,8 @@ def _share_kernels(request, monkeypatch):
     if not own or own.kwargs.get("quick"):
         build_sparingly(monkeypatch, is_quick=bool(own))
     if not own:
-        monkeypatch.setattr(event_variant, "event_variant", shared_variant)
-        monkeypatch.setattr(variants, "_shortcut", shared_shortcut)
+        monkeypatch.setattr(event_build, "event_variant", shared_variant)
+        monkeypatch.setattr(recursion_build, "_shortcut", shared_shortcut)
 
 
 @pytest.fixture

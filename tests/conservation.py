@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from gpusim.backends.twin.events.world import Activity, amount_of
+from gpusim.backends.reference.events.world import Activity, amount_of
 from gpusim.tally.headers import K
 
 HOLDING = (Activity.IN_SERVICE, Activity.BLOCKED, Activity.DOWN, Activity.AWAITING_CREW)

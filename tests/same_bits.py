@@ -3,8 +3,8 @@
 from functools import cache
 
 from gpusim.backends.choice import open_backends
-from gpusim.backends.pilot import plan_for
-from gpusim.backends.twin.backend import NumpyBackend
+from gpusim.backends.reference.backend import NumpyBackend
+from gpusim.backends.scale_run import plan_for
 from gpusim.tally.legend import SAMPLINGS
 
 ACROSS_2_32 = range(2**32 - 9, 2**32 + 12)

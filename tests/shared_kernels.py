@@ -14,11 +14,11 @@ from functools import cache
 from random_models import blocking_model, network_model
 from support import sparing
 
-from gpusim.backends.compiled.event_variant import event_variant
+from gpusim.backends.compiled.event_build import event_variant
 from gpusim.backends.compiled.native import NativeBackend
-from gpusim.backends.compiled.shape import Shape, shape_of
-from gpusim.backends.compiled.variants import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.compiled.recursion_build import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut
+from gpusim.backends.compiled.structure import Shape, shape_of
+from gpusim.backends.scale_run import plan_for
 from gpusim.errors import BackendError
 from gpusim.planning.features import NOT_IN_A_SERIES, SHORTCUT_FEATURES
 

@@ -21,10 +21,10 @@ import gpusim
 from gpusim.analysis.checks.doctor import KNOWN_ANSWERS
 from gpusim.backends.choice import open_backends
 from gpusim.backends.compiled import native
-from gpusim.backends.compiled.variants import variant_for
-from gpusim.backends.pilot import plan_for
-from gpusim.backends.twin import network
-from gpusim.backends.twin.backend import NumpyBackend
+from gpusim.backends.compiled.recursion_build import variant_for
+from gpusim.backends.reference.backend import NumpyBackend
+from gpusim.backends.reference.recursions import network
+from gpusim.backends.scale_run import plan_for
 from gpusim.tally.headers import K
 
 

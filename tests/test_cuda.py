@@ -11,10 +11,10 @@ from support import MM1K, exp, need_cupy, one, simulate, tally_of
 
 import gpusim
 from gpusim.analysis.checks import doctor
-from gpusim.backends.compiled import cuda, proof
+from gpusim.backends.compiled.cuda import backend as cuda
 from gpusim.backends.compiled.native import NativeBackend
-from gpusim.backends.compiled.variants import POOL_SLOTS, STORED, Shortcut, variant_for
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.compiled.recursion_build import POOL_SLOTS, STORED, Shortcut, variant_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.examples import example_names
 from gpusim.planning.features import SHORTCUT_FEATURES
 from gpusim.tally.headers import K
@@ -199,7 +199,7 @@ def visitors_per_order(chance):
 @pytest.fixture
 def proofs(tmp_path, monkeypatch):
     """An empty cache for proofs alone, so that no kernel is built again."""
-    monkeypatch.setattr(proof, "cache_folders", lambda: [tmp_path])
+    monkeypatch.setattr(self_test, "cache_folders", lambda: [tmp_path])
     return tmp_path
 
 
@@ -236,7 +236,7 @@ def test_a_gpu_with_other_bits_gives_no_result(double, proofs, monkeypatch):
 
 def test_real_cupy_imports_without_a_home(tmp_path):
     need_cupy()
-    script = "from gpusim.backends.compiled import cuda; print(cuda._import_cupy().__name__)"
+    script = "from gpusim.backends.compiled.cuda import backend; print(backend._import_cupy().__name__)"
     done = subprocess.run([sys.executable, "-c", script], env={"HOME": "/proc/none"}, capture_output=True, text=True)
     assert done.stdout == "cupy\n", done.stderr
 

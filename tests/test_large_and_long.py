@@ -4,8 +4,8 @@ from same_bits import assert_same_as_numpy
 from support import exp, one
 
 import gpusim
-from gpusim.backends.compiled.variants import variant_for
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.compiled.recursion_build import variant_for
+from gpusim.backends.scale_run import plan_for
 
 
 def test_many_pools_classes_and_timers(compiled):

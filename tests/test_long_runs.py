@@ -166,7 +166,7 @@ def test_a_tighter_precision_goes_on_to_where_a_fresh_run_stops(here):
 
 def test_a_resumed_run_uses_the_tables_in_its_file(here, monkeypatch):
     from gpusim.planning import laws as planner
-    from gpusim.planning.tables import Table, build_table
+    from gpusim.planning.quantile_tables import Table, build_table
 
     expected = tally_of(simulate(MM1K, 200))
     first = simulate(MM1K, 100, output="r.h5")

@@ -15,7 +15,7 @@ from support import MM1K, exp, one
 
 import gpusim
 from gpusim import Exponential, InputError, Model, Station
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.errors import suggest
 from gpusim.examples import example_names, example_text
 from gpusim.model.files.schema import model_schema

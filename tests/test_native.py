@@ -8,7 +8,8 @@ import pytest
 from support import COMMAND, MM1K, assert_refused, cli, cli_process, simulate
 
 import gpusim
-from gpusim.backends.compiled import compiler, cuda
+from gpusim.backends.compiled import compiler
+from gpusim.backends.compiled.cuda import backend as cuda
 
 RUN = ("run", "mm1k.toml", "-n", 100, "--seed", 1, "--json")
 SOURCE = 'extern "C" int answer() { return 42; }'

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import gpusim
 from gpusim import InputError
 from gpusim.analysis.factors import levels_of, numeric_levels, variants_at
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.cli import parsing
 from gpusim.data import cells, units
 from gpusim.data.format import Format

@@ -13,8 +13,8 @@ import gpusim
 from gpusim.backends.compiled.compiler import FLAGS, Compiler
 from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.variants import variant_for
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.compiled.recursion_build import variant_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.tally.legend import SAMPLINGS
 
 pytestmark = pytest.mark.skipif(

@@ -4,9 +4,9 @@ import same_bits
 from conservation import assert_conserves_customers, assert_conserves_units
 from random_hand_overs import hand_over_model
 
-from gpusim.backends.twin.backend import NumpyBackend
-from gpusim.backends.twin.events.loop import Replication
-from gpusim.backends.twin.events.world import Stage
+from gpusim.backends.reference.backend import NumpyBackend
+from gpusim.backends.reference.events.loop import Replication
+from gpusim.backends.reference.events.world import Stage
 
 
 def plans_for(seeds):

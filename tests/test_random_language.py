@@ -6,8 +6,8 @@ from conservation import assert_conserves_customers, assert_conserves_units
 from random_language import language_model
 
 from gpusim.backends.choice import open_backends
-from gpusim.backends.twin.backend import NumpyBackend
-from gpusim.backends.twin.events.loop import Replication
+from gpusim.backends.reference.backend import NumpyBackend
+from gpusim.backends.reference.events.loop import Replication
 
 REPLICATIONS = range(2**32 - 2, 2**32 + 2)
 

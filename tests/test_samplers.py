@@ -8,8 +8,8 @@ from scipy import special, stats
 from support import exp, one, simulate
 
 import gpusim
-from gpusim.backends.pilot import plan_for
-from gpusim.backends.twin.draws import draw_run, variates
+from gpusim.backends.reference.draws import draw_run, variates
+from gpusim.backends.scale_run import plan_for
 
 
 class Mixed:

@@ -17,9 +17,9 @@ import gpusim
 from gpusim.backends.choice import open_backends
 from gpusim.backends.compiled import native
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.variants import FIFO_DRAWS, variant_for
-from gpusim.backends.pilot import plan_for
-from gpusim.backends.twin.backend import NumpyBackend
+from gpusim.backends.compiled.recursion_build import FIFO_DRAWS, variant_for
+from gpusim.backends.reference.backend import NumpyBackend
+from gpusim.backends.scale_run import plan_for
 from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES
 
 OPTIONS = {"SOJOURN_QUANTILES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"}

@@ -8,9 +8,9 @@ from scipy import stats
 from support import MM1K, exp, one, simulate
 
 import gpusim
-from gpusim.analysis.real_data import hypotheses
-from gpusim.analysis.real_data.observations import Response
-from gpusim.analysis.real_data.simulated import simulate_responses
+from gpusim.analysis.validation import hypotheses
+from gpusim.analysis.validation.observations import Response
+from gpusim.analysis.validation.simulated import simulate_responses
 from gpusim.runs.settings import Settings
 
 TRIALS, DAYS = 400, 40

@@ -12,14 +12,14 @@ BACKENDS = ("cuda", "native", "numpy")  # best first
 def open_backends(name: str, devices: Sequence[int] | None = None) -> list[Backend]:
     """The named backend; for CUDA, one on each device."""
     if name == "cuda":
-        from gpusim.backends.compiled.cuda import CudaBackend, device_count
+        from gpusim.backends.compiled.cuda.backend import CudaBackend, device_count
 
         return [CudaBackend(device) for device in (range(device_count()) if devices is None else devices)]
     if name == "native":
         from gpusim.backends.compiled.native import NativeBackend
 
         return [NativeBackend()]
-    from gpusim.backends.twin.backend import NumpyBackend
+    from gpusim.backends.reference.backend import NumpyBackend
 
     return [NumpyBackend()]
 
@@ -33,7 +33,7 @@ def _ready(
         for backend in backends:
             backend.prepare(plans)
         return backends
-    from gpusim.backends.compiled.cuda import device_count
+    from gpusim.backends.compiled.cuda.backend import device_count
 
     backends, errors = [], {}
     for device in range(device_count()):
@@ -62,7 +62,7 @@ def choose_backends(
     for candidate in BACKENDS if name == "auto" else (name,):
         try:
             if (name, candidate) == ("auto", "cuda"):
-                from gpusim.backends.compiled.cuda import require_driver
+                from gpusim.backends.compiled.cuda.backend import require_driver
 
                 require_driver()
             return _ready(candidate, plans, devices, passed_over), passed_over

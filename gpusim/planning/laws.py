@@ -7,7 +7,7 @@ from gpusim.model.model import Model
 from gpusim.model.parts.distributions import Distribution
 from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.references import assignments_of
-from gpusim.planning.tables import build_table
+from gpusim.planning.quantile_tables import build_table
 from gpusim.tally.tables import Table, lost_tails
 
 EXPONENTIAL = Law.continuous("exponential", scale=1, mean=1)

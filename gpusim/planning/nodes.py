@@ -6,11 +6,11 @@ from gpusim.formulas.parse import Formula
 from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.parts.schedules import as_schedule
 from gpusim.model.parts.stations import Trace
-from gpusim.planning.assurance import assurances, sure_to_leave
-from gpusim.planning.draft import Draft
+from gpusim.planning.builder import Draft
 from gpusim.planning.laws import EXPONENTIAL
 from gpusim.planning.numbering import Placed
 from gpusim.planning.rules import exits_of
+from gpusim.planning.starvation import assurances, sure_to_leave
 from gpusim.planning.stations import Lines
 from gpusim.tally.headers import K, Row
 

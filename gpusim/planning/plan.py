@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusim.planning.expressions import Expression
 from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES, flags_of, outside_sources
-from gpusim.planning.room import Room
+from gpusim.planning.storage_sizes import Room
 from gpusim.tally.headers import NEVER, K
 from gpusim.tally.legend import Legend
 from gpusim.tally.tables import Table
@@ -36,12 +36,13 @@ class Plan:
 
     def with_seed(self, seed: int) -> "Plan":
         """A copy with a Room of its own, and with what has been worked out so far."""
-        twin = copy.copy(self)
-        twin.flags, twin.features, twin.kernel = self.flags, self.features, self.kernel
-        twin.pools, twin.coefficients = self.pools, self.coefficients
-        twin.legend, twin.header = replace(self.legend, seed=seed), self.header | {"seed": seed}
-        twin.room = replace(self.room, widths=list(self.room.widths))
-        return twin
+        for cached in ("flags", "features", "kernel", "pools", "coefficients"):
+            getattr(self, cached)
+        plan = copy.copy(self)
+        plan.legend = replace(self.legend, seed=seed)
+        plan.header = self.header | {"seed": seed}
+        plan.room = replace(self.room, widths=list(self.room.widths))
+        return plan
 
     @property
     def stations(self) -> np.ndarray:

@@ -12,14 +12,14 @@ from gpusim.model.hand_overs import has_forks
 from gpusim.model.model import Model
 from gpusim.model.parts.schedules import as_schedule
 from gpusim.model.parts.top_level import Counting
+from gpusim.planning.builder import Draft
 from gpusim.planning.clock import Sighting, choose_clock
-from gpusim.planning.draft import Draft
 from gpusim.planning.features import feeds_forward, has_cycle, is_series
 from gpusim.planning.laws import tables_of
 from gpusim.planning.nodes import add_nodes
 from gpusim.planning.plan import Plan
-from gpusim.planning.room import first_room, power_of_two
 from gpusim.planning.stations import add_pools, add_stations
+from gpusim.planning.storage_sizes import first_room, power_of_two
 from gpusim.planning.streams import Name
 from gpusim.tally.catalog import Catalog
 from gpusim.tally.headers import NEVER, K, Row, records

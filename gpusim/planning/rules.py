@@ -3,7 +3,7 @@
 from gpusim.model.parts.assignments import Chances, rest_of
 from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.parts.routing import EXITS, Fork, RoundRobin, Rule, Shortest, chances_of
-from gpusim.planning.draft import Draft
+from gpusim.planning.builder import Draft
 from gpusim.planning.numbering import Placed
 from gpusim.planning.streams import Name
 from gpusim.tally.headers import K, Row

@@ -9,7 +9,7 @@ from gpusim.model.hand_overs import is_dispatched
 from gpusim.model.network import Node, blocking_stations
 from gpusim.model.parts.pools import Amounts, alternatives_of
 from gpusim.model.parts.stations import Station
-from gpusim.planning.draft import Draft, staff_count
+from gpusim.planning.builder import Draft, staff_count
 from gpusim.planning.streams import Name
 from gpusim.tally.headers import NEVER, K, Row
 

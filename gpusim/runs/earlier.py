@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gpusim.backends.choice import choose_backends
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.errors import InputError, RunError
 from gpusim.model.model import Model
 from gpusim.model.resolving.overrides import differences

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusim.backends.backend import Backend
 from gpusim.backends.choice import choose_backends
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.errors import InputError, RunError, whole_number
 from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from gpusim.backends.backend import OutOfMemory
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.errors import InputError
 from gpusim.model.model import Model, files_of
 from gpusim.model.theory.diagnostics.overload import overload_diagnostics

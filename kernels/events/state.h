@@ -1,5 +1,5 @@
-// The event kernel's state. This is its one definition: gpusim/backends/compiled/state.py reads it, fills in the
-// sizes and flags of a model, and writes the structs out with their fields packed from wide to narrow.
+// The event kernel's state. This is its one definition: gpusim/backends/compiled/codegen/state.py reads it, fills in
+// the sizes and flags of a model, and writes the structs out with their fields packed from wide to narrow.
 //
 // A field marked ONLY(flags) takes no room in a model without any of them: it reads as 0, and ignores what is written.
 // `Serial` counts visits, and has 32 bits unless a replication needs more. `NodeIndex` and `ClassIndex` are as narrow

@@ -16,7 +16,7 @@ enum Order { OLDEST_FIRST, NEWEST_FIRST, AT_RANDOM, BY_FORMULA };
 enum Sampling { INDEPENDENT, ANTITHETIC, STRATIFIED };
 enum Cut { UNCUT, BATCHES, CYCLES };
 enum Counting { BY_ARRIVAL, BY_JOURNEY, WHEN_FINISHED };
-// Whether one who waits is sure to be served: see gpusim/planning/assurance.py.
+// Whether one who waits is sure to be served: see gpusim/planning/starvation.py.
 enum Assurance { OVERTAKEN, UNKNOWN, LIGHTLY_LOADED, IN_TURN };
 enum Choice { BY_CHANCE, SHORTEST, ROUND_ROBIN, FORK };
 enum Setting { VARIABLE, ATTRIBUTE, CLASS };

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.model.model import Model
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.long_run import slowest_cycle

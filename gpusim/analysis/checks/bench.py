@@ -7,7 +7,7 @@ from typing import Any
 
 from gpusim.backends.choice import BACKENDS
 from gpusim.backends.machine import usable_cpus
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.errors import BackendError, InputError, require_choice
 from gpusim.examples import example
 from gpusim.model.files.loading import ModelLike, load_model

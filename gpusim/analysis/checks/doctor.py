@@ -9,10 +9,10 @@ from scipy import stats
 
 from gpusim.backends.backend import Backend
 from gpusim.backends.choice import BACKENDS, choose_backends
-from gpusim.backends.compiled.cuda import device_count
-from gpusim.backends.pilot import plan_for
-from gpusim.backends.twin.backend import NumpyBackend
-from gpusim.backends.twin.draws import uniforms
+from gpusim.backends.compiled.cuda.backend import device_count
+from gpusim.backends.reference.backend import NumpyBackend
+from gpusim.backends.reference.draws import uniforms
+from gpusim.backends.scale_run import plan_for
 from gpusim.errors import BackendError
 from gpusim.examples import example
 from gpusim.planning.plan import Plan

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusim.analysis.decisions.checkpoint import Checkpoint
 from gpusim.analysis.decisions.constraints import Constraint, verdict
-from gpusim.backends.pilot import plan_for
+from gpusim.backends.scale_run import plan_for
 from gpusim.model.model import Model
 from gpusim.results.record import Record
 from gpusim.results.result import record_of

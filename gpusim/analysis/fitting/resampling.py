@@ -10,9 +10,9 @@ import numpy as np
 from gpusim.analysis.fitting.distributions import as_empirical
 from gpusim.analysis.fitting.exposure import Arrivals
 from gpusim.analysis.fitting.families import FAMILIES
+from gpusim.analysis.fitting.fit_model import Log
 from gpusim.analysis.fitting.patterns import Calendar
 from gpusim.analysis.fitting.samples import Sample
-from gpusim.analysis.fitting.whole import Log
 from gpusim.errors import InputError
 from gpusim.model.model import Model, files_of, with_numbers
 from gpusim.model.parts.base import is_number

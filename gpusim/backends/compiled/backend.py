@@ -7,10 +7,10 @@ import numpy as np
 
 from gpusim.backends.backend import MOST_CUSTOMERS, Backend
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.variants import Variant, variant_for
-from gpusim.backends.twin.backend import explain_fault
+from gpusim.backends.compiled.recursion_build import Variant, variant_for
+from gpusim.backends.reference.backend import explain_fault
 from gpusim.planning.plan import Plan
-from gpusim.planning.room import power_of_two
+from gpusim.planning.storage_sizes import power_of_two
 from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally
 

@@ -10,7 +10,7 @@ from gpusim.backends.backend import check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
 from gpusim.backends.compiled.compiler import Compiler, find_compilers, first_library
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.variants import Shortcut, Variant
+from gpusim.backends.compiled.recursion_build import Shortcut, Variant
 from gpusim.backends.machine import host_memory, keep_freed_memory
 from gpusim.tally.headers import K
 

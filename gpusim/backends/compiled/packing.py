@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpusim.backends.backend import OUT_OF_RANGE, check_histograms, explosion
-from gpusim.backends.compiled.formula_source import codes_of
-from gpusim.backends.compiled.shape import first_reals
-from gpusim.backends.compiled.shortcut_storage import shortcut_storage
-from gpusim.backends.compiled.state import rounded_up
-from gpusim.backends.compiled.variants import Shortcut, Variant
+from gpusim.backends.compiled.codegen.formula_source import codes_of
+from gpusim.backends.compiled.codegen.state import rounded_up
+from gpusim.backends.compiled.recursion_build import Shortcut, Variant
+from gpusim.backends.compiled.recursion_storage import shortcut_storage
+from gpusim.backends.compiled.structure import first_reals
 from gpusim.errors import InputError
 from gpusim.planning.plan import Plan
 from gpusim.tally.headers import RECORDS, K, records

@@ -1,0 +1,1 @@
+"""Testing a model against the records of the real system."""

@@ -1,0 +1,145 @@
+"""The event kernel, compiled for the structure that some plans share. No text of the user's enters its source."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from gpusim.backends.compiled.codegen.formula_source import Code, formulas_source
+from gpusim.backends.compiled.codegen.source import joined_source
+from gpusim.backends.compiled.codegen.state import State, rounded_up
+from gpusim.backends.compiled.codegen.views import views_source
+from gpusim.backends.compiled.structure import Shape
+
+DRAWS_IN_PAGE = 64
+MOST_STACK_BYTES = 32 * 1024  # of a CPU thread
+OBSERVED = 1024  # numbers present that a replication keeps before it adds them to the Tally
+BACKLOG_WORDS = 4096  # of a GPU thread: see kernels/platform/backlog.h
+MOST_LANES = 4
+MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
+ONLY_FOR_SHORTCUTS = frozenset({"SOURCES", "UNLIMITED"})
+SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
+TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
+SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
+MOST_LINES_TO_SCAN = 4
+MOST_FEATURES_TO_COPY = (33, 23)  # for a first and a second copy of the step, which would take too long to compile
+MOST_FEATURES_IN_ONE_PIECE = 18  # past that a CPU's kernel has its start and finish apart, to compile sooner
+# Each holds if any of the features that it lists does.
+IMPLIED = {
+    "REFUSALS": ("LIMITS", "BALKING"),
+    "LEAVERS": ("PATIENCE", "TIMEOUTS", "PROVISIONAL"),
+    "PACING": ("SHARING", "SPEED"),
+    "INTERRUPTIONS": ("PREEMPTION", "BREAKDOWNS"),
+    "SPELLS": ("INTERRUPTIONS", "PACING"),
+    "UNKNOWN_WORK": ("TRACE", "SERVICE_FORMULAS"),
+    "LINE_SETS": ("MANAGED",),
+    "DUTY": ("SHIFTS", "SHARING", "STAFF_FORMULAS"),
+    "BELONGINGS": ("FORMULAS", "RULES", "ON_ARRIVAL", "ON_START", "ATTRIBUTES", "POOLS"),
+    "CARRYING": ("REFUSALS", "JUNCTIONS", "FORKS", "PREEMPTION", "MANAGED", "WATCHING"),
+    "OTHER_EXITS": ("REFUSALS", "LEAVERS", "JUNCTIONS", "FORKS"),
+    "OTHER_TIMERS": ("PACING", "BLOCKING", "DEFERRING", "SHIFTS", "POOL_SHIFTS", "DIALS", "CARRYING"),
+}
+# Each holds if all of them do.
+COMBINED = {"GHOSTS": ("BREAKDOWNS", "TIMEOUTS"), "LOGGED_FORKS": ("LOG", "FORKS"), "MOVES": ("LOOPS", "ROUTING")}
+# The timers that are not a customer's: a feature, and the size that counts its owners.
+OWNERS = {
+    "SHIFTS": "STATIONS",
+    "POOL_SHIFTS": "POOLS",
+    "DIALS": "DIALS",
+    "PACING": "STATIONS",
+    "BLOCKING": "STATIONS",
+    "INITIAL": "SOURCES",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class EventVariant:
+    shapes: frozenset[Shape]
+    on_host: bool
+    kernel = "event"
+
+    def _most(self, size: str) -> int:
+        return max(1, *(dict(shape.sizes)[size] for shape in self.shapes))
+
+    @cached_property
+    def slots(self) -> tuple[str, int]:
+        """Which kind of slots the calendar has, and how many."""
+        timers = self._most("TIMERS")
+        few = next((count for count in SLOT_COUNTS if count >= timers), 0)
+        if not self.on_host:
+            return "scanned", few or SLOTS_OF_A_LARGE_MODEL
+        if few:
+            return "sorted", rounded_up(few, MOST_LANES)
+        return "tree", next((count for count in TREE_SIZES if count >= timers), TREE_SIZES[-1])
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        features = {f"{self.slots[0].upper()}_SLOTS"}.union(*(shape.features for shape in self.shapes))
+        features |= {"PAGES" if self.on_host else "FREE_BITS"}
+        features |= {"LINE_SETS"} if self._most("MOST_LINES") > MOST_LINES_TO_SCAN else set()
+        features -= ONLY_FOR_SHORTCUTS
+        for name, causes in IMPLIED.items():
+            features |= set() if features.isdisjoint(causes) else {name}
+        return frozenset(features | {name for name, causes in COMBINED.items() if features.issuperset(causes)})
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "TIMERS"}
+        sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
+        sizes["LINE_ROOM"] = sizes["LINES"] + ("LINE_SETS" not in self.features) * max(sizes["MOST_LINES"] - 2, 0)
+        sizes["OBSERVED"] = max(OBSERVED, sizes["SITES"] + 1)
+        owners = 2 + sizes["SOURCES"] + sum(sizes[size] for feature, size in OWNERS.items() if feature in self.features)
+        return sizes | {"DRAWS_IN_PAGE": DRAWS_IN_PAGE, "FIRST_CUSTOMER": owners}
+
+    @cached_property
+    def state(self) -> State:
+        return State(self.features, self.sizes)
+
+    @cached_property
+    def formulas(self) -> tuple[Code, ...]:
+        return tuple(sorted({code for shape in self.shapes for code in shape.codes}))
+
+    def work_bytes(self, customers: int) -> int:
+        return self.state.size("Storage") + (self.sizes["FIRST_CUSTOMER"] + customers) * self.state.size("Record")
+
+    @cached_property
+    def nearby(self) -> tuple[int, int]:
+        """How many of the Core and the Books lie in shared memory or on the stack, and a thread's bytes there.
+
+        The bytes are an odd number of words, so that the same field of neighboring threads falls in different banks.
+        """
+        core, books = self.state.size("Core"), self.state.size("Books")
+        most = MOST_STACK_BYTES if self.on_host else MOST_NEARBY_BYTES
+        choices = ((2, (core + books) // 8 * 8 | 8), (1, core // 8 * 8 | 8))
+        return next((choice for choice in choices if choice[1] <= most), (0, 0))
+
+    @cached_property
+    def backlog_words(self) -> int:
+        measures = [at for shape in self.shapes for at in dict(shape.columns).get(("Measure", "histogram"), ())]
+        has_bins = not self.features.isdisjoint({"QUANTILES", "SOJOURN_QUANTILES"}) or max(measures, default=-1) >= 0
+        return BACKLOG_WORDS * (has_bins and not self.on_host)
+
+    @cached_property
+    def source(self) -> str:
+        columns = [
+            dict(shape.columns) | {("Formula", "code"): tuple(self.formulas.index(code) for code in shape.codes)}
+            for shape in self.shapes
+        ]
+        generated = {
+            "generated/state.h": self.state.source,
+            "generated/slots.h": f'#include "events/{self.slots[0]}_slots.h"\n',
+            "generated/views.h": views_source(columns),
+            "generated/formulas.h": formulas_source(self.formulas),
+        }
+        count, size = self.nearby
+        constants = self.sizes | {"IS_CORE_NEARBY": count > 0, "ARE_BOOKS_NEARBY": count > 1, "NEARBY_BYTES": size}
+        constants["STEP_COPIES"] = self.on_host * sum(len(self.features) <= most for most in MOST_FEATURES_TO_COPY)
+        constants["ARE_ENDS_APART"] = self.on_host and len(self.features) > MOST_FEATURES_IN_ONE_PIECE
+        constants |= {"SLOT_BITS": max(self.slots[1] - 1, 31).bit_length(), "RESIDENT_BLOCKS": 2}
+        constants["BACKLOG_WORDS"] = self.backlog_words
+        return joined_source(
+            "entry.cpp" if self.on_host else "entry.cu", ["events/events.h"], self.features, constants, generated
+        )
+
+
+@lru_cache(maxsize=256)
+def event_variant(shapes: frozenset[Shape], on_host: bool) -> EventVariant:
+    return EventVariant(shapes, on_host)

@@ -1,0 +1,137 @@
+"""Choosing the kernel for some plans, and the variants of the shortcut kernels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gpusim.backends.compiled import event_build as events
+from gpusim.backends.compiled.codegen.formula_source import Code, codes_of, formulas_source
+from gpusim.backends.compiled.codegen.source import joined_source
+from gpusim.backends.compiled.structure import shape_of
+from gpusim.planning.plan import Plan
+from gpusim.tally.headers import NEVER, K
+
+STORED = -1  # the slots of a pool whose size is not fixed when compiling
+MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
+NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the network kernel asks about
+FIFO_DRAWS = frozenset({"PATIENCE", "TRACE"})  # features that all the plans of a FIFO kernel have, or none
+HEADERS = {"fifo": "fifo/fifo.h", "network": "network/network.h", "series": "network/series.h"}
+POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
+LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
+
+
+def _do_places_rise(features: frozenset[str]) -> bool:
+    """Places in a line fall free in the order of arrival, unless some abandon. In a series all places do."""
+    return "SERIES" in features or features.isdisjoint({"PATIENCE", "HELD_STAYS"})
+
+
+@dataclass(frozen=True)
+class Shortcut:
+    kernel: str
+    on_host: bool = True
+    features: frozenset[str] = frozenset()
+    server_slots: int = 0
+    place_slots: int = 0
+    level_slots: int = 0
+    formulas: tuple[Code, ...] = ()  # of measures by replication
+    backlog_words = 0  # it cannot pause for its backlog to be counted
+
+    def leaves(self, plan: Plan) -> float:
+        """The size of the largest tree that it needs, with the room that the run has asked for."""
+        room = plan.room
+        if self.kernel == "series":
+            return 0
+        if self.kernel == "network":
+            return max(room.customers, 2 * len(plan.nodes), room.servers * (self.server_slots == STORED))
+        slots, rooms = (self.server_slots, self.place_slots, self.level_slots), (room.servers, *[room.customers] * 2)
+        return max(min(plan.pools[i], rooms[i]) if slots[i] == STORED else 0 for i in range(3))
+
+    @property
+    def has_few_present(self) -> bool:
+        """Whether the number present fits a byte."""
+        return min(self.place_slots, self.server_slots) > 0 and "SHIFTS" not in self.features
+
+    @property
+    def resident_blocks(self) -> int:
+        """The most that leave a GPU thread enough registers: 72, 128 or 255."""
+        if self.server_slots == 1 and self.place_slots != STORED and not self.features:
+            return 7
+        words = self.server_slots + self.level_slots + self.place_slots + 3 * len(self.features)  # roughly
+        return 4 if words <= 27 and self.features.isdisjoint({"SHIFTS", "RATES", "INTERVALS"}) else 2
+
+    @property
+    def source(self) -> str:
+        constants = {
+            "SERVER_SLOTS": self.server_slots,
+            "PLACE_SLOTS": self.place_slots,
+            "LEVEL_SLOTS": self.level_slots,
+            "RESIDENT_BLOCKS": self.resident_blocks,
+            "BACKLOG_WORDS": self.backlog_words,
+        }
+        implied = {"FEW_PRESENT": self.has_few_present, "RISING_PLACES": _do_places_rise(self.features)}
+        features = self.features | {name for name, holds in implied.items() if holds}
+        headers = [HEADERS[self.kernel], "shortcuts/loop.h"]
+        generated = {"generated/formulas.h": formulas_source(self.formulas)}
+        return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, features, constants, generated)
+
+
+Variant = Shortcut | events.EventVariant
+
+
+def _slots(kernel: str, sizes: Sequence[float]) -> int:
+    if min(sizes) == math.inf:
+        return 0
+    return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), STORED)
+
+
+def _room_features(plans: Sequence[Plan]) -> set[str]:
+    features = set()
+    for plan in plans:
+        for places, holds_line in plan.stations[["held_places", "holds_line"]].tolist():
+            if places == 0:
+                features.add("NO_ROOM")
+            if places < NEVER and not holds_line:
+                features.add("HELD_STAYS")
+    return features
+
+
+def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
+    servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
+    servers = servers or STORED * ("SHIFTS" in features)
+    features = (features - {"LIMITS", "STALLS", *NETWORK_SHAPES}) | _room_features(plans)
+    if _do_places_rise(features) and 0 < places <= (K.MOST_SHIFTED if on_host else K.MOST_SHIFTED_ON_DEVICE):
+        sizes = {int(plan.pools[1]) for plan in plans}
+        if len(sizes) == 1 and 0 not in sizes:
+            places = sizes.pop()
+        else:
+            features |= {"SPARE_PLACES"}
+    return Shortcut("fifo", on_host, features, servers, places, level, formulas)
+
+
+def _network(kernel: str, plans: Sequence[Plan], features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
+    counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
+    features -= {"PARTS", "ROUTING", "CHANCES", "STALLS", "FEED_FORWARD"}
+    features |= _room_features(plans) | ({"SERIES"} if kernel == "series" else set())
+    return Shortcut(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
+
+
+def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
+    features = frozenset().union(*(plan.features for plan in plans))
+    longest = LONGEST_ON_HOST if on_host else LONGEST_ON_DEVICE
+    kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= longest else "event" for plan in plans}
+    formulas = tuple(sorted({code for plan in plans for code in codes_of(plan)}))
+    if kernels == {"fifo"} and len({plan.features & FIFO_DRAWS for plan in plans}) == 1:
+        return _fifo(plans, on_host, features, formulas)
+    if on_host and kernels == {"series"}:
+        return _network("series", plans, features, formulas)
+    if on_host and kernels <= {"network", "series"} and "BLOCKING" not in features:
+        return _network("network", plans, features, formulas)
+    return None
+
+
+def variant_for(plans: Sequence[Plan], *, on_host: bool) -> Variant:
+    """One kernel for all these plans. Only the event kernel can pause, so it takes all long replications."""
+    shortcut = _shortcut(plans, on_host)
+    if shortcut and max(map(shortcut.leaves, plans)) <= MOST_LEAVES:
+        return shortcut
+    return events.event_variant(frozenset(map(shape_of, plans)), on_host)

@@ -1,0 +1,69 @@
+"""What the event kernel is compiled for: a Plan's structure, without its numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpusim.backends.compiled.codegen.formula_source import Code, codes_of
+from gpusim.planning.plan import Plan
+from gpusim.tally.headers import SHAPE_FIELDS, K
+
+MANY_SERVERS = 24  # from here on the load says how many are busy
+Column = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Shape:
+    features: frozenset[str]
+    sizes: tuple[tuple[str, int], ...]  # of the arrays in kernels/events/state.h
+    columns: tuple[tuple[tuple[str, str], Column], ...]  # the values of each record's SHAPE fields
+    codes: tuple[Code, ...]
+
+
+def _timers(plan: Plan) -> int:
+    """How many timers that usually run out there may be at once."""
+    stations, arrays = plan.stations, plan.arrays
+    servers = np.where(stations["paced"], 1, stations["most_servers"]) * (1 - stations["junction"])
+    pooled = min(int(servers[stations["has_needs"] > 0].sum()), int(arrays["SharedPool"]["most"].sum()))
+    schedules = (stations["schedule"] >= 0).sum() + (arrays["SharedPool"]["schedule"] >= 0).sum() + len(arrays["Dial"])
+    services = int(servers[stations["has_needs"] == 0].sum()) + pooled
+    return int(
+        (services if services < MANY_SERVERS else min(services, plan.room.busy)) + len(arrays["Source"]) + schedules
+    )
+
+
+def _sizes(plan: Plan) -> dict[str, int]:
+    header, arrays = plan.header, plan.arrays
+    counted = ("stations", "sites", "nodes", "rows", "classes", "lines", "sources", "pools", "dials", "measures")
+    return {name.upper(): header[name] for name in (*counted, "streams", "attributes", "variables", "row")} | {
+        "TIMERS": _timers(plan),
+        "MOST_LINES": int(plan.stations["lines"].max()),
+        "NEEDS": int(arrays["Line"]["needs"].max()),
+        "SHELVES": int(arrays["Line"]["shelf"].max()) + 1,
+        "ROUND_ROBINS": int(arrays["Rule"]["turn"].max(initial=-1)) + 1,
+        "SAMPLE": int(arrays["Rule"]["sample"].max(initial=0)),
+        "GOALS": max(len(plan.nodes), len(arrays["Rule"]) - K.LEAVES + 1),
+    }
+
+
+def first_reals(plan: Plan) -> list[int]:
+    """Where each formula's numbers begin."""
+    return np.cumsum([0, *(len(expression.numbers) for expression in plan.expressions)]).tolist()[:-1]
+
+
+def shape_of(plan: Plan) -> Shape:
+    key = "shape", plan.room.long_counts
+    if key not in plan.prepared:
+        columns: dict[tuple[str, str], tuple[int, ...]] = {
+            ("Header", field): (int(plan.header[field]),) for field in SHAPE_FIELDS["Header"]
+        }
+        columns["Formula", "first_real"] = tuple(first_reals(plan))
+        for record in SHAPE_FIELDS.keys() & plan.arrays.keys():
+            columns |= {(record, field): tuple(plan.arrays[record][field].tolist()) for field in SHAPE_FIELDS[record]}
+        plan.prepared[key] = Shape(
+            plan.features | ({"LONG_COUNTS"} if plan.room.long_counts else set()),
+            tuple(_sizes(plan).items()),
+            tuple(sorted(columns.items())),
+            codes_of(plan),
+        )
+    return plan.prepared[key]

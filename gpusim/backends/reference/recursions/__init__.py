@@ -1,0 +1,1 @@
+"""The recursions of FIFO stations and networks, over many replications at once."""

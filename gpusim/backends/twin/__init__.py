@@ -1,1 +1,0 @@
-"""The NumPy backend: written apart from the kernels, it is the independent check on them."""
