@@ -12,6 +12,7 @@ from support import MM1K, exp, need_cupy, one, simulate, tally_of
 import gpusim
 from gpusim.analysis.checks import doctor
 from gpusim.backends.compiled.cuda import backend as cuda
+from gpusim.backends.compiled.cuda import self_test
 from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.recursion_build import POOL_SLOTS, STORED, Shortcut, variant_for
 from gpusim.backends.scale_run import plan_for

@@ -6,7 +6,7 @@
 #pragma once
 #include "events/draws.h"
 #include "events/hand_over.h"
-#include "events/room.h"
+#include "events/capacity.h"
 
 // A time that the arrival draws by its number. One that is drawn late may no longer be on the node's page.
 template <bool IS_LATE, class Page>

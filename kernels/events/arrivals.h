@@ -1,6 +1,6 @@
 // A customer's arrival at a station.
 #pragma once
-#include "events/families.h"
+#include "events/features/fork_join.h"
 #include "events/starts.h"
 
 // What comes of a transfer before the arrival itself. Returns whether the customer goes on to arrive.

@@ -1,8 +1,8 @@
 // Moving the clock to the next event, and what lies between events: observations, the window's edges and intervals.
 #pragma once
-#include "events/following.h"
+#include "events/run_out.h"
 #include "events/hand_over.h"
-#include "events/observations.h"
+#include "events/statistics/observations.h"
 #include "events/sources.h"
 
 INLINE void move_clock(Replication &r, i64 time) {

@@ -1,8 +1,8 @@
 // Every way out of a station: served, refused, abandoned or timed out; and being blocked on the way.
 #pragma once
-#include "events/endings.h"
-#include "events/families.h"
-#include "events/room.h"
+#include "events/statistics/endings.h"
+#include "events/features/fork_join.h"
+#include "events/capacity.h"
 #include "events/routes.h"
 
 // What became of the customer in hand.

@@ -1,6 +1,6 @@
 // What a customer will need at a station that it has not reached yet.
 #pragma once
-#include "events/pools.h"
+#include "events/features/pools.h"
 #include "formulas/assignments.h"
 
 INLINE void work_out_amounts(Sight &x, LineView line) {

@@ -5,8 +5,8 @@
 // does, the stations that await movers are closed, until nothing more moves at this instant. Nobody gives up there
 // meanwhile.
 #pragma once
-#include "events/calendar.h"
-#include "events/pools.h"
+#include "events/calendar/calendar.h"
+#include "events/features/pools.h"
 
 INLINE bool is_handing_over(const Replication &r) { return HAS_HAND_OVERS && r.hand_over >= OPENING; }
 INLINE bool is_closed(const Replication &r, Index s) {

@@ -1,8 +1,8 @@
 // Starting, interrupting and ending a service; breakdowns; and how many servers there are.
 #pragma once
-#include "events/lines.h"
-#include "events/pacing.h"
-#include "events/pools.h"
+#include "events/queues.h"
+#include "events/features/virtual_time.h"
+#include "events/features/pools.h"
 #include "formulas/assignments.h"
 
 INLINE i64 clock_of(const Replication &r, Index s) { return r.is_paced(s) ? (i64)r.core.stations[s].clock : r.now; }

@@ -1,8 +1,8 @@
 // Arrivals from outside, and initial customers.
 #pragma once
-#include "events/calendar.h"
+#include "events/calendar/calendar.h"
 #include "events/draws.h"
-#include "events/posting.h"
+#include "events/statistics/posting.h"
 #include "formulas/assignments.h"
 
 INLINE bool is_traced(NodeView node) { return HAS_TRACE && node.trace_width() > 0; }

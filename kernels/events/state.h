@@ -162,7 +162,7 @@ struct alignas(8) Core {
   StationStates stations;
   LineState lines[LINE_ROOM];                   // see `leading_line`
   ONLY(HAS_LINE_SETS) u64 occupied[LINE_WORDS]; // a bit for each line
-  ONLY(HAS_MANAGED) u64 thwarted[LINE_WORDS];   // see line_sets.h
+  ONLY(HAS_MANAGED) u64 thwarted[LINE_WORDS];   // see queue_sets.h
   SourceState sources[SOURCES];
   ONLY(HAS_CLASSES) Serial arrivals[NODES];
   PoolStates pools;

@@ -125,7 +125,7 @@ class EventVariant:
         ]
         generated = {
             "generated/state.h": self.state.source,
-            "generated/slots.h": f'#include "events/{self.slots[0]}_slots.h"\n',
+            "generated/slots.h": f'#include "events/calendar/{self.slots[0]}_slots.h"\n',
             "generated/views.h": views_source(columns),
             "generated/formulas.h": formulas_source(self.formulas),
         }

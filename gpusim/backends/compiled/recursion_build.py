@@ -15,7 +15,11 @@ STORED = -1  # the slots of a pool whose size is not fixed when compiling
 MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
 NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the network kernel asks about
 FIFO_DRAWS = frozenset({"PATIENCE", "TRACE"})  # features that all the plans of a FIFO kernel have, or none
-HEADERS = {"fifo": "fifo/fifo.h", "network": "network/network.h", "series": "network/series.h"}
+HEADERS = {
+    "fifo": "recursions/fifo/fifo.h",
+    "network": "recursions/network/network.h",
+    "series": "recursions/network/series.h",
+}
 POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
 LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
 
@@ -70,7 +74,7 @@ class Shortcut:
         }
         implied = {"FEW_PRESENT": self.has_few_present, "RISING_PLACES": _do_places_rise(self.features)}
         features = self.features | {name for name, holds in implied.items() if holds}
-        headers = [HEADERS[self.kernel], "shortcuts/loop.h"]
+        headers = [HEADERS[self.kernel], "recursions/common/loop.h"]
         generated = {"generated/formulas.h": formulas_source(self.formulas)}
         return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, features, constants, generated)
 

@@ -10,7 +10,7 @@ from gpusim.tally.headers import ENUMS
 
 Code = tuple[int, str]  # a formula's role and source
 
-# `x` is the Sight of kernels/formulas/sight.h, or of kernels/shortcuts/row.h.
+# `x` is the Sight of kernels/formulas/sight.h, or of kernels/recursions/common/row.h.
 TEMPLATES = {
     **{operator: f"({{}} {operator} {{}})" for operator in "+-*"},
     **{comparison: f"(double)({{}} {comparison} {{}})" for comparison in COMPARISONS},

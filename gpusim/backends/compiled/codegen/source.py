@@ -15,7 +15,7 @@ def _header(name: str) -> str:
 @cache
 def feature_names() -> list[str]:
     """Every HAS_ constant that the headers ask about."""
-    text = "".join(path.read_text(encoding="utf-8") for path in sorted(KERNELS.glob("*/*.h")))
+    text = "".join(path.read_text(encoding="utf-8") for path in sorted(KERNELS.rglob("*.h")))
     outcomes = set(re.findall(r"\bHAS_(\w+)", _header("tally/slots.h")))
     return sorted(set(re.findall(r"\bHAS_(\w+)", text)) - outcomes)
 
