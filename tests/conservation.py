@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from gpusim.backends.reference.events.world import Activity, amount_of
-from gpusim.tally.headers import K
+from gpusim.tally.slots import LogField, Outcome, Total
 
 HOLDING = (Activity.IN_SERVICE, Activity.BLOCKED, Activity.DOWN, Activity.AWAITING_CREW)
 
@@ -17,27 +17,31 @@ def totals(plan, tally, *owner):
 
 def assert_conserves_customers(plan, tally):
     legend, log = plan.legend, tally.log
-    visits = np.array([totals(plan, tally, "node", *node)[: K.TOTALS] for node in legend.nodes])
-    assert (visits[:, K.ARRIVALS] == visits[:, [K.LOST, K.BALKED, K.UNFINISHED, K.ENDED]].sum(axis=1)).all()
-    assert visits[:, K.ARRIVALS].sum() == log[:, K.LOG_COUNTED].sum()
+    visits = np.array([totals(plan, tally, "node", *node)[: Total.count()] for node in legend.nodes])
+    assert (
+        visits[:, Total.ARRIVALS] == visits[:, [Total.LOST, Total.BALKED, Total.UNFINISHED, Total.ENDED]].sum(axis=1)
+    ).all()
+    assert visits[:, Total.ARRIVALS].sum() == log[:, LogField.LOG_COUNTED].sum()
     for kind in legend.classes * legend.system:
         journeys = totals(plan, tally, "journey", kind)
-        never_admitted = journeys[K.ARRIVALS] - journeys[[K.UNFINISHED, K.ENDED]].sum()
-        assert 0 <= never_admitted <= journeys[[K.LOST, K.BALKED]].sum()  # the others were refused further on
+        never_admitted = journeys[Total.ARRIVALS] - journeys[[Total.UNFINISHED, Total.ENDED]].sum()
+        assert 0 <= never_admitted <= journeys[[Total.LOST, Total.BALKED]].sum()  # the others were refused further on
     if legend.system and not plan.features & {"FORKS", "JUNCTIONS"}:  # everyone is at a station or in orbit
-        in_system = sum(totals(plan, tally, "journey", kind)[K.NUMBER_AREA] for kind in legend.classes)
-        assert in_system == visits[:, [K.NUMBER_AREA, K.ORBIT_AREA]].sum()
+        in_system = sum(totals(plan, tally, "journey", kind)[Total.NUMBER_AREA] for kind in legend.classes)
+        assert in_system == visits[:, [Total.NUMBER_AREA, Total.ORBIT_AREA]].sum()
     if "FORKS" not in plan.features:
         _assert_present_as_logged(plan, tally)
 
 
 def _assert_present_as_logged(plan, tally):
     legend, log = plan.legend, tally.log
-    left = np.where(log[:, K.LOG_OUTCOME] == K.NEVER_FINISHED, legend.horizon + 1, log[:, K.LOG_LEFT])
-    names = np.array([station for station, _ in legend.nodes])[plan.nodes["row"][log[:, K.LOG_NODE]]]
+    left = np.where(
+        log[:, LogField.LOG_OUTCOME] == Outcome.NEVER_FINISHED, legend.horizon + 1, log[:, LogField.LOG_LEFT]
+    )
+    names = np.array([station for station, _ in legend.nodes])[plan.nodes["row"][log[:, LogField.LOG_NODE]]]
     for s, name in enumerate(legend.stations):
         own, counts = names == name, tally.histograms[s].sum(axis=0)
-        present = [((log[own, K.LOG_ARRIVED] <= t) & (left[own] > t)).sum() for t in legend.times]
+        present = [((log[own, LogField.LOG_ARRIVED] <= t) & (left[own] > t)).sum() for t in legend.times]
         assert (counts @ np.arange(counts.shape[1])).tolist() == present
         assert counts.shape[1] - 1 <= plan.most_present[s]
 

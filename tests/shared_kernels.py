@@ -21,6 +21,7 @@ from gpusim.backends.compiled.structure import Shape, shape_of
 from gpusim.backends.scale_run import plan_for
 from gpusim.errors import BackendError
 from gpusim.planning.features import NOT_IN_A_SERIES, SHORTCUT_FEATURES
+from gpusim.planning.flags import Flag
 
 ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
 NO_LIBRARIES = ("-nostdlib",) * (sys.platform == "linux")  # which spares the linker
@@ -41,11 +42,11 @@ def shared_variant(shapes, on_host):
     room = dict(general.sizes)
     features = general.features.union(*(shape.features for shape in shapes))
     is_larger = any(size > room[name] for shape in shapes for name, size in shape.sizes if name != "TIMERS")
-    if is_larger or features - general.features - {"LOG"}:
+    if is_larger or features - general.features - {Flag.LOG}:
         one_offs.add(own := event_variant(shapes, on_host))
         return own
     shared = event_variant(frozenset({Shape(features, general.sizes, (), ())}), on_host)
-    if "LOG" in features:
+    if Flag.LOG in features:
         one_offs.add(shared)
     return shared
 
@@ -53,18 +54,18 @@ def shared_variant(shapes, on_host):
 def shared_shortcut(plans, on_host):
     """The plainest keep their own, since the tests run them the most. So do those that few others could share."""
     own = _shortcut(plans, on_host)
-    if own is None or not own.features or (own.kernel == "network" and own.features <= {"SYSTEM", "WARMUP"}):
+    if own is None or not own.features or (own.kernel == "network" and own.features <= {Flag.SYSTEM, Flag.WARMUP}):
         return own
-    if own.formulas or "TRACE" in own.features:
+    if own.formulas or Flag.TRACE in own.features:
         one_offs.add(own)
         return own
-    features = SHORTCUT_FEATURES - FIFO_DRAWS - {"MEASURES"} | own.features
+    features = SHORTCUT_FEATURES - FIFO_DRAWS - {Flag.MEASURES} | own.features
     if own.kernel == "series":
-        return replace(own, features=features - NOT_IN_A_SERIES | {"HELD_STAYS", "NO_ROOM"})
+        return replace(own, features=features - NOT_IN_A_SERIES | {Flag.HELD_STAYS, Flag.NO_ROOM})
     if own.kernel == "network":
-        return replace(own, features=features | {"PATIENCE", "HELD_STAYS", "NO_ROOM"}, server_slots=STORED)
-    features -= {"SYSTEM", "ROUTING", "LIMITS", "STALLS", "SPARE_PLACES", *NETWORK_SHAPES}
-    features |= {"HELD_STAYS", "NO_ROOM"}
+        return replace(own, features=features | {Flag.PATIENCE, Flag.HELD_STAYS, Flag.NO_ROOM}, server_slots=STORED)
+    features -= {Flag.SYSTEM, Flag.ROUTING, Flag.LIMITS, Flag.STALLS, Flag.SPARE_PLACES, *NETWORK_SHAPES}
+    features |= {Flag.HELD_STAYS, Flag.NO_ROOM}
     return Shortcut("fifo", on_host, features, STORED, STORED, STORED)
 
 

@@ -25,7 +25,7 @@ from gpusim.backends.compiled.recursion_build import variant_for
 from gpusim.backends.reference.backend import NumpyBackend
 from gpusim.backends.reference.recursions import network
 from gpusim.backends.scale_run import plan_for
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Cut
 
 
 def test_philox_known_answers(compiled):
@@ -88,7 +88,7 @@ def test_the_random_combinations_reach_every_feature():
     assert set(plans[0].flags) - set().union(*(plan.features for plan in plans)) == {"CUTS"}
 
 
-@pytest.mark.parametrize("cut", [K.BATCHES, K.CYCLES])
+@pytest.mark.parametrize("cut", [Cut.BATCHES, Cut.CYCLES])
 def test_batches_and_cycles(compiled, cut):
     assert_same_as_numpy(compiled, [plan_for(MM1K.with_values({"horizon": 1e5}), 3, cut=cut)], range(1))
 

@@ -18,7 +18,7 @@ from gpusim.backends.compiled.recursion_build import POOL_SLOTS, STORED, Shortcu
 from gpusim.backends.scale_run import plan_for
 from gpusim.examples import example_names
 from gpusim.planning.features import SHORTCUT_FEATURES
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Cut
 
 POOLS = list(zip((0, *POOL_SLOTS["fifo"]), (STORED, 0, *POOL_SLOTS["fifo"][1:]), strict=True))
 
@@ -125,7 +125,7 @@ def test_too_little_memory_is_a_clear_error(double):
 def test_one_long_replication_is_many_short_launches(double, monkeypatch):
     fake = double()
     monkeypatch.setattr(cuda, "MOST_BUDGET", 5000)
-    plan = plan_for(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=K.BATCHES)
+    plan = plan_for(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=Cut.BATCHES)
     assert cuda.CudaBackend().run(plan, range(1)) == NativeBackend().run(plan, range(1))
     assert len(fake.launches) >= 20  # about 100,000 events
 

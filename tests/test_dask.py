@@ -80,7 +80,7 @@ def test_precision_sweeps_and_designs_give_the_local_answer(cluster):
 
 
 def test_a_worker_with_another_stream_version_is_refused(cluster):
-    cluster.worker("--preload", "import gpusim.tally.headers as layout; layout.STREAM_VERSION = 0")
+    cluster.worker("--preload", "import gpusim.version; gpusim.version.STREAM_VERSION = 0")
     assert_refused(cli("run", "mm1k.toml", "--scheduler", cluster.address), "has stream version 0", "same gpusim")
 
 

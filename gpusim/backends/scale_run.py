@@ -18,9 +18,9 @@ from gpusim.backends.reference.events.world import Spec, World
 from gpusim.errors import InputError
 from gpusim.model.model import Model
 from gpusim.planning.clock import Sighting
+from gpusim.planning.codes import Role
 from gpusim.planning.plan import Plan
 from gpusim.planning.planner import build_plan
-from gpusim.tally.headers import K
 
 MOST_EVENTS, MOST_REPLICATIONS = 2000, 8
 TAIL = 100  # how many times longer than the pilot's longest a service may be
@@ -68,7 +68,7 @@ def _refuse_exploding_rates(model: Model, plan: Plan, seen: dict[int, list[float
     """A rate that each arrival raises brings ever more of them, until no time passes between two."""
     for i, rates in seen.items():
         expression = plan.expressions[i]
-        if expression.role != K.RATE:
+        if expression.role != Role.RATE:
             continue
         first = next((rate for rate in rates if rate > 0), math.inf)
         if max(rates, default=0) > EXPLODED * max(first, 1 / model.horizon):
@@ -83,8 +83,8 @@ def _typical_times(model: Model, plan: Plan, seen: dict[int, list[float]]) -> It
     means = {i: _mean(values) for i, values in positive.items() if values}
     for i, mean in means.items():
         role, path = plan.expressions[i].role, plan.expressions[i].path
-        if role in (K.WORK, K.LIMIT, K.RATE):
-            yield 1 / max(positive[i]) if role == K.RATE else mean, path
+        if role in (Role.WORK, Role.LIMIT, Role.RATE):
+            yield 1 / max(positive[i]) if role == Role.RATE else mean, path
     for node in plan.nodes:
         if (speed := int(plan.stations["speed"][node["station"]])) in means:
             work = means.get(int(node["service_formula"]), model.nodes[node["row"]].mean_service)
@@ -95,7 +95,7 @@ def _sighting(model: Model) -> Sighting:
     plan = build_plan(model, 0)
     seen, visits = _watch(plan)
     _refuse_exploding_rates(model, plan, seen)
-    works = [(i, max(values)) for i, values in seen.items() if plan.expressions[i].role == K.WORK and any(values)]
+    works = [(i, max(values)) for i, values in seen.items() if plan.expressions[i].role == Role.WORK and any(values)]
     longest = [(TAIL * work, plan.expressions[i].path) for i, work in works]
     return Sighting(
         tuple(_typical_times(model, plan, seen)), tuple(longest), min(visits, 100 * (model.stop_after or visits))

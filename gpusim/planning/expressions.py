@@ -17,14 +17,16 @@ from gpusim.model.parts.assignments import Assignment, normalized, rest_of
 from gpusim.model.parts.distributions import Distribution
 from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.parts.schedules import Schedule, as_schedule
+from gpusim.planning.codes import Role, Setting
 from gpusim.planning.numbering import Numbering
+from gpusim.planning.records import Row
 from gpusim.planning.streams import Name, Streams
 from gpusim.tally.catalog import DURATION, REPLICATIONS, Catalog, MeasureMean, Ratio
-from gpusim.tally.headers import K, Row
+from gpusim.tally.slots import RunTotal
 
 HERE = -1  # in place of a station: the copy whose key the formula is
 FINAL = ("variable", "time", "present", "waiting", "busy", "free")  # what is kept at the horizon
-COUNTS = (K.STAFF, K.POOL_SIZE, K.AMOUNT, K.COPIES)  # the roles whose values round down
+COUNTS = (Role.STAFF, Role.POOL_SIZE, Role.AMOUNT, Role.COPIES)  # the roles whose values round down
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class Expressions:
             )
         legend = catalog.legend
         window = (
-            Term("total", value=legend.first_slot("run") + K.DURATION)
+            Term("total", value=legend.first_slot("run") + RunTotal.DURATION)
             if legend.closing
             else number(legend.horizon - legend.warmup)
         )
@@ -134,12 +136,12 @@ class Expressions:
         if formula is None:
             return -1
         tree = protected(formula.tree, is_count=False, continuous=self.continuous)
-        return self._add(K.AT_END, tree.with_leaves(bound), path, str(formula))
+        return self._add(Role.AT_END, tree.with_leaves(bound), path, str(formula))
 
     def final_steps(self) -> int:
         steps: list[Row] = [
-            {"setting": K.VARIABLE, "index": len(self.variables) + i}
-            | {"formula": self._add(K.AT_HORIZON, leaf, "measures", leaf.text)}
+            {"setting": Setting.VARIABLE, "index": len(self.variables) + i}
+            | {"formula": self._add(Role.AT_HORIZON, leaf, "measures", leaf.text)}
             for i, leaf in enumerate(self.finals)
         ]
         return self._store(steps)
@@ -152,7 +154,7 @@ class Expressions:
         chances = {value: 1.0} if isinstance(value, str) else normalized(dict(value))
         kinds = [self.numbering.classes.index(name) for name in chances]
         law = Law.atoms([*kinds, -1], [*chances.values(), rest_of(chances)])
-        return {"setting": K.CLASS, "stream": self.streams.integers(stream, law)}
+        return {"setting": Setting.CLASS, "stream": self.streams.integers(stream, law)}
 
     def _value_step(self, role: int, value: Distribution | Formula, path: str, owner: str | None, stream: Name) -> Row:
         if isinstance(value, Formula):
@@ -178,7 +180,9 @@ class Expressions:
             if name == "class":
                 steps.append(self._class_step(value, own_stream))
                 continue
-            setting, names = (K.ATTRIBUTE, self.attributes) if name in self.attributes else (K.VARIABLE, self.variables)
+            setting, names = (
+                (Setting.ATTRIBUTE, self.attributes) if name in self.attributes else (Setting.VARIABLE, self.variables)
+            )
             column = 2 + columns.index(name) if name in columns else -1
             step: Row = {"setting": setting, "index": names.index(name), "column": column}
             steps.append(step | self._value_step(role, value, f"{path}.{name}", owner, own_stream))

@@ -1,4 +1,4 @@
-"""What a kernel must be able to do for a Plan. Each feature is a HAS_ constant in its source."""
+"""What a kernel must be able to do for a Plan, and what each recursion kernel accepts."""
 
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -7,44 +7,90 @@ from typing import Any
 
 import numpy as np
 
+from gpusim.planning.codes import Choice, Discipline, Order, Role, Setting, Special, StreamKind
 from gpusim.planning.expressions import Expression
-from gpusim.tally.headers import NEVER, K
+from gpusim.planning.flags import Flag
+from gpusim.tally.clock import NEVER
 
 PLAIN_FEATURES = frozenset(
-    {"WARMUP", "SAMPLING", "PARTS", "TARGET", "LIMITS", "INITIAL", "SOURCES", "UNLIMITED", "PATIENCE"}
+    {
+        Flag.WARMUP,
+        Flag.SAMPLING,
+        Flag.PARTS,
+        Flag.TARGET,
+        Flag.LIMITS,
+        Flag.INITIAL,
+        Flag.SOURCES,
+        Flag.UNLIMITED,
+        Flag.PATIENCE,
+    }
 )
 SHORTCUT_FEATURES = PLAIN_FEATURES | {
-    *("SYSTEM", "ROUTING", "CLASSES", "CLOSING", "INTERVALS", "QUANTILES", "LEVEL", "SHIFTS", "STALLS", "RATES"),
-    *("SOJOURN_QUANTILES", "CHANCES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"),
+    *(
+        Flag.SYSTEM,
+        Flag.ROUTING,
+        Flag.CLASSES,
+        Flag.CLOSING,
+        Flag.INTERVALS,
+        Flag.QUANTILES,
+        Flag.LEVEL,
+        Flag.SHIFTS,
+        Flag.STALLS,
+        Flag.RATES,
+    ),
+    *(Flag.SOJOURN_QUANTILES, Flag.CHANCES, Flag.TRACE, Flag.FORMULAS, Flag.MEASURES, Flag.END_MEASURES),
 }
-NOT_IN_A_SERIES = frozenset({"INITIAL", "SOURCES", "UNLIMITED", "PATIENCE", "CLASSES", "LEVEL"})
-SERIES_FEATURES = (SHORTCUT_FEATURES - NOT_IN_A_SERIES) | {"BLOCKING", "FEED_FORWARD"}
+NOT_IN_A_SERIES = frozenset({Flag.INITIAL, Flag.SOURCES, Flag.UNLIMITED, Flag.PATIENCE, Flag.CLASSES, Flag.LEVEL})
+SERIES_FEATURES = (SHORTCUT_FEATURES - NOT_IN_A_SERIES) | {Flag.BLOCKING, Flag.FEED_FORWARD}
+BY_HEADER_FIELD = {
+    Flag.WARMUP: "warmup",
+    Flag.SAMPLING: "sampling",
+    Flag.SYSTEM: "system",
+    Flag.CLOSING: "closing",
+    Flag.COUNTING: "counting",
+    Flag.INTERVALS: "intervals",
+    Flag.QUANTILES: "quantiles",
+    Flag.SOJOURN_QUANTILES: "sojourn_quantiles",
+    Flag.POOLS: "pools",
+    Flag.DIALS: "dials",
+    Flag.MEASURES: "measures",
+    Flag.ATTRIBUTES: "attributes",
+    Flag.VARIABLES: "variables",
+    Flag.LOG: "log",
+    Flag.JOURNEY_QUEUES: "journey_queues",
+    Flag.LOOPS: "loops",
+    Flag.HAND_OVERS: "hands_over",
+    Flag.FEED_FORWARD: "feeds_forward",
+    Flag.CUTS: "cut",
+    Flag.DEFERRING: "defers",
+    Flag.WATCHING: "watches",
+}
 BY_ROLE = {
-    "SERVICE_FORMULAS": K.WORK,
-    "RATE_FORMULAS": K.RATE,
-    "STAFF_FORMULAS": K.STAFF,
-    "SIZE_FORMULAS": K.POOL_SIZE,
-    "SPEED": K.SPEED,
-    "START_WHEN": K.START_WHEN,
-    "AMOUNTS": K.AMOUNT,
-    "RANKING": K.RANKING,
-    "EXIT_MEASURES": K.AT_EXIT,
-    "STATION_MEASURES": K.AT_STATION,
-    "TIME_MEASURES": K.OVER_TIME,
-    "END_MEASURES": K.AT_END,
+    Flag.SERVICE_FORMULAS: Role.WORK,
+    Flag.RATE_FORMULAS: Role.RATE,
+    Flag.STAFF_FORMULAS: Role.STAFF,
+    Flag.SIZE_FORMULAS: Role.POOL_SIZE,
+    Flag.SPEED: Role.SPEED,
+    Flag.START_WHEN: Role.START_WHEN,
+    Flag.AMOUNTS: Role.AMOUNT,
+    Flag.RANKING: Role.RANKING,
+    Flag.EXIT_MEASURES: Role.AT_EXIT,
+    Flag.STATION_MEASURES: Role.AT_STATION,
+    Flag.TIME_MEASURES: Role.OVER_TIME,
+    Flag.END_MEASURES: Role.AT_END,
 }
 # With any of these, an arrival can lead to another event at the same instant.
 ACT_AT_ONCE = (
-    "PATIENCE",
-    "TIMEOUTS",
-    "SHIFTS",
-    "PREEMPTION",
-    "SHARING",
-    "BREAKDOWNS",
-    "RETRIALS",
-    "JUNCTIONS",
-    "RULES",
-    "TRACE",
+    Flag.PATIENCE,
+    Flag.TIMEOUTS,
+    Flag.SHIFTS,
+    Flag.PREEMPTION,
+    Flag.SHARING,
+    Flag.BREAKDOWNS,
+    Flag.RETRIALS,
+    Flag.JUNCTIONS,
+    Flag.RULES,
+    Flag.TRACE,
 )
 Arrays = Mapping[str, np.ndarray]
 
@@ -54,77 +100,72 @@ def outside_sources(nodes: np.ndarray) -> np.ndarray:
     return np.flatnonzero((nodes["gap"] >= 0) | (nodes["trace_width"] > 0))
 
 
-def _of_header(header: Mapping[str, float]) -> dict[str, Any]:
-    same = ("warmup", "sampling", "system", "closing", "counting", "intervals", "quantiles", "sojourn_quantiles")
-    of_language = ("pools", "dials", "measures", "attributes", "variables", "log")
-    flags: dict[str, Any] = {name.upper(): header[name] for name in (*same, *of_language)}
-    flags["JOURNEY_QUEUES"] = header["journey_queues"]
-    flags["HAND_OVERS"] = header["hands_over"]
-    flags["FEED_FORWARD"] = header["feeds_forward"]
-    return flags | {"CUTS": header["cut"], "DEFERRING": header["defers"], "WATCHING": header["watches"]}
+def _of_header(header: Mapping[str, float]) -> dict[Flag, Any]:
+    return {flag: header[field] for flag, field in BY_HEADER_FIELD.items()}
 
 
-def _of_stations(arrays: Arrays) -> dict[str, Any]:
+def _of_stations(arrays: Arrays) -> dict[Flag, Any]:
     stations, lines, needs = arrays["Station"], arrays["Line"], arrays["Need"]
     discipline = stations["discipline"]
     return {
-        "COPIES": arrays["Site"]["copies"] > 1,
-        "TARGET": stations["wait_target"] >= 0,
-        "LEVEL": stations["queue_level"] < NEVER,
-        "LIMITS": stations["places"] < NEVER,
-        "BLOCKING": stations["blocks"],
-        "STALLS": stations["blocks"] | (stations["servers"] == 0) | stations["varies"] | stations["managed"],
-        "UNLIMITED": stations["most_servers"] == K.UNLIMITED,
-        "SHIFTS": stations["schedule"] >= 0,
-        "BREAKDOWNS": stations["uptime"] >= 0,
-        "CREWS": stations["crew_line"] >= 0,
-        "JUNCTIONS": stations["junction"],
-        "MANAGED": stations["managed"],
-        "PROVISIONAL": stations["provisional"],
-        "FORESIGHT": stations["is_foreseen"],
-        "GATES": stations["gated"],
-        "PRIORITIES": discipline >= K.PRIORITY,
-        "PREEMPTION": discipline == K.PREEMPTIVE,
-        "SHARING": discipline == K.PROCESSOR_SHARING,
-        "LIFO": lines["order"] == K.NEWEST_FIRST,
-        "RANDOM": lines["order"] == K.AT_RANDOM,
-        "KEEPING": needs["keep"],
-        "SERVES": needs["rank"],
-        "POOL_SHIFTS": arrays["SharedPool"]["schedule"] >= 0,
+        Flag.COPIES: arrays["Site"]["copies"] > 1,
+        Flag.TARGET: stations["wait_target"] >= 0,
+        Flag.LEVEL: stations["queue_level"] < NEVER,
+        Flag.LIMITS: stations["places"] < NEVER,
+        Flag.BLOCKING: stations["blocks"],
+        Flag.STALLS: stations["blocks"] | (stations["servers"] == 0) | stations["varies"] | stations["managed"],
+        Flag.UNLIMITED: stations["most_servers"] == Special.UNLIMITED,
+        Flag.SHIFTS: stations["schedule"] >= 0,
+        Flag.BREAKDOWNS: stations["uptime"] >= 0,
+        Flag.CREWS: stations["crew_line"] >= 0,
+        Flag.JUNCTIONS: stations["junction"],
+        Flag.MANAGED: stations["managed"],
+        Flag.PROVISIONAL: stations["provisional"],
+        Flag.FORESIGHT: stations["is_foreseen"],
+        Flag.GATES: stations["gated"],
+        Flag.PRIORITIES: discipline >= Discipline.PRIORITY,
+        Flag.PREEMPTION: discipline == Discipline.PREEMPTIVE,
+        Flag.SHARING: discipline == Discipline.PROCESSOR_SHARING,
+        Flag.LIFO: lines["order"] == Order.NEWEST_FIRST,
+        Flag.RANDOM: lines["order"] == Order.AT_RANDOM,
+        Flag.KEEPING: needs["keep"],
+        Flag.SERVES: needs["rank"],
+        Flag.POOL_SHIFTS: arrays["SharedPool"]["schedule"] >= 0,
     }
 
 
-def _of_nodes(arrays: Arrays) -> dict[str, Any]:
+def _of_nodes(arrays: Arrays) -> dict[Flag, Any]:
     nodes, rules = arrays["Node"], arrays["Rule"]
     times = np.concatenate([nodes["gap"], nodes["service"], nodes["patience"], nodes["timeout"]])
     return {
-        "CLASSES": len(set(nodes["station"].tolist())) < len(nodes),  # at one station
-        "PARTS": arrays["Stream"]["kind"][times[times >= 0]] != K.TABLE,  # a time that is more than one table
-        "INITIAL": nodes["initial"],
-        "SOURCES": nodes["initial"].any() or len(outside_sources(nodes)) > 1,
-        "TRACE": nodes["trace_width"],
-        "RATES": nodes["rates"] >= 0,
-        "BATCHES": nodes["batch"] >= 0,
-        "BALKING": nodes["balk"] >= 0,
-        "PATIENCE": (nodes["patience"] >= 0) | (nodes["patience_formula"] >= 0),
-        "TIMEOUTS": (nodes["timeout"] >= 0) | (nodes["timeout_formula"] >= 0),
-        "RETRIALS": nodes["retry"] >= 0,
-        "ON_ARRIVAL": nodes["on_arrival"] >= 0,
-        "ON_START": nodes["on_start"] >= 0,
-        "ROUTING": len(rules) or (nodes["goal"] != K.LEAVES).any(),
-        "CHANCES": nodes["goal"] == K.DRAWN,
-        "RULES": len(rules),
-        "SHORTEST": rules["choice"] == K.SHORTEST,
-        "SAMPLES": rules["sample"] > 0,
-        "ROUND_ROBINS": rules["choice"] == K.ROUND_ROBIN,
-        "FORKS": rules["choice"] == K.FORK,
-        "CLASS_CHANGES": arrays["Step"]["setting"] == K.CLASS,
+        Flag.CLASSES: len(set(nodes["station"].tolist())) < len(nodes),  # at one station
+        Flag.PARTS: arrays["Stream"]["kind"][times[times >= 0]]
+        != StreamKind.TABLE,  # a time that is more than one table
+        Flag.INITIAL: nodes["initial"],
+        Flag.SOURCES: nodes["initial"].any() or len(outside_sources(nodes)) > 1,
+        Flag.TRACE: nodes["trace_width"],
+        Flag.RATES: nodes["rates"] >= 0,
+        Flag.BATCHES: nodes["batch"] >= 0,
+        Flag.BALKING: nodes["balk"] >= 0,
+        Flag.PATIENCE: (nodes["patience"] >= 0) | (nodes["patience_formula"] >= 0),
+        Flag.TIMEOUTS: (nodes["timeout"] >= 0) | (nodes["timeout_formula"] >= 0),
+        Flag.RETRIALS: nodes["retry"] >= 0,
+        Flag.ON_ARRIVAL: nodes["on_arrival"] >= 0,
+        Flag.ON_START: nodes["on_start"] >= 0,
+        Flag.ROUTING: len(rules) or (nodes["goal"] != Special.LEAVES).any(),
+        Flag.CHANCES: nodes["goal"] == Special.DRAWN,
+        Flag.RULES: len(rules),
+        Flag.SHORTEST: rules["choice"] == Choice.SHORTEST,
+        Flag.SAMPLES: rules["sample"] > 0,
+        Flag.ROUND_ROBINS: rules["choice"] == Choice.ROUND_ROBIN,
+        Flag.FORKS: rules["choice"] == Choice.FORK,
+        Flag.CLASS_CHANGES: arrays["Step"]["setting"] == Setting.CLASS,
     }
 
 
 def _takes_time(stream: np.ndarray, parts: np.ndarray) -> bool:
-    if stream["kind"] != K.PARTS:
-        return bool(stream["kind"] == K.TABLE or stream["value"] > 0)
+    if stream["kind"] != StreamKind.PARTS:
+        return bool(stream["kind"] == StreamKind.TABLE or stream["value"] > 0)
     own = parts[stream["first"] :][: stream["parts"]]
     return bool(((own["table"] >= 0) | (own["value"] > 0)).all())
 
@@ -140,7 +181,7 @@ def has_cycle(routes: Mapping[str, Iterable[str]]) -> bool:
 def feeds_forward(header: Mapping[str, float], arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
     """Whether it has blocking, and what `wake` in kernels/events/servers.h asks for its shortcut."""
     used = _of_stations(arrays) | _of_nodes(arrays)
-    if not np.any(used["BLOCKING"]) or header["defers"] or any(np.any(used[name]) for name in ACT_AT_ONCE):
+    if not np.any(used[Flag.BLOCKING]) or header["defers"] or any(np.any(used[name]) for name in ACT_AT_ONCE):
         return False
     services = arrays["Node"]["service"]
     return not has_cycle(routes) and all(i >= 0 and _takes_time(arrays["Stream"][i], arrays["Part"]) for i in services)
@@ -158,18 +199,17 @@ def is_series(arrays: Arrays, routes: Mapping[str, Iterable[str]]) -> bool:
 
 def _reads_movers(expression: Expression) -> bool:
     """Whether it reads `present` while someone may be on the way there."""
-    if expression.role in (K.OVER_TIME, K.AT_HORIZON):
+    if expression.role in (Role.OVER_TIME, Role.AT_HORIZON):
         return False
     return any(leaf.operation == "present" for leaf in expression.tree.leaves())
 
 
-def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expression]) -> dict[str, bool]:
+def flags_of(header: Mapping[str, float], arrays: Arrays, expressions: list[Expression]) -> dict[Flag, bool]:
     """Every feature, and whether the Plan has it."""
     roles = {expression.role for expression in expressions}
     used = _of_header(header) | _of_stations(arrays) | _of_nodes(arrays)
     used |= {name: role in roles for name, role in BY_ROLE.items()} | {
-        "FORMULAS": bool(roles),
-        "LOOPS": header["loops"],
-        "PRESENT_FORMULAS": any(_reads_movers(expression) for expression in expressions),
+        Flag.FORMULAS: bool(roles),
+        Flag.PRESENT_FORMULAS: any(_reads_movers(expression) for expression in expressions),
     }
     return {name: bool(np.count_nonzero(flags)) for name, flags in used.items()}

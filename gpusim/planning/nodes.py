@@ -6,13 +6,15 @@ from gpusim.formulas.parse import Formula
 from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.parts.schedules import as_schedule
 from gpusim.model.parts.stations import Trace
+from gpusim.planning import records
 from gpusim.planning.builder import Draft
+from gpusim.planning.codes import Role
 from gpusim.planning.laws import EXPONENTIAL
 from gpusim.planning.numbering import Placed
+from gpusim.planning.records import Row
 from gpusim.planning.rules import exits_of
 from gpusim.planning.starvation import assurances, sure_to_leave
 from gpusim.planning.stations import Lines
-from gpusim.tally.headers import K, Row
 
 
 def _trace(draft: Draft, trace: Trace) -> Row:
@@ -37,7 +39,7 @@ def _poisson(draft: Draft, placed: Placed) -> Row:
     rate, factor = node.flow.arrival_rate, node.flow.arrival_factor
     row: Row
     if isinstance(rate, Formula):
-        row = {"rate_formula": draft.expressions.add(K.RATE, rate, f"{node.path}.arrival_rate", node.station)}
+        row = {"rate_formula": draft.expressions.add(Role.RATE, rate, f"{node.path}.arrival_rate", node.station)}
     elif len((rates := as_schedule(rate or 0)).values) == 1 and not factor:
         mean = 1 / rates.values[0]
         return {"gap": draft.times(placed.stream("gap"), Law.continuous("exponential", scale=mean, mean=mean))}
@@ -46,7 +48,7 @@ def _poisson(draft: Draft, placed: Placed) -> Row:
     row["gap"] = streams.units(placed.stream("gap"), EXPONENTIAL)
     if isinstance(factor, Formula):
         return row | {
-            "factor_formula": draft.expressions.add(K.FACTOR, factor, node.path_of("arrival_factor"), node.station)
+            "factor_formula": draft.expressions.add(Role.FACTOR, factor, node.path_of("arrival_factor"), node.station)
         }
     name = placed.stream("factor")._replace(kind=node.kind if "arrival_factor" in node.overrides else "")
     return row | {"factor": streams.units(name, factor.law if factor else Law.atoms([1], [1]))}
@@ -74,10 +76,10 @@ def _visit(draft: Draft, placed: Placed) -> Row:
     flow, station = node.flow, draft.model.stations[node.station]
     row: Row = {
         "on_start": expressions.assignment(
-            K.ON_START, flow.on_start, node.path_of("on_start"), placed.stream("on_start"), node.station
+            Role.ON_START, flow.on_start, node.path_of("on_start"), placed.stream("on_start"), node.station
         )
     }
-    for key, role in (("service", K.WORK), ("patience", K.LIMIT), ("timeout", K.LIMIT)):
+    for key, role in (("service", Role.WORK), ("patience", Role.LIMIT), ("timeout", Role.LIMIT)):
         row[key] = draft.times(placed.stream(key), getattr(flow, key))
         row[f"{key}_formula"] = expressions.add(role, getattr(flow, key), node.path_of(key), node.station)
     row |= exits_of(draft, placed)
@@ -101,23 +103,19 @@ def add_nodes(draft: Draft, lines: Lines) -> None:
         node, s = placed.node, numbering.station_of(placed)
         row: Row = {"station": s, "row": placed.row, "line": lines[s, node.kind], "initial": node.flow.initial}
         row |= {"kind": numbering.classes.index(node.kind), "rank": numbering.priorities.index(node.priority)}
-        row |= {
-            "can_leave": any(can_leave[key] for key in node.entries if key in can_leave),
-            "trace_width": 0,
-            "release_count": 0,
-        }
-        row |= {"assurance": assured[node.key], "sure_exit": node.key in leaving} | (
-            arrivals := _arrivals(draft, placed)
-        )
+        row["can_leave"] = any(can_leave[key] for key in node.entries if key in can_leave)
+        row |= {"assurance": assured[node.key], "sure_exit": node.key in leaving}
+        arrivals = _arrivals(draft, placed)
+        row |= arrivals
         if arrivals or node.flow.initial:
-            draft.add("Source", [{"node": n}])
+            draft.add(records.Source, [{"node": n}])
             columns = tuple(node.flow.trace.attributes) if node.flow.trace else ()
             row["on_entry"] = expressions.assignment(
-                K.ON_ENTRY, model.attributes, "attributes", placed.stream("attributes"), None, columns
+                Role.ON_ENTRY, model.attributes, "attributes", placed.stream("attributes"), None, columns
             )
         if node.is_entered:
             assignment, path = model.stations[node.station].on_arrival, f"stations.{node.station}.on_arrival"
             row["on_arrival"] = expressions.assignment(
-                K.ON_ARRIVAL, assignment, path, placed.stream("on_arrival"), node.station
+                Role.ON_ARRIVAL, assignment, path, placed.stream("on_arrival"), node.station
             )
-        draft.add("Node", [row | (_visit(draft, placed) if node.is_visited else {})])
+        draft.add(records.Node, [row | (_visit(draft, placed) if node.is_visited else {})])

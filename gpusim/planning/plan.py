@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from gpusim.planning.codes import Role, Special, StreamKind
 from gpusim.planning.expressions import Expression
 from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES, flags_of, outside_sources
+from gpusim.planning.flags import Flag
 from gpusim.planning.storage_sizes import Room
-from gpusim.tally.headers import NEVER, K
+from gpusim.tally.clock import NEVER
 from gpusim.tally.legend import Legend
+from gpusim.tally.slots import LogField
 from gpusim.tally.tables import Table
 
 SHORTCUT_TICKS = 2**48  # the shortcut kernels find a time's observation through a double
@@ -23,7 +26,7 @@ MOST_SLOTS = 4096  # in a pool that is held whole: one that follows a schedule, 
 class Plan:
     legend: Legend
     header: dict[str, Any]
-    arrays: dict[str, np.ndarray]  # by the name of their record in kernels/plan/records.h
+    arrays: dict[str, np.ndarray]  # by the name of their record in records.py
     numbers: np.ndarray
     expressions: list[Expression]
     tables: dict[str, Table]
@@ -58,7 +61,7 @@ class Plan:
 
     @property
     def log_width(self) -> int:
-        return K.LOG_FIELDS + self.header["attributes"] + self.header["pools"]
+        return LogField.count() + self.header["attributes"] + self.header["pools"]
 
     @cached_property
     def most_present(self) -> list[int]:
@@ -76,11 +79,11 @@ class Plan:
         return np.array([table.coefficients for table in self.tables.values()], np.float32).reshape(-1, 4)
 
     @cached_property
-    def flags(self) -> dict[str, bool]:
+    def flags(self) -> dict[Flag, bool]:
         return flags_of(self.header, self.arrays, self.expressions)
 
     @cached_property
-    def features(self) -> frozenset[str]:
+    def features(self) -> frozenset[Flag]:
         return frozenset(name for name, is_used in self.flags.items() if is_used)
 
     @cached_property
@@ -92,11 +95,11 @@ class Plan:
             limits = np.concatenate([self.stations["held_places"], self.stations["queue_level"]])
             fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS
             return ("series" if self._is_series else "network") if fits else "event"
-        drawn, parts = self.streams["kind"] != K.CONSTANT, self.arrays["Part"]
+        drawn, parts = self.streams["kind"] != StreamKind.CONSTANT, self.arrays["Part"]
         largest = max((table.largest for table in self.tables.values()), default=0)
         scale = max(self.streams["scale"][drawn].max(initial=0), parts["scale"].max(initial=0))
         value = max(self.streams["value"].max(initial=0), parts["value"].max(initial=0))
-        if "TRACE" in self.features:  # its services are among the numbers
+        if Flag.TRACE in self.features:  # its services are among the numbers
             value = max(value, self.numbers.max())
         fits = largest * float(scale) + value < SHORTCUT_TICKS
         return "fifo" if fits and len(outside_sources(self.nodes)) else "event"
@@ -110,7 +113,7 @@ class Plan:
         """Whether a visit's whole course follows from those who came before, and every visit ends."""
         if not (self._is_series or self.features <= SHORTCUT_FEATURES) or self.header["stop_after"] < NEVER:
             return False
-        if any(expression.role != K.AT_END for expression in self.expressions):
+        if any(expression.role != Role.AT_END for expression in self.expressions):
             return False
         segments = self.arrays["Segment"]
         for station in self.stations[self.stations["schedule"] >= 0]:
@@ -128,7 +131,7 @@ class Plan:
         first = self.stations[0]
         servers, places, level = (int(first[field]) for field in ("most_servers", "held_places", "queue_level"))
         return (
-            math.inf if servers == K.UNLIMITED else servers,
+            math.inf if servers == Special.UNLIMITED else servers,
             math.inf if places == NEVER else places,
             math.inf if level == NEVER else level,
         )

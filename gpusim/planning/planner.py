@@ -12,26 +12,47 @@ from gpusim.model.hand_overs import has_forks
 from gpusim.model.model import Model
 from gpusim.model.parts.schedules import as_schedule
 from gpusim.model.parts.top_level import Counting
+from gpusim.planning import records
 from gpusim.planning.builder import Draft
 from gpusim.planning.clock import Sighting, choose_clock
+from gpusim.planning.codes import Role, StreamKind
 from gpusim.planning.features import feeds_forward, has_cycle, is_series
+from gpusim.planning.fields import array_of
 from gpusim.planning.laws import tables_of
 from gpusim.planning.nodes import add_nodes
 from gpusim.planning.plan import Plan
+from gpusim.planning.records import Row
 from gpusim.planning.stations import add_pools, add_stations
 from gpusim.planning.storage_sizes import first_room, power_of_two
 from gpusim.planning.streams import Name
 from gpusim.tally.catalog import Catalog
-from gpusim.tally.headers import NEVER, K, Row, records
+from gpusim.tally.clock import NEVER
 from gpusim.tally.legend import FEW_GROUPS, SAMPLINGS, Legend
+from gpusim.tally.slots import Cut
 from gpusim.tally.tables import Table
 
 MOST_VISITS = 1e10
 EXPLOSION, LEAST_EXPLOSION = 1000, 20_000_000  # times the visits expected, and visits
 MOST_GROUPS, MOST_INTERVAL_GROUPS = 1024, 256
 MOST_SCHEDULE_INTERVALS = 400
-MEASURE_ROLES = {"time": K.OVER_TIME, "replication": K.AT_END}
-WATCHING = (K.RATE, K.STAFF, K.POOL_SIZE, K.SPEED, K.START_WHEN)
+MEASURE_ROLES = {"time": Role.OVER_TIME, "replication": Role.AT_END}
+WATCHING = (Role.RATE, Role.STAFF, Role.POOL_SIZE, Role.SPEED, Role.START_WHEN)
+BUILT = (
+    records.Station,
+    records.Segment,
+    records.SharedPool,
+    records.Site,
+    records.Node,
+    records.Line,
+    records.Source,
+    records.Watched,
+    records.Dial,
+    records.Measure,
+    records.Need,
+    records.Rule,
+    records.Target,
+    records.Step,
+)
 COUNTED = {"stations": "Station", "sites": "Site", "nodes": "Node", "lines": "Line", "sources": "Source"}
 COUNTED |= {"watched": "Watched", "pools": "SharedPool", "dials": "Dial", "measures": "Measure", "streams": "Stream"}
 
@@ -100,34 +121,34 @@ def _add_state(draft: Draft, legend: Legend) -> Row:
     model, expressions = draft.model, draft.expressions
     for name in expressions.scheduled:
         schedule = draft.schedule(as_schedule(model.parameters[name]), "level")
-        draft.add("Dial", [{"variable": expressions.variables.index(name), "schedule": schedule}])
-    at_start = expressions.assignment(K.AT_START, model.variables, "variables", Name("", "", "variables"))
+        draft.add(records.Dial, [{"variable": expressions.variables.index(name), "schedule": schedule}])
+    at_start = expressions.assignment(Role.AT_START, model.variables, "variables", Name("", "", "variables"))
     roles = {expression.role for expression in expressions.all}
     catalog = Catalog(model, legend) if model.measures else None
     for name, measure in model.measures.items():
-        role = MEASURE_ROLES.get(measure.per, K.AT_STATION if measure.at else K.AT_EXIT)
+        role = MEASURE_ROLES.get(measure.per, Role.AT_STATION if measure.at else Role.AT_EXIT)
         row: Row = {"role": role, "site": legend.stations.index(measure.at) if measure.at else -1}
         for key in ("when", "value"):
             formula, path = getattr(measure, key), f"measures.{name}.{key}"
             assert catalog
             row[key] = (
                 expressions.add_final(catalog, formula, path)
-                if role == K.AT_END
+                if role == Role.AT_END
                 else expressions.add(role, formula, path)
             )
-        draft.add("Measure", [row | {"histogram": legend.histogram_index.get(("measure", name, "value"), -1)}])
+        draft.add(records.Measure, [row | {"histogram": legend.histogram_index.get(("measure", name, "value"), -1)}])
     return {
         "at_start": at_start,
         "at_horizon": expressions.final_steps(),
         "variables": len(expressions.variables) + len(expressions.finals),
         "attributes": len(model.attributes),
-        "defers": bool(roles or draft.rows["Need"]),  # measures only watch, and must change nothing
+        "defers": bool(roles or draft.rows(records.Need)),  # measures only watch, and must change nothing
         "watches": not roles.isdisjoint(WATCHING),
     }
 
 
 def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
-    model, rules = draft.model, draft.rows["Rule"]
+    model, rules = draft.model, draft.rows(records.Rule)
     overtakes = _moves(model) or state["defers"] or any(s.discipline != "fifo" for s in model.stations.values())
     loops = (state["defers"] and has_cycle(_onward(model))) or any(
         node.flow.if_full or node.flow.if_abandoned or node.flow.if_timed_out for node in model.nodes
@@ -141,7 +162,7 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
         "per_unit": draft.clock.per_unit,
         # Later arrivals are left out where they cannot affect a counted customer.
         "doors": NEVER - 1 if overtakes and not model.closes else legend.horizon,
-        "hands_over": int(any(station["awaits_movers"] for station in draft.rows["Station"])),
+        "hands_over": int(any(station.awaits_movers for station in draft.rows(records.Station))),
         "journey_queues": int(legend.has_journey_queues),
         "closing": int(model.closes),
         "stop_after": model.stop_after or NEVER,
@@ -167,10 +188,8 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
 
 
 def _arrays(draft: Draft) -> dict[str, np.ndarray]:
-    draft.rows["Step"] = draft.expressions.steps
-    arrays = {name: records(name, draft.rows[name]) for name in ("Station", "Segment", "SharedPool")}
-    others = ("Site", "Node", "Line", "Source", "Watched", "Dial", "Measure", "Need", "Rule", "Target", "Step")
-    return arrays | {name: records(name, draft.rows[name], -1) for name in others} | draft.streams.arrays()
+    draft.add(records.Step, draft.expressions.steps)
+    return {record.__name__: array_of(record, draft.rows(record)) for record in BUILT} | draft.streams.arrays()
 
 
 def _onward(model: Model) -> dict[str, set[str]]:
@@ -186,7 +205,7 @@ def build_plan(
     *,
     sampling: str = "independent",
     tables: Mapping[str, Table] | None = None,
-    cut: int = K.UNCUT,
+    cut: int = Cut.UNCUT,
     logs: bool = False,
     groups: int | None = None,
     edges: Sequence[float] | None = None,
@@ -222,7 +241,7 @@ def build_plan(
     header["feeds_forward"] = feeds_forward(header, arrays, routes := _onward(model))
     header["is_series"] = is_series(arrays, routes)
     legend = replace(
-        legend, is_deterministic=bool((arrays["Stream"]["kind"] == K.CONSTANT).all()), heavy_tails=heavy_tails
+        legend, is_deterministic=bool((arrays["Stream"]["kind"] == StreamKind.CONSTANT).all()), heavy_tails=heavy_tails
     )
     room = first_room(model, legend, visits)
     return Plan(legend, header, arrays, np.concatenate(draft.numbers), draft.expressions.all, tables, visits, room)

@@ -3,16 +3,18 @@
 from gpusim.model.parts.assignments import Chances, rest_of
 from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.parts.routing import EXITS, Fork, RoundRobin, Rule, Shortest, chances_of
+from gpusim.planning import records
 from gpusim.planning.builder import Draft
+from gpusim.planning.codes import Choice, Role, Special
 from gpusim.planning.numbering import Placed
+from gpusim.planning.records import Row
 from gpusim.planning.streams import Name
-from gpusim.tally.headers import K, Row
 
 
 def _targets(draft: Draft, rows: list[Row]) -> Row:
     key = "targets", *(tuple(row.values()) for row in rows)
     if key not in draft.made:
-        draft.made[key] = max(draft.add("Target", rows), 0)
+        draft.made[key] = max(draft.add(records.Target, rows), 0)
     return {"first_target": draft.made[key], "targets": len(rows)}
 
 
@@ -21,7 +23,9 @@ def _every_copy(draft: Draft, names: tuple[str, ...], counts: dict[str, int] | N
     key = "copies", names, tuple((counts or {}).items())
     if key not in draft.made:
         copies = [(s, (counts or {}).get(name, -1)) for name in names for s in draft.numbering.copies[name]]
-        draft.made[key] = draft.add("Target", [{"station": s, "copies": 1, "count": count} for s, count in copies])
+        draft.made[key] = draft.add(
+            records.Target, [{"station": s, "copies": 1, "count": count} for s, count in copies]
+        )
     return {"first_target": draft.made[key], "targets": sum(len(draft.numbering.copies[name]) for name in names)}
 
 
@@ -33,14 +37,14 @@ def _by_chance(draft: Draft, chances: Chances, stream: Name) -> Row:
     law = Law.atoms([*range(len(ranges)), -1], [*(p for _, _, p in ranges), rest_of(chances)])
     row |= {} if law.is_constant else {"stream": draft.streams.integers(stream, law)}
     row |= {"copy": draft.streams.uniform(stream.then("copy"))} if any(n > 1 for _, n, _ in ranges) else {}
-    return row | {"choice": K.BY_CHANCE}
+    return row | {"choice": Choice.BY_CHANCE}
 
 
 def _destination(draft: Draft, placed: Placed, key: str, rule: Rule) -> Row:
     to, node = rule.to, placed.node
     stream = placed.stream("route" if key == "routing" else key)
     if isinstance(to, Shortest):
-        row = {"choice": K.SHORTEST, "stream": draft.streams.uniform(stream), "sample": to.sample or 0}
+        row = {"choice": Choice.SHORTEST, "stream": draft.streams.uniform(stream), "sample": to.sample or 0}
         samplers = [draft.streams.uniform(stream.then(f"sample.{i}")) for i in range(to.sample or 0)]
         return (
             _every_copy(draft, tuple(dict.fromkeys(to.shortest))) | row | {"first_sampler": min(samplers, default=-1)}
@@ -49,13 +53,13 @@ def _destination(draft: Draft, placed: Placed, key: str, rule: Rule) -> Row:
         owner = "turn", node.path_of(key), placed.copy  # the classes that share a rule share its turns
         if owner not in draft.made:
             draft.made[owner] = draft.made["turn"] = draft.made.get("turn", -1) + 1
-        return _every_copy(draft, to.round_robin) | {"choice": K.ROUND_ROBIN, "turn": draft.made[owner]}
+        return _every_copy(draft, to.round_robin) | {"choice": Choice.ROUND_ROBIN, "turn": draft.made[owner]}
     if isinstance(to, Fork):
         counts = {
-            name: draft.expressions.add(K.COPIES, count, node.path_of(f"{key}.all.{name}"), node.station)
+            name: draft.expressions.add(Role.COPIES, count, node.path_of(f"{key}.all.{name}"), node.station)
             for name, count in (to.all.items() if isinstance(to.all, dict) else ())
         }
-        return _every_copy(draft, tuple(to.all), counts) | {"choice": K.FORK}
+        return _every_copy(draft, tuple(to.all), counts) | {"choice": Choice.FORK}
     return _by_chance(draft, chances_of(to) or {}, stream)
 
 
@@ -63,13 +67,13 @@ def _rules(draft: Draft, placed: Placed, exit: str) -> int:
     node, expressions = placed.node, draft.expressions
     rows: list[Row] = []
     for key, rule in node.rules(exit).items():
-        row: Row = {"when": expressions.add(K.WHEN, rule.when, node.path_of(f"{key}.when"), node.station), "last": 0}
+        row: Row = {"when": expressions.add(Role.WHEN, rule.when, node.path_of(f"{key}.when"), node.station), "last": 0}
         path, stream = node.path_of(f"{key}.set"), placed.stream(f"{key}.set")
-        row["set"] = expressions.assignment(K.ON_EXIT, rule.set, path, stream, node.station)
+        row["set"] = expressions.assignment(Role.ON_EXIT, rule.set, path, stream, node.station)
         rows.append(row | _destination(draft, placed, key, rule))
         if rule.when is None:
             break
-    return draft.add("Rule", [*rows[:-1], *(row | {"last": 1} for row in rows[-1:])])
+    return draft.add(records.Rule, [*rows[:-1], *(row | {"last": 1} for row in rows[-1:])])
 
 
 def _plain_route(draft: Draft, placed: Placed) -> Row | None:
@@ -81,8 +85,8 @@ def _plain_route(draft: Draft, placed: Placed) -> Row | None:
     if any(len(numbering.copies[to]) > 1 for to in node.routes):
         return None
     goals = [numbering.node_at[numbering.copies[to].start, node.kind] for to in node.routes]
-    law = Law.atoms([*goals, K.LEAVES], [*node.routes.values(), node.exit_chance])
-    goal = int(law.values[0]) if law.is_constant else K.DRAWN
+    law = Law.atoms([*goals, Special.LEAVES], [*node.routes.values(), node.exit_chance])
+    goal = int(law.values[0]) if law.is_constant else Special.DRAWN
     return {"route": draft.streams.integers(placed.stream("route"), law), "goal": goal}
 
 
@@ -92,4 +96,4 @@ def exits_of(draft: Draft, placed: Placed) -> Row:
     plain = _plain_route(draft, placed)
     possible = {branch.exit for branch in node.branches} - ({"routing"} if plain else set())
     ruled = [exit for exit in EXITS if exit in possible and getattr(node.flow, exit) is not None]
-    return (plain or {"goal": K.LEAVES}) | {exit: _rules(draft, placed, exit) for exit in ruled}
+    return (plain or {"goal": Special.LEAVES}) | {exit: _rules(draft, placed, exit) for exit in ruled}

@@ -11,7 +11,7 @@ from gpusim.model.model import Model
 from gpusim.model.network import Key, Node, blocking_stations, leading_to, reached
 from gpusim.model.parts.stations import Station
 from gpusim.model.traffic import Traffic, mean_servers, offered_work
-from gpusim.tally.headers import K
+from gpusim.planning.codes import Assurance
 
 LEAST_EXIT_CHANCE = 1e-6  # a loop with less is as good as closed
 LONG_RUN = 1e6  # horizons, over which a schedule's last period or its cycle is all that counts
@@ -40,9 +40,9 @@ def assurances(model: Model) -> dict[Key, int]:
         station = model.stations[node.station]
         is_held = any(other.onward & blocking for other in at[node.station])
         if _has_conditions(station) or (is_held and any_conditions):
-            found[node.key] = K.UNKNOWN
+            found[node.key] = Assurance.UNKNOWN
         elif not (overtakers := _overtakers(station, node, at[node.station])):
-            found[node.key] = K.IN_TURN
+            found[node.key] = Assurance.IN_TURN
         else:
             traffic = traffic or (
                 Traffic(model.nodes, model.stations, LONG_RUN * model.horizon) if model.schedules else model.traffic
@@ -50,7 +50,13 @@ def assurances(model: Model) -> dict[Key, int]:
             work = offered_work(station, [(other, traffic.rates[other.key]) for other in overtakers])
             servers = mean_servers(station, traffic.horizon)
             is_known = math.isfinite(work) and (work >= servers or not is_held)
-            found[node.key] = K.UNKNOWN if not is_known else K.LIGHTLY_LOADED if work < servers else K.OVERTAKEN
+            found[node.key] = (
+                Assurance.UNKNOWN
+                if not is_known
+                else Assurance.LIGHTLY_LOADED
+                if work < servers
+                else Assurance.OVERTAKEN
+            )
     return found
 
 

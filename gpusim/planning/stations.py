@@ -9,11 +9,14 @@ from gpusim.model.hand_overs import is_dispatched
 from gpusim.model.network import Node, blocking_stations
 from gpusim.model.parts.pools import Amounts, alternatives_of
 from gpusim.model.parts.stations import Station
+from gpusim.planning import records
 from gpusim.planning.builder import Draft, staff_count
+from gpusim.planning.codes import Discipline, Limit, Order, Role, Special
+from gpusim.planning.records import Row
 from gpusim.planning.streams import Name
-from gpusim.tally.headers import NEVER, K, Row
+from gpusim.tally.clock import NEVER
 
-ORDERS = {"lifo": K.NEWEST_FIRST, "random": K.AT_RANDOM}
+ORDERS = {"lifo": Order.NEWEST_FIRST, "random": Order.AT_RANDOM}
 Lines = dict[tuple[int, str], int]  # by the station's number and the class
 
 
@@ -28,13 +31,13 @@ def _needs(draft: Draft, station: str, alternatives: tuple[Amounts, ...], keep: 
                         "pool": draft.numbering.pools.index(pool),
                         "amount": 0 if isinstance(amount, Formula) else amount,
                         "is_one": amount == 1,
-                        "formula": draft.expressions.add(K.AMOUNT, amount, f"{path}.{pool}", station),
+                        "formula": draft.expressions.add(Role.AMOUNT, amount, f"{path}.{pool}", station),
                         "keep": pool in keep,
                         "rank": serves.index(station) if station in serves else len(serves),
                         "last": i == len(amounts) - 1,
                     }
                 )
-        draft.made[path, keep] = draft.add("Need", rows)
+        draft.made[path, keep] = draft.add(records.Need, rows)
     return {"first_need": max(draft.made[path, keep], 0), "needs": sum(map(len, alternatives))}
 
 
@@ -47,21 +50,21 @@ def _line_key(station: Station, node: Node) -> object:
 
 def _lines(draft: Draft, name: str, copy: int, lines: Lines) -> Row:
     station, s = draft.model.stations[name], draft.numbering.copies[name][copy]
-    order = K.BY_FORMULA if station.order_by is not None else ORDERS.get(station.discipline, K.OLDEST_FIRST)
-    first, known = len(draft.rows["Line"]), {}
+    order = Order.BY_FORMULA if station.order_by is not None else ORDERS.get(station.discipline, Order.OLDEST_FIRST)
+    first, known = len(draft.rows(records.Line)), {}
     for node in (draft.model.nodes[row] for row in draft.numbering.rows[name]):
         if (key := _line_key(station, node)) not in known:
             row: Row = {"station": s, "order": order}
-            if order == K.AT_RANDOM:
+            if order == Order.AT_RANDOM:
                 row["shelf"] = draft.made["shelf"] = draft.made.get("shelf", -1) + 1
                 row["pick"] = draft.streams.uniform(Name(name, node.kind if station.has_needs else "", "pick", copy))
             needs = _needs(draft, name, alternatives_of(node.flow.needs), node.flow.keep or (), node.path_of("needs"))
-            known[key] = draft.add("Line", [row | needs])
+            known[key] = draft.add(records.Line, [row | needs])
         lines[s, node.kind] = known[key]
     crew_line = -1
     if crews := alternatives_of(station.breakdowns.needs if station.breakdowns else None):
         needs = _needs(draft, name, crews, (), f"stations.{name}.breakdowns.needs")
-        crew_line = draft.add("Line", [{"station": s, "order": K.OLDEST_FIRST} | needs])
+        crew_line = draft.add(records.Line, [{"station": s, "order": Order.OLDEST_FIRST} | needs])
     return {"first_line": first, "lines": len(known), "crew_line": crew_line}
 
 
@@ -71,11 +74,11 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
     staffing, limit = station.staffing, station.capacity if station.capacity is not None else station.waiting_room
     follows, most = isinstance(station.servers, Formula), math.inf if station.is_junction else max(staffing.values)
     roles = {
-        "servers": K.STAFF,
-        "balking": K.BALKING,
-        "speed": K.SPEED,
-        "start_when": K.START_WHEN,
-        "order_by": K.RANKING,
+        "servers": Role.STAFF,
+        "balking": Role.BALKING,
+        "speed": Role.SPEED,
+        "start_when": Role.START_WHEN,
+        "order_by": Role.RANKING,
     }
     row: Row = {
         f"{key}_formula" if key in ("servers", "balking") else key: draft.expressions.add(
@@ -87,7 +90,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
     most_present = int(min(station.places(most), NEVER))
     holds_line = station.waiting_room is not None or (len(staffing.values) == 1 and most <= most_present < NEVER)
     return row | {
-        "servers": K.UNLIMITED if station.is_junction else 0 if follows else staff_count(staffing.values[0]),
+        "servers": Special.UNLIMITED if station.is_junction else 0 if follows else staff_count(staffing.values[0]),
         "most_servers": staff_count(most),
         "schedule": draft.shifts(staffing),
         "varies": follows or len(staffing.values) > 1,
@@ -97,7 +100,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "holds_line": holds_line,
         "places_in_all": station.capacity is not None,
         "blocks": name in blocking,
-        "discipline": getattr(K, station.discipline.upper()),
+        "discipline": Discipline.members[station.discipline.upper()],
         "wait_target": -1 if station.wait_target is None else min(draft.clock.ticks(station.wait_target), NEVER),
         "queue_level": NEVER if station.queue_level is None else station.queue_level,
         "balking": draft.store(np.rint(np.array(chances) * 2**32)),
@@ -113,7 +116,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "provisional": draft.hand_overs.admits_provisionally(name),
         "paced": station.speed is not None or station.discipline == "processor_sharing",
         "measured": any(measure.at == name for measure in draft.model.measures.values()),
-        "join": K.ALL_COPIES if station.join is True else int(station.join),
+        "join": Special.ALL_COPIES if station.join is True else int(station.join),
     }
 
 
@@ -122,39 +125,40 @@ def add_stations(draft: Draft) -> Lines:
     blocking = blocking_stations(model.nodes, model.stations)
     for site, (name, station) in enumerate(model.stations.items()):
         shared, copies = _shared(draft, name, blocking) | {"site": site}, draft.numbering.copies[name]
-        draft.add("Site", [{"first": copies.start, "copies": len(copies)}])
+        draft.add(records.Site, [{"first": copies.start, "copies": len(copies)}])
         for copy, s in enumerate(copies):
             streams = {
                 key: draft.times(Name(name, "", key, copy), getattr(station.breakdowns, key, None))
                 for key in ("uptime", "repair")
             }
-            draft.add("Station", [shared | streams | _lines(draft, name, copy, lines)])
-            draft.add("Watched", [{"station": s}] if shared["managed"] or station.speed is not None else [])
+            draft.add(records.Station, [shared | streams | _lines(draft, name, copy, lines)])
+            draft.add(records.Watched, [{"station": s}] if shared["managed"] or station.speed is not None else [])
     return lines
 
 
 def _users(draft: Draft) -> np.ndarray:
     """For each pool, a bit for each line that needs it."""
-    lines, needs = draft.rows["Line"], draft.rows["Need"]
+    lines, needs = draft.rows(records.Line), draft.rows(records.Need)
     users = np.zeros((len(draft.model.pools), -(-len(lines) // 64)), np.uint64)
     for i, line in enumerate(lines):
-        for need in needs[int(line["first_need"]) :][: int(line["needs"])]:
-            users[int(need["pool"]), i // 64] |= np.uint64(1 << i % 64)
+        for need in needs[line.first_need : line.first_need + line.needs]:
+            users[need.pool, i // 64] |= np.uint64(1 << i % 64)
     return users.view(np.int64)
 
 
 def add_pools(draft: Draft) -> None:
-    kept = {need["pool"] for need in draft.rows["Need"] if need["keep"]}
+    kept = {need.pool for need in draft.rows(records.Need) if need.keep}
     for i, ((name, pool), users) in enumerate(zip(draft.model.pools.items(), _users(draft), strict=True)):
-        formula = draft.expressions.add(K.POOL_SIZE, pool.size, f"pools.{name}.size")
+        formula = draft.expressions.add(Role.POOL_SIZE, pool.size, f"pools.{name}.size")
         row = {
             "users": draft.store(users),
-            "first_users": int(users[0]) % (1 << K.FEW_LINES),
+            "first_users": int(users[0]) % (1 << Limit.FEW_LINES),
             "is_kept": i in kept,
             "size": 0 if formula >= 0 else staff_count(pool.staffing.values[0]),
             "most": staff_count(max(pool.staffing.values)),
         }
         schedule = draft.shifts(pool.staffing)
         draft.add(
-            "SharedPool", [row | {"formula": formula, "schedule": schedule, "varies": max(formula, schedule) >= 0}]
+            records.SharedPool,
+            [row | {"formula": formula, "schedule": schedule, "varies": max(formula, schedule) >= 0}],
         )

@@ -16,7 +16,7 @@ from gpusim.model.theory.work import server_time, users_of
 from gpusim.results.diagnostics.overload import observed_overloads
 from gpusim.results.diagnostics.saturation import share_of_duty
 from gpusim.results.record import Record
-from gpusim.tally.headers import K
+from gpusim.tally.slots import StationTotal, Total
 
 NEGLIGIBLE = 0.01  # a share of arrivals
 
@@ -44,11 +44,11 @@ class MeasuredLoads:
             return exact
         if self.flows.retry_loop(node.station) and not all(map(self._hardly_any_fail, self.flows.at(node.station))):
             return math.nan
-        return self._total(K.ARRIVALS, node) / (self.duration * self.record.metrics.tick)
+        return self._total(Total.ARRIVALS, node) / (self.duration * self.record.metrics.tick)
 
     def _hardly_any_fail(self, node: Node) -> bool:
-        failures = sum(self._total(slot, node) for slot in (K.LOST, K.BALKED, K.ABANDONED, K.TIMED_OUT))
-        return failures <= NEGLIGIBLE * self._total(K.ARRIVALS, node)
+        failures = sum(self._total(slot, node) for slot in (Total.LOST, Total.BALKED, Total.ABANDONED, Total.TIMED_OUT))
+        return failures <= NEGLIGIBLE * self._total(Total.ARRIVALS, node)
 
     def _are_the_served_typical(self, node: Node) -> bool:
         """Not if an attribute that sets the work also decides who gives up."""
@@ -67,7 +67,7 @@ class MeasuredLoads:
         exact = server_time(self.model, node)
         if not math.isnan(exact):
             return exact
-        served = self._total(K.COMPLETED, node)
+        served = self._total(Total.COMPLETED, node)
         if not served or not self._are_the_served_typical(node):
             return math.nan
         return self._time_on_servers(node) * self.record.metrics.tick / served
@@ -76,9 +76,9 @@ class MeasuredLoads:
         """Under processor sharing only the station's total is known, so it is split by the number served."""
         metrics = self.record.metrics
         if self.model.stations[node.station].discipline != "processor_sharing":
-            return self._total(K.BUSY_AREA, node) + self._total(K.DOWN_AREA, node)
-        share = self._total(K.COMPLETED, node) / metrics.total_at(K.COMPLETED, node.station)
-        return share * metrics.total(K.SHARED_BUSY, "station", node.station)
+            return self._total(Total.BUSY_AREA, node) + self._total(Total.DOWN_AREA, node)
+        share = self._total(Total.COMPLETED, node) / metrics.total_at(Total.COMPLETED, node.station)
+        return share * metrics.total(StationTotal.SHARED_BUSY, "station", node.station)
 
     def work(self, node: Node) -> float:
         rate = self.arrival_rate(node)
@@ -93,7 +93,7 @@ class MeasuredLoads:
 
     def of_servers(self, name: str) -> float:
         station = self.model.stations[name]
-        duty = self.record.metrics.total(K.DUTY, "station", name) / station.copies
+        duty = self.record.metrics.total(StationTotal.DUTY, "station", name) / station.copies
         servers = station.copies * self._staff(station.servers, duty)
         return sum(map(self.work, self.flows.at(name))) / servers if servers else math.nan
 
@@ -103,7 +103,7 @@ class MeasuredLoads:
         if not math.isnan(exact):
             return exact
         users = users_of(self.model, name)
-        served = sum(self._total(K.COMPLETED, node) for node in users) / (self.duration * self.record.metrics.tick)
+        served = sum(self._total(Total.COMPLETED, node) for node in users) / (self.duration * self.record.metrics.tick)
         if not served or not all(map(self._are_the_served_typical, users)):
             return math.nan
         utilization = share_of_duty(self.record, f"pools.{name}.utilization")

@@ -14,14 +14,14 @@ from gpusim.results.estimates import Array, Estimate, Groups, Statistic
 from gpusim.results.quantiles import Quantile
 from gpusim.tally import catalog
 from gpusim.tally.bins import FINEST_TICKS, FINEST_VALUE
-from gpusim.tally.headers import K
 from gpusim.tally.legend import Label, Legend
+from gpusim.tally.slots import MeasureTotal, RunTotal, StationTotal, Total
 from gpusim.tally.tally import Tally, as_floats
 
 Entry = dict[str, float]  # an Estimate's fields, and what the sampling gained
 FEWEST_GROUPS = 128  # NumPy adds so many in one block, so more empty ones would change no digit
 MOST_TOGETHER = 64  # metrics whose arrays still fit a CPU's cache
-WAIT_SLOTS = (K.WAIT, K.WAITED, K.QUEUE_AREA)
+WAIT_SLOTS = (Total.WAIT, Total.WAITED, Total.QUEUE_AREA)
 DIGITS = np.array([2.0**62, 1, 2.0**-62])  # what the slots of a measure's sum are worth
 
 
@@ -43,7 +43,7 @@ class Metrics:
         return as_floats(self.tally.sums[:, :count].transpose(0, 2, 1))
 
     def total(self, slot: int, *owner: str) -> float:
-        """Over all replications, such as `total(K.DEADLOCKED, "run")`."""
+        """Over all replications, such as `total(RunTotal.DEADLOCKED, "run")`."""
         return float(self.sums[self.legend.first_slot(*owner) + slot].sum())
 
     def total_at(self, slot: int, station: str) -> float:
@@ -63,7 +63,7 @@ class Metrics:
     def groups(self) -> Groups:
         """Of replications, or else the batches or cycles of one long run."""
         if self.legend.cut:
-            return Groups(self.sums[self.legend.first_slot("run") + K.CUTS])
+            return Groups(self.sums[self.legend.first_slot("run") + RunTotal.CUTS])
         return self.groups_of(self.sums.shape[1])
 
     def _sum(self, slots: tuple[int, ...], sums: Array, groups: Groups) -> Array:
@@ -75,7 +75,7 @@ class Metrics:
             return (
                 groups.sizes * float(legend.horizon - legend.warmup)
                 if is_fixed
-                else sums[legend.first_slot("run") + K.DURATION]
+                else sums[legend.first_slot("run") + RunTotal.DURATION]
             )
         return sums[slots[0]] if len(slots) == 1 else sum((sums[slot] for slot in slots), np.zeros(sums.shape[1:]))
 
@@ -87,7 +87,7 @@ class Metrics:
         if legend.system:
             owners |= {("journey", kind): legend.stations for kind in legend.classes}
         slots = {legend.first_slot(*owner) + slot: at for owner, at in owners.items() for slot in WAIT_SLOTS}
-        return slots | {legend.first_slot("station", name) + K.RUN_WAIT: [name] for name in legend.stations}
+        return slots | {legend.first_slot("station", name) + StationTotal.RUN_WAIT: [name] for name in legend.stations}
 
     def _without_impossible_waits(self, ratio: catalog.Ratio) -> catalog.Ratio:
         """The Catalog rules out a wait by the model's keys. Its numbers may rule it out too."""
@@ -140,9 +140,11 @@ class Metrics:
 
     def _variance(self, own: Array) -> Statistic:
         """Of a replication's mean wait. The interval rests on the sample's own fourth moment, not on normality."""
-        moments = Statistic.ratio(own[[K.RUN_WAIT, K.RUN_WAIT_SQUARED]], own[K.RUNS], self.groups)
+        moments = Statistic.ratio(
+            own[[StationTotal.RUN_WAIT, StationTotal.RUN_WAIT_SQUARED]], own[StationTotal.RUNS], self.groups
+        )
         (mean, square), (of_mean, of_square) = moments.value, moments.influence
-        n, value = own[K.RUNS].sum(), square - mean**2
+        n, value = own[StationTotal.RUNS].sum(), square - mean**2
         value = np.where(value < 1e-14 * square, 0, value)
         variance = Statistic(value, of_square - 2 * mean * of_mean, self.groups, "variance")
         return variance.scaled(self.tick**2 * n / (n - 1) if n > 1 else math.nan)
@@ -157,7 +159,10 @@ class Metrics:
 
     def _measure(self, recipe: catalog.MeasureMean) -> Statistic:
         own, span = self.sums[self.legend.first_slot("measure", recipe.name) :], recipe.span()
-        top, weight = DIGITS @ own[K.PLUS_HUGE :][:3] - DIGITS @ own[K.MINUS_HUGE :][:3], own[K.WEIGHT]
+        top, weight = (
+            DIGITS @ own[MeasureTotal.PLUS_HUGE :][:3] - DIGITS @ own[MeasureTotal.MINUS_HUGE :][:3],
+            own[MeasureTotal.WEIGHT],
+        )
         kind = "signed" if span.low < 0 else "scarce" if span.high > 1 else "fraction"
         if span == TRUTH:
             is_chance = (

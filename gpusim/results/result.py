@@ -16,7 +16,7 @@ from gpusim.results.loads import offered_loads
 from gpusim.results.record import Record
 from gpusim.results.saved import strict_json
 from gpusim.tally.bins import FINEST_TICKS, RESOLUTION
-from gpusim.tally.headers import K
+from gpusim.tally.slots import MeasureTotal
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -194,7 +194,9 @@ class Result:
         if legend.has_waits or legend.has_sojourns:
             summary["wait_resolution"] = {"relative": RESOLUTION, "absolute": FINEST_TICKS / legend.clock.per_unit}
         if legend.measures:
-            summary["left_out"] = {name: int(metrics.total(K.LEFT_OUT, "measure", name)) for name in legend.measures}
+            summary["left_out"] = {
+                name: int(metrics.total(MeasureTotal.LEFT_OUT, "measure", name)) for name in legend.measures
+            }
         if record.job.get("precision"):
             summary["precision"] = record.job["precision"]
         return strict_json(summary | {"passed_over": self.provenance.get("passed_over", {})})

@@ -17,7 +17,6 @@ from gpusim.errors import BackendError, InputError, require_choice
 from gpusim.planning.plan import Plan
 from gpusim.results.storage.hdf5 import FORMAT_VERSION
 from gpusim.runs.workers import Done, run_task
-from gpusim.tally import headers
 
 log = logging.getLogger("gpusim")
 CONNECT_SECONDS = 5
@@ -26,7 +25,7 @@ _worker = threading.local()
 
 
 def _versions() -> str:
-    return f"stream version {headers.STREAM_VERSION} and format {FORMAT_VERSION} (gpusim {version.__version__})"
+    return f"stream version {version.STREAM_VERSION} and format {FORMAT_VERSION} (gpusim {version.__version__})"
 
 
 def _hold(payload: bytes) -> bytes:

@@ -15,7 +15,7 @@ from gpusim.results.record import Record
 from gpusim.results.result import Result, record_of
 from gpusim.results.study import Study
 from gpusim.runs.settings import Settings, seed_or_fresh
-from gpusim.tally.headers import K
+from gpusim.tally.slots import RunTotal
 from gpusim.tally.tally import Tally
 
 SAMPLE_VISITS = 2e6  # that are run again, to see whether a correction reaches a stored run
@@ -58,7 +58,7 @@ def _gave_up_too_soon(record: Record) -> bool:
     plan, held = plan_of(record), range(*record.tally.ranges[0])
     sample = held[: max(int(SAMPLE_VISITS / (plan.visits + plan.header["follow_limit"])), 4)]
     sums = choose_backends("auto", [plan])[0][0].run(plan, sample).sums
-    return bool(sums[..., plan.legend.first_slot("run") + K.EXTENDED].any())
+    return bool(sums[..., plan.legend.first_slot("run") + RunTotal.EXTENDED].any())
 
 
 def correction_of(record: Record) -> str | None:

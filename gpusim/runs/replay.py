@@ -12,13 +12,14 @@ from gpusim.backends.scale_run import plan_for
 from gpusim.errors import InputError, RunError, whole_number
 from gpusim.model.files.loading import ModelLike, load_model
 from gpusim.model.model import Model
+from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
 from gpusim.results.files import is_hdf5
 from gpusim.results.loading import as_result
 from gpusim.results.result import Result, frame, record_of
 from gpusim.runs.earlier import correction_of, plan_of
 from gpusim.runs.settings import Settings
-from gpusim.tally.headers import K
+from gpusim.tally.slots import LogField, Outcome
 from gpusim.tally.tally import gaps
 
 if TYPE_CHECKING:
@@ -31,15 +32,15 @@ MOST_VISITS = 20_000_000
 def _further_columns(model: Model, plan: Plan, log: np.ndarray) -> dict[str, Any]:
     """Only for a model that has copies, forks, attributes or pools."""
     columns: dict[str, Any] = {}
-    if "COPIES" in plan.features:
-        station = plan.nodes["station"][log[:, K.LOG_NODE]]
+    if Flag.COPIES in plan.features:
+        station = plan.nodes["station"][log[:, LogField.LOG_NODE]]
         columns["station_copy"] = station - plan.arrays["Site"]["first"][plan.stations["site"][station]] + 1
-    if "FORKS" in plan.features:
+    if Flag.FORKS in plan.features:
         columns |= {
-            "copy": log[:, K.LOG_COPY],
-            "parent": np.where(log[:, K.LOG_FAMILY] >= 0, log[:, K.LOG_FAMILY], np.nan),
+            "copy": log[:, LogField.LOG_COPY],
+            "parent": np.where(log[:, LogField.LOG_FAMILY] >= 0, log[:, LogField.LOG_FAMILY], np.nan),
         }
-    extras = log[:, K.LOG_FIELDS :].T
+    extras = log[:, LogField.count() :].T
     columns |= {
         f"attributes.{name}": bits.copy().view(float) for name, bits in zip(model.attributes, extras, strict=False)
     }
@@ -50,23 +51,24 @@ def _further_columns(model: Model, plan: Plan, log: np.ndarray) -> dict[str, Any
 
 def log_frame(model: Model, plan: Plan, log: np.ndarray) -> "DataFrame":
     log = log.reshape(-1, plan.log_width)
-    row, outcome = plan.nodes["row"][log[:, K.LOG_NODE]], log[:, K.LOG_OUTCOME]
+    row, outcome = plan.nodes["row"][log[:, LogField.LOG_NODE]], log[:, LogField.LOG_OUTCOME]
     arrived, started, left, wait = (
-        plan.legend.clock.time(log[:, f]) for f in (K.LOG_ARRIVED, K.LOG_STARTED, K.LOG_LEFT, K.LOG_WAIT)
+        plan.legend.clock.time(log[:, f])
+        for f in (LogField.LOG_ARRIVED, LogField.LOG_STARTED, LogField.LOG_LEFT, LogField.LOG_WAIT)
     )
     stations, classes = np.array(plan.legend.nodes, object).T
-    ended = outcome != K.NEVER_FINISHED
+    ended = outcome != Outcome.NEVER_FINISHED
     columns = {
-        "replication": log[:, K.LOG_REPLICATION],
-        "customer": log[:, K.LOG_CUSTOMER] + 1,
+        "replication": log[:, LogField.LOG_REPLICATION],
+        "customer": log[:, LogField.LOG_CUSTOMER] + 1,
         "class": classes[row],
         "station": stations[row],
         "arrived": arrived,
         "started": np.where(started >= 0, started, np.nan),
         "left": np.where(ended, left, np.nan),
-        "wait": np.where(ended & ~np.isin(outcome, [K.WAS_LOST, K.HAS_BALKED]), wait, np.nan),
+        "wait": np.where(ended & ~np.isin(outcome, [Outcome.WAS_LOST, Outcome.HAS_BALKED]), wait, np.nan),
         "outcome": np.array(OUTCOMES, object)[outcome],
-        "counted": log[:, K.LOG_COUNTED].astype(bool),
+        "counted": log[:, LogField.LOG_COUNTED].astype(bool),
     }
     return frame(columns | _further_columns(model, plan, log))
 

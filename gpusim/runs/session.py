@@ -25,7 +25,7 @@ from gpusim.runs.progress import ENDLESS_FOLLOWING, SLOW_BACKEND, Progress
 from gpusim.runs.settings import Settings, seed_or_fresh
 from gpusim.runs.watch import watching
 from gpusim.runs.workers import LocalWorkers, Workers
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Cut
 from gpusim.tally.tally import Tally, gaps
 
 log = logging.getLogger("gpusim")
@@ -77,7 +77,7 @@ class Session:
                 plan_for(model, seed, sampling=self.settings.sampling, **{"groups": groups} | planning)
                 for model in self.models
             ]
-        plans, cut = list(map(plan_of, self.earlier)), planning.get("cut", K.UNCUT)
+        plans, cut = list(map(plan_of, self.earlier)), planning.get("cut", Cut.UNCUT)
         if any(
             plan.legend != run.legend or run.legend.cut != cut for plan, run in zip(plans, self.earlier, strict=True)
         ):

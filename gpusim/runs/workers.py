@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 from gpusim.backends.backend import Backend
 from gpusim.backends.choice import choose_backends
 from gpusim.backends.machine import usable_cpus
+from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
 from gpusim.tally.tally import Tally
 
@@ -73,7 +74,7 @@ class LocalWorkers:
 
     def submit(self, replications: range) -> Any:
         is_brief = len(replications) * sum(plan.visits for plan in self.plans) < BRIEF_VISITS
-        if not is_brief or self.idle.qsize() < self.count or any("RETRIALS" in plan.features for plan in self.plans):
+        if not is_brief or self.idle.qsize() < self.count or any(Flag.RETRIALS in plan.features for plan in self.plans):
             return self.pool.submit(self._run, replications)
         future = Future[Done]()
         future.set_result(self._run(replications))

@@ -17,8 +17,8 @@ from gpusim.model.network import DEFAULT_CLASS, Node, blocking_stations, never_h
 from gpusim.model.parts.measures import quantile_name
 from gpusim.model.parts.schedules import Schedule
 from gpusim.model.theory.bounds import Spans
-from gpusim.tally.headers import K
 from gpusim.tally.legend import Label, Legend
+from gpusim.tally.slots import PoolTotal, RunTotal, StationTotal, Total
 
 Scope = tuple[str, ...]  # such as ("stations", "desk") or ("system", "classes", "urgent")
 REPLICATIONS, DURATION = -1, -2  # in place of slots: their number, and the length of their measured windows
@@ -101,19 +101,23 @@ class Catalog:
     def customers(self, firsts: Sequence[int], nodes: Sequence[Node], *, has_target: bool) -> dict[str, Ratio]:
         """The metrics over counted customers, whose Total slots begin at `firsts`."""
         ruled_out, slots = self._ruled_out(nodes), partial(_slots, firsts)
-        shares = {"p_loss": K.LOST, "p_balk": K.BALKED, "p_abandon": K.ABANDONED}
-        shares |= {"p_timeout": K.TIMED_OUT} if self.has_timeouts else {}
-        shares |= {"service_level": K.ON_TIME} if has_target else {}
+        shares = {"p_loss": Total.LOST, "p_balk": Total.BALKED, "p_abandon": Total.ABANDONED}
+        shares |= {"p_timeout": Total.TIMED_OUT} if self.has_timeouts else {}
+        shares |= {"service_level": Total.ON_TIME} if has_target else {}
         return {
-            "arrivals": Ratio(slots(K.ARRIVALS), (REPLICATIONS,)),
+            "arrivals": Ratio(slots(Total.ARRIVALS), (REPLICATIONS,)),
             **{
-                name: Ratio(slots(total), slots(K.ARRIVALS), "share", is_ruled_out=ruled_out.get(name, False))
+                name: Ratio(slots(total), slots(Total.ARRIVALS), "share", is_ruled_out=ruled_out.get(name, False))
                 for name, total in shares.items()
             },
-            "p_wait": Ratio(slots(K.WAITED), slots(K.ENDED, K.UNFINISHED), "share", is_ruled_out=ruled_out["p_wait"]),
-            "mean_wait": Ratio(slots(K.WAIT), slots(K.ENDED), "scarce", self.tick, is_ruled_out=ruled_out["p_wait"]),
-            "mean_sojourn": Ratio(slots(K.SOJOURN), slots(K.ENDED), top_scale=self.tick),
-            "unfinished": Ratio(slots(K.UNFINISHED), (REPLICATIONS,), is_ruled_out=True),
+            "p_wait": Ratio(
+                slots(Total.WAITED), slots(Total.ENDED, Total.UNFINISHED), "share", is_ruled_out=ruled_out["p_wait"]
+            ),
+            "mean_wait": Ratio(
+                slots(Total.WAIT), slots(Total.ENDED), "scarce", self.tick, is_ruled_out=ruled_out["p_wait"]
+            ),
+            "mean_sojourn": Ratio(slots(Total.SOJOURN), slots(Total.ENDED), top_scale=self.tick),
+            "unfinished": Ratio(slots(Total.UNFINISHED), (REPLICATIONS,), is_ruled_out=True),
         }
 
     def is_junction(self, name: str) -> bool:
@@ -156,30 +160,34 @@ class Catalog:
             self._share_of_staff,
             staff=station.servers,
             staffing=station.staffing,
-            duty=own + K.DUTY,
+            duty=own + StationTotal.DUTY,
             copies=station.copies,
         )
         recipes: Recipes = {
-            "mean_number": Ratio(slots(K.NUMBER_AREA), (DURATION,)),
-            "mean_queue": Ratio(slots(K.QUEUE_AREA), (DURATION,), "scarce", is_ruled_out=never_waits),
+            "mean_number": Ratio(slots(Total.NUMBER_AREA), (DURATION,)),
+            "mean_queue": Ratio(slots(Total.QUEUE_AREA), (DURATION,), "scarce", is_ruled_out=never_waits),
         }
         if is_whole or not sharing:
-            recipes["utilization"] = of_staff((own + K.SHARED_BUSY,) if sharing else slots(K.BUSY_AREA))
+            recipes["utilization"] = of_staff((own + StationTotal.SHARED_BUSY,) if sharing else slots(Total.BUSY_AREA))
         if any(node.onward & self.blocking for node in nodes):
-            recipes["blocked_share"] = of_staff(slots(K.BLOCKED_AREA))
+            recipes["blocked_share"] = of_staff(slots(Total.BLOCKED_AREA))
         if station.breakdowns:
-            recipes["down_share"] = of_staff(slots(K.DOWN_AREA))
+            recipes["down_share"] = of_staff(slots(Total.DOWN_AREA))
         if any(node.flow.retrial for node in nodes):
-            recipes["mean_orbit"] = Ratio(slots(K.ORBIT_AREA), (DURATION,))
-        recipes["throughput"] = Ratio(slots(K.COMPLETED), (DURATION,), bottom_scale=self.tick)
+            recipes["mean_orbit"] = Ratio(slots(Total.ORBIT_AREA), (DURATION,))
+        recipes["throughput"] = Ratio(slots(Total.COMPLETED), (DURATION,), bottom_scale=self.tick)
         recipes |= customers
         for what in ("wait", "sojourn"):
             recipes |= self._quantiles(what, [("node", *node.key) for node in nodes], partial(self._span, what, nodes))
         if is_whole and station.queue_level is not None:
-            recipes["p_queue_passed"] = Ratio((own + K.PASSED,), (REPLICATIONS,), "chance")
+            recipes["p_queue_passed"] = Ratio((own + StationTotal.PASSED,), (REPLICATIONS,), "chance")
         if is_whole:
             recipes["replication_mean_wait"] = Ratio(
-                (own + K.RUN_WAIT,), (own + K.RUNS,), "scarce", self.tick, is_ruled_out=never_waits
+                (own + StationTotal.RUN_WAIT,),
+                (own + StationTotal.RUNS,),
+                "scarce",
+                self.tick,
+                is_ruled_out=never_waits,
             )
             recipes["replication_wait_variance"] = WaitVariance(own)
         return recipes
@@ -199,27 +207,27 @@ class Catalog:
         in_line = firsts if legend.has_journey_queues else self._firsts(nodes)
         never_waits = self._ruled_out(visited if legend.has_journey_queues else nodes)["p_wait"]
         recipes: Recipes = {
-            "mean_number": Ratio(_slots(firsts, K.NUMBER_AREA), (DURATION,)),
-            "mean_queue": Ratio(_slots(in_line, K.QUEUE_AREA), (DURATION,), "scarce", is_ruled_out=never_waits),
+            "mean_number": Ratio(_slots(firsts, Total.NUMBER_AREA), (DURATION,)),
+            "mean_queue": Ratio(_slots(in_line, Total.QUEUE_AREA), (DURATION,), "scarce", is_ruled_out=never_waits),
         }
         if any(node.can_leave for node in self.model.nodes if node.kind in kinds):
-            recipes["throughput"] = Ratio(_slots(firsts, K.COMPLETED), (DURATION,), bottom_scale=self.tick)
+            recipes["throughput"] = Ratio(_slots(firsts, Total.COMPLETED), (DURATION,), bottom_scale=self.tick)
             recipes |= self.customers(firsts, visited, has_target=False)
             recipes |= self._quantiles("sojourn", owners, partial(self._journey_span, kinds))
         holds_units = any(
             n.flow.keep or getattr(self.model.stations[n.station].breakdowns, "needs", 0) for n in self.nodes
         )
         if is_whole and (self.blocking or holds_units):
-            recipes["p_deadlock"] = Ratio((run + K.DEADLOCKED,), (REPLICATIONS,), "chance")
+            recipes["p_deadlock"] = Ratio((run + RunTotal.DEADLOCKED,), (REPLICATIONS,), "chance")
         if is_whole and legend.closing:
-            recipes["mean_finish"] = Ratio((run + K.FINISH,), (REPLICATIONS,), top_scale=self.tick)
+            recipes["mean_finish"] = Ratio((run + RunTotal.FINISH,), (REPLICATIONS,), top_scale=self.tick)
         return recipes
 
     def _pool(self, name: str) -> Recipes:
         pool, first = self.model.pools[name], self.legend.first_slot("pool", name)
-        busy = (first + K.POOL_BUSY,)
+        busy = (first + PoolTotal.POOL_BUSY,)
         return {
-            "utilization": self._share_of_staff(busy, pool.size, pool.staffing, first + K.POOL_DUTY),
+            "utilization": self._share_of_staff(busy, pool.size, pool.staffing, first + PoolTotal.POOL_DUTY),
             "mean_busy": Ratio(busy, (DURATION,)),
         }
 

@@ -6,6 +6,8 @@ from decimal import Decimal
 
 import numpy as np
 
+NEVER = 1 << 62  # a time after all others, or a limit that is never reached
+
 
 @dataclass(frozen=True)
 class Clock:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from gpusim.tally.clock import Clock
-from gpusim.tally.headers import ENUMS, K
+from gpusim.tally.enumeration import Enumeration
+from gpusim.tally.slots import Cut, MeasureTotal, PoolTotal, RunTotal, StationTotal, Total
 
 SAMPLINGS = ("independent", "antithetic", "stratified")
 SAMPLING_BLOCK = {"independent": 1, "antithetic": 2, "stratified": 16}  # replications that belong together
@@ -15,11 +16,11 @@ FEW_GROUPS = 64
 Label = tuple[str, ...]  # what a slot or a histogram belongs to, and then its own name
 
 
-def slot_names(enum: str) -> list[str]:
-    return [name.lower() for name in ENUMS[enum]][:-1]
+def slot_names(slots: type[Enumeration]) -> list[str]:
+    return [name.lower() for name in slots.members]
 
 
-INTERVAL_SLOTS = slot_names("Total")[: K.COMPLETED]
+INTERVAL_SLOTS = slot_names(Total)[: Total.COMPLETED]
 
 SIGNS = ("value", "negative")  # how the labels of a measure's two histograms end
 
@@ -50,7 +51,7 @@ class Legend:
     pools: tuple[str, ...] = ()
     measures: tuple[str, ...] = ()
     binned_measures: tuple[str, ...] = ()
-    cut: int = K.UNCUT  # into the batches or cycles of one long run
+    cut: int = Cut.UNCUT  # into the batches or cycles of one long run
     heavy_tails: dict[str, float] = field(default_factory=dict, compare=False)  # the share of a mean that draws lack
 
     @property
@@ -71,23 +72,25 @@ class Legend:
         return max(len(self.edges) - 1, 0)
 
     @cached_property
-    def _owners(self) -> dict[Label, str]:
-        """What has sums, in the kernels' order, and the enum of its slots."""
-        owners: dict[Label, str] = {("node", *node): "Total" for node in self.nodes}
-        owners |= {("journey", kind): "Total" for kind in self.classes * self.system}
-        owners |= {("station", name): "StationTotal" for name in self.stations} | {("run",): "RunTotal"}
-        owners |= {("pool", name): "PoolTotal" for name in self.pools}
-        return owners | {("measure", name): "MeasureTotal" for name in self.measures}
+    def _owners(self) -> dict[Label, type[Enumeration]]:
+        """What has sums, in the kernels' order, and its slots."""
+        owners: dict[Label, type[Enumeration]] = {("node", *node): Total for node in self.nodes}
+        owners |= {("journey", kind): Total for kind in self.classes * self.system}
+        owners |= {("station", name): StationTotal for name in self.stations} | {("run",): RunTotal}
+        owners |= {("pool", name): PoolTotal for name in self.pools}
+        return owners | {("measure", name): MeasureTotal for name in self.measures}
 
     @cached_property
     def _starts(self) -> dict[Label, int]:
-        starts, at = {}, 0
-        for owner, enum in self._owners.items():
-            starts[owner], at = at, at + len(ENUMS[enum]) - 1
+        starts = {}
+        at = 0
+        for owner, slots in self._owners.items():
+            starts[owner] = at
+            at += slots.count()
         return starts | {(): at}
 
     def first_slot(self, *owner: str) -> int:
-        """Such as `first_slot("station", "desk") + K.DUTY`."""
+        """Such as `first_slot("station", "desk") + StationTotal.DUTY`."""
         return self._starts[owner]
 
     @property
@@ -96,11 +99,11 @@ class Legend:
 
     @property
     def slots(self) -> list[Label]:
-        return [(*owner, name) for owner, enum in self._owners.items() for name in slot_names(enum)]
+        return [(*owner, name) for owner, slots in self._owners.items() for name in slot_names(slots)]
 
     @property
     def interval_shape(self) -> tuple[int, ...]:
-        return self.interval_groups, len(self.stations), self.intervals, K.COMPLETED
+        return self.interval_groups, len(self.stations), self.intervals, Total.COMPLETED
 
     @cached_property
     def histograms(self) -> dict[Label, tuple[int, int]]:

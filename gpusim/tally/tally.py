@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusim.tally.headers import K
 from gpusim.tally.legend import SIGNS, Label, Legend
+from gpusim.tally.slots import LogField
 
 Ranges = tuple[tuple[int, int], ...]  # sorted, disjoint, half-open
 
@@ -57,8 +57,8 @@ def _add_logs(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     if not len(a) or not len(b):
         return max(a, b, key=len)
     both = np.concatenate([a, b])
-    is_in_order = a[-1, K.LOG_REPLICATION] < b[0, K.LOG_REPLICATION]
-    return both if is_in_order else both[np.argsort(both[:, K.LOG_REPLICATION], kind="stable")]
+    is_in_order = a[-1, LogField.LOG_REPLICATION] < b[0, LogField.LOG_REPLICATION]
+    return both if is_in_order else both[np.argsort(both[:, LogField.LOG_REPLICATION], kind="stable")]
 
 
 def trimmed(counts: np.ndarray) -> np.ndarray:
@@ -91,7 +91,7 @@ class Tally:
             _zeros(2, legend.groups, legend.row),
             _zeros(2, *legend.interval_shape),
             tuple(np.zeros((*shape, 1), np.uint64) for shape in legend.histograms.values()),
-            np.zeros((0, K.LOG_FIELDS), np.int64),
+            np.zeros((0, LogField.count()), np.int64),
         )
 
     @property
@@ -132,5 +132,12 @@ class Tally:
 
 
 def sorted_log(log: np.ndarray) -> np.ndarray:
-    order = (K.LOG_VISIT, K.LOG_NODE, K.LOG_LEFT, K.LOG_ARRIVED, K.LOG_CUSTOMER, K.LOG_REPLICATION)
-    return log[np.lexsort(log.T[list(order)])] if len(log) else np.zeros((0, K.LOG_FIELDS), np.int64)
+    order = (
+        LogField.LOG_VISIT,
+        LogField.LOG_NODE,
+        LogField.LOG_LEFT,
+        LogField.LOG_ARRIVED,
+        LogField.LOG_CUSTOMER,
+        LogField.LOG_REPLICATION,
+    )
+    return log[np.lexsort(log.T[list(order)])] if len(log) else np.zeros((0, LogField.count()), np.int64)

@@ -130,7 +130,9 @@ struct Replication : Progress {
   INLINE bool hands_over() const { return HAS_HAND_OVERS && h.hands_over(); }
   INLINE bool watches() const { return HAS_WATCHING && h.watches(); }
   INLINE bool closes() const { return HAS_CLOSING && h.closing(); }
-  INLINE bool counts(Counting counting) const { return (HAS_COUNTING ? h.counting() : (int)BY_ARRIVAL) == counting; }
+  INLINE bool counts(CountingRule counting) const {
+    return (HAS_COUNTING ? h.counting() : (int)BY_ARRIVAL) == counting;
+  }
 
   INLINE i64 clip(i64 time) const { return lesser(HAS_WARMUP ? greater(time, warmup) : time, horizon); }
   INLINE i64 clipped() const { return clip(now); }

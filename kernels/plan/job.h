@@ -1,6 +1,6 @@
 // A kernel's view of one Plan and of the output it adds to.
 #pragma once
-#include "plan/records.h"
+#include "generated/declarations.h"
 
 // A 128-bit total over a count, rounded down; 0 if the count is.
 INLINE u64 mean_of(u64 high, u64 low, u64 count) {

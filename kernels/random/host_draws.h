@@ -54,7 +54,7 @@ template <int SIZE> APART void untabled(Job job, const Stream &stream, const u32
   for (int k = 1; s.kind == PARTS && k < s.parts; k++) {
     const Part part = parts[k];
     UNROLL for (int i = 0; i < SIZE; i += LANES)
-        to.set_lanes(i, words_at(u + i) < part.from ? to.lanes(i) : part.value);
+        to.set_lanes(i, words_at(u + i) < part.first_uniform ? to.lanes(i) : part.value);
   }
 }
 

@@ -29,11 +29,11 @@ INLINE float quantile(const float *table, float scale, u32 u) { return in_ticks(
 // The atom or component that owns a uniform, and what is left of that uniform.
 template <class P> INLINE const P &part_for(const P *part, int parts, u32 u) {
   for (int n = parts; n > 1; n -= n >> 1)
-    part += pick(part[n >> 1].from <= u, n >> 1, 0);
+    part += pick(part[n >> 1].first_uniform <= u, n >> 1, 0);
   return *part;
 }
 template <class P> INLINE u32 stretched(const P &part, u32 u) {
-  return (u32)(((u - part.from) * part.stretch + (part.stretch >> 1)) >> 32);
+  return (u32)(((u - part.first_uniform) * part.stretch + (part.stretch >> 1)) >> 32);
 }
 
 INLINE i64 from_parts(const Job &job, const Stream &s, u32 u) {

@@ -14,7 +14,7 @@ from gpusim.results.record import Record
 from gpusim.results.result import Result, record_of
 from gpusim.runs.session import session
 from gpusim.runs.settings import Settings
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Cut
 
 PER_RUN = ("arrivals", "unfinished", "replication_", "p_queue_passed", "p_deadlock")  # no meaning in the long run
 FEWEST_BATCHES, FEWEST_CYCLES = 16, 30
@@ -122,7 +122,7 @@ def from_long_runs(
     count = max(int(length / max(VISITS_IN_A_RUN / per_time, WARMUPS_IN_A_RUN * warmup) + 1e-6), 1)
     start = warmup if method == "batches" else 0.0
     model = over(_without_quantiles(model), start, start + round_up(length / count))
-    with session([model], settings, cut=K.BATCHES if method == "batches" else K.CYCLES) as current:
+    with session([model], settings, cut=Cut.BATCHES if method == "batches" else Cut.CYCLES) as current:
         current.intend(range(count))
         current.fill(range(count))
         record = record_of(current.results()[0])

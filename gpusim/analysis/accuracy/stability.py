@@ -13,7 +13,7 @@ from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.long_run import slowest_cycle
 from gpusim.model.theory.stability import proven_overloads, stations_that_may_grow, trapped_sources
 from gpusim.results.result import Result, record_of
-from gpusim.tally.headers import K
+from gpusim.tally.slots import RunTotal
 
 PILOT_REPLICATIONS, FEWEST_IN_A_PILOT, PILOT_VISITS = 1024, 32, 2e8
 PROBE_REPLICATIONS, PROBE_VISITS = 64, 3e5
@@ -113,7 +113,7 @@ def check_stability(model: Model, run: Runner) -> Stability:
         rows.append(
             {"run length": horizon, "mean number": result.estimate("system.mean_number"), "standard deviation": spread}
         )
-        if record.metrics.total(K.DEADLOCKED, "run"):
+        if record.metrics.total(RunTotal.DEADLOCKED, "run"):
             return Stability(rows, horizon, False, "it deadlocks")
         if before is not None and _agree(now, before, 3) and spread <= 1.15 * rows[-2]["standard deviation"]:
             if model.variables and far is None and (length := round_up(PROBE_VISITS / per_time)) > horizon:

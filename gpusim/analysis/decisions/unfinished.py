@@ -23,7 +23,7 @@ from gpusim.results.estimates import Statistic
 from gpusim.results.quantiles import Quantile
 from gpusim.results.record import Record
 from gpusim.tally import catalog
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Total
 
 
 def _mean_with(statistic: Statistic, unknown: Unknown, best: float, worst: float) -> Statistic:
@@ -92,8 +92,8 @@ def unfinished_share(record: Record) -> float:
     metrics = record.metrics
     if "system.unfinished" in metrics.catalog.paths and metrics["system.unfinished"].value > 0:
         return float(metrics["system.unfinished"].value / metrics["system.arrivals"].value)
-    unfinished = sum(metrics.total_at(K.UNFINISHED, name) for name in record.legend.stations)
-    arrivals = sum(metrics.total_at(K.ARRIVALS, name) for name in record.legend.stations)
+    unfinished = sum(metrics.total_at(Total.UNFINISHED, name) for name in record.legend.stations)
+    arrivals = sum(metrics.total_at(Total.ARRIVALS, name) for name in record.legend.stations)
     return unfinished / max(arrivals, 1)
 
 

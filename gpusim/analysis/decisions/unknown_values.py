@@ -13,7 +13,7 @@ from gpusim.model.parts.measures import Measure
 from gpusim.results.estimates import Array
 from gpusim.results.record import Record
 from gpusim.tally import catalog
-from gpusim.tally.headers import K
+from gpusim.tally.slots import MeasureTotal, Total
 from gpusim.tally.tally import as_floats
 
 MEANS_OF_TIMES = ("mean_wait", "mean_sojourn", "replication_mean_wait", "replication_wait_variance", "mean_finish")
@@ -36,7 +36,7 @@ def _by_group(record: Record, slot: int, *owner: str) -> Array:
 
 
 def _unfinished_at(record: Record, node: Node) -> Array:
-    return _by_group(record, K.UNFINISHED, "node", *node.key)
+    return _by_group(record, Total.UNFINISHED, "node", *node.key)
 
 
 def _nobody(record: Record) -> Array:
@@ -51,7 +51,7 @@ def has_unfinished(record: Record) -> bool:
 def _journeys(record: Record, classes: Iterable[str]) -> Array:
     """The unfinished journeys that began in these classes."""
     if record.legend.system:
-        return sum((_by_group(record, K.UNFINISHED, "journey", kind) for kind in classes), _nobody(record))
+        return sum((_by_group(record, Total.UNFINISHED, "journey", kind) for kind in classes), _nobody(record))
     nodes = [node for node in record.metrics.catalog.nodes if node.kind in classes]
     return sum((_unfinished_at(record, node) for node in nodes), _nobody(record))
 
@@ -126,7 +126,7 @@ def _of_days(record: Record, name: str) -> Unknown:
     for metric in read:
         unknown = unknown_values(record, metrics.catalog.path(metric))
         customers = np.maximum(customers, unknown.missing + unknown.doubtful)
-    counted = _by_group(record, K.WEIGHT, "measure", name)
+    counted = _by_group(record, MeasureTotal.WEIGHT, "measure", name)
     missing = np.minimum(customers, metrics.groups.sizes - counted)
     return Unknown(missing, np.minimum(customers, counted))
 
@@ -169,11 +169,11 @@ def unknown_by_interval(record: Record, station: str, metric: str) -> Unknown:
 
     def unfinished(name: str) -> Array:
         """[interval, group]"""
-        return as_floats(record.tally.intervals[:, :, record.legend.stations.index(name), :, K.UNFINISHED]).T
+        return as_floats(record.tally.intervals[:, :, record.legend.stations.index(name), :, Total.UNFINISHED]).T
 
     own = unfinished(station)
     never_arrived = np.zeros_like(own)
     for node, stuck in _stuck_on_the_way(record, metrics.catalog.at[station]):
         if stuck.any():
-            never_arrived += unfinished(node.station) * stuck.sum() / metrics.total_at(K.UNFINISHED, node.station)
+            never_arrived += unfinished(node.station) * stuck.sum() / metrics.total_at(Total.UNFINISHED, node.station)
     return _of_visits(record, station, metric, own, never_arrived)

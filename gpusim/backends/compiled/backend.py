@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpusim.backends.backend import MOST_CUSTOMERS, Backend
+from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.recursion_build import Variant, variant_for
 from gpusim.backends.reference.backend import explain_fault
 from gpusim.planning.plan import Plan
 from gpusim.planning.storage_sizes import power_of_two
-from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally
 
 PILOT = 32  # replications: a GPU's warp, and the most on a CPU
@@ -21,7 +21,7 @@ MOST_SPARE_CELLS = 1 << 20  # of a histogram, beyond what the pilot filled
 
 def _leave_margin(job: Packed, out: np.ndarray, tally: Tally) -> None:
     """Makes room for the worst of millions of replications, judging by the worst of a few."""
-    room, peak = job.plan.room, int(out[K.PEAK])
+    room, peak = job.plan.room, int(out[Status.PEAK])
     room.customers = max(room.customers, min(power_of_two(peak + min(2 * peak, 10_000)), MOST_CUSTOMERS))
     for h, (label, counts) in enumerate(zip(job.plan.legend.histograms, tally.histograms, strict=True)):
         groups, rows, seen = counts.shape

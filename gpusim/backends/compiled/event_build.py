@@ -5,9 +5,10 @@ from functools import cached_property, lru_cache
 
 from gpusim.backends.compiled.codegen.formula_source import Code, formulas_source
 from gpusim.backends.compiled.codegen.source import joined_source
-from gpusim.backends.compiled.codegen.state import State, rounded_up
+from gpusim.backends.compiled.codegen.state_layout import State, rounded_up
 from gpusim.backends.compiled.codegen.views import views_source
 from gpusim.backends.compiled.structure import Shape
+from gpusim.planning.flags import Flag
 
 DRAWS_IN_PAGE = 64
 MOST_STACK_BYTES = 32 * 1024  # of a CPU thread
@@ -15,7 +16,8 @@ OBSERVED = 1024  # numbers present that a replication keeps before it adds them 
 BACKLOG_WORDS = 4096  # of a GPU thread: see kernels/platform/backlog.h
 MOST_LANES = 4
 MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
-ONLY_FOR_SHORTCUTS = frozenset({"SOURCES", "UNLIMITED"})
+ONLY_FOR_SHORTCUTS = frozenset({Flag.SOURCES, Flag.UNLIMITED})
+SLOT_FLAGS = {"sorted": Flag.SORTED_SLOTS, "scanned": Flag.SCANNED_SLOTS, "tree": Flag.TREE_SLOTS}
 SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
 TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
 SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
@@ -24,29 +26,41 @@ MOST_FEATURES_TO_COPY = (33, 23)  # for a first and a second copy of the step, w
 MOST_FEATURES_IN_ONE_PIECE = 18  # past that a CPU's kernel has its start and finish apart, to compile sooner
 # Each holds if any of the features that it lists does.
 IMPLIED = {
-    "REFUSALS": ("LIMITS", "BALKING"),
-    "LEAVERS": ("PATIENCE", "TIMEOUTS", "PROVISIONAL"),
-    "PACING": ("SHARING", "SPEED"),
-    "INTERRUPTIONS": ("PREEMPTION", "BREAKDOWNS"),
-    "SPELLS": ("INTERRUPTIONS", "PACING"),
-    "UNKNOWN_WORK": ("TRACE", "SERVICE_FORMULAS"),
-    "LINE_SETS": ("MANAGED",),
-    "DUTY": ("SHIFTS", "SHARING", "STAFF_FORMULAS"),
-    "BELONGINGS": ("FORMULAS", "RULES", "ON_ARRIVAL", "ON_START", "ATTRIBUTES", "POOLS"),
-    "CARRYING": ("REFUSALS", "JUNCTIONS", "FORKS", "PREEMPTION", "MANAGED", "WATCHING"),
-    "OTHER_EXITS": ("REFUSALS", "LEAVERS", "JUNCTIONS", "FORKS"),
-    "OTHER_TIMERS": ("PACING", "BLOCKING", "DEFERRING", "SHIFTS", "POOL_SHIFTS", "DIALS", "CARRYING"),
+    Flag.REFUSALS: (Flag.LIMITS, Flag.BALKING),
+    Flag.LEAVERS: (Flag.PATIENCE, Flag.TIMEOUTS, Flag.PROVISIONAL),
+    Flag.PACING: (Flag.SHARING, Flag.SPEED),
+    Flag.INTERRUPTIONS: (Flag.PREEMPTION, Flag.BREAKDOWNS),
+    Flag.SPELLS: (Flag.INTERRUPTIONS, Flag.PACING),
+    Flag.UNKNOWN_WORK: (Flag.TRACE, Flag.SERVICE_FORMULAS),
+    Flag.LINE_SETS: (Flag.MANAGED,),
+    Flag.DUTY: (Flag.SHIFTS, Flag.SHARING, Flag.STAFF_FORMULAS),
+    Flag.BELONGINGS: (Flag.FORMULAS, Flag.RULES, Flag.ON_ARRIVAL, Flag.ON_START, Flag.ATTRIBUTES, Flag.POOLS),
+    Flag.CARRYING: (Flag.REFUSALS, Flag.JUNCTIONS, Flag.FORKS, Flag.PREEMPTION, Flag.MANAGED, Flag.WATCHING),
+    Flag.OTHER_EXITS: (Flag.REFUSALS, Flag.LEAVERS, Flag.JUNCTIONS, Flag.FORKS),
+    Flag.OTHER_TIMERS: (
+        Flag.PACING,
+        Flag.BLOCKING,
+        Flag.DEFERRING,
+        Flag.SHIFTS,
+        Flag.POOL_SHIFTS,
+        Flag.DIALS,
+        Flag.CARRYING,
+    ),
 }
 # Each holds if all of them do.
-COMBINED = {"GHOSTS": ("BREAKDOWNS", "TIMEOUTS"), "LOGGED_FORKS": ("LOG", "FORKS"), "MOVES": ("LOOPS", "ROUTING")}
+COMBINED = {
+    Flag.GHOSTS: (Flag.BREAKDOWNS, Flag.TIMEOUTS),
+    Flag.LOGGED_FORKS: (Flag.LOG, Flag.FORKS),
+    Flag.MOVES: (Flag.LOOPS, Flag.ROUTING),
+}
 # The timers that are not a customer's: a feature, and the size that counts its owners.
 OWNERS = {
-    "SHIFTS": "STATIONS",
-    "POOL_SHIFTS": "POOLS",
-    "DIALS": "DIALS",
-    "PACING": "STATIONS",
-    "BLOCKING": "STATIONS",
-    "INITIAL": "SOURCES",
+    Flag.SHIFTS: "STATIONS",
+    Flag.POOL_SHIFTS: "POOLS",
+    Flag.DIALS: "DIALS",
+    Flag.PACING: "STATIONS",
+    Flag.BLOCKING: "STATIONS",
+    Flag.INITIAL: "SOURCES",
 }
 
 
@@ -71,10 +85,10 @@ class EventVariant:
         return "tree", next((count for count in TREE_SIZES if count >= timers), TREE_SIZES[-1])
 
     @cached_property
-    def features(self) -> frozenset[str]:
-        features = {f"{self.slots[0].upper()}_SLOTS"}.union(*(shape.features for shape in self.shapes))
-        features |= {"PAGES" if self.on_host else "FREE_BITS"}
-        features |= {"LINE_SETS"} if self._most("MOST_LINES") > MOST_LINES_TO_SCAN else set()
+    def features(self) -> frozenset[Flag]:
+        features = {SLOT_FLAGS[self.slots[0]]}.union(*(shape.features for shape in self.shapes))
+        features |= {Flag.PAGES if self.on_host else Flag.FREE_BITS}
+        features |= {Flag.LINE_SETS} if self._most("MOST_LINES") > MOST_LINES_TO_SCAN else set()
         features -= ONLY_FOR_SHORTCUTS
         for name, causes in IMPLIED.items():
             features |= set() if features.isdisjoint(causes) else {name}
@@ -84,7 +98,7 @@ class EventVariant:
     def sizes(self) -> dict[str, int]:
         sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "TIMERS"}
         sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
-        sizes["LINE_ROOM"] = sizes["LINES"] + ("LINE_SETS" not in self.features) * max(sizes["MOST_LINES"] - 2, 0)
+        sizes["LINE_ROOM"] = sizes["LINES"] + (Flag.LINE_SETS not in self.features) * max(sizes["MOST_LINES"] - 2, 0)
         sizes["OBSERVED"] = max(OBSERVED, sizes["SITES"] + 1)
         owners = 2 + sizes["SOURCES"] + sum(sizes[size] for feature, size in OWNERS.items() if feature in self.features)
         return sizes | {"DRAWS_IN_PAGE": DRAWS_IN_PAGE, "FIRST_CUSTOMER": owners}
@@ -114,7 +128,9 @@ class EventVariant:
     @cached_property
     def backlog_words(self) -> int:
         measures = [at for shape in self.shapes for at in dict(shape.columns).get(("Measure", "histogram"), ())]
-        has_bins = not self.features.isdisjoint({"QUANTILES", "SOJOURN_QUANTILES"}) or max(measures, default=-1) >= 0
+        has_bins = (
+            not self.features.isdisjoint({Flag.QUANTILES, Flag.SOJOURN_QUANTILES}) or max(measures, default=-1) >= 0
+        )
         return BACKLOG_WORDS * (has_bins and not self.on_host)
 
     @cached_property

@@ -8,11 +8,11 @@ import numpy as np
 
 from gpusim.backends.backend import check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
+from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.compiler import Compiler, find_compilers, first_library
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.recursion_build import Shortcut, Variant
 from gpusim.backends.machine import host_memory, keep_freed_memory
-from gpusim.tally.headers import K
 
 BUDGET, BRIEF_BUDGET = 4_000_000, 37  # steps between looks at the cancel flag
 
@@ -55,9 +55,9 @@ class NativeBackend(CompiledBackend):
             buffers = job.blob.ctypes.data, out.ctypes.data, work.ctypes.data
             for first in replications[: job.header["passes"] : library.stride()]:
                 resume = 0
-                while (not resume or out[K.PENDING]) and not job.has_failed(out):
+                while (not resume or out[Status.PENDING]) and not job.has_failed(out):
                     self.check_cancelled()
-                    out[K.PENDING] = 0
+                    out[Status.PENDING] = 0
                     library.run(*buffers, first, replications.stop - first, self.budget, resume)
                     resume = 1
             outputs.append(out)

@@ -9,13 +9,15 @@ import numpy as np
 
 from gpusim.backends.backend import OUT_OF_RANGE, check_histograms, explosion
 from gpusim.backends.compiled.codegen.formula_source import codes_of
-from gpusim.backends.compiled.codegen.state import rounded_up
+from gpusim.backends.compiled.codegen.state_layout import rounded_up
+from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.recursion_build import Shortcut, Variant
 from gpusim.backends.compiled.recursion_storage import shortcut_storage
 from gpusim.backends.compiled.structure import first_reals
 from gpusim.errors import InputError
+from gpusim.planning import records
+from gpusim.planning.fields import array_of
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import RECORDS, K, records
 from gpusim.tally.legend import FEW_GROUPS
 from gpusim.tally.tally import Tally, sorted_log, trimmed
 
@@ -51,9 +53,8 @@ class Packed:
         if variant.on_host and has_quantiles and len(replications) >= 4 * FEW_GROUPS:
             self.header["passes"] = FEW_GROUPS
         places = zip(codes_of(plan), first_reals(plan), strict=True)
-        arrays["formulas"] = records(
-            "Formula", [{"code": variant.formulas.index(code), "first_real": at} for code, at in places]
-        )
+        formulas = [records.Formula(code=variant.formulas.index(code), first_real=at) for code, at in places]
+        arrays["formulas"] = array_of(records.Formula, formulas)
         arrays["reals"] = np.array([number for one in plan.expressions for number in one.numbers], float)
         arrays |= {"histograms": self._lay_out_output(), "tables": plan.coefficients, "numbers": plan.numbers}
         self.blob = self._blob(arrays)
@@ -66,63 +67,63 @@ class Packed:
         header["first_wait"] = len(legend.stations) + legend.system
         header["first_sojourn"] = header["first_wait"] + header["quantiles"] * header["rows"]
         self.occupancy_cells = self.starts[header["first_wait"]]
-        header["sums_at"] = self.status_words = K.STATUSES + len(self.shapes)
+        header["sums_at"] = self.status_words = Status.count() + len(self.shapes)
         header["intervals_at"] = header["sums_at"] + legend.groups * legend.row
         header["carries"] = legend.groups * legend.row + math.prod(legend.interval_shape)
         header["cells_at"] = header["sums_at"] + 2 * header["carries"]
         header["log_at"] = header["cells_at"] + self.starts[-1]
         self.out_words = header["log_at"] + room.log * self.plan.log_width
         rows = [
-            {"at": at, "groups": shape[0], "width": shape[2]}
-            for at, shape in zip(self.starts, self.shapes, strict=False)
+            records.Histogram(at=at, groups=groups, width=width)
+            for at, (groups, _, width) in zip(self.starts, self.shapes, strict=False)
         ]
-        return records("Histogram", rows)
+        return array_of(records.Histogram, rows)
 
     def _blob(self, arrays: dict[str, np.ndarray]) -> np.ndarray:
         header, step = self.header, self.plan.legend.observe_every
         header |= {"customer_room": self.room.customers, "log_room": self.room.log}
         header |= {"observe_inverse": (2**64 - 1) // step, "observe_rate": 1 / step}
-        size = aligned(RECORDS["Header"].itemsize)
+        size = aligned(records.Header.dtype.itemsize)
         arrays = {name: array for name, array in arrays.items() if array.size}
         for name, array in arrays.items():
             header[f"{name}_at"], size = size, size + aligned(array.nbytes)
         if size > MOST_PLAN_BYTES:
             raise InputError(f"the model's data takes {size / 2**30:.1f} GiB, and the limit is 2; use a shorter trace")
-        return as_bytes([records("Header", [header]), *arrays.values()])
+        return as_bytes([array_of(records.Header, [records.Header(**header)]), *arrays.values()])
 
     def has_failed(self, status: np.ndarray) -> bool:
         """Whether a replication was given up. Too narrow a histogram lets it go on, to learn the width."""
-        return bool(status[K.OUT_OF_RANGE : K.LOGGED].any())
+        return bool(status[Status.OUT_OF_RANGE : Status.LOGGED].any())
 
     def faulty_replication(self, status: np.ndarray) -> int | None:
         """One in which a formula had no value. Running out of room can look like that, and is mended first."""
-        is_cramped = status[K.NEED_CUSTOMERS : K.FAULT].any()
-        return int(~status[K.FAULT]) if status[K.FAULT] and not is_cramped else None
+        is_cramped = status[Status.NEED_CUSTOMERS : Status.FAULT].any()
+        return int(~status[Status.FAULT]) if status[Status.FAULT] and not is_cramped else None
 
     def make_room(self, status: np.ndarray) -> bool:
         """Grows the Plan's room as the kernel asked. Returns whether the range must run again."""
-        used, room, widths = self.room, self.plan.room, status[K.STATUSES : self.status_words]
-        if status[K.EXPLODED]:
+        used, room, widths = self.room, self.plan.room, status[Status.count() : self.status_words]
+        if status[Status.EXPLODED]:
             raise explosion(self.plan)
-        if status[K.OUT_OF_RANGE]:
+        if status[Status.OUT_OF_RANGE]:
             if self.variant.kernel == "event":
                 raise InputError(OUT_OF_RANGE)
             room.shortcut_fits = False
-        if status[K.NEED_CUSTOMERS]:
+        if status[Status.NEED_CUSTOMERS]:
             room.customers = max(room.customers, used.customers * (4 if self.variant.kernel == "event" else 2))
-        if status[K.NEED_SERVERS]:
+        if status[Status.NEED_SERVERS]:
             room.servers = max(room.servers, 2 * used.servers)
-        room.long_counts |= bool(status[K.NEED_LONG_COUNTS])
+        room.long_counts |= bool(status[Status.NEED_LONG_COUNTS])
         for h in np.flatnonzero(widths):
             room.widths[h] = max(room.widths[h], int(widths[h]) * 5 // 4 + 8)
-        room.log = int(status[K.LOGGED]) if status[K.LOGGED] > used.log else 0
+        room.log = int(status[Status.LOGGED]) if status[Status.LOGGED] > used.log else 0
         return self.has_failed(status) or bool(widths.any() or room.log)
 
     def tally(self, out: np.ndarray) -> Tally:
         legend, header, width = self.plan.legend, self.header, self.plan.log_width
         wide, sums = out[header["sums_at"] : header["cells_at"]].reshape(2, -1), legend.groups * legend.row
         cells = out[header["cells_at"] :]
-        log = out[header["log_at"] :][: int(out[K.LOGGED]) * width]
+        log = out[header["log_at"] :][: int(out[Status.LOGGED]) * width]
         return Tally(
             ((self.replications.start, self.replications.stop),),
             wide[:, :sums].reshape(2, legend.groups, legend.row),

@@ -7,14 +7,17 @@ from dataclasses import dataclass
 from gpusim.backends.compiled import event_build as events
 from gpusim.backends.compiled.codegen.formula_source import Code, codes_of, formulas_source
 from gpusim.backends.compiled.codegen.source import joined_source
+from gpusim.backends.compiled.codegen.words import Layout
 from gpusim.backends.compiled.structure import shape_of
+from gpusim.planning.codes import Special
+from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import NEVER, K
+from gpusim.tally.clock import NEVER
 
 STORED = -1  # the slots of a pool whose size is not fixed when compiling
-MOST_LEAVES = 1 << (K.LEAF_BITS - 1)
-NETWORK_SHAPES = ("CLASSES", "SOURCES", "UNLIMITED")  # features that only the network kernel asks about
-FIFO_DRAWS = frozenset({"PATIENCE", "TRACE"})  # features that all the plans of a FIFO kernel have, or none
+MOST_LEAVES = 1 << (Layout.LEAF_BITS - 1)
+NETWORK_SHAPES = (Flag.CLASSES, Flag.SOURCES, Flag.UNLIMITED)  # features that only the network kernel asks about
+FIFO_DRAWS = frozenset({Flag.PATIENCE, Flag.TRACE})  # features that all the plans of a FIFO kernel have, or none
 HEADERS = {
     "fifo": "recursions/fifo/fifo.h",
     "network": "recursions/network/network.h",
@@ -24,16 +27,16 @@ POOL_SLOTS = {"fifo": (1, 2, 4, 8, 12, 16, 24), "network": (1, 2, 3, 4, 6, 8)}
 LONGEST_ON_HOST, LONGEST_ON_DEVICE = 2e7, 2e4  # visits in a replication, for a kernel that cannot pause
 
 
-def _do_places_rise(features: frozenset[str]) -> bool:
+def _do_places_rise(features: frozenset[Flag]) -> bool:
     """Places in a line fall free in the order of arrival, unless some abandon. In a series all places do."""
-    return "SERIES" in features or features.isdisjoint({"PATIENCE", "HELD_STAYS"})
+    return Flag.SERIES in features or features.isdisjoint({Flag.PATIENCE, Flag.HELD_STAYS})
 
 
 @dataclass(frozen=True)
 class Shortcut:
     kernel: str
     on_host: bool = True
-    features: frozenset[str] = frozenset()
+    features: frozenset[Flag] = frozenset()
     server_slots: int = 0
     place_slots: int = 0
     level_slots: int = 0
@@ -53,7 +56,7 @@ class Shortcut:
     @property
     def has_few_present(self) -> bool:
         """Whether the number present fits a byte."""
-        return min(self.place_slots, self.server_slots) > 0 and "SHIFTS" not in self.features
+        return min(self.place_slots, self.server_slots) > 0 and Flag.SHIFTS not in self.features
 
     @property
     def resident_blocks(self) -> int:
@@ -61,7 +64,7 @@ class Shortcut:
         if self.server_slots == 1 and self.place_slots != STORED and not self.features:
             return 7
         words = self.server_slots + self.level_slots + self.place_slots + 3 * len(self.features)  # roughly
-        return 4 if words <= 27 and self.features.isdisjoint({"SHIFTS", "RATES", "INTERVALS"}) else 2
+        return 4 if words <= 27 and self.features.isdisjoint({Flag.SHIFTS, Flag.RATES, Flag.INTERVALS}) else 2
 
     @property
     def source(self) -> str:
@@ -72,7 +75,7 @@ class Shortcut:
             "RESIDENT_BLOCKS": self.resident_blocks,
             "BACKLOG_WORDS": self.backlog_words,
         }
-        implied = {"FEW_PRESENT": self.has_few_present, "RISING_PLACES": _do_places_rise(self.features)}
+        implied = {Flag.FEW_PRESENT: self.has_few_present, Flag.RISING_PLACES: _do_places_rise(self.features)}
         features = self.features | {name for name, holds in implied.items() if holds}
         headers = [HEADERS[self.kernel], "recursions/common/loop.h"]
         generated = {"generated/formulas.h": formulas_source(self.formulas)}
@@ -88,34 +91,34 @@ def _slots(kernel: str, sizes: Sequence[float]) -> int:
     return next((slots for slots in POOL_SLOTS[kernel] if slots >= max(sizes)), STORED)
 
 
-def _room_features(plans: Sequence[Plan]) -> set[str]:
+def _room_features(plans: Sequence[Plan]) -> set[Flag]:
     features = set()
     for plan in plans:
         for places, holds_line in plan.stations[["held_places", "holds_line"]].tolist():
             if places == 0:
-                features.add("NO_ROOM")
+                features.add(Flag.NO_ROOM)
             if places < NEVER and not holds_line:
-                features.add("HELD_STAYS")
+                features.add(Flag.HELD_STAYS)
     return features
 
 
-def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
+def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[Flag], formulas: tuple[Code, ...]) -> Shortcut:
     servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
-    servers = servers or STORED * ("SHIFTS" in features)
-    features = (features - {"LIMITS", "STALLS", *NETWORK_SHAPES}) | _room_features(plans)
-    if _do_places_rise(features) and 0 < places <= (K.MOST_SHIFTED if on_host else K.MOST_SHIFTED_ON_DEVICE):
+    servers = servers or STORED * (Flag.SHIFTS in features)
+    features = (features - {Flag.LIMITS, Flag.STALLS, *NETWORK_SHAPES}) | _room_features(plans)
+    if _do_places_rise(features) and 0 < places <= (Layout.MOST_SHIFTED if on_host else Layout.MOST_SHIFTED_ON_DEVICE):
         sizes = {int(plan.pools[1]) for plan in plans}
         if len(sizes) == 1 and 0 not in sizes:
             places = sizes.pop()
         else:
-            features |= {"SPARE_PLACES"}
+            features |= {Flag.SPARE_PLACES}
     return Shortcut("fifo", on_host, features, servers, places, level, formulas)
 
 
-def _network(kernel: str, plans: Sequence[Plan], features: frozenset[str], formulas: tuple[Code, ...]) -> Shortcut:
-    counts = [n for plan in plans for n in plan.stations["most_servers"] if n != K.UNLIMITED]
-    features -= {"PARTS", "ROUTING", "CHANCES", "STALLS", "FEED_FORWARD"}
-    features |= _room_features(plans) | ({"SERIES"} if kernel == "series" else set())
+def _network(kernel: str, plans: Sequence[Plan], features: frozenset[Flag], formulas: tuple[Code, ...]) -> Shortcut:
+    counts = [n for plan in plans for n in plan.stations["most_servers"] if n != Special.UNLIMITED]
+    features -= {Flag.PARTS, Flag.ROUTING, Flag.CHANCES, Flag.STALLS, Flag.FEED_FORWARD}
+    features |= _room_features(plans) | ({Flag.SERIES} if kernel == "series" else set())
     return Shortcut(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
 
 
@@ -128,7 +131,7 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
         return _fifo(plans, on_host, features, formulas)
     if on_host and kernels == {"series"}:
         return _network("series", plans, features, formulas)
-    if on_host and kernels <= {"network", "series"} and "BLOCKING" not in features:
+    if on_host and kernels <= {"network", "series"} and Flag.BLOCKING not in features:
         return _network("network", plans, features, formulas)
     return None
 

@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gpusim.backends.compiled.codegen.words import Layout
 from gpusim.backends.compiled.event_build import MOST_LANES
 from gpusim.backends.compiled.recursion_build import STORED, Shortcut
 from gpusim.planning.features import outside_sources
+from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
 from gpusim.planning.storage_sizes import Room, power_of_two
-from gpusim.tally.headers import NEVER, K
+from gpusim.tally.clock import NEVER
+from gpusim.tally.slots import Total
 
 # A GPU thread runs short FIFO replications several at a time, if their changes still fit in shared memory.
 SHORT_VISITS, MOST_TURNS, CHANGE_BYTES = 200, 3, 224
@@ -25,7 +28,7 @@ class ShortcutStorage:
 
     stations: np.ndarray
     header: dict[str, int] = field(default_factory=dict)
-    words: int = K.SAVED_WORDS
+    words: int = Layout.SAVED_WORDS
     change_bytes: int = 0
 
     def take(self, words: int) -> int:
@@ -36,11 +39,11 @@ class ShortcutStorage:
 def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
     header, lanes, points = storage.header, MOST_LANES if variant.on_host else 1, plan.legend.points
     each = (points + 1) * (1 if variant.has_few_present else 2)
-    is_long = variant.on_host or plan.visits > SHORT_VISITS or "MEASURES" in variant.features
+    is_long = variant.on_host or plan.visits > SHORT_VISITS or Flag.MEASURES in variant.features
     turns = header["turns"] = 1 if is_long else min(MOST_TURNS, max(CHANGE_BYTES // each, 1))
     storage.change_bytes, changes = turns * each, (points + 1) * turns
-    storage.take(turns * K.SUMS_WORDS)
-    header["added_at"] = storage.take(lanes * K.COMPLETED * ("INTERVALS" in variant.features))
+    storage.take(turns * Layout.SUMS_WORDS)
+    header["added_at"] = storage.take(lanes * Total.COMPLETED * (Flag.INTERVALS in variant.features))
     header["changes_at"] = storage.take(changes * lanes if variant.on_host else -(-changes // 2))
     for name, slots, size in (
         ("calendar_at", variant.server_slots, room.servers),
@@ -48,11 +51,11 @@ def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -
         ("line_at", variant.level_slots, room.customers),
     ):
         header[name] = storage.take(
-            lanes * (_pool_words(size) if slots == STORED else slots + ("SHIFTS" in variant.features))
+            lanes * (_pool_words(size) if slots == STORED else slots + (Flag.SHIFTS in variant.features))
         )
-    roster = ("SHIFTS" in variant.features) * (K.ROSTER_WORDS + room.servers)
+    roster = (Flag.SHIFTS in variant.features) * (Layout.ROSTER_WORDS + room.servers)
     header["schedules_at"] = storage.take(
-        2 + lanes * (K.PACE_WORDS + roster) if variant.features & {"RATES", "SHIFTS"} else 0
+        2 + lanes * (Layout.PACE_WORDS + roster) if variant.features & {Flag.RATES, Flag.SHIFTS} else 0
     )
 
 
@@ -60,23 +63,27 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
     header, stations, nodes = storage.header, storage.stations, plan.nodes
     first, last = sources[[0, -1]] if len(sources := outside_sources(nodes)) else (0, 0)
     header["first_source"] = first
-    header["source_room"] = power_of_two(max(last + 1 + (len(nodes) if "INITIAL" in variant.features else -first), 2))
-    node_size = K.TRAVEL_WORDS + K.TRAVEL_PAGES * K.PAGE
+    header["source_room"] = power_of_two(
+        max(last + 1 + (len(nodes) if Flag.INITIAL in variant.features else -first), 2)
+    )
+    node_size = Layout.TRAVEL_WORDS + Layout.TRAVEL_PAGES * Layout.PAGE
     nodes_at = storage.take(len(nodes) * node_size) + np.arange(len(nodes)) * node_size
     for station in stations:
         servers, places, level = (int(station[key]) for key in ("most_servers", "held_places", "queue_level"))
         slots = min(servers, room.servers) if variant.server_slots == STORED else variant.server_slots
         station["line_at"] = storage.take(_pool_words(slots))
-        station["places_at"] = storage.take(K.RING_WORDS + (_pool_words(places) if places < NEVER else 1))
+        station["places_at"] = storage.take(Layout.RING_WORDS + (_pool_words(places) if places < NEVER else 1))
         station["level_at"] = storage.take(1 + _pool_words(level) if level < NEVER else 0)
-        station["roster_at"] = storage.take(K.ROSTER_WORDS + int(station["schedule"] >= 0) * servers)
+        station["roster_at"] = storage.take(Layout.ROSTER_WORDS + int(station["schedule"] >= 0) * servers)
     if variant.server_slots != STORED:
-        stations["line_at"][nodes["station"]] = nodes_at + K.TRAVEL_WORDS - K.POOL_WORDS
+        stations["line_at"][nodes["station"]] = nodes_at + Layout.TRAVEL_WORDS - Layout.POOL_WORDS
     header["changes_at"] = storage.take(MOST_LANES * (plan.legend.points + 1) * len(stations))
     header["calendar_at"] = storage.take(2 * header["source_room"])
     if variant.kernel == "network":
         header["customers_at"] = storage.take(3 * room.customers)
-        header["people_at"] = storage.take(K.HANDOVER_WORDS * K.HANDOVER_ROOM + K.TRAVELER_WORDS * K.TRAVELER_ROOM)
+        header["people_at"] = storage.take(
+            Layout.HANDOVER_WORDS * Layout.HANDOVER_ROOM + Layout.TRAVELER_WORDS * Layout.TRAVELER_ROOM
+        )
 
 
 def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStorage:
@@ -84,7 +91,7 @@ def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStora
     storage, stations = ShortcutStorage(plan.stations.copy()), plan.stations
     room.servers = power_of_two(stations["most_servers"][stations["schedule"] >= 0].max(initial=room.servers))
     (_fifo if variant.kernel == "fifo" else _network)(storage, plan, variant, room)
-    rows = ("MEASURES" in variant.features) * (MOST_LANES if variant.on_host else 1)
+    rows = (Flag.MEASURES in variant.features) * (MOST_LANES if variant.on_host else 1)
     storage.header["own_at"] = storage.take(rows * plan.legend.row)
     cost = int(min(plan.visits + plan.legend.points, 2**28)) * storage.header.get("turns", 1)
     storage.header |= {"server_room": room.servers, "cost": cost}

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpusim.backends.compiled.codegen.declarations import structural_records
 from gpusim.backends.compiled.codegen.formula_source import Code, codes_of
+from gpusim.planning import records
+from gpusim.planning.codes import Special
+from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import SHAPE_FIELDS, K
 
 MANY_SERVERS = 24  # from here on the load says how many are busy
 Column = tuple[int, ...]
@@ -14,9 +17,9 @@ Column = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Shape:
-    features: frozenset[str]
-    sizes: tuple[tuple[str, int], ...]  # of the arrays in kernels/events/state.h
-    columns: tuple[tuple[tuple[str, str], Column], ...]  # the values of each record's SHAPE fields
+    features: frozenset[Flag]
+    sizes: tuple[tuple[str, int], ...]  # of the arrays in codegen/event_state.py
+    columns: tuple[tuple[tuple[str, str], Column], ...]  # the values of each record's structural fields
     codes: tuple[Code, ...]
 
 
@@ -42,7 +45,7 @@ def _sizes(plan: Plan) -> dict[str, int]:
         "SHELVES": int(arrays["Line"]["shelf"].max()) + 1,
         "ROUND_ROBINS": int(arrays["Rule"]["turn"].max(initial=-1)) + 1,
         "SAMPLE": int(arrays["Rule"]["sample"].max(initial=0)),
-        "GOALS": max(len(plan.nodes), len(arrays["Rule"]) - K.LEAVES + 1),
+        "GOALS": max(len(plan.nodes), len(arrays["Rule"]) - Special.LEAVES + 1),
     }
 
 
@@ -51,19 +54,23 @@ def first_reals(plan: Plan) -> list[int]:
     return np.cumsum([0, *(len(expression.numbers) for expression in plan.expressions)]).tolist()[:-1]
 
 
+def _structural_columns(plan: Plan) -> dict[tuple[str, str], Column]:
+    columns: dict[tuple[str, str], Column] = {("Formula", "first_real"): tuple(first_reals(plan))}
+    for field in records.Header.structural_fields:
+        columns["Header", field] = (int(plan.header[field]),)
+    for record in structural_records():
+        if (array := plan.arrays.get(record.__name__)) is not None:
+            columns |= {(record.__name__, field): tuple(array[field].tolist()) for field in record.structural_fields}
+    return columns
+
+
 def shape_of(plan: Plan) -> Shape:
     key = "shape", plan.room.long_counts
     if key not in plan.prepared:
-        columns: dict[tuple[str, str], tuple[int, ...]] = {
-            ("Header", field): (int(plan.header[field]),) for field in SHAPE_FIELDS["Header"]
-        }
-        columns["Formula", "first_real"] = tuple(first_reals(plan))
-        for record in SHAPE_FIELDS.keys() & plan.arrays.keys():
-            columns |= {(record, field): tuple(plan.arrays[record][field].tolist()) for field in SHAPE_FIELDS[record]}
         plan.prepared[key] = Shape(
-            plan.features | ({"LONG_COUNTS"} if plan.room.long_counts else set()),
+            plan.features | ({Flag.LONG_COUNTS} if plan.room.long_counts else set()),
             tuple(_sizes(plan).items()),
-            tuple(sorted(columns.items())),
+            tuple(sorted(_structural_columns(plan).items())),
             codes_of(plan),
         )
     return plan.prepared[key]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpusim.planning.codes import Sampling, StreamKind
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import K
 from gpusim.tally.tables import FIRST_PIECE, HALF
 
 LOW = np.uint64(0xFFFFFFFF)
@@ -28,7 +28,7 @@ def philox(counter: list[np.ndarray], key: int) -> np.ndarray:
 def uniforms(plan: Plan, stream: int, replications: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """uint32 [word, ...]: draw 4 b + w of a stream is word w of block b."""
     record = plan.streams[stream]
-    paired = plan.header["sampling"] == K.ANTITHETIC
+    paired = plan.header["sampling"] == Sampling.ANTITHETIC
     source = replications >> 1 if paired else replications
     u = philox([blocks, np.array([record["id"]]), source & 0xFFFFFFFF, source >> 32], plan.legend.seed)
     if paired:
@@ -58,16 +58,16 @@ def quantiles(plan: Plan, table: np.ndarray | int, scale: np.ndarray, u: np.ndar
 
 def variates(plan: Plan, stream: int, u: np.ndarray) -> np.ndarray:
     record = plan.streams[stream]
-    if record["kind"] == K.TABLE:
+    if record["kind"] == StreamKind.TABLE:
         return quantiles(plan, int(record["first"]), record["scale"], u)
-    if record["kind"] == K.UNIFORM:
+    if record["kind"] == StreamKind.UNIFORM:
         return u.astype(np.int64)
     parts = plan.arrays["Part"][record["first"] :][: record["parts"]]
-    which = np.searchsorted(parts["from"], u, side="right") - 1
+    which = np.searchsorted(parts["first_uniform"], u, side="right") - 1
     values = parts["value"][which]
     if (drawn := parts["table"][which] >= 0).any():
         part = parts[which[drawn]]
-        stretched = ((u[drawn] - part["from"]) * part["stretch"] + (part["stretch"] >> 1)) >> 32
+        stretched = ((u[drawn] - part["first_uniform"]) * part["stretch"] + (part["stretch"] >> 1)) >> 32
         unshifted = quantiles(plan, part["table"], part["scale"], stretched.astype(np.uint32))
         values[drawn] = np.maximum(part["value"] + unshifted, 1)
     return values
@@ -75,7 +75,7 @@ def variates(plan: Plan, stream: int, u: np.ndarray) -> np.ndarray:
 
 def draw_run(plan: Plan, stream: int, replications: np.ndarray, first: np.ndarray | int, count: int) -> np.ndarray:
     """int64 [count, replication]: `count` draws from index `first` on, both multiples of 4."""
-    if plan.streams["kind"][stream] == K.CONSTANT:
+    if plan.streams["kind"][stream] == StreamKind.CONSTANT:
         return np.full((count, len(replications)), plan.streams["value"][stream])
     u = uniforms(plan, stream, replications, first // 4 + np.arange(count // 4)[:, None])
     return variates(plan, stream, u).swapaxes(0, 1).reshape(count, -1)

@@ -7,7 +7,7 @@ from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
 from gpusim.results.diagnostics.intervals import MAX_WATCHED
 from gpusim.results.record import Record
 from gpusim.results.spread import spread_names
-from gpusim.tally.headers import K
+from gpusim.tally.slots import MeasureTotal, RunTotal, Total
 
 NOTICEABLE = 0.01  # share of visits or replications that are left out
 
@@ -22,7 +22,7 @@ def late_visits(record: Record) -> Iterator[Diagnostic]:
     for name in record.busiest_first()[:MAX_WATCHED]:
         feeders = {station for station, _ in leading_to([origin for origin, goal in edges if goal[0] == name], edges)}
         coming = sum(float(inside[feeder] @ range(len(inside[feeder]))) for feeder in feeders)
-        counted = record.metrics.total_at(K.ARRIVALS, name) / record.tally.replications
+        counted = record.metrics.total_at(Total.ARRIVALS, name) / record.tally.replications
         if coming > NOTICEABLE * counted:
             yield Diagnostic(
                 Code.LATE_VISITS,
@@ -35,7 +35,7 @@ def late_visits(record: Record) -> Iterator[Diagnostic]:
 
 
 def cut_short(record: Record) -> Iterator[Diagnostic]:
-    short = int(record.metrics.total(K.CUT_SHORT, "run"))
+    short = int(record.metrics.total(RunTotal.CUT_SHORT, "run"))
     if short:
         yield Diagnostic(
             Code.CUT_SHORT,
@@ -49,7 +49,7 @@ def cut_short(record: Record) -> Iterator[Diagnostic]:
 def undefined_measures(record: Record) -> Iterator[Diagnostic]:
     replications = record.tally.replications
     for name in record.legend.measures:
-        left_out = record.metrics.total(K.LEFT_OUT, "measure", name)
+        left_out = record.metrics.total(MeasureTotal.LEFT_OUT, "measure", name)
         tolerated = NOTICEABLE * replications if name in spread_names(record.model) else 0
         if left_out > tolerated:
             yield Diagnostic(

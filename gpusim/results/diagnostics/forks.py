@@ -7,9 +7,9 @@ from gpusim.model.theory.diagnostics.joins import CONSEQUENCE, unmet_joins_of
 from gpusim.model.theory.flows import flows_of, stations_of
 from gpusim.model.theory.forks import ForkPoint, fork_points
 from gpusim.results.record import Record
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Total
 
-FAILURES = (K.LOST, K.BALKED, K.ABANDONED, K.TIMED_OUT, K.UNFINISHED)
+FAILURES = (Total.LOST, Total.BALKED, Total.ABANDONED, Total.TIMED_OUT, Total.UNFINISHED)
 NOTICEABLE = 0.01  # a share of the forks
 MAX_HIDDEN_RATIO = 0.5  # the system's mean wait over that in a branch
 
@@ -22,8 +22,8 @@ def _branch_stations(record: Record, fork: ForkPoint) -> list[str]:
 
 def _forks_made(record: Record, fork: ForkPoint) -> float:
     """By counted visits, over all replications, where all who are served there fork."""
-    totals = {slot: record.metrics.total(slot, "node", *fork.node.key) for slot in (K.ARRIVALS, *FAILURES)}
-    return totals[K.ARRIVALS] - sum(totals[slot] for slot in FAILURES)
+    totals = {slot: record.metrics.total(slot, "node", *fork.node.key) for slot in (Total.ARRIVALS, *FAILURES)}
+    return totals[Total.ARRIVALS] - sum(totals[slot] for slot in FAILURES)
 
 
 def _missed_by_the_served(record: Record, fork: ForkPoint, join: str) -> float:
@@ -33,7 +33,7 @@ def _missed_by_the_served(record: Record, fork: ForkPoint, join: str) -> float:
     failed = sum(metrics.total_at(slot, name) for name in stations if name != join for slot in FAILURES)
     present = record.occupancy(None).counts[-1]
     on_their_way = float(present @ range(len(present)))
-    return _forks_made(record, fork) - metrics.total_at(K.ARRIVALS, join) - failed - on_their_way
+    return _forks_made(record, fork) - metrics.total_at(Total.ARRIVALS, join) - failed - on_their_way
 
 
 def _missed_join(record: Record, fork: ForkPoint, join: str) -> Diagnostic | None:
@@ -45,14 +45,14 @@ def _missed_join(record: Record, fork: ForkPoint, join: str) -> Diagnostic | Non
         missed = _missed_by_the_served(record, fork, join)
         if missed <= NOTICEABLE * made:
             return None
-        if metrics.total_at(K.ARRIVALS, join):
+        if metrics.total_at(Total.ARRIVALS, join):
             cause = (
                 f"The join at {join} was not met by at least {missed / made:.0%} of the forks at {fork.node.station}, "
                 "since too few of their copies came there."
             )
             return Diagnostic(Code.JOIN_NOT_MET, path, f"{cause} {CONSEQUENCE}", remedy)
-    were_copies_served = any(metrics.total_at(K.COMPLETED, copies.station) for copies in fork.copies)
-    if were_copies_served and not metrics.total_at(K.ARRIVALS, join) and metrics["system.throughput"].value > 0:
+    were_copies_served = any(metrics.total_at(Total.COMPLETED, copies.station) for copies in fork.copies)
+    if were_copies_served and not metrics.total_at(Total.ARRIVALS, join) and metrics["system.throughput"].value > 0:
         return Diagnostic(
             Code.JOIN_NOT_MET, path, f"The join at {join} was never met in this run. {CONSEQUENCE}", remedy
         )
@@ -82,7 +82,7 @@ def hidden_waits(record: Record) -> Iterator[Diagnostic]:
             if metrics.catalog.is_junction(name) or not journeys:
                 continue
             wait = float(metrics[f"stations.{name}.mean_wait"].value)
-            share = min(_forks_made(record, fork), metrics.total_at(K.ARRIVALS, name)) / journeys
+            share = min(_forks_made(record, fork), metrics.total_at(Total.ARRIVALS, name)) / journeys
             if metrics["system.mean_wait"].value < MAX_HIDDEN_RATIO * wait * min(share, 1):
                 yield Diagnostic(
                     Code.MISLEADING_METRIC,

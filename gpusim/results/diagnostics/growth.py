@@ -17,7 +17,7 @@ from gpusim.results.diagnostics.intervals import MIN_REPLICATIONS
 from gpusim.results.diagnostics.saturation import fullest_resource
 from gpusim.results.estimates import Array
 from gpusim.results.record import Record
-from gpusim.tally.headers import K
+from gpusim.tally.slots import StationTotal, Total
 
 TROUGH_WIDTH = 0.15  # of the time watched: a curve counts by its lowest point over so long, so that peaks do not
 MIN_LATE_OVER_EARLY = 0.5  # rise in the second half over that in the first; at a load of exactly 1 it is 0.41
@@ -86,9 +86,9 @@ class _Watch:
         if spec.servers == math.inf and reads_the_queues(spec.speed):
             return 0.0  # they slow one another down, instead of waiting
         if spec.discipline == "processor_sharing":
-            area = metrics.total(K.SHARED_BUSY, "station", self.station)
+            area = metrics.total(StationTotal.SHARED_BUSY, "station", self.station)
         else:
-            area = metrics.total_at(K.BUSY_AREA, self.station)
+            area = metrics.total_at(Total.BUSY_AREA, self.station)
         return area / metrics.total_duration()
 
     def _backlog(self, means: Array, final_sd: float, mean_number: float) -> Backlog:
@@ -109,7 +109,7 @@ class _Watch:
         mean_number = float(self.record.metrics["system.mean_number"].value)
         for name in self.model.stations.keys() - loop:
             means = means - _moments(self.record, name)[0]
-            mean_number -= self.record.metrics.total_at(K.NUMBER_AREA, name) / self.record.metrics.total_duration()
+            mean_number -= self.record.metrics.total_at(Total.NUMBER_AREA, name) / self.record.metrics.total_duration()
         return self._backlog(means, final_sd, mean_number)
 
     def rise(self, backlog: Backlog) -> float:

@@ -15,7 +15,7 @@ from gpusim.model.theory.waits import waits_of
 from gpusim.model.theory.work import pools_of
 from gpusim.results.estimates import Statistic
 from gpusim.results.record import Record
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Total
 
 MIN_REPLICATIONS = 30
 MIN_STRATIFIED = 128  # 8 in each stratum
@@ -70,7 +70,7 @@ def _is_worth_seeking_a_wait(record: Record, name: str) -> bool:
     """Where nobody waited, more replications help only if a wait is possible and not far out of reach."""
     if record.metrics[f"stations.{name}.mean_wait"].value != 0:
         return True
-    if record.metrics.total_at(K.UNFINISHED, name):  # these did wait, and have a warning of their own
+    if record.metrics.total_at(Total.UNFINISHED, name):  # these did wait, and have a warning of their own
         return False
     model = record.model
     waits = waits_of(model)

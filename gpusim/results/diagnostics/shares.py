@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic
 from gpusim.results.record import Record
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Total
 
-SHARES = {"blocked_share": (K.BLOCKED_AREA, "blocked"), "down_share": (K.DOWN_AREA, "held up by repairs")}
+SHARES = {"blocked_share": (Total.BLOCKED_AREA, "blocked"), "down_share": (Total.DOWN_AREA, "held up by repairs")}
 
 
 def shares_of_unlimited_servers(record: Record) -> Iterator[Diagnostic]:

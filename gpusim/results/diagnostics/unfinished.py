@@ -24,7 +24,7 @@ from gpusim.model.theory.shortages import (
 from gpusim.model.theory.work import pools_of
 from gpusim.results.diagnostics.saturation import SATURATED, fullest_resource
 from gpusim.results.record import Record
-from gpusim.tally.headers import K
+from gpusim.tally.slots import RunTotal, StationTotal, Total
 
 
 class Reason(NamedTuple):
@@ -60,7 +60,7 @@ def _held_up(record: Record, name: str) -> Reason | None:
     model = record.model
     flows = flows_of(model)
     blockers = [other for other in flows.blockers(name) if other != name]
-    stopped = [other for other in blockers if record.metrics.total_at(K.UNFINISHED, other)] or blockers
+    stopped = [other for other in blockers if record.metrics.total_at(Total.UNFINISHED, other)] or blockers
     if stopped:
         where = in_words(stopped)
         return Reason(Code.STRANDED, f"stranded behind {where}, which stayed full", f"See why nobody leaves {where}.")
@@ -150,14 +150,14 @@ def _why_on_a_server(record: Record, name: str) -> Reason:
 def _reasons_at(record: Record, name: str) -> Counter[Reason]:
     """How many visits each reason left unfinished, over all replications."""
     metrics = record.metrics
-    unfinished = int(metrics.total_at(K.UNFINISHED, name))
+    unfinished = int(metrics.total_at(Total.UNFINISHED, name))
     if not unfinished:
         return Counter()
     if record.job.get("format") == 1:
         return Counter({NOT_RECORDED: unfinished})
-    deadlocked = int(metrics.total(K.IN_DEADLOCK, "station", name))
-    stranded = int(metrics.total(K.STRANDED, "station", name))
-    in_line = int(metrics.total(K.STARVED, "station", name))
+    deadlocked = int(metrics.total(StationTotal.IN_DEADLOCK, "station", name))
+    stranded = int(metrics.total(StationTotal.STRANDED, "station", name))
+    in_line = int(metrics.total(StationTotal.STARVED, "station", name))
     counts = Counter({DEADLOCKED: deadlocked})
     counts[_why_stranded(record, name)] += stranded
     counts[_why_in_line(record, name)] += in_line
@@ -192,7 +192,7 @@ def about_the_unfinished(record: Record) -> Iterator[Diagnostic]:
     if not found and "system.unfinished" in metrics.catalog.paths and metrics["system.unfinished"].value > 0:
         cause = "Some customers never left the system, so its mean_sojourn leaves them out."
         yield Diagnostic(Code.UNFINISHED, "system", cause, _slow(record.model).remedy)
-    deadlocks = int(metrics.total(K.DEADLOCKED, "run"))
+    deadlocks = int(metrics.total(RunTotal.DEADLOCKED, "run"))
     if deadlocks:
         cause = (
             f"Deadlock in {deadlocks:,} of {record.tally.replications:,} replications: "

@@ -16,7 +16,7 @@ from gpusim.model.files.storing import stored_model
 from gpusim.model.model import Model
 from gpusim.results.storage import format_2
 from gpusim.results.storage.hdf5 import AS_WRITTEN, FORMAT_VERSION, checksum
-from gpusim.tally.headers import STREAM_VERSION
+from gpusim.version import STREAM_VERSION
 
 RUN_ATTRIBUTES = ("replications", "seed", "sampling", "tick_digits", "confidence")
 STUDY_PARTS = {"study", "model", "runs"}

@@ -17,9 +17,8 @@ from gpusim.results.storage.hdf5 import AS_WRITTEN, FORMAT_VERSION, STUDY_FIELDS
 from gpusim.results.storage.replacing import CHECKPOINT, why_keep
 from gpusim.results.storage.seal import seal_of
 from gpusim.tally.bins import BINS
-from gpusim.tally.headers import STREAM_VERSION
 from gpusim.tally.legend import INTERVAL_SLOTS
-from gpusim.version import __version__
+from gpusim.version import STREAM_VERSION, __version__
 
 
 def _write_tally(group: h5py.Group, record: Record) -> None:

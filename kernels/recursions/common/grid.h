@@ -1,6 +1,6 @@
 // The index of the first observation at or after a time, without a division.
 #pragma once
-#include "plan/records.h"
+#include "generated/declarations.h"
 
 // A `place` is that index, times LANES. A time that is not `inside` the horizon gets the number of observations.
 #ifdef __CUDACC__

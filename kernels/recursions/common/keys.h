@@ -1,7 +1,7 @@
 // The keys of the shortcut kernels' trees and agenda. One holds a time above a leaf's place in the tree, or a
 // traveler's number, so one comparison settles both, and ties go to the lower.
 #pragma once
-#include "plan/records.h"
+#include "generated/declarations.h"
 
 constexpr i64 LAST_TIME = (NEVER >> LEAF_BITS) - 1; // past this the event kernel takes over
 constexpr i64 LEAF_MASK = (1 << LEAF_BITS) - 1;

@@ -1,7 +1,6 @@
 // The words that the network and series kernels keep for each node, and for the whole replication.
 #pragma once
-#include "plan/records.h"
-#include "tally/slots.h"
+#include "generated/declarations.h"
 
 // A node's words: Total sums for its visits, the same for the journeys that end there, and then these. Visits are
 // written on a page, beside their draws, and counted when it is full.

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 from gpusim.formulas.tree import COMPARISONS, Term
+from gpusim.planning.codes import Role
 from gpusim.planning.expressions import HERE
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import ENUMS
 
 Code = tuple[int, str]  # a formula's role and source
 
@@ -54,7 +54,7 @@ def codes_of(plan: Plan) -> tuple[Code, ...]:
 def formulas_source(codes: Sequence[Code]) -> str:
     """One function for each role, in which a formula's place in `codes` picks it."""
     lines = []
-    for name, role in ENUMS["Role"].items():
+    for name, role in Role.members.items():
         cases = [(i, code) for i, (own_role, code) in enumerate(codes) if own_role == role]
         lines.append(f"template <> INLINE double worked_out<{name}>(Sight &x, int code, const double *k) {{")
         lines += [f"  if (code == {i}) return {code};" for i, code in cases[:-1]]

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from gpusim.backends.compiled.codegen.declarations import structural_records
 from gpusim.backends.compiled.structure import Column
-from gpusim.tally.headers import FIELDS, SHAPE_FIELDS
 
 Columns = Mapping[tuple[str, str], Column]
 INDEXES = frozenset({"station", "row", "line", "node", "first_line", "pool"})  # which a CPU takes best in 64 bits
@@ -32,11 +32,12 @@ def _folded(columns: Sequence[Column | None]) -> str | None:
 
 def views_source(plans: Sequence[Columns]) -> str:
     lines = ['#include "plan/job.h"']
-    for record, shaped in SHAPE_FIELDS.items():
-        lines += [f"struct {record}View {{", f"  const {record} &record;", "  Index i;"]
-        for field, kind in FIELDS[record].items():
-            value = _folded([columns.get((record, field)) for columns in plans]) if field in shaped else None
-            returned = "Index" if field in INDEXES else kind
+    for record in structural_records():
+        name = record.__name__
+        lines += [f"struct {name}View {{", f"  const {name} &record;", "  Index i;"]
+        for field, stored in record.stored.items():
+            value = _folded([columns.get((name, field)) for columns in plans]) if stored.is_structural else None
+            returned = "Index" if field in INDEXES else stored.cpp_type
             lines.append(f"  INLINE {returned} {field}() const {{ return {value or f'record.{field}'}; }}")
         lines.append("};")
     return "\n".join(lines) + "\n"

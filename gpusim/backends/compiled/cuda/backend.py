@@ -15,6 +15,7 @@ import numpy as np
 from gpusim.backends.backend import FullDevice, check_storage
 from gpusim.backends.compiled.backend import CompiledBackend
 from gpusim.backends.compiled.cache import cupy_folder
+from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.cuda.buffers import BLOCK, Grid, thread_bytes
 from gpusim.backends.compiled.cuda.self_test import prove
 from gpusim.backends.compiled.packing import Packed
@@ -22,7 +23,6 @@ from gpusim.backends.compiled.recursion_build import MOST_LEAVES, Shortcut, Vari
 from gpusim.backends.reference.backend import explain_fault
 from gpusim.errors import BackendError
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import K
 from gpusim.tally.tally import Tally
 
 OPTIONS = ("--std=c++17", "--fmad=false")
@@ -180,7 +180,7 @@ class CudaBackend(CompiledBackend):
             if not job.make_room(out):
                 return job.tally(out)
             if (
-                out[K.OUT_OF_RANGE]
+                out[Status.OUT_OF_RANGE]
                 or plan.room.long_counts != long_counts
                 or (isinstance(variant, Shortcut) and variant.leaves(plan) > MOST_LEAVES)
             ):

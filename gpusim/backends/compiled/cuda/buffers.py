@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.packing import Packed, aligned, as_bytes
 from gpusim.backends.compiled.recursion_build import Shortcut, Variant
 from gpusim.backends.compiled.recursion_storage import CHANGE_BYTES
-from gpusim.tally.headers import RECORDS, K, records
+from gpusim.planning import records
+from gpusim.planning.fields import array_of
 from gpusim.tally.legend import FEW_GROUPS
 
 BLOCK = 128  # as in the kernel's __launch_bounds__
@@ -46,14 +48,14 @@ class Grid:
         self.threads = (-(-threads // self.block) if round_up else threads // self.block) * self.block  # of each job
         self.shared_cells, self.shared_words = shared_layout(jobs, self.block)
         self.is_started, self.steps_in_backlog = False, 0
-        plan_at = aligned(len(jobs) * RECORDS["Slice"].itemsize) + np.cumsum([0] + [job.blob.nbytes for job in jobs])
+        plan_at = aligned(len(jobs) * records.Slice.dtype.itemsize) + np.cumsum([0] + [job.blob.nbytes for job in jobs])
         self.out_at = out_at = np.cumsum([0] + [job.out_words for job in jobs])
         work_at = np.cumsum([0] + [job.work_words * self.threads for job in jobs])
-        slices = [{"plan": plan_at[i], "out": out_at[i], "work": work_at[i]} for i in range(len(jobs))]
-        self.plans = cupy.asarray(as_bytes([records("Slice", slices), *(job.blob for job in jobs)]))
+        slices = [records.Slice(plan=plan_at[i], out=out_at[i], work=work_at[i]) for i in range(len(jobs))]
+        self.plans = cupy.asarray(as_bytes([array_of(records.Slice, slices), *(job.blob for job in jobs)]))
         self.out, self.work = cupy.zeros(int(out_at[-1]), np.uint64), cupy.zeros(int(work_at[-1]), np.int64)
         self.lists = cupy.zeros(max(len(jobs) * self.threads * self.variant.backlog_words, 1), np.uint32)
-        self.pending_at = cupy.asarray(out_at[:-1] + K.PENDING)
+        self.pending_at = cupy.asarray(out_at[:-1] + Status.PENDING)
         statuses = [at + np.arange(job.status_words) for at, job in zip(out_at, jobs, strict=False)]
         self.status_at = cupy.asarray(np.concatenate(statuses))
         self.status_splits = np.cumsum([job.status_words for job in jobs])[:-1]
@@ -73,7 +75,9 @@ class Grid:
         self.is_started = True
         self.steps_in_backlog += budget
         statuses = np.split(self.out[self.status_at].get(), self.status_splits)
-        return any(own[K.PENDING] and not job.has_failed(own) for job, own in zip(self.jobs, statuses, strict=True))
+        return any(
+            own[Status.PENDING] and not job.has_failed(own) for job, own in zip(self.jobs, statuses, strict=True)
+        )
 
     def _count_backlog(self) -> None:
         if self.variant.backlog_words and self.steps_in_backlog:

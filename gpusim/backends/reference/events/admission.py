@@ -12,7 +12,7 @@ from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.servers import Servers
 from gpusim.backends.reference.events.starts import is_full
 from gpusim.backends.reference.events.world import Customer, Risks
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Outcome
 
 
 class Admission:
@@ -44,9 +44,9 @@ class Admission:
     def refusal(self, sight: Sight, risks: Risks, at_once: bool) -> int | None:
         """The outcome of an arrival who is turned away."""
         if risks.of_loss and is_full(sight.customer.node.station, 0, at_once):
-            return K.WAS_LOST
+            return Outcome.WAS_LOST
         if risks.of_balking and not at_once and self._balks(sight):
-            return K.HAS_BALKED
+            return Outcome.HAS_BALKED
         return None
 
     def _limit(self, sight: Sight, stream: int, formula: int) -> int | None:

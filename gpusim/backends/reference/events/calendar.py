@@ -7,7 +7,7 @@ from typing import Any
 
 from gpusim.backends.backend import OUT_OF_RANGE
 from gpusim.errors import InputError
-from gpusim.tally.headers import NEVER
+from gpusim.tally.clock import NEVER
 
 
 class Phase:

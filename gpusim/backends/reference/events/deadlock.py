@@ -8,7 +8,7 @@ from gpusim.backends.reference.events.foresight import foresee
 from gpusim.backends.reference.events.formulas import Formulas
 from gpusim.backends.reference.events.starts import is_full
 from gpusim.backends.reference.events.world import AWAY, Activity, Customer, Line, Node, Station, World, amount_of
-from gpusim.tally.headers import K
+from gpusim.planning.codes import Order
 
 HOLDING = (Activity.BLOCKED, Activity.AWAITING_CREW)  # a server, with no end in sight
 IDLE = (Activity.WAITING, Activity.SHARING, *HOLDING)
@@ -68,7 +68,7 @@ class _Survey:
             return self.could_have_units(station.crew_line, customer)
         if customer.activity == Activity.FORKED or self.is_dead(station):
             return False
-        in_turn = customer.activity == Activity.WAITING and line.spec.order == K.OLDEST_FIRST
+        in_turn = customer.activity == Activity.WAITING and line.spec.order == Order.OLDEST_FIRST
         first = queues.first_in(self.world, line) if in_turn else customer
         return self.could_have_units(line, customer) and (has_timer(first) or self.could_have_units(line, first))
 

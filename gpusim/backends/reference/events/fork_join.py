@@ -7,7 +7,7 @@ from gpusim.backends.reference.events import units
 from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.running_sums import Books
 from gpusim.backends.reference.events.world import Activity, Customer, Family, Station
-from gpusim.tally.headers import K
+from gpusim.planning.codes import Special
 
 MOST_COPIES = 1e7
 
@@ -48,7 +48,7 @@ def _check_quorum(books: Books, family: Family) -> None:
 def _open_join(books: Books, family: Family, station: Station) -> None:
     """The first copy to come fixes where the family joins, and how many it takes."""
     if not family.quorum:
-        family.quorum = family.copies if station.spec.join == K.ALL_COPIES else station.spec.join
+        family.quorum = family.copies if station.spec.join == Special.ALL_COPIES else station.spec.join
         family.site = station.spec.site
         _check_quorum(books, family)
 

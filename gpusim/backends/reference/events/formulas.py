@@ -15,8 +15,8 @@ from gpusim.formulas.arithmetic import LeftOut, Undefined
 from gpusim.formulas.evaluate import Function, as_function
 from gpusim.formulas.parse import pointing
 from gpusim.formulas.tree import Term
+from gpusim.planning.codes import Discipline, Setting
 from gpusim.planning.expressions import HERE
-from gpusim.tally.headers import K
 
 BEYOND_THE_CLOCK = 2.0**61
 
@@ -37,7 +37,7 @@ class Sight:
             return station.waiting
         if what == "present":
             return station.present + station.incoming - own
-        if station.spec.discipline == K.PROCESSOR_SHARING:
+        if station.spec.discipline == Discipline.PROCESSOR_SHARING:
             return min(station.servers, station.present - own)
         return station.busy - station.holding - station.broken - own
 
@@ -120,11 +120,11 @@ class Formulas:
 
     def _real_variate(self, step: Any, uniform: int) -> float:
         parts = self.spec.RealPart[step.first_part : step.first_part + step.parts]
-        part = parts[bisect_right(parts, uniform, key=lambda part: getattr(part, "from")) - 1]
+        part = parts[bisect_right(parts, uniform, key=lambda part: part.first_uniform) - 1]
         if part.table < 0:
             return part.value
         if step.parts > 1:
-            uniform = ((uniform - getattr(part, "from")) * part.stretch + (part.stretch >> 1)) >> 32
+            uniform = ((uniform - part.first_uniform) * part.stretch + (part.stretch >> 1)) >> 32
         drawn = table_value(self.spec.plan, part.table, uniform)
         return min(max(part.value + part.scale * drawn, part.least), part.most)
 
@@ -133,7 +133,7 @@ class Formulas:
         world = sight.world
         customer: Customer = sight.customer
         for step in self.spec.run_from("Step", first_step):
-            if step.setting == K.CLASS:
+            if step.setting == Setting.CLASS:
                 kind = world.draw(step.stream, number)
                 customer.kind = kind if kind >= 0 else customer.kind
                 continue
@@ -143,4 +143,4 @@ class Formulas:
                 value = self._real_variate(step, world.draw(step.stream, number))
             else:
                 value = self.value(sight, step.formula)
-            (customer.attributes if step.setting == K.ATTRIBUTE else world.variables)[step.index] = value
+            (customer.attributes if step.setting == Setting.ATTRIBUTE else world.variables)[step.index] = value

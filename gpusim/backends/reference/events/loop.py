@@ -11,7 +11,9 @@ from gpusim.backends.reference.events.running_sums import Books, Totals
 from gpusim.backends.reference.events.sources import Source
 from gpusim.backends.reference.events.visits import Visits
 from gpusim.backends.reference.events.world import AWAY, Activity, Customer, Pool, Stage, Station, World
-from gpusim.tally.headers import NEVER, K
+from gpusim.planning.codes import Role
+from gpusim.tally.clock import NEVER
+from gpusim.tally.slots import Cut, Outcome, RunTotal, StationTotal
 
 EVENTS_BETWEEN_LOOKS = 500
 
@@ -22,7 +24,7 @@ class Replication:
         self.books = Books(world, formulas, totals)
         self.visits = Visits(self.books)
         self.observations = [NEVER, *self.books.legend.times.tolist()[::-1]]  # those to come, the next one last
-        self.averages = any(measure.role == K.OVER_TIME for measure in self.spec.Measure)
+        self.averages = any(measure.role == Role.OVER_TIME for measure in self.spec.Measure)
         self.follower: Follower | None = None
         self.watched_sources: list[Source] = []
 
@@ -70,7 +72,7 @@ class Replication:
     def _move_clock(self, time: int) -> None:
         world = self.world
         if self.averages and (span := world.clip(time) - world.clip(world.now)):
-            self.books.measure(K.OVER_TIME, Sight(world), weight=span)
+            self.books.measure(Role.OVER_TIME, Sight(world), weight=span)
         world.now, world.moves = time, 0
         if self.spec.intervals:
             world.interval = bisect_right(self.books.legend.edges, time, 1, self.spec.intervals) - 1
@@ -88,7 +90,7 @@ class Replication:
         time, spec, books = event[TIME], self.spec, self.books
         while self.observations[-1] < time:
             self._observe()
-        while spec.cut == K.BATCHES and books.cut_at + spec.batch_length < min(time, spec.horizon):
+        while spec.cut == Cut.BATCHES and books.cut_at + spec.batch_length < min(time, spec.horizon):
             books.cut(books.cut_at + spec.batch_length)
         if (
             time <= spec.horizon
@@ -136,20 +138,20 @@ class Replication:
             customer.wait += max(self.world.now - customer.since, 1)
         self.books.change(customer, customer.activity)
         if customer.activity not in AWAY and not customer.is_ghost:
-            self.books.end_visit(customer, K.NEVER_FINISHED)
+            self.books.end_visit(customer, Outcome.NEVER_FINISHED)
         if not (customer.is_ghost or customer.parent or (customer.family and customer.family.has_joined)):
             customer.was_admitted |= customer.activity == Activity.FORKED
-            self.books.end_journey(customer, K.NEVER_FINISHED)
+            self.books.end_journey(customer, Outcome.NEVER_FINISHED)
 
     def _finish(self) -> None:
         world, spec, books = self.world, self.spec, self.books
         self._move_clock(world.now if world.is_stopped and not world.customers else max(world.now, spec.horizon))
         if spec.closing:
             self.formulas.assign(Sight(world), spec.at_horizon, 0)
-            books.sums[books.run + K.FINISH] += world.now if world.in_system else world.last_exit
-            books.sums[books.run + K.DURATION] += world.clip(world.now) - spec.warmup
-            books.sums[books.run + K.CUT_SHORT] += spec.stop_after < NEVER and not world.is_stopped
-        books.sums[books.run + K.EXTENDED] += bool(self.follower and self.follower.is_extended)
+            books.sums[books.run + RunTotal.FINISH] += world.now if world.in_system else world.last_exit
+            books.sums[books.run + RunTotal.DURATION] += world.clip(world.now) - spec.warmup
+            books.sums[books.run + RunTotal.CUT_SHORT] += spec.stop_after < NEVER and not world.is_stopped
+        books.sums[books.run + RunTotal.EXTENDED] += bool(self.follower and self.follower.is_extended)
         explain_the_unfinished(books)
         for customer in world.customers:
             self._pass_queue_area_up(customer)
@@ -157,7 +159,7 @@ class Replication:
             self._close_out(customer)
         for station in world.stations:
             books.account_duty(station)
-            books.sums[books.of_site(station) + K.PASSED] |= station.has_passed
+            books.sums[books.of_site(station) + StationTotal.PASSED] |= station.has_passed
         for pool in world.pools:
             books.account_pool(pool)
         books.cut(spec.horizon, is_last=True) if spec.cut else books.post(is_last=True)
@@ -167,7 +169,7 @@ class Replication:
         for customer in self.world.customers if self.spec.log else ():
             is_arriving = customer.activity == Activity.MOVING and customer.since == customer.arrived == self.world.now
             if is_arriving or customer.activity not in AWAY:
-                self.books.log(customer, K.NEVER_FINISHED, customer.is_counted)
+                self.books.log(customer, Outcome.NEVER_FINISHED, customer.is_counted)
 
     def run(self, look: Callable[[World], None]) -> None:
         """`look` is called now and then, and may stop the replication by raising an exception."""

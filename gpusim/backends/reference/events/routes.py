@@ -8,7 +8,7 @@ from gpusim.backends.reference.events import units
 from gpusim.backends.reference.events.foresight import foresee
 from gpusim.backends.reference.events.formulas import Formulas, Sight
 from gpusim.backends.reference.events.world import Customer, Node, Station
-from gpusim.tally.headers import K
+from gpusim.planning.codes import Choice
 
 
 def _scaled(uniform: int, count: int) -> int:
@@ -54,9 +54,9 @@ def _shortest(formulas: Formulas, sight: Sight, rule: Any) -> Station:
 
 def _destination(formulas: Formulas, sight: Sight, rule: Any) -> int | None:
     world, number = sight.world, sight.customer.number
-    if rule.choice == K.SHORTEST:
+    if rule.choice == Choice.SHORTEST:
         return _shortest(formulas, sight, rule).number
-    if rule.choice == K.ROUND_ROBIN:
+    if rule.choice == Choice.ROUND_ROBIN:
         turn = world.turns[rule.turn] = world.turns.get(rule.turn, -1) + 1
         return world.spec.Target[rule.first_target + turn % rule.targets].station
     if (chosen := world.draw(rule.stream, number) if rule.stream >= 0 else rule.targets - 1) < 0:
@@ -71,7 +71,7 @@ def follow_rules(formulas: Formulas, sight: Sight, first_rule: int) -> Any:
     for rule in world.spec.run_from("Rule", first_rule):
         if rule.when < 0 or formulas.value(sight, rule.when):
             formulas.assign(sight, rule.set, customer.number)
-            if rule.choice == K.FORK:
+            if rule.choice == Choice.FORK:
                 return rule
             station = _destination(formulas, sight, rule)
             return None if station is None else world.node_at(station, customer.kind)

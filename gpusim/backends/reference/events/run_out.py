@@ -6,7 +6,9 @@ from gpusim.backends.reference.events.deadlock import find_stuck, has_timer
 from gpusim.backends.reference.events.formulas import Formulas
 from gpusim.backends.reference.events.running_sums import Books
 from gpusim.backends.reference.events.world import Activity, Customer, World
-from gpusim.tally.headers import NEVER, K
+from gpusim.planning.codes import Assurance, CountingRule, Limit
+from gpusim.tally.clock import NEVER
+from gpusim.tally.slots import RunTotal, StationTotal
 
 Prospect = IntEnum("Prospect", "HOPELESS DOUBTFUL LIKELY CERTAIN")
 IN_LINE = (Activity.WAITING, Activity.SHARING)
@@ -27,10 +29,12 @@ class Follower:
         visit = likely = Prospect.DOUBTFUL if is_crowding else Prospect.LIKELY
         if has_timer(customer) or (customer.activity == Activity.BLOCKED and not self.spec.defers):
             visit = Prospect.CERTAIN
-        elif customer.activity in IN_LINE and node.assurance != K.UNKNOWN:
-            is_sure = node.assurance == K.IN_TURN or (node.assurance == K.LIGHTLY_LOADED and not is_crowding)
+        elif customer.activity in IN_LINE and node.assurance != Assurance.UNKNOWN:
+            is_sure = node.assurance == Assurance.IN_TURN or (
+                node.assurance == Assurance.LIGHTLY_LOADED and not is_crowding
+            )
             visit = Prospect.CERTAIN if is_sure else Prospect.DOUBTFUL
-        is_enough = customer.is_counted and self.spec.counting == K.BY_ARRIVAL and not self.spec.closing
+        is_enough = customer.is_counted and self.spec.counting == CountingRule.BY_ARRIVAL and not self.spec.closing
         return visit if is_enough or node.sure_exit else min(visit, likely)
 
     def _best_prospect(self) -> Prospect:
@@ -43,7 +47,13 @@ class Follower:
         """After a short run of events in which nobody followed ended, it gives up if none of them can ever move; and
         after a long one, unless one of them is sure to end."""
         world, spec = self.world, self.spec
-        left = len(world.customers) if spec.closing else 0 if spec.counting == K.WHEN_FINISHED else world.outstanding
+        left = (
+            len(world.customers)
+            if spec.closing
+            else 0
+            if spec.counting == CountingRule.WHEN_FINISHED
+            else world.outstanding
+        )
         if left < self.fewest:
             self.fewest, self.fruitless, self.renewals = left, 0, 0
         if not left or time >= NEVER:
@@ -51,7 +61,7 @@ class Follower:
         if self.fruitless >= self.allowance:
             prospect = self._best_prospect()
             self.renewals += prospect == Prospect.LIKELY
-            if prospect < Prospect.LIKELY or (prospect == Prospect.LIKELY and self.renewals > K.MOST_RENEWALS):
+            if prospect < Prospect.LIKELY or (prospect == Prospect.LIKELY and self.renewals > Limit.MOST_RENEWALS):
                 return False
             self.fruitless, self.is_extended = 0, True
         elif self.fruitless == 32 + 100 * self.at_horizon // 128 and self._best_prospect() == Prospect.HOPELESS:
@@ -66,9 +76,13 @@ def explain_the_unfinished(books: Books) -> None:
     if not (world.outstanding or world.pools or any(station.holding for station in world.stations)):
         return
     deadlocked, stuck = find_stuck(world, books.formulas, True), find_stuck(world, books.formulas, False)
-    books.sums[books.run + K.DEADLOCKED] += any(customer.activity != Activity.FORKED for customer in deadlocked)
-    for customer in world.customers if world.spec.counting != K.WHEN_FINISHED else ():
-        is_starved = customer.activity in IN_LINE and customer.node.spec.assurance != K.IN_TURN
-        causes = ((K.IN_DEADLOCK, customer in deadlocked), (K.STRANDED, customer in stuck), (K.STARVED, is_starved))
+    books.sums[books.run + RunTotal.DEADLOCKED] += any(customer.activity != Activity.FORKED for customer in deadlocked)
+    for customer in world.customers if world.spec.counting != CountingRule.WHEN_FINISHED else ():
+        is_starved = customer.activity in IN_LINE and customer.node.spec.assurance != Assurance.IN_TURN
+        causes = (
+            (StationTotal.IN_DEADLOCK, customer in deadlocked),
+            (StationTotal.STRANDED, customer in stuck),
+            (StationTotal.STARVED, is_starved),
+        )
         if customer.is_counted and (cause := next((cause for cause, holds in causes if holds), None)):
             books.sums[books.of_site(customer.node.station) + cause] += 1

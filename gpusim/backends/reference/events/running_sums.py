@@ -9,20 +9,21 @@ import numpy as np
 from gpusim.backends.reference.events.formulas import Formulas, Sight
 from gpusim.backends.reference.events.world import Activity, Customer, Pool, Station, World, amount_of
 from gpusim.formulas.arithmetic import LeftOut
+from gpusim.planning.codes import CountingRule, Discipline, Role
 from gpusim.tally.bins import time_bin, value_bin
-from gpusim.tally.headers import K
+from gpusim.tally.slots import MeasureTotal, Outcome, PoolTotal, RunTotal, StationTotal, Total
 
 AREAS = {
-    Activity.WAITING: K.QUEUE_AREA,
-    Activity.IN_SERVICE: K.BUSY_AREA,
-    Activity.BLOCKED: K.BLOCKED_AREA,
-    Activity.DOWN: K.DOWN_AREA,
-    Activity.AWAITING_CREW: K.DOWN_AREA,
-    Activity.IN_ORBIT: K.ORBIT_AREA,
+    Activity.WAITING: Total.QUEUE_AREA,
+    Activity.IN_SERVICE: Total.BUSY_AREA,
+    Activity.BLOCKED: Total.BLOCKED_AREA,
+    Activity.DOWN: Total.DOWN_AREA,
+    Activity.AWAITING_CREW: Total.DOWN_AREA,
+    Activity.IN_ORBIT: Total.ORBIT_AREA,
 }
-TOTAL_OF = {K.WAS_LOST: K.LOST, K.HAS_BALKED: K.BALKED, K.HAS_ABANDONED: K.ABANDONED}
-TOTAL_OF |= {K.NEVER_FINISHED: K.UNFINISHED, K.HAS_TIMED_OUT: K.TIMED_OUT}
-REFUSED = (K.WAS_LOST, K.HAS_BALKED)
+TOTAL_OF = {Outcome.WAS_LOST: Total.LOST, Outcome.HAS_BALKED: Total.BALKED, Outcome.HAS_ABANDONED: Total.ABANDONED}
+TOTAL_OF |= {Outcome.NEVER_FINISHED: Total.UNFINISHED, Outcome.HAS_TIMED_OUT: Total.TIMED_OUT}
+REFUSED = (Outcome.WAS_LOST, Outcome.HAS_BALKED)
 LARGEST_MEASURE = 1e18
 
 
@@ -39,16 +40,16 @@ class Totals:
 def _add_ending(
     sums: list[int] | Counter[int], first: int, outcome: int, joined: bool, wait: int, sojourn: int, on_time: bool
 ) -> None:
-    sums[first + K.ARRIVALS] += 1
-    if outcome != K.WAS_SERVED:
+    sums[first + Total.ARRIVALS] += 1
+    if outcome != Outcome.WAS_SERVED:
         sums[first + TOTAL_OF[outcome]] += 1
     if joined:
-        sums[first + K.WAITED] += wait > 0
-        sums[first + K.ON_TIME] += on_time
-    if joined and outcome != K.NEVER_FINISHED:
-        sums[first + K.ENDED] += 1
-        sums[first + K.WAIT] += wait
-        sums[first + K.SOJOURN] += sojourn
+        sums[first + Total.WAITED] += wait > 0
+        sums[first + Total.ON_TIME] += on_time
+    if joined and outcome != Outcome.NEVER_FINISHED:
+        sums[first + Total.ENDED] += 1
+        sums[first + Total.WAIT] += wait
+        sums[first + Total.SOJOURN] += sojourn
 
 
 class Books:
@@ -65,7 +66,7 @@ class Books:
         self.measured, self.weights = [0.0] * self.spec.measures, [0] * self.spec.measures
 
     def of_site(self, station: Station) -> int:
-        return self.first_site + station.spec.site * K.STATION_TOTALS
+        return self.first_site + station.spec.site * StationTotal.count()
 
     def count(self, histogram: int, row: int, value: int) -> None:
         self.totals.cells[histogram, self.world.replication % self.group_counts[histogram], row, value] += 1
@@ -75,36 +76,38 @@ class Books:
 
     def change(self, customer: Customer, activity: int) -> None:
         if area := AREAS.get(customer.activity):
-            self.sums[customer.node.spec.row * K.TOTALS + area] += self.span_since(customer.since)
+            self.sums[customer.node.spec.row * Total.count() + area] += self.span_since(customer.since)
         if customer.activity == Activity.WAITING:
             customer.queue_area += self.span_since(customer.since)
         customer.activity, customer.since = activity, self.world.now
 
     def account_duty(self, station: Station) -> None:
         """Call before the servers, the number busy or the number present changes."""
-        is_sharing = station.spec.discipline == K.PROCESSOR_SHARING
+        is_sharing = station.spec.discipline == Discipline.PROCESSOR_SHARING
         if station.spec.varies or is_sharing:
             span, station.duty_since = self.span_since(station.duty_since), self.world.now
-            self.sums[self.of_site(station) + K.DUTY] += station.spec.varies * max(station.servers, station.busy) * span
-            self.sums[self.of_site(station) + K.SHARED_BUSY] += (
+            self.sums[self.of_site(station) + StationTotal.DUTY] += (
+                station.spec.varies * max(station.servers, station.busy) * span
+            )
+            self.sums[self.of_site(station) + StationTotal.SHARED_BUSY] += (
                 is_sharing * min(station.servers, station.present) * span
             )
 
     def account_pool(self, pool: Pool) -> None:
-        first = self.run + K.RUN_TOTALS + pool.number * K.POOL_TOTALS
+        first = self.run + RunTotal.count() + pool.number * PoolTotal.count()
         span, pool.since = self.span_since(pool.since), self.world.now
-        self.sums[first + K.POOL_BUSY] += pool.busy * span
-        self.sums[first + K.POOL_DUTY] += pool.spec.varies * max(pool.size, pool.busy) * span
+        self.sums[first + PoolTotal.POOL_BUSY] += pool.busy * span
+        self.sums[first + PoolTotal.POOL_DUTY] += pool.spec.varies * max(pool.size, pool.busy) * span
 
     def _is_in_time(self, outcome: int) -> bool:
-        unfinished = self.world.now > self.spec.horizon or outcome == K.NEVER_FINISHED
-        return not (unfinished and self.spec.counting == K.WHEN_FINISHED)
+        unfinished = self.world.now > self.spec.horizon or outcome == Outcome.NEVER_FINISHED
+        return not (unfinished and self.spec.counting == CountingRule.WHEN_FINISHED)
 
     def _add_presence(self, row: int, since: int, outcome: int) -> None:
         now, spec = self.world.now, self.spec
-        self.sums[row * K.TOTALS + K.NUMBER_AREA] += self.span_since(since)
-        if outcome == K.WAS_SERVED and now <= spec.horizon and (now > spec.warmup or not spec.warmup):
-            self.sums[row * K.TOTALS + K.COMPLETED] += 1
+        self.sums[row * Total.count() + Total.NUMBER_AREA] += self.span_since(since)
+        if outcome == Outcome.WAS_SERVED and now <= spec.horizon and (now > spec.warmup or not spec.warmup):
+            self.sums[row * Total.count() + Total.COMPLETED] += 1
 
     def _count_sojourn(self, row: int, sojourn: int) -> None:
         spec = self.spec
@@ -133,11 +136,11 @@ class Books:
             return
         joined, sojourn = outcome not in REFUSED, world.now - customer.arrived
         ending = outcome, joined, customer.wait, sojourn, customer.started >= 0 and customer.wait <= station.wait_target
-        _add_ending(self.sums, row * K.TOTALS, *ending)
+        _add_ending(self.sums, row * Total.count(), *ending)
         if spec.intervals:
             block = world.replication % spec.interval_groups * spec.sites + station.site
-            _add_ending(self.totals.intervals, (block * spec.intervals + customer.interval) * K.COMPLETED, *ending)
-        if joined and outcome != K.NEVER_FINISHED and not station.junction:
+            _add_ending(self.totals.intervals, (block * spec.intervals + customer.interval) * Total.COMPLETED, *ending)
+        if joined and outcome != Outcome.NEVER_FINISHED and not station.junction:
             self._count_sojourn(row, sojourn)
             if spec.quantiles:
                 self.count(spec.sites + spec.system + row, 0, time_bin(customer.wait))
@@ -150,14 +153,14 @@ class Books:
             return
         self._add_presence(row, customer.entered, outcome)
         if self.spec.journey_queues:
-            self.sums[row * K.TOTALS + K.QUEUE_AREA] += customer.queue_area
+            self.sums[row * Total.count() + Total.QUEUE_AREA] += customer.queue_area
         world.outstanding -= customer.is_followed
         if not (customer.is_followed and self._is_in_time(outcome)):
             return
-        joined, sojourn = customer.was_admitted or outcome == K.WAS_SERVED, world.now - customer.entered
-        _add_ending(self.sums, row * K.TOTALS, outcome, joined, customer.total_wait, sojourn, False)
-        if outcome != K.NEVER_FINISHED:
-            self.measure(K.AT_EXIT, Sight(world, None, customer))
+        joined, sojourn = customer.was_admitted or outcome == Outcome.WAS_SERVED, world.now - customer.entered
+        _add_ending(self.sums, row * Total.count(), outcome, joined, customer.total_wait, sojourn, False)
+        if outcome != Outcome.NEVER_FINISHED:
+            self.measure(Role.AT_EXIT, Sight(world, None, customer))
             if joined:
                 self._count_sojourn(row, sojourn)
 
@@ -173,7 +176,7 @@ class Books:
                     continue
                 value = self.formulas.value(sight, measure.value, -LARGEST_MEASURE, LARGEST_MEASURE)
             except LeftOut:
-                self.sums[self._first_of_measure(m) + K.LEFT_OUT] += 1
+                self.sums[self._first_of_measure(m) + MeasureTotal.LEFT_OUT] += 1
                 continue
             self.measured[m] += value * weight
             self.weights[m] += weight
@@ -185,20 +188,20 @@ class Books:
         for node in self.world.nodes:
             rows.setdefault(self.of_site(node.station), set()).add(node.spec.row)
         for first, own in rows.items():
-            if ended := sum(self.sums[row * K.TOTALS + K.ENDED] for row in own):
-                mean = sum(self.sums[row * K.TOTALS + K.WAIT] for row in own) // ended
-                self.sums[first + K.RUNS], self.sums[first + K.RUN_WAIT] = 1, mean
-                self.sums[first + K.RUN_WAIT_SQUARED] = mean * mean
+            if ended := sum(self.sums[row * Total.count() + Total.ENDED] for row in own):
+                mean = sum(self.sums[row * Total.count() + Total.WAIT] for row in own) // ended
+                self.sums[first + StationTotal.RUNS], self.sums[first + StationTotal.RUN_WAIT] = 1, mean
+                self.sums[first + StationTotal.RUN_WAIT_SQUARED] = mean * mean
 
     def post(self, *, is_last: bool) -> None:
         """Adds the sums to the present group, and begins new ones."""
         if is_last:
             self._post_mean_waits()
-            self.measure(K.AT_END, Sight(self.world, books=self))
+            self.measure(Role.AT_END, Sight(self.world, books=self))
         for m, total in enumerate(self.measured):
             first, fixed = self._first_of_measure(m), math.floor(abs(total) * 2.0**62)
-            digits = first + (K.MINUS_HUGE if total < 0 else K.PLUS_HUGE)
-            self.sums[first + K.WEIGHT] = self.weights[m]
+            digits = first + (MeasureTotal.MINUS_HUGE if total < 0 else MeasureTotal.PLUS_HUGE)
+            self.sums[first + MeasureTotal.WEIGHT] = self.weights[m]
             self.sums[digits : digits + 3] = fixed >> 124, (fixed >> 62) % 2**62, fixed % 2**62
         earlier = self.totals.sums.get(group := self.group % self.spec.groups)
         self.totals.sums[group] = [a + b for a, b in zip(earlier, self.sums, strict=True)] if earlier else self.sums
@@ -207,7 +210,7 @@ class Books:
 
     def cut(self, time: int, *, is_last: bool = False) -> None:
         """In one long run, a batch or a regeneration cycle ends and the next group takes the sums."""
-        self.sums[self.run + K.DURATION] += time - self.cut_at
-        self.sums[self.run + K.CUTS] += 1
+        self.sums[self.run + RunTotal.DURATION] += time - self.cut_at
+        self.sums[self.run + RunTotal.CUTS] += 1
         self.cut_at = time
         self.post(is_last=is_last)

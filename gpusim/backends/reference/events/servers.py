@@ -10,11 +10,12 @@ from gpusim.backends.reference.events.calendar import SUBJECT, Phase, cancel
 from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.running_sums import Books
 from gpusim.backends.reference.events.world import Activity, Customer, Station
-from gpusim.tally.headers import NEVER, K
+from gpusim.planning.codes import Discipline
+from gpusim.tally.clock import NEVER
 
 
 def is_sharing(station: Station) -> bool:
-    return station.spec.discipline == K.PROCESSOR_SHARING
+    return station.spec.discipline == Discipline.PROCESSOR_SHARING
 
 
 def stint_of(customer: Customer) -> int:
@@ -64,7 +65,7 @@ class Servers:
             self.retime(station)
         else:
             customer.timer = self.world.calendar.add(until, Phase.SERVICE, customer.order, self._on_stint, customer)
-        if station.spec.discipline == K.PREEMPTIVE:
+        if station.spec.discipline == Discipline.PREEMPTIVE:
             station.working[customer] = None
 
     def pause(self, customer: Customer) -> None:

@@ -8,7 +8,8 @@ from gpusim.backends.reference.events.virtual_time import PAUSED
 from gpusim.backends.reference.events.visits import Visits
 from gpusim.backends.reference.events.world import Customer, Node, World
 from gpusim.planning.streams import UNIT
-from gpusim.tally.headers import NEVER, K
+from gpusim.tally.clock import NEVER
+from gpusim.tally.slots import Cut
 
 single = np.float32
 STEP, FAR = single(1 / UNIT), single(NEVER // 2)
@@ -141,7 +142,7 @@ class Source:
             return
         if not coming and not self.is_crossing:
             coming = world.draw(spec.batch, self.gaps - 1) if spec.batch >= 0 else 1
-            if world.spec.cut == K.CYCLES and coming and not world.customers and world.now <= world.spec.horizon:
+            if world.spec.cut == Cut.CYCLES and coming and not world.customers and world.now <= world.spec.horizon:
                 self.visits.books.cut(world.now)
         record, self.to_come = self.record if spec.trace_width else -1, max(coming - 1, 0)
         if self.to_come:

@@ -11,7 +11,7 @@ from gpusim.backends.reference.events.foresight import foresee
 from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.servers import Servers, is_sharing
 from gpusim.backends.reference.events.world import Customer, Line, Node, Stage, Station
-from gpusim.tally.headers import K
+from gpusim.planning.codes import Order
 
 
 class Start(NamedTuple):
@@ -146,8 +146,8 @@ class Starts:
             outranked = any(pool == need.pool and best < need.rank for need in start.needs for pool, best in ranks)
             return outranked, start.customer.node.spec.rank
 
-        contenders = [start for start in starts if start.line.spec.order != K.BY_FORMULA]
-        sorted_heads = [start for start in starts if start.line.spec.order == K.BY_FORMULA]
+        contenders = [start for start in starts if start.line.spec.order != Order.BY_FORMULA]
+        sorted_heads = [start for start in starts if start.line.spec.order == Order.BY_FORMULA]
         for _, heads in groupby(sorted_heads, key=lambda start: start.line.spec.station):
             contenders.append(min(heads, key=lambda start: (rank(start), start.customer.rank)))
         return min(

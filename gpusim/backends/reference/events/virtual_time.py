@@ -3,7 +3,7 @@
 import math
 
 from gpusim.backends.reference.events.world import Station
-from gpusim.tally.headers import K
+from gpusim.planning.codes import Discipline
 
 PAUSED = 2.0**60  # a service that would take this many ticks gets no timer
 
@@ -29,7 +29,7 @@ def time_to_next_finish(station: Station) -> int | None:
     if station.spec.speed < 0:
         shared = left * station.present - station.remainder
         return 0 if shared <= 0 else -(-shared // working) if working else None
-    is_sharing = station.spec.discipline == K.PROCESSOR_SHARING
+    is_sharing = station.spec.discipline == Discipline.PROCESSOR_SHARING
     station.rate = station.speed * working / station.present if is_sharing else station.speed
     work = left - station.fraction
     return 0 if work <= 0 else round(work / station.rate) if work < station.rate * PAUSED else None

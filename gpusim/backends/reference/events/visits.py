@@ -12,9 +12,10 @@ from gpusim.backends.reference.events.servers import Servers, is_sharing
 from gpusim.backends.reference.events.starts import Starts, was_promised_a_start
 from gpusim.backends.reference.events.world import Activity, Customer, Node, Risks, Stage, Station
 from gpusim.errors import RunError
-from gpusim.tally.headers import K
+from gpusim.planning.codes import CountingRule, Discipline, Limit, Role, Special
+from gpusim.tally.slots import Outcome
 
-RULES = {K.WAS_SERVED: "routing", K.HAS_ABANDONED: "if_abandoned", K.HAS_TIMED_OUT: "if_timed_out"}
+RULES = {Outcome.WAS_SERVED: "routing", Outcome.HAS_ABANDONED: "if_abandoned", Outcome.HAS_TIMED_OUT: "if_timed_out"}
 
 
 class Visits:
@@ -27,7 +28,7 @@ class Visits:
     def _begin_visit(self, customer: Customer, was_routed: bool) -> None:
         """Every draw is indexed by the arrival's number at its node, whatever becomes of the arrival."""
         world, node = self.world, customer.goal
-        station, by_journey = node.station, world.spec.counting == K.BY_JOURNEY
+        station, by_journey = node.station, world.spec.counting == CountingRule.BY_JOURNEY
         self.books.change(customer, Activity.MOVING)
         customer.is_counted = customer.is_followed if by_journey else world.in_window
         customer.interval = customer.interval if by_journey else world.interval
@@ -39,7 +40,7 @@ class Visits:
         station.visits += 1
         node.arrivals += 1
         if station.spec.measured and customer.is_counted:
-            self.books.measure(K.AT_STATION, Sight(world, station, customer), station.spec.site)
+            self.books.measure(Role.AT_STATION, Sight(world, station, customer), station.spec.site)
         if node.spec.on_arrival >= 0:
             self.formulas.assign(Sight(world, station, customer), node.spec.on_arrival, customer.number)
             if customer.kind != node.spec.kind:
@@ -52,7 +53,7 @@ class Visits:
     def _rank(self, sight: Sight, node: Node) -> tuple[float, ...]:
         """Its place in line: by `order_by`, and then by the discipline."""
         customer, station = sight.customer, node.station.spec
-        tie = -customer.visit if station.discipline == K.LIFO else customer.visit
+        tie = -customer.visit if station.discipline == Discipline.LIFO else customer.visit
         if station.order_by < 0:
             return (tie,)
         tie = self.world.draw(node.spec.tie, customer.number) if node.spec.tie >= 0 else tie
@@ -62,7 +63,7 @@ class Visits:
         customer = sight.customer
         node, station = customer.node, customer.node.station
         self.admission.admit(sight)
-        if station.spec.discipline == K.PREEMPTIVE:  # it may yet be put in line
+        if station.spec.discipline == Discipline.PREEMPTIVE:  # it may yet be put in line
             customer.rank = self._rank(sight, node)
         self.servers.advance(station)
         station.present += 1
@@ -102,10 +103,10 @@ class Visits:
         has_place, customer.has_place = customer.has_place, False
         self._begin_visit(customer, was_routed)
         world, node, station = self.world, customer.node, customer.node.station
-        goal = world.draw(node.spec.route, customer.number) if node.spec.goal == K.DRAWN else node.spec.goal
-        customer.goal = None if goal == K.LEAVES else world.nodes[goal]
+        goal = world.draw(node.spec.route, customer.number) if node.spec.goal == Special.DRAWN else node.spec.goal
+        customer.goal = None if goal == Special.LEAVES else world.nodes[goal]
         if station.spec.junction:
-            return self._pass_on(customer, K.WAS_SERVED)
+            return self._pass_on(customer, Outcome.WAS_SERVED)
         sight = Sight(world, station, customer)
         work_out_amounts(self.formulas, sight, node)
         self._enter(sight, Risks(of_loss=not has_place, of_balking=not is_initial))
@@ -131,7 +132,7 @@ class Visits:
         station.incoming -= 1
         station.reserved -= customer.has_place
         customer.work = -1
-        if world.spec.loops and world.moves > K.MOST_MOVES + 16 * world.in_system:
+        if world.spec.loops and world.moves > Limit.MOST_MOVES + 16 * world.in_system:
             self._refuse_endless_moves(station)
         world.moves += 1
         if station.spec.join and not fork_join.passes_join(self.books, customer, station):
@@ -161,7 +162,7 @@ class Visits:
         if (first_rule := getattr(node.spec, RULES.get(outcome, "if_full"))) >= 0:
             sight = Sight(self.world, node.station, customer, is_leaving)
             customer.goal = follow_rules(self.formulas, sight, first_rule)
-        elif outcome != K.WAS_SERVED:
+        elif outcome != Outcome.WAS_SERVED:
             customer.goal = None
 
     def _end_visit(self, customer: Customer, outcome: int) -> None:
@@ -208,30 +209,30 @@ class Visits:
 
     def _on_abandon(self, customer: Customer) -> None:
         self._vacate(customer)
-        self._pass_on(customer, K.HAS_ABANDONED)
+        self._pass_on(customer, Outcome.HAS_ABANDONED)
 
     def _on_timeout(self, customer: Customer) -> None:
         if customer.activity in (Activity.IN_SERVICE, Activity.SHARING):
             self.servers.pause(customer)
         self._vacate(customer)
-        self._pass_on(customer, K.HAS_TIMED_OUT)
+        self._pass_on(customer, Outcome.HAS_TIMED_OUT)
 
     def _depart(self, customer: Customer) -> None:
         self._vacate(customer)
-        self._end_visit(customer, K.WAS_SERVED)
+        self._end_visit(customer, Outcome.WAS_SERVED)
         self._send_on(customer, True)
 
     def _end_at_join(self, customer: Customer) -> None:
         """A copy that needs no place there gets there at once, so that the next copy knows whether it needs one."""
         self._vacate(customer)
-        self._end_visit(customer, K.WAS_SERVED)
+        self._end_visit(customer, Outcome.WAS_SERVED)
         fork_join.passes_join(self.books, customer, customer.goal.station)
         fork_join.leave_system(self.books, customer, at_join=True)
 
     def _on_served(self, customer: Customer) -> None:
         """It is routed from its server, which it keeps if it has to wait for a place. The blocked go on in turn."""
         cancel(customer.deadline)
-        self._choose_goal(customer, K.WAS_SERVED, True)
+        self._choose_goal(customer, Outcome.WAS_SERVED, True)
         station = customer.node.station
         to = customer.goal.station if isinstance(customer.goal, Node) else None
         if not to or not to.spec.blocks:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpusim.backends.reference.events.calendar import Calendar, Event
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import K
+from gpusim.tally.slots import Outcome
 
 
 class Activity:
@@ -157,7 +157,7 @@ class Customer:
     was_admitted: bool = False
     total_wait: int = 0
     queue_area: int = 0  # the part of its waits so far that lies in the window
-    outcome: int = K.WAS_SERVED  # of its last visit that was not to a junction
+    outcome: int = Outcome.WAS_SERVED  # of its last visit that was not to a junction
     kept: Units = field(default_factory=dict)
     parent: "Customer | None" = None
     family: Family | None = None

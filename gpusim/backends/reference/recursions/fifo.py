@@ -11,7 +11,8 @@ from gpusim.backends.reference.recursions.ledger import Ledger, NeedsRoom
 from gpusim.backends.reference.recursions.mintable import MinTable
 from gpusim.planning.features import PLAIN_FEATURES
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import NEVER, K
+from gpusim.tally.clock import NEVER
+from gpusim.tally.slots import Total
 
 CHUNK = 4
 SORTED = 32  # slots that are cheaper kept sorted than in a tree
@@ -53,7 +54,7 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
     horizon, warmup, points, target = legend.horizon, legend.warmup, legend.points, plan.stations["wait_target"][0]
     limit = plan.most_present[0] if plan.most_present[0] < NEVER else np.inf
     servers, places = Pool(plan.pools[0], room.servers, rows), Pool(limit, room.customers, rows)
-    sums = np.zeros((K.TOTALS, rows), np.int64)
+    sums = np.zeros((Total.count(), rows), np.int64)
     changes = np.zeros((points + 1) * rows, np.int64)
     now, index = np.zeros(rows, np.int64), 0
 
@@ -87,29 +88,29 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
         came, began, left = (np.clip(t, warmup, horizon) for t in (arrivals, arrivals + waits, leaves))
         inside = leaves <= horizon
         for slot, values in (
-            (K.ARRIVALS, seen),
-            (K.ENDED, counted),
-            (K.ABANDONED, counted & ~served),
-            (K.WAITED, counted & (waits > 0)),
-            (K.ON_TIME, counted & served & (waits <= target)),
-            (K.COMPLETED, served & inside & (leaves > (warmup or -1))),
+            (Total.ARRIVALS, seen),
+            (Total.ENDED, counted),
+            (Total.ABANDONED, counted & ~served),
+            (Total.WAITED, counted & (waits > 0)),
+            (Total.ON_TIME, counted & served & (waits <= target)),
+            (Total.COMPLETED, served & inside & (leaves > (warmup or -1))),
         ):
             sums[slot] += values.sum(axis=0, dtype=np.int8)
-        sums[K.WAIT] += (waits * counted).sum(axis=0)
-        sums[K.SOJOURN] += ((leaves - arrivals) * counted).sum(axis=0)
-        sums[K.QUEUE_AREA] += (began - came).sum(axis=0)
-        sums[K.BUSY_AREA] += (left - began).sum(axis=0)
-        if max(sums[K.SOJOURN :].max(), servers.earliest.max()) > RANGE:
+        sums[Total.WAIT] += (waits * counted).sum(axis=0)
+        sums[Total.SOJOURN] += ((leaves - arrivals) * counted).sum(axis=0)
+        sums[Total.QUEUE_AREA] += (began - came).sum(axis=0)
+        sums[Total.BUSY_AREA] += (left - began).sum(axis=0)
+        if max(sums[Total.SOJOURN :].max(), servers.earliest.max()) > RANGE:
             room.shortcut_fits = False
             raise NeedsRoom
         for times, within, change in ((arrivals, comes, 1), (leaves, inside, -1)):
             point = np.where(within, (times + (legend.observe_every - 1)) // legend.observe_every, points)
             np.add.at(changes, (point * rows + np.arange(rows)).ravel(), change)
 
-    sums[K.LOST] = sums[K.ARRIVALS] - sums[K.ENDED]
-    sums[K.NUMBER_AREA] = sums[K.QUEUE_AREA] + sums[K.BUSY_AREA]
+    sums[Total.LOST] = sums[Total.ARRIVALS] - sums[Total.ENDED]
+    sums[Total.NUMBER_AREA] = sums[Total.QUEUE_AREA] + sums[Total.BUSY_AREA]
     ledger.count(0, replications, np.arange(points)[:, None], changes.reshape(-1, rows)[:-1].cumsum(axis=0))
     at = ledger.row(replications)
-    for slot in np.flatnonzero(sums.any(axis=1)):
+    for slot in np.flatnonzero(sums.any(axis=1)).tolist():
         ledger.sums.add(at + slot, sums[slot])
-    ledger.add_run_waits(at + legend.first_slot("station", legend.stations[0]), sums[K.WAIT], sums[K.ENDED])
+    ledger.add_run_waits(at + legend.first_slot("station", legend.stations[0]), sums[Total.WAIT], sums[Total.ENDED])

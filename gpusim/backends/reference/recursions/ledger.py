@@ -8,7 +8,7 @@ from gpusim.backends.backend import check_histograms
 from gpusim.backends.reference.draws import LOW
 from gpusim.backends.reference.events.running_sums import Totals
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import K
+from gpusim.tally.slots import StationTotal
 from gpusim.tally.tally import Tally, sorted_log, trimmed, widened
 
 
@@ -79,9 +79,9 @@ class Ledger:
     def add_run_waits(self, at: np.ndarray, waits: np.ndarray, customers: np.ndarray) -> None:
         """Each replication's own mean wait."""
         mean = waits // np.maximum(customers, 1)
-        self.sums.add(at + K.RUNS, customers > 0)
-        self.sums.add(at + K.RUN_WAIT, mean)
-        self.sums.add_product(at + K.RUN_WAIT_SQUARED, mean, mean)
+        self.sums.add(at + StationTotal.RUNS, customers > 0)
+        self.sums.add(at + StationTotal.RUN_WAIT, mean)
+        self.sums.add_product(at + StationTotal.RUN_WAIT_SQUARED, mean, mean)
 
     def add_totals(self, totals: Totals) -> None:
         """What the event loop counted."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusim.tally.headers import NEVER
+from gpusim.tally.clock import NEVER
 
 RADIX = 16
 LAST = np.iinfo(np.int64).max

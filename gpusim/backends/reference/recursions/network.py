@@ -6,10 +6,23 @@ import numpy as np
 
 from gpusim.backends.reference.events.running_sums import Books
 from gpusim.backends.reference.events.world import World
+from gpusim.planning.codes import Special
+from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
-from gpusim.tally.headers import NEVER, K
+from gpusim.tally.clock import NEVER
+from gpusim.tally.slots import Total
 
-FEATURES = {"WARMUP", "SAMPLING", "TARGET", "SOURCES", "UNLIMITED", "SYSTEM", "ROUTING", "CHANCES", "CLASSES"}
+FEATURES = {
+    Flag.WARMUP,
+    Flag.SAMPLING,
+    Flag.TARGET,
+    Flag.SOURCES,
+    Flag.UNLIMITED,
+    Flag.SYSTEM,
+    Flag.ROUTING,
+    Flag.CHANCES,
+    Flag.CLASSES,
+}
 TRANSFER, OUTSIDE = range(2)  # their order at one instant
 Rows = list[tuple[int, ...]]
 
@@ -47,8 +60,8 @@ def _walk(world: World) -> tuple[Rows, Rows] | None:
         starts = now if has_idle or servers[0] < now else servers[0]
         leaves, waited = starts + draw(node.service, numbers[n]), waited + starts - now
         (heappush if has_idle else heapreplace)(servers, leaves)
-        goal = draw(node.route, numbers[n]) if node.goal == K.DRAWN else node.goal
-        if goal == K.LEAVES:
+        goal = draw(node.route, numbers[n]) if node.goal == Special.DRAWN else node.goal
+        if goal == Special.LEAVES:
             journeys.append((spec.rows + node.kind, entered, entered + waited, leaves))
             followed -= is_followed
         else:
@@ -69,17 +82,17 @@ def _add_row(books: Books, row: int, stays: np.ndarray, target: int | None) -> N
     spec, (came, starts, leaves) = books.spec, stays.T
     counted, clipped = (came >= spec.warmup) & (came <= spec.horizon), np.clip(stays.T, spec.warmup, spec.horizon)
     waits = (starts - came)[counted]
-    parts = {K.ARRIVALS: counted, K.ENDED: counted, K.WAITED: waits > 0, K.WAIT: waits}
-    parts |= {K.SOJOURN: (leaves - came)[counted], K.NUMBER_AREA: clipped[2] - clipped[0]}
-    parts[K.COMPLETED] = (leaves > spec.warmup) & (leaves <= spec.horizon)
+    parts = {Total.ARRIVALS: counted, Total.ENDED: counted, Total.WAITED: waits > 0, Total.WAIT: waits}
+    parts |= {Total.SOJOURN: (leaves - came)[counted], Total.NUMBER_AREA: clipped[2] - clipped[0]}
+    parts[Total.COMPLETED] = (leaves > spec.warmup) & (leaves <= spec.horizon)
     if target is not None:
         parts |= {
-            K.ON_TIME: waits <= target,
-            K.QUEUE_AREA: clipped[1] - clipped[0],
-            K.BUSY_AREA: clipped[2] - clipped[1],
+            Total.ON_TIME: waits <= target,
+            Total.QUEUE_AREA: clipped[1] - clipped[0],
+            Total.BUSY_AREA: clipped[2] - clipped[1],
         }
     for total, values in parts.items():
-        books.sums[row * K.TOTALS + total] += sum(values.tolist())
+        books.sums[row * Total.count() + total] += sum(values.tolist())
 
 
 def _observe(books: Books, histogram: int, stays: np.ndarray) -> None:
