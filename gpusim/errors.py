@@ -6,8 +6,8 @@ from difflib import SequenceMatcher
 from typing import Any
 
 ALIKE = 0.8  # the share of their letters that a misspelled word has in common with the right one
-MOST_HINTS = 3
-MOST_LISTED = 40
+MAX_HINTS = 3
+MAX_LISTED = 40
 
 
 class GpusimError(Exception):
@@ -72,12 +72,12 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the right one if this is a slip for it, or else the valid ones."""
     choices = list(choices)
     near = near_names(word, choices)
-    if 0 < len(near) <= MOST_HINTS:
+    if 0 < len(near) <= MAX_HINTS:
         return f"did you mean {' or '.join(map(repr, near))}?"
     if not choices:
         return "there are none to choose from"
-    listed = ", ".join(map(str, choices[:MOST_LISTED]))
-    return f"choose from {listed}, ..." if len(choices) > MOST_LISTED else f"choose from {listed}"
+    listed = ", ".join(map(str, choices[:MAX_LISTED]))
+    return f"choose from {listed}, ..." if len(choices) > MAX_LISTED else f"choose from {listed}"
 
 
 def require_choice(field: str, value: object, choices: Iterable[str]) -> None:

@@ -124,7 +124,7 @@ def test_too_little_memory_is_a_clear_error(double):
 
 def test_one_long_replication_is_many_short_launches(double, monkeypatch):
     fake = double()
-    monkeypatch.setattr(cuda, "MOST_BUDGET", 5000)
+    monkeypatch.setattr(cuda, "MAX_BUDGET", 5000)
     plan = plan_for(one(50_000, arrival_rate=1, service=exp(0.5)), 1, cut=Cut.BATCHES)
     assert cuda.CudaBackend().run(plan, range(1)) == NativeBackend().run(plan, range(1))
     assert len(fake.launches) >= 20  # about 100,000 events

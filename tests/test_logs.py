@@ -164,7 +164,7 @@ def test_a_header_that_looks_like_a_formula_wins():
 
 
 def test_packed_input_has_a_limit(here, monkeypatch):
-    monkeypatch.setattr("gpusim.data.opening.MOST_UNPACKED", 1 << 20)
+    monkeypatch.setattr("gpusim.data.opening.MAX_UNPACKED", 1 << 20)
     (here / "big.csv.gz").write_bytes(gzip.compress(b"1\n" * 2**20))
     assert_refused(cli("fit", "big.csv.gz", "--column", 1), "unpack")
 

@@ -152,7 +152,7 @@ def test_a_thousand_servers_and_a_hundred_thousand_waiting(discipline):
 def test_a_queue_that_outgrows_memory_is_a_clear_error(monkeypatch):
     from gpusim.backends import backend
 
-    monkeypatch.setattr(backend, "MOST_CUSTOMERS", 1000)
+    monkeypatch.setattr(backend, "MAX_CUSTOMERS", 1000)
     with pytest.raises(gpusim.InputError, match=r"out of memory.*capacity"):
         simulate(one(5000, arrival_rate=2, service=1, discipline="lifo"))
 

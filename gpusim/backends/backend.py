@@ -11,8 +11,8 @@ from gpusim.errors import BackendError, InputError
 from gpusim.planning.plan import Plan
 from gpusim.tally.tally import Tally
 
-MOST_HISTOGRAM_BYTES = 2**30
-MOST_CUSTOMERS = 2**25
+MAX_HISTOGRAM_BYTES = 2**30
+MAX_CUSTOMERS = 2**25
 OUT_OF_RANGE = (
     "a replication ran past the end of the clock (4.6e18 ticks) or of a random stream (1.7e10 draws) while its "
     "customers were followed; shorten the horizon, lighten the load or the tails, or set drain = true"
@@ -78,7 +78,7 @@ class FullDevice(BackendError, InputError):
 def check_histograms(plan: Plan, widths: Sequence[int]) -> None:
     shapes = plan.legend.histograms.values()
     size = 8 * sum(groups * rows * width for (groups, rows), width in zip(shapes, widths, strict=True))
-    if size > (limit := min(MOST_HISTOGRAM_BYTES, host_memory() // 8)):
+    if size > (limit := min(MAX_HISTOGRAM_BYTES, host_memory() // 8)):
         raise OutOfMemory(
             f"the histogram of {plan.legend.points:,} time points by {max(widths):,} states needs "
             f"{size / 2**30:,.1f} GiB "
@@ -89,9 +89,9 @@ def check_histograms(plan: Plan, widths: Sequence[int]) -> None:
 
 def check_storage(customers: int, size: int, available: int) -> None:
     """`size` is the bytes that one replication with room for `customers` takes."""
-    if customers > MOST_CUSTOMERS or size > available:
+    if customers > MAX_CUSTOMERS or size > available:
         raise OutOfMemory(
             f"out of memory: one replication needs room for {customers:,} customers at once ({size / 2**30:.1f} "
-            f"GiB; the limits are {MOST_CUSTOMERS:,} and {available / 2**30:.1f} GiB); shorten the horizon, limit "
+            f"GiB; the limits are {MAX_CUSTOMERS:,} and {available / 2**30:.1f} GiB); shorten the horizon, limit "
             "the queues with capacity, or check the offered loads with `gpusim check`"
         )

@@ -22,7 +22,7 @@ from gpusim.planning.codes import Role
 from gpusim.planning.plan import Plan
 from gpusim.planning.planner import build_plan
 
-MOST_EVENTS, MOST_REPLICATIONS = 2000, 8
+MAX_EVENTS, MAX_REPLICATIONS = 2000, 8
 TAIL = 100  # how many times longer than the pilot's longest a service may be
 EXPLODED = 1e16  # times its first value, and times one arrival in the horizon: a rate that no clock can follow
 
@@ -33,17 +33,17 @@ class _Enough(Exception):
 
 def _watch(plan: Plan) -> tuple[dict[int, list[float]], float]:
     """The values of each formula, and the visits in a replication. A formula that fails is left to the real run."""
-    spec, draws, events, visits = Spec(plan), Draws(plan, range(MOST_REPLICATIONS)), 0, []
+    spec, draws, events, visits = Spec(plan), Draws(plan, range(MAX_REPLICATIONS)), 0, []
     formulas = Formulas(spec)
     formulas.seen = defaultdict(list)
 
     def look(world: World) -> None:
         nonlocal events
         events += EVENTS_BETWEEN_LOOKS
-        if events >= MOST_EVENTS or world.now > spec.horizon:
+        if events >= MAX_EVENTS or world.now > spec.horizon:
             raise _Enough
 
-    for replication in range(MOST_REPLICATIONS):
+    for replication in range(MAX_REPLICATIONS):
         world = World(spec, replication, draws.of(replication))
         with contextlib.suppress(_Enough, InputError):
             Replication(world, formulas, Totals()).run(look)
@@ -51,7 +51,7 @@ def _watch(plan: Plan) -> tuple[dict[int, list[float]], float]:
         if world.now:
             share = 1 if world.is_stopped else min(world.now / spec.horizon, 1)
             visits.append(max(seen - initial, 0) / share + initial)
-        if (events := events + 2 * seen) >= MOST_EVENTS:
+        if (events := events + 2 * seen) >= MAX_EVENTS:
             break
     return formulas.seen, fmean(visits) if visits else plan.visits
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from gpusim.errors import InputError
 
-MOST_LEVELS = 10**5
+MAX_LEVELS = 10**5
 
 
 def count(text: str | None, field: str = "replications") -> int | None:
@@ -101,7 +101,7 @@ def _steps(low: Decimal, high: Decimal, step: Decimal | None) -> list[Decimal] |
         return None
     if step is None:
         return [low, high]
-    if not step > 0 or (high - low) / step > MOST_LEVELS or (high - low) % step:
+    if not step > 0 or (high - low) / step > MAX_LEVELS or (high - low) % step:
         return None
     return [low + i * step for i in range(int((high - low) / step) + 1)]
 
@@ -117,7 +117,7 @@ def _ranged_levels(path: str, span: re.Match[str], default_step: str | None) -> 
         levels = None
     if levels is None:
         raise InputError(
-            f"--factor {path}: {span[0]!r} must rise from LOW to HIGH in at most {MOST_LEVELS:,} whole steps, "
+            f"--factor {path}: {span[0]!r} must rise from LOW to HIGH in at most {MAX_LEVELS:,} whole steps, "
             "as in 8..14 or 0.5..2:0.25"
         )
     return [f"{level} {unit}" if unit else parse_value(str(level)) for level in levels]

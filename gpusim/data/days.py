@@ -18,7 +18,7 @@ from gpusim.errors import InputError, require_choice
 
 log = logging.getLogger("gpusim")
 EMPTY_DAYS = ("count", "closed")
-MOST_DAYS = 10**6
+MAX_DAYS = 10**6
 WEEK = 7
 
 
@@ -62,7 +62,7 @@ def weekday_of(ordinals: np.ndarray) -> np.ndarray:
 def _quiet_days(seen: np.ndarray, rows: int, empty_days: str | None) -> np.ndarray:
     if empty_days is not None:
         require_choice("empty_days", empty_days, EMPTY_DAYS)
-    missing = np.setdiff1d(np.arange(seen[0], min(seen[-1], seen[0] + MOST_DAYS)), seen)
+    missing = np.setdiff1d(np.arange(seen[0], min(seen[-1], seen[0] + MAX_DAYS)), seen)
     if empty_days is not None or len(seen) < WEEK:
         return missing if empty_days == "count" else missing[:0]
     mean = rows / (len(seen) + len(missing))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gpusim.errors import InputError
 
-MOST_ROWS = 20_000_000
+MAX_ROWS = 20_000_000
 SAMPLE = 400  # lines that the layout is judged from
 
 
@@ -20,5 +20,5 @@ class Grid:
 
 
 def check_rows(count: int, name: object) -> None:
-    if count > MOST_ROWS:
-        raise InputError(f"{name} has {count:,} rows, and the limit is {MOST_ROWS:,}; split it")
+    if count > MAX_ROWS:
+        raise InputError(f"{name} has {count:,} rows, and the limit is {MAX_ROWS:,}; split it")

@@ -19,7 +19,7 @@ from gpusim.data.text import decode, read_bytes
 from gpusim.data.typed import read_json, read_parquet, read_workbook
 from gpusim.errors import InputError, suggest
 
-MOST_UNPACKED = 1 << 30
+MAX_UNPACKED = 1 << 30
 PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
 Wanted = Sequence[str | int]
@@ -27,7 +27,7 @@ Wanted = Sequence[str | int]
 
 def _too_large(path: Path) -> InputError:
     return InputError(
-        f"{path} unpacks to more than the limit of {MOST_UNPACKED >> 30} GiB; split it, or keep fewer columns"
+        f"{path} unpacks to more than the limit of {MAX_UNPACKED >> 30} GiB; split it, or keep fewer columns"
     )
 
 
@@ -35,9 +35,9 @@ def _unpacked(opener: Callable[[], IO[bytes]], path: Path) -> bytes:
     """Its size is found first, so that too large a file takes no memory."""
     try:
         with opener() as stream:
-            size = stream.seek(MOST_UNPACKED + 1)
+            size = stream.seek(MAX_UNPACKED + 1)
         with opener() as stream:
-            content = stream.read() if size <= MOST_UNPACKED else None
+            content = stream.read() if size <= MAX_UNPACKED else None
     except DAMAGE as error:
         raise InputError(f"{path} cannot be unpacked ({error}); pack it again") from None
     if content is None:
@@ -49,7 +49,7 @@ def _plain(raw: bytes, path: Path, wanted: Wanted, format: Format) -> Grid:
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or password-protected Excel file; save it as xlsx or CSV")
     if raw.startswith(b"PAR1"):
-        return read_parquet(raw, path, MOST_UNPACKED)
+        return read_parquet(raw, path, MAX_UNPACKED)
     text = decode(raw, path, format.encoding)
     is_json = "".join(text[:200].split()).startswith(('{"', '[{"'))
     return read_json(text, path) if is_json else read_delimited(text, path, wanted, format.delimiter)
@@ -61,7 +61,7 @@ def _parts(raw: bytes, path: Path, wanted: Wanted, format: Format) -> dict[str, 
         archive = zipfile.ZipFile(io.BytesIO(raw))
     except DAMAGE as error:
         raise InputError(f"{path} is not a readable xlsx workbook or zip archive ({error}); save it again") from None
-    if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED:
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
         raise _too_large(path)
     if "[Content_Types].xml" in archive.namelist():
         return read_workbook(raw, path)

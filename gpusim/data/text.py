@@ -6,7 +6,7 @@ from pathlib import Path
 from gpusim.data.inputs import note_input
 from gpusim.errors import InputError
 
-MOST_BYTES = 2**31
+MAX_BYTES = 2**31
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,7 +19,7 @@ MARKS = (
 def read_bytes(path: Path) -> bytes:
     note_input(path)
     try:
-        if path.stat().st_size > MOST_BYTES:
+        if path.stat().st_size > MAX_BYTES:
             raise InputError(f"{path} is larger than the limit of 2 GiB; split it, or keep fewer columns")
         return path.read_bytes()
     except OSError as error:

@@ -12,7 +12,7 @@ from typing import Any
 from gpusim.data.grid import Grid, check_rows
 from gpusim.errors import InputError
 
-MOST_JSON_COLUMNS = 1000
+MAX_JSON_COLUMNS = 1000
 TIMES = datetime.time | datetime.timedelta
 
 
@@ -89,9 +89,9 @@ def read_json(text: str, path: Path) -> Grid:
                 f"{path}, row {number}: is not a JSON object ({problem}); mend it or delete the row"
             ) from None
     header = list(dict.fromkeys(key for record in records.values() for key in record))
-    if len(header) > MOST_JSON_COLUMNS:
+    if len(header) > MAX_JSON_COLUMNS:
         raise InputError(
-            f"{path} has {len(header):,} different keys, and the limit is {MOST_JSON_COLUMNS:,}; keep fewer"
+            f"{path} has {len(header):,} different keys, and the limit is {MAX_JSON_COLUMNS:,}; keep fewer"
         )
     return Grid(
         [[cell_text(record.get(key)) for key in header] for record in records.values()], list(records), header=header

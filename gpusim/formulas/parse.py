@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from gpusim.errors import InputError, suggest
 from gpusim.formulas.tree import FUNCTIONS, Term
 
-MOST_CHARACTERS, MOST_DEPTH, MOST_LEAVES = 4000, 100, 2000
+MAX_CHARACTERS, MAX_DEPTH, MAX_LEAVES = 4000, 100, 2000
 OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
 COMPARED = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 LOOKUPS = ("present", "waiting", "busy", "free", "is_class", "metric")  # functions of one name in quotes
@@ -78,9 +78,9 @@ class _Parser:
         raise InputError(pointing(self.text, self.indent + column, problem))
 
     def tree(self) -> Term:
-        if len(self.text) > MOST_CHARACTERS:
+        if len(self.text) > MAX_CHARACTERS:
             raise InputError(
-                f"the formula has {len(self.text):,} characters, and the limit is {MOST_CHARACTERS:,}; work out parts "
+                f"the formula has {len(self.text):,} characters, and the limit is {MAX_CHARACTERS:,}; work out parts "
                 "of it in attributes or variables"
             )
         plain = re.sub(r"""`[^`]+`|'[^']*'|"[^"]*"|[^\x00-\x7f]""", _stand_in, re.sub(r"\s", " ", self.text).strip())
@@ -97,19 +97,19 @@ class _Parser:
             self.too_deep(0)
 
     def too_deep(self, column: int) -> NoReturn:
-        self.refuse(column, f"the formula nests over {MOST_DEPTH} operations deep; work out parts of it in attributes")
+        self.refuse(column, f"the formula nests over {MAX_DEPTH} operations deep; work out parts of it in attributes")
 
     def written(self, node: ast.expr) -> str:
         return self.text[self.indent + node.col_offset : self.indent + (node.end_col_offset or 0)]
 
     def made(self, node: ast.expr, operation: str, *parts: Term, value: Any = None) -> Term:
         self.leaves += not parts
-        if self.leaves > MOST_LEAVES:
-            self.refuse(node.col_offset, f"the formula has over {MOST_LEAVES:,} terms; work out parts in attributes")
+        if self.leaves > MAX_LEAVES:
+            self.refuse(node.col_offset, f"the formula has over {MAX_LEAVES:,} terms; work out parts in attributes")
         return Term(operation, parts, value, self.indent + node.col_offset, self.written(node))
 
     def term(self, node: ast.expr, depth: int) -> Term:
-        if depth > MOST_DEPTH:
+        if depth > MAX_DEPTH:
             self.too_deep(node.col_offset)
 
         def below(part: ast.expr) -> Term:
@@ -143,7 +143,7 @@ class _Parser:
         self.refuse(node.col_offset, "a formula cannot hold this; use numbers, names, operators and functions")
 
     def chain(self, node: ast.expr, operation: str, parts: list[Term], depth: int) -> Term:
-        if depth + len(parts) > MOST_DEPTH:
+        if depth + len(parts) > MAX_DEPTH:
             self.too_deep(node.col_offset)
         return reduce(lambda left, right: self.made(node, operation, left, right), parts)
 

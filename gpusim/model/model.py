@@ -17,7 +17,7 @@ from gpusim.model.parts.places import put
 from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.parts.schedules import Schedule, as_schedule
 from gpusim.model.parts.sizes import check_sizes
-from gpusim.model.parts.stations import MOST_STATIONS, Trace
+from gpusim.model.parts.stations import MAX_STATIONS, Trace
 from gpusim.model.parts.top_level import Keys
 from gpusim.model.references import assignments_of, check_names, formulas_of
 from gpusim.model.resolving.constants import Texts, without_texts
@@ -26,8 +26,8 @@ from gpusim.model.resolving.resolve import resolve
 from gpusim.model.resolving.written import TIME_AXIS, Written
 from gpusim.model.traffic import Traffic, mean_servers
 
-MOST_POINTS = 100_000
-MOST_INTERVALS = 10_000
+MAX_POINTS = 100_000
+MAX_INTERVALS = 10_000
 
 
 class Model(Keys):
@@ -58,14 +58,14 @@ class Model(Keys):
     def _sensible(self) -> Self:
         if self.warmup >= self.horizon:
             raise ValueError(f"warmup: {self.warmup:g} leaves nothing before the horizon ({self.horizon:g}); lower it")
-        for key, most in (("observe_every", MOST_POINTS), ("report_every", MOST_INTERVALS)):
+        for key, most in (("observe_every", MAX_POINTS), ("report_every", MAX_INTERVALS)):
             if (step := getattr(self, key)) and self.horizon / step > most * (1 + 1e-12):
                 raise ValueError(
                     f"{key}: {step:g} gives {self.horizon / step:,.0f} time points, too large a histogram; "
                     f"the limit is {most:,}, so use at least {self.horizon / most:g}"
                 )
-        if (count := sum(station.copies for station in self.stations.values())) > MOST_STATIONS:
-            raise ValueError(f"copies: that makes {count:,} stations, and the limit is {MOST_STATIONS:,}; use fewer")
+        if (count := sum(station.copies for station in self.stations.values())) > MAX_STATIONS:
+            raise ValueError(f"copies: that makes {count:,} stations, and the limit is {MAX_STATIONS:,}; use fewer")
         check_names(self)
         ends = {"drain": self.drain, "stop_after": self.stop_after, "counting": self.counting == "journeys"}
         emptying = [key for key, given in ends.items() if given]

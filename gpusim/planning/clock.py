@@ -14,7 +14,7 @@ from gpusim.tally.tables import Table
 
 LONGEST = 2e17  # ticks in the horizon, or in any one time; the clock holds 23 times as many
 FINE, COARSE = 7, 3  # digits below the shortest typical time: wanted, and least accepted
-MOST_DIGITS = 40  # in the length of a tick, either way
+MAX_DIGITS = 40  # in the length of a tick, either way
 SHORTEST_HORIZON = 1e-31
 EXTREME = 1e100  # no time can be counted that is this long, or this many times shorter than 1
 
@@ -80,7 +80,7 @@ def _clock_for(shortest: tuple[float, str], longest: tuple[float, str]) -> Clock
     if short > 1 / EXTREME and long < EXTREME:
         order = math.floor(math.log10(short) + 1e-9)
         digits = min(FINE - order, math.floor(math.log10(LONGEST / long)))
-        if digits >= COARSE - order and abs(digits) <= MOST_DIGITS:
+        if digits >= COARSE - order and abs(digits) <= MAX_DIGITS:
             return Clock(digits)
     if short_path.endswith(".arrival_rate"):
         remedy = f"lower that rate from {1 / short:.3g}"

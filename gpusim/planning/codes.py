@@ -112,6 +112,6 @@ class Special(Enumeration):
 class Limit(Enumeration):
     """Both engines keep to these."""
 
-    MOST_MOVES = 1_000_000  # at one instant
-    MOST_RENEWALS = 16  # of the allowance of events past the horizon, while nobody finishes
+    MAX_MOVES = 1_000_000  # at one instant
+    MAX_RENEWALS = 16  # of the allowance of events past the horizon, while nobody finishes
     FEW_LINES = 16  # queues whose bits a pool's record holds itself

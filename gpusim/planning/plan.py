@@ -19,7 +19,7 @@ from gpusim.tally.slots import LogField
 from gpusim.tally.tables import Table
 
 SHORTCUT_TICKS = 2**48  # the shortcut kernels find a time's observation through a double
-MOST_SLOTS = 4096  # in a pool that is held whole: one that follows a schedule, or a network's places
+MAX_SLOTS = 4096  # in a pool that is held whole: one that follows a schedule, or a network's places
 
 
 @dataclass(eq=False)
@@ -93,7 +93,7 @@ class Plan:
             return "event"
         if len(self.nodes) > 1 or self.legend.system:
             limits = np.concatenate([self.stations["held_places"], self.stations["queue_level"]])
-            fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MOST_SLOTS
+            fits = self.visits < 2e6 and limits[limits < NEVER].max(initial=0) <= MAX_SLOTS
             return ("series" if self._is_series else "network") if fits else "event"
         drawn, parts = self.streams["kind"] != StreamKind.CONSTANT, self.arrays["Part"]
         largest = max((table.largest for table in self.tables.values()), default=0)
@@ -121,7 +121,7 @@ class Plan:
             while segments["next"][last] > last:
                 last += 1
             closes = segments["next"][last] < 0 and segments["servers"][last] == 0
-            if closes or station["most_servers"] > MOST_SLOTS:
+            if closes or station["most_servers"] > MAX_SLOTS:
                 return False
         return bool(self.stations["most_servers"].all() and self.stations["most_present"].all())
 

@@ -31,10 +31,10 @@ from gpusim.tally.legend import FEW_GROUPS, SAMPLINGS, Legend
 from gpusim.tally.slots import Cut
 from gpusim.tally.tables import Table
 
-MOST_VISITS = 1e10
+MAX_VISITS = 1e10
 EXPLOSION, LEAST_EXPLOSION = 1000, 20_000_000  # times the visits expected, and visits
-MOST_GROUPS, MOST_INTERVAL_GROUPS = 1024, 256
-MOST_SCHEDULE_INTERVALS = 400
+MAX_GROUPS, MAX_INTERVAL_GROUPS = 1024, 256
+MAX_SCHEDULE_INTERVALS = 400
 MEASURE_ROLES = {"time": Role.OVER_TIME, "replication": Role.AT_END}
 WATCHING = (Role.RATE, Role.STAFF, Role.POOL_SIZE, Role.SPEED, Role.START_WHEN)
 BUILT = (
@@ -70,9 +70,9 @@ def _interval_edges(draft: Draft, horizon: int) -> tuple[int, ...]:
     starts = {
         draft.clock.ticks(float(f"{start:.14g}"))
         for schedule in model.schedules.values()
-        for start, _, _ in islice(schedule.periods(model.horizon), MOST_SCHEDULE_INTERVALS + 1)
+        for start, _, _ in islice(schedule.periods(model.horizon), MAX_SCHEDULE_INTERVALS + 1)
     } - {horizon}
-    return (*sorted(starts), horizon) if 1 < len(starts) <= MOST_SCHEDULE_INTERVALS else ()
+    return (*sorted(starts), horizon) if 1 < len(starts) <= MAX_SCHEDULE_INTERVALS else ()
 
 
 def _moves(model: Model) -> bool:
@@ -102,8 +102,8 @@ def _legend(
         nodes=tuple(node.key for node in model.nodes),
         classes=classes,
         system=system,
-        groups=groups or (MOST_GROUPS if cut else _groups(sums, MOST_GROUPS)),
-        interval_groups=_groups(stations * max(len(edges) - 1, 0) * 10, MOST_INTERVAL_GROUPS),
+        groups=groups or (MAX_GROUPS if cut else _groups(sums, MAX_GROUPS)),
+        interval_groups=_groups(stations * max(len(edges) - 1, 0) * 10, MAX_INTERVAL_GROUPS),
         closing=model.closes,
         days=max((trace.day_count for trace in model.traces), default=1),
         is_deterministic=False,
@@ -220,10 +220,10 @@ def build_plan(
     """
     require_choice("sampling", sampling, SAMPLINGS)
     tables, heavy_tails = tables_of(model, tables or {})
-    if (visits := sighting.visits if sighting else model.expected_visits()) > MOST_VISITS:
+    if (visits := sighting.visits if sighting else model.expected_visits()) > MAX_VISITS:
         raise InputError(
             f"horizon: {model.horizon:g} means about {visits:.3g} visits in one replication, and the limit is "
-            f"{MOST_VISITS:.0e}; shorten it, or check the units of the arrival rates"
+            f"{MAX_VISITS:.0e}; shorten it, or check the units of the arrival rates"
         )
     draft = Draft(model, choose_clock(model, tables, sighting), tables)
     lines = add_stations(draft)

@@ -9,7 +9,7 @@ from gpusim.errors import InputError
 from gpusim.model.parts.quantile_functions import Shape
 from gpusim.tally.tables import EDGES, HALF, Table
 
-MOST_CDF_ERROR = 1e-4
+MAX_CDF_ERROR = 1e-4
 
 _NODES = np.array([(1 - math.cos((2 * i + 1) * math.pi / 8)) / 2 for i in range(4)])  # Chebyshev's, on [0, 1]
 # The L and U factors of their Vandermonde matrix, and the order of its rows.
@@ -60,10 +60,10 @@ def _check(shape: Shape, table: Table) -> None:
     tails = _tails(places)[-200:-1]  # further out, a whole piece holds less than the tolerance
     for upper in (False, True):
         drawn = table.coefficients[int(upper), -200:-1] @ np.vander(places, 4, increasing=True).T
-        a, b = (shape.quantile(np.maximum(tails + d, 1e-300), upper=upper) for d in (-MOST_CDF_ERROR, MOST_CDF_ERROR))
+        a, b = (shape.quantile(np.maximum(tails + d, 1e-300), upper=upper) for d in (-MAX_CDF_ERROR, MAX_CDF_ERROR))
         slack = 1e-6 * np.abs(drawn) + 1e-9
         if ((drawn < np.minimum(a, b) - slack) | (drawn > np.maximum(a, b) + slack)).any():
             raise InputError(
-                f"its quantile function cannot be tabulated to within {MOST_CDF_ERROR:g} (it may have a gap or a "
+                f"its quantile function cannot be tabulated to within {MAX_CDF_ERROR:g} (it may have a gap or a "
                 "sharp corner); write it as a mixture, or use empirical"
             )

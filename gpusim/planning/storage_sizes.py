@@ -7,7 +7,7 @@ from gpusim.model.model import Model
 from gpusim.tally.bins import time_bin, value_bin
 from gpusim.tally.legend import Label, Legend
 
-MOST_SHORT_COUNT = 10**9  # expected visits for which counts of 32 bits are tried
+MAX_SHORT_COUNT = 10**9  # expected visits for which counts of 32 bits are tried
 
 
 @dataclass
@@ -62,5 +62,5 @@ def first_room(model: Model, legend: Legend, visits: float) -> Room:
         widths=[
             1 + (present[label[:-1]] if label[-1] == "present" else binned[label[-1]]) for label in legend.histograms
         ],
-        long_counts=visits > MOST_SHORT_COUNT,
+        long_counts=visits > MAX_SHORT_COUNT,
     )

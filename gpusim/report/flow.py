@@ -15,7 +15,7 @@ from gpusim.model.parts.routing import Fork, RoundRobin, Rule, Shortest, chances
 from gpusim.model.parts.schedules import Schedule
 from gpusim.report.style import COLORS, literal
 
-MOST_STATIONS, MOST_COLUMNS, MOST_ROUTES = 60, 8, 200
+MAX_STATIONS, MAX_COLUMNS, MAX_ROUTES = 60, 8, 200
 WIDTH, HEIGHT = 2.3, 1.25  # inches between stations
 LOAD_COLORS = ((1.0, "#f4b8a0"), (0.85, "#fbe3ad"), (0.0, "#dcecf7"))
 WAYS: dict[type, str] = {Shortest: "shortest", RoundRobin: "in turn", Fork: "fork"}
@@ -74,9 +74,9 @@ def _places(names: list[str], entries: list[str], routes: list[tuple[str, str]])
         depth[goal] = max(depth[goal], (depth[origin] + 1) * (order.index(goal) > order.index(origin)))
     sizes, seen, places = Counter(depth.values()), Counter[int](), {}
     for name in names:
-        (band, column), row = divmod(depth[name], MOST_COLUMNS), seen[depth[name]] - (sizes[depth[name]] - 1) / 2
+        (band, column), row = divmod(depth[name], MAX_COLUMNS), seen[depth[name]] - (sizes[depth[name]] - 1) / 2
         places[name] = (
-            (column if band % 2 == 0 else MOST_COLUMNS - 1 - column) * WIDTH,
+            (column if band % 2 == 0 else MAX_COLUMNS - 1 - column) * WIDTH,
             -(row + band * max(sizes.values())) * HEIGHT,
         )
         seen[depth[name]] += 1
@@ -170,7 +170,7 @@ class _Drawing:
 
 def flow(ax: Axes, model: Model, loads: Mapping[str, float | None], busy: Mapping[str, float | None]) -> Axes:
     """`loads` are the stations', and `busy` the pools' utilization. A figure of its own takes the drawing's size."""
-    names = list(model.stations)[:MOST_STATIONS]
+    names = list(model.stations)[:MAX_STATIONS]
     routes = {pair: labels for pair, labels in _routes(model).items() if set(pair) <= set(names)}
     places = _places(
         names, [node.station for node in model.nodes if node.flow.has_source and node.station in names], list(routes)
@@ -178,11 +178,11 @@ def flow(ax: Axes, model: Model, loads: Mapping[str, float | None], busy: Mappin
     drawing, (xs, ys), pools = (
         _Drawing(ax, places),
         zip(*places.values(), strict=True),
-        list(model.pools)[:MOST_COLUMNS],
+        list(model.pools)[:MAX_COLUMNS],
     )
     for name in names:
         drawing.station(model, name, loads.get(name))
-    for (origin, goal), labels in list(routes.items())[:MOST_ROUTES]:
+    for (origin, goal), labels in list(routes.items())[:MAX_ROUTES]:
         drawing.route(origin, goal, labels, (goal, origin) in routes)
     spacing = max(max(xs) / max(len(pools), 1), 1.3)
     spots = [(max(xs) / 2 + (i - (len(pools) - 1) / 2) * spacing, min(ys) - 1.15 * HEIGHT) for i in range(len(pools))]
@@ -192,9 +192,9 @@ def flow(ax: Axes, model: Model, loads: Mapping[str, float | None], busy: Mappin
     ax.set(xlim=(min(xs) - 1.4, max(xs) + 1.4), ylim=(min(ys) - 0.8, max(ys) + 0.9), aspect="equal")
     ax.set_axis_off()
     counts = (
-        ("stations", MOST_STATIONS, len(model.stations)),
-        ("routes", MOST_ROUTES, len(routes)),
-        ("pools", MOST_COLUMNS, len(model.pools)),
+        ("stations", MAX_STATIONS, len(model.stations)),
+        ("routes", MAX_ROUTES, len(routes)),
+        ("pools", MAX_COLUMNS, len(model.pools)),
     )
     ax.set_title(
         "The model"

@@ -38,13 +38,13 @@ pre { background: #f5f6f8; padding: .8rem; font-size: 12px; white-space: pre-wra
   .scroll { overflow: visible; } .plots { grid-template-columns: 1fr 1fr; }
 }
 """
-MOST_LISTED = 200  # values of one list that the page spells out
-MOST_TABLES = 30
+MAX_LISTED = 200  # values of one list that the page spells out
+MAX_TABLES = 30
 
 
 def _model_text(value: Any, depth: int = 0) -> str:
     """JSON with each distribution and list on one line."""
-    if isinstance(value, list) and len(value) > MOST_LISTED:
+    if isinstance(value, list) and len(value) > MAX_LISTED:
         return f'"({len(value):,} values, kept in the saved file)"'
     if not isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False)
@@ -122,9 +122,9 @@ def write_report(source: Saved, path: str | os.PathLike[str], *, title: str | No
     digest = thing if isinstance(thing, Study) else replace(digest_of(record_of(thing)), results=[thing])
     words, images, heading = Words(digest.model), _images(thing), escape(title or digest.title)
     opening, findings = _opening(digest, words)
-    shown = Digest(digest.kind, "", [], tables=dict(list(digest.tables.items())[:MOST_TABLES]), model=digest.model)
-    more = f"<p>{len(digest.tables) - MOST_TABLES:,} more tables are in the saved file.</p>" * (
-        len(digest.tables) > MOST_TABLES
+    shown = Digest(digest.kind, "", [], tables=dict(list(digest.tables.items())[:MAX_TABLES]), model=digest.model)
+    more = f"<p>{len(digest.tables) - MAX_TABLES:,} more tables are in the saved file.</p>" * (
+        len(digest.tables) > MAX_TABLES
     )
     sections = {
         "More plots": f'<div class="plots">{"".join(images[1:])}</div>' * bool(images[1:]),

@@ -23,7 +23,7 @@ from gpusim.results.study import Study
 
 SIZE = (7.2, 4.4)
 FORMATS = (".png", ".svg", ".pdf")
-MOST_STATIONS, FEW_STATES = 4, 12  # in a report, and for their probabilities to be the usual plot
+MAX_STATIONS, FEW_STATES = 4, 12  # in a report, and for their probabilities to be the usual plot
 OF_RUNS = {
     name: getattr(run_plots, name) for name in ("states", "heatmap", "number", "intervals", "spread", "convergence")
 }
@@ -120,7 +120,7 @@ def _requests(thing: Result | Study) -> list[Request]:
     if isinstance(thing, Study):
         by_metric: list[Request] = [(None, None, metric) for metric in study_plots.metrics_of(thing)[:6]]
         return [(None, None, None)] * (thing.kind == "staff" or not by_metric) * (thing.kind != "check") + by_metric
-    stations = record_of(thing).busiest_first()[:MOST_STATIONS]
+    stations = record_of(thing).busiest_first()[:MAX_STATIONS]
     kinds = ["intervals", "number", "heatmap", "states"][: None if len(stations) == 1 else 2]
     by_station: list[Request] = [(kind, name, None) for name in stations for kind in kinds]
     return [

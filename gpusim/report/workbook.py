@@ -18,15 +18,15 @@ from gpusim.errors import InputError
 from gpusim.report.characters import writable
 from gpusim.results.display.words import Words
 
-MOST_ROWS = 1_048_575
-MOST_IN_A_CELL = 32_000
-MOST_IN_A_TITLE = 31
+MAX_ROWS = 1_048_575
+MAX_IN_A_CELL = 32_000
+MAX_IN_A_TITLE = 31
 KEPT_OF_A_LONG_TEXT = 200
 WIDTHS = {"value": 100, "metric": 26}
 
 
 def _title(name: str) -> str:
-    title = re.sub(r"[\[\]:*?/\\\t\n\r]", " ", writable(name))[:MOST_IN_A_TITLE]
+    title = re.sub(r"[\[\]:*?/\\\t\n\r]", " ", writable(name))[:MAX_IN_A_TITLE]
     return title.strip("'") or "table"
 
 
@@ -38,7 +38,7 @@ def _cell(sheet: Any, value: Any, is_share: bool) -> Any:
             cell.number_format = "0.00%"
         return cell
     text = writable(str(value))
-    if len(text) > MOST_IN_A_CELL:
+    if len(text) > MAX_IN_A_CELL:
         text = f"{text[:KEPT_OF_A_LONG_TEXT]}… (the whole is in the saved file)"
     cell = WriteOnlyCell(sheet, text)
     cell.data_type = "s"
@@ -81,7 +81,7 @@ def _new_sheet(book: Workbook, name: str) -> Iterator[Any]:
 
 def workbook_bytes(frames: dict[str, DataFrame], words: Words) -> bytes:
     for name, frame in frames.items():
-        if len(frame) > MOST_ROWS:
+        if len(frame) > MAX_ROWS:
             raise InputError(f"the table {name} has {len(frame):,} rows, more than a sheet holds; export it as CSV")
     book = Workbook(write_only=True)
     buffer = io.BytesIO()

@@ -14,7 +14,7 @@ from gpusim.tally.legend import SAMPLING_BLOCK
 Array = np.ndarray
 METHODS = ("wilson", "clopper-pearson")
 FEW_EVENTS = 30  # replications with an event, below which their spread says little about those not yet seen
-SKEWED, MOST_SKEW = 0.15, 0.4  # skewness of an estimate: from which its interval allows for it, and up to which
+SKEWED, MAX_SKEW = 0.15, 0.4  # skewness of an estimate: from which its interval allows for it, and up to which
 FEW_FREEDOMS = 30
 
 
@@ -214,7 +214,7 @@ class Statistic:
         value, (error, freedom), skew = self.value, self.spread(), self.skewness()
         below = above = t = np.asarray(t_quantile(confidence, freedom))
         if ((size := np.abs(skew)) > SKEWED).any():
-            size = np.clip(size, SKEWED, MOST_SKEW)
+            size = np.clip(size, SKEWED, MAX_SKEW)
             stretched = np.maximum(3 / size * (1 - np.cbrt(1 - size * (t + size / 6))), t)
             below, above = np.where(skew < -SKEWED, stretched, t), np.where(skew > SKEWED, stretched, t)
         low, high = np.maximum(value - below * error, 0), value + above * error

@@ -19,8 +19,8 @@ from gpusim.tally.slots import MeasureTotal, RunTotal, StationTotal, Total
 from gpusim.tally.tally import Tally, as_floats
 
 Entry = dict[str, float]  # an Estimate's fields, and what the sampling gained
-FEWEST_GROUPS = 128  # NumPy adds so many in one block, so more empty ones would change no digit
-MOST_TOGETHER = 64  # metrics whose arrays still fit a CPU's cache
+MIN_GROUPS = 128  # NumPy adds so many in one block, so more empty ones would change no digit
+MAX_TOGETHER = 64  # metrics whose arrays still fit a CPU's cache
 WAIT_SLOTS = (Total.WAIT, Total.WAITED, Total.QUEUE_AREA)
 DIGITS = np.array([2.0**62, 1, 2.0**-62])  # what the slots of a measure's sum are worth
 
@@ -39,7 +39,7 @@ class Metrics:
     def sums(self) -> Array:
         """[slot, group]. A short run leaves the later groups empty, and is as well told by fewer."""
         end = self.tally.ranges[-1][1] if self.tally.ranges and not self.legend.cut else self.legend.groups
-        count = max(1 << (end - 1).bit_length(), FEWEST_GROUPS)
+        count = max(1 << (end - 1).bit_length(), MIN_GROUPS)
         return as_floats(self.tally.sums[:, :count].transpose(0, 2, 1))
 
     def total(self, slot: int, *owner: str) -> float:
@@ -134,8 +134,8 @@ class Metrics:
         entries: dict[catalog.Recipe, Entry] = {}
         if self.legend.sampling == "independent" and self.groups.strata == 1:
             ratios = [recipe for recipe in recipes if isinstance(recipe, catalog.Ratio)]
-            for first in range(0, len(ratios), MOST_TOGETHER):
-                entries |= self._ratios_together(ratios[first : first + MOST_TOGETHER], confidence)
+            for first in range(0, len(ratios), MAX_TOGETHER):
+                entries |= self._ratios_together(ratios[first : first + MAX_TOGETHER], confidence)
         return {recipe: entries.get(recipe) or self._entry(self.of(recipe), confidence) for recipe in recipes}
 
     def _variance(self, own: Array) -> Statistic:

@@ -19,7 +19,7 @@ from gpusim.tally.legend import SAMPLING_BLOCK, Legend
 from gpusim.tally.tables import Table
 from gpusim.tally.tally import Tally, widened
 
-MOST_PADDED_STATES = 1024
+MAX_PADDED_STATES = 1024
 
 
 def shard_range(planned: list[int], shard: list[int] | None, sampling: str) -> range:
@@ -77,7 +77,7 @@ class Record:
             self.tally.histograms[self.legend.histogram_index["station", station, "present"]],
             self.model.stations[station],
         )
-        if (states := spec.copies * spec.places(max(spec.staffing.values)) + 1) <= MOST_PADDED_STATES:
+        if (states := spec.copies * spec.places(max(spec.staffing.values)) + 1) <= MAX_PADDED_STATES:
             counts = widened(counts, int(states))
         return Occupancy(counts, self.metrics.groups_of(len(counts)))
 

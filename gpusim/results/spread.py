@@ -7,7 +7,7 @@ from gpusim.model.model import Model
 LEVELS = (0.05, 0.5, 0.95)
 PREFIX = "day_"
 ANY_LOSS = "any_loss"
-MOST_STATIONS = 4  # with more, only the whole system is measured
+MAX_STATIONS = 4  # with more, only the whole system is measured
 
 
 def _scopes(model: Model) -> dict[str, tuple[str, list[str]]]:
@@ -15,7 +15,7 @@ def _scopes(model: Model) -> dict[str, tuple[str, list[str]]]:
     served = [name for name, station in model.stations.items() if model.traffic.at[name] and not station.is_junction]
     if len(model.stations) == 1 and not any(node.onward for node in model.nodes):
         return {PREFIX: (f"stations.{served[0]}", served)} if served else {}
-    named = [name for name in served if len(served) <= MOST_STATIONS and "'" not in name]
+    named = [name for name in served if len(served) <= MAX_STATIONS and "'" not in name]
     whole = {PREFIX: ("system", served)} if any(node.can_leave for node in model.nodes) else {}
     return whole | {f"{PREFIX}{name}_": (f"stations.{name}", [name]) for name in named}
 

@@ -9,7 +9,7 @@ from gpusim.runs.workers import Workers
 from gpusim.tally.tally import Tally, gaps
 
 BLOCK = 16  # ranges end at multiples of this, so that any checkpoint holds whole pairs and sets of strata
-FIRST_VISITS, MOST_FIRST_VISITS = 400_000, 4_000_000  # a first task is brief, but long beside the making of its tally
+FIRST_VISITS, MAX_FIRST_VISITS = 400_000, 4_000_000  # a first task is brief, but long beside the making of its tally
 VISITS_PER_WORD = 2  # of a tally, at least, or a task would be mostly making and adding its tally
 
 
@@ -19,7 +19,7 @@ class Driver:
         self.block = 1 if plans[0].legend.sampling == "independent" else BLOCK
         visits = sum(plan.visits + plan.legend.points for plan in plans)
         self.small = VISITS_PER_WORD * sum(plan.legend.words(plan.room.widths) for plan in plans) / visits
-        self.size = min(max(FIRST_VISITS / visits, 5 * self.small), MOST_FIRST_VISITS / visits)
+        self.size = min(max(FIRST_VISITS / visits, 5 * self.small), MAX_FIRST_VISITS / visits)
         self.least = workers.least
         self.running: set[Any] = set()
         self.finished: queue.SimpleQueue[Any] = queue.SimpleQueue()

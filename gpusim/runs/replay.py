@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 OUTCOMES = ("served", "lost", "balked", "abandoned", "unfinished", "timed_out")
-MOST_VISITS = 20_000_000
+MAX_VISITS = 20_000_000
 
 
 def _further_columns(model: Model, plan: Plan, log: np.ndarray) -> dict[str, Any]:
@@ -75,10 +75,8 @@ def log_frame(model: Model, plan: Plan, log: np.ndarray) -> "DataFrame":
 
 def visit_log(model: Model, plan: Plan, replications: range, backend: Backend) -> "DataFrame":
     """Every visit from time 0 to the horizon, and later ones that count; `plan` must log."""
-    if (visits := plan.visits * len(replications)) > MOST_VISITS:
-        raise InputError(
-            f"that log would have about {visits:,.0f} rows, and the limit is {MOST_VISITS:,}; ask for less"
-        )
+    if (visits := plan.visits * len(replications)) > MAX_VISITS:
+        raise InputError(f"that log would have about {visits:,.0f} rows, and the limit is {MAX_VISITS:,}; ask for less")
     try:
         return log_frame(model, plan, backend.run(plan, replications).log)
     except RunError as error:

@@ -29,14 +29,14 @@ from gpusim.tally.slots import Cut
 from gpusim.tally.tally import Tally, gaps
 
 log = logging.getLogger("gpusim")
-MOST_VARIANTS = 4096
+MAX_VARIANTS = 4096
 MANY_VARIANTS, THEIR_GROUPS = 64, 256  # more would take much memory
 
 
 def check_size(variants: int) -> None:
-    if variants > MOST_VARIANTS:
+    if variants > MAX_VARIANTS:
         raise InputError(
-            f"that makes {variants:,} variants, and the limit is {MOST_VARIANTS:,}; use fewer levels or a fraction"
+            f"that makes {variants:,} variants, and the limit is {MAX_VARIANTS:,}; use fewer levels or a fraction"
         )
 
 

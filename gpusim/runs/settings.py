@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 from gpusim.errors import InputError, require_choice, require_share, suggest, whole_number
 from gpusim.tally.legend import SAMPLING_BLOCK, SAMPLINGS
 
-MOST_REPLICATIONS = 10**15
+MAX_REPLICATIONS = 10**15
 
 
 class Where(TypedDict, total=False):
@@ -74,7 +74,7 @@ class Settings:
 
     def count(self, field: str, value: object, least: int = 1) -> int:
         """A number of replications that keeps antithetic pairs and sets of strata whole."""
-        number, block = whole_number(field, value, least, MOST_REPLICATIONS), SAMPLING_BLOCK[self.sampling]
+        number, block = whole_number(field, value, least, MAX_REPLICATIONS), SAMPLING_BLOCK[self.sampling]
         if number % block:
             raise InputError(
                 f"{field}: {self.sampling} sampling needs a multiple of {block}; use {number + -number % block:,}"

@@ -32,7 +32,7 @@ INLINE bool balks(Sight &x, NodeView node, Serial number) {
   const int last = station.balking_count() - 1;
   const i64 chance = HAS_FORMULAS && station.balking_formula() >= 0
                          ? round_even(value_of<BALKING>(x, station.balking_formula(), 0, 1) * 4294967296.0)
-                         : r.job.number(station.balking() + lesser(r.core.stations[x.here].queued, last));
+                         : r.job.number(station.balking() + minimum(r.core.stations[x.here].queued, last));
   return r.draw(node.balk(), number) < chance;
 }
 
@@ -66,7 +66,7 @@ struct Risks {
 
 // LOSE, BALK or NO_PHASE.
 INLINE Phase refusal_of(Sight &x, NodeView node, Serial number, Risks risks, bool at_once) {
-  if (RARELY(HAS_LIMITS && risks.of_loss && is_full(x.r, x.here, 0, at_once)))
+  if (UNLIKELY(HAS_LIMITS && risks.of_loss && is_full(x.r, x.here, 0, at_once)))
     return LOSE;
   return !at_once && risks.of_balking && balks(x, node, number) ? BALK : NO_PHASE;
 }

@@ -7,7 +7,7 @@
 INLINE bool end_transfer(Replication &r, Index id, Customer &c, Index s) {
   if (HAS_UNKNOWN_WORK)
     c.work = -1;
-  if (HAS_MOVES && RARELY(++r.moves > MOST_MOVES) && r.moves - 1 > MOST_MOVES + 16LL * r.in_system)
+  if (HAS_MOVES && UNLIKELY(++r.moves > MAX_MOVES) && r.moves - 1 > MAX_MOVES + 16LL * r.in_system)
     r.fail(FAULT);
   return !HAS_FORKS || r.station(s).join() == 0 || passes_join(r, id, c, s);
 }
@@ -86,7 +86,7 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   const Entry entry = entry_of(r, id, c.node, has_place);
   const Risks risks{!has_place, phase != INITIAL};
   const Risks present_risks = entry.is_provisional ? risks_of_provisional(r, s, risks) : risks;
-  const Phase refusal = together([&] { return refusal_of(x, node, number, present_risks, entry.could_start()); });
+  const Phase refusal = converged([&] { return refusal_of(x, node, number, present_risks, entry.could_start()); });
   if (refusal != NO_PHASE)
     return refusal;
 

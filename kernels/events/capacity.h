@@ -32,7 +32,7 @@ INLINE bool counts_all_places(const Replication &r, Index s) {
 INLINE int places_of(const Replication &r, Index s) {
   const StationView station = r.station(s);
   const bool adds_servers = counts_all_places(r, s) && !station.places_in_all();
-  return (int)lesser<i64>(station.places() + (adds_servers ? station.servers() : 0), UNLIMITED);
+  return (int)minimum<i64>(station.places() + (adds_servers ? station.servers() : 0), UNLIMITED);
 }
 
 // `at_once` counts only where a free server is not enough to start, since there it is no place for a customer either.
@@ -43,7 +43,7 @@ INLINE bool is_full(const Replication &r, Index s, int leaving, bool at_once) {
   if (r.is_gated(s))
     return state.queued + state.reserved - (at_once && state.reserved == 0) >= state.places;
   const int taken = HAS_GHOSTS && !r.is_sharing(s) ? state.queued + state.busy : present_at(state);
-  return taken - leaving + state.reserved - greater(state.servers, state.busy - leaving) >= state.places;
+  return taken - leaving + state.reserved - maximum(state.servers, state.busy - leaving) >= state.places;
 }
 
 // Whether one who has been served at `from` would find no place at its goal.

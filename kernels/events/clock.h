@@ -38,18 +38,18 @@ INLINE i64 mark_visits(Replication &r, i64 time) {
 
 // Whatever but observations lies between the last event and this one. Returns whether the replication goes on.
 INLINE bool catch_up(Replication &r, Timer timer) {
-  r.quiet_until = lesser(mark_visits(r, timer.time), ready_slots(r, timer.time));
+  r.quiet_until = minimum(mark_visits(r, timer.time), ready_slots(r, timer.time));
   if (HAS_CUTS && r.h.cut() == BATCHES) {
     const i64 length = r.h.batch_length();
-    ROLLED while (r.ledger.cut_at + length < lesser(timer.time, r.horizon)) cut(r, r.ledger.cut_at + length);
-    r.quiet_until = lesser(r.quiet_until, r.ledger.cut_at + length);
+    ROLLED while (r.ledger.cut_at + length < minimum(timer.time, r.horizon)) cut(r, r.ledger.cut_at + length);
+    r.quiet_until = minimum(r.quiet_until, r.ledger.cut_at + length);
   }
   if (HAS_INTERVALS && r.interval + 1 < r.h.intervals()) {
-    if (const int interval = interval_at(r.job, lesser(timer.time, r.horizon), r.interval); interval != r.interval) {
+    if (const int interval = interval_at(r.job, minimum(timer.time, r.horizon), r.interval); interval != r.interval) {
       close_interval(r);
       r.interval = interval;
     }
-    r.quiet_until = lesser(r.quiet_until, interval_end(r.job, r.interval) - 1);
+    r.quiet_until = minimum(r.quiet_until, interval_end(r.job, r.interval) - 1);
   }
   // A sequel is not asked: it is usually part of the event before it, and must not differ when it is not.
   const bool is_sequel = timer.phase == TRANSFER || timer.phase == START || (HAS_PROVISIONAL && timer.phase == CONFIRM);
@@ -64,17 +64,17 @@ INLINE bool catch_up(Replication &r, Timer timer) {
 
 // Finds the next event, and moves the clock to it. Returns false when the replication is over.
 INLINE bool advance(Replication &r, Timer &timer) {
-  if (RARELY(r.carried)) {
+  if (UNLIKELY(r.carried)) {
     timer = take_carried(r);
     return true;
   }
   const bool is_over = r.is_stopped() && r.population() == 0;
   timer = {NEVER, NO_PHASE, NOBODY};
-  if (RARELY(together([&] { return is_over || !take_timer(r, timer); }))) {
+  if (UNLIKELY(converged([&] { return is_over || !take_timer(r, timer); }))) {
     observe_before(r, timer.time);
     if (timer.time > r.quiet_until && !catch_up(r, timer))
       return false;
-    r.calm_until = lesser(lesser(r.observe_at, r.quiet_until), first_outside_slots(r) - 1);
+    r.calm_until = minimum(minimum(r.observe_at, r.quiet_until), first_outside_slots(r) - 1);
   }
   move_clock(r, timer.time);
   return true;

@@ -115,4 +115,4 @@ struct Stalls {
 };
 
 // Taking a copy keeps the replication itself in registers.
-APART bool find_stuck(Replication r, bool by_holding) { return Stalls{r, by_holding}.find(); }
+OUT_OF_LINE bool find_stuck(Replication r, bool by_holding) { return Stalls{r, by_holding}.find(); }

@@ -10,12 +10,12 @@ enum Fate { STAYS, MOVES, IS_GONE };
 
 // A service timer fired. Returns whether the service is over; if not, the server failed or has been repaired.
 INLINE bool finish_service(Replication &r, Index id, Customer &c, Index s, Fate &fate) {
-  if (r.breaks(s) && c.activity == DOWN) {
+  if (r.has_breakdowns(s) && c.activity == DOWN) {
     fate = end_repair(r, id, c, s) ? STAYS : IS_GONE;
     return false;
   }
   pause(r, id, c, s);
-  if (r.breaks(s) && c.work > 0) {
+  if (r.has_breakdowns(s) && c.work > 0) {
     break_down(r, id, c, s);
     return false;
   }
@@ -193,7 +193,7 @@ INLINE Fate depart(Replication &r, Index id, Customer &c, Phase phase) {
   // One who was served is routed from its server, which it may have to keep. Anyone else has left by then.
   if (is_served)
     choose_goal(r, id, c, s, WAS_SERVED, true);
-  if (HAS_BLOCKING && RARELY(together([&] { return is_served && is_held_back(r, id, c, s); }))) {
+  if (HAS_BLOCKING && UNLIKELY(converged([&] { return is_served && is_held_back(r, id, c, s); }))) {
     block(r, id, c, s);
     return STAYS;
   }

@@ -13,7 +13,7 @@ template <class Page> INLINE i64 time_in_turn(const Replication &r, const Page &
 }
 INLINE NodePages &pages_of(const Replication &r, Index n) { return r.storage.node_pages[HAS_PAGES ? n : 0]; }
 
-APART void turn_pages(const Job job, NodePages &pages, Index n, i64 replication, Serial number) {
+OUT_OF_LINE void turn_pages(const Job job, NodePages &pages, Index n, i64 replication, Serial number) {
   const Node &node = job.node(n);
   auto turn = [&](bool is_kept, int stream, i64 &page) {
     if (is_kept && stream >= 0)
@@ -30,7 +30,7 @@ APART void turn_pages(const Job job, NodePages &pages, Index n, i64 replication,
 // The number at node n of an arrival that has this number at the station.
 INLINE Serial take_number(Replication &r, Index n, Serial visit) {
   const Serial number = HAS_CLASSES ? r.core.arrivals[n]++ : visit;
-  if (HAS_PAGES && RARELY(number % DRAWS_IN_PAGE == 0))
+  if (HAS_PAGES && UNLIKELY(number % DRAWS_IN_PAGE == 0))
     turn_pages(r.job, pages_of(r, n), n, r.replication, number);
   return number;
 }
@@ -43,7 +43,7 @@ INLINE Index draw_goal(const Replication &r, NodeView node, Serial number) {
 
 INLINE i64 draw_gap(Replication &r, NodeView node, Serial index) {
   NodePages &pages = pages_of(r, node.i);
-  if (HAS_PAGES && RARELY(index % DRAWS_IN_PAGE == 0 || (HAS_INITIAL && index == (Serial)node.initial())))
+  if (HAS_PAGES && UNLIKELY(index % DRAWS_IN_PAGE == 0 || (HAS_INITIAL && index == (Serial)node.initial())))
     fill_page<DRAWS_IN_PAGE>(r.job, node.gap(), r.replication, index, pages.gaps);
   return time_in_turn(r, pages.gaps, node.gap(), index);
 }

@@ -58,7 +58,7 @@ INLINE void pass_queue_area_up(Replication &r, Index id, const Customer &c) {
   ROLLED while (is_copy(r, id, r.records[id].customer)) {
     id = r.belongings(id).family;
     Customer &family = r.records[id].customer;
-    family.queue_area = greater<i64>(family.queue_area, area);
+    family.queue_area = maximum<i64>(family.queue_area, area);
   }
 }
 
@@ -67,7 +67,7 @@ INLINE void close_out(Replication &r, Index id, Customer &c) {
   const Activity activity = (Activity)c.activity;
   c.flags &= ~STUCK;
   if (activity == WAITING)
-    c.wait += greater(r.now - since_of(c, WAITING), 1LL);
+    c.wait += maximum(r.now - since_of(c, WAITING), 1LL);
   change(r, c, activity, activity);
   if (HAS_GHOSTS && c.flags & GHOST)
     return;
@@ -83,11 +83,11 @@ INLINE void close_out(Replication &r, Index id, Customer &c) {
 INLINE void check_counts(Replication &r) {
   u64 visits = 0, most = 0;
   ROLLED for (Index s = 0; s < r.h.stations(); s++) {
-    visits = greater<u64>(visits, r.core.stations[s].visits);
-    most = greater<u64>(most, greater<u64>(r.core.stations[s].uptimes, r.core.stations[s].visits));
+    visits = maximum<u64>(visits, r.core.stations[s].visits);
+    most = maximum<u64>(most, maximum<u64>(r.core.stations[s].uptimes, r.core.stations[s].visits));
   }
   ROLLED for (Index source = 0; source < r.h.sources(); source++) most =
-      greater<u64>(most, r.core.sources[source].gaps);
+      maximum<u64>(most, r.core.sources[source].gaps);
   if (visits > (u64)r.h.most_visits())
     r.fail(EXPLODED);
   else if (most > (HAS_LONG_COUNTS ? 1ULL << 34 : 1ULL << 31))
@@ -96,7 +96,7 @@ INLINE void check_counts(Replication &r) {
 
 INLINE void finish(Replication &r) {
   const bool is_early = r.is_stopped() && r.population() == 0;
-  move_clock(r, is_early ? r.now : greater(r.now, r.horizon));
+  move_clock(r, is_early ? r.now : maximum(r.now, r.horizon));
   if (r.closes()) {
     keep_final_state(r);
     enter_in_ledger(r, run_slot(r, FINISH), r.in_system ? r.now : (i64)r.last_exit);
@@ -124,11 +124,11 @@ INLINE void finish(Replication &r) {
 
 // A replication's start or finish. A large kernel compiles sooner with them outside the event loop's function, and the
 // copy leaves `r` in registers.
-template <void END(Replication &)> APART void call_apart(Replication &r) { END(r); }
+template <void END(Replication &)> OUT_OF_LINE void call_out_of_line(Replication &r) { END(r); }
 template <void END(Replication &)> INLINE void at_one_end(Replication &r) {
-  if constexpr (ARE_ENDS_APART) {
+  if constexpr (ARE_ENDS_OUT_OF_LINE) {
     Replication copy = r;
-    call_apart<END>(copy);
+    call_out_of_line<END>(copy);
     (Progress &)r = copy;
     r.budget = copy.budget;
     r.failed = copy.failed;
@@ -141,30 +141,30 @@ template <void END(Replication &)> INLINE void at_one_end(Replication &r) {
 constexpr int STRIDE = 1;
 
 // The plan and the storage come as arguments of their own, so that the compiler knows that they do not overlap.
-APART void run_share(Job job, const Header *__restrict__ plan, Storage *__restrict__ kept, Work work,
-                     const Share share) {
+OUT_OF_LINE void run_share(Job job, const Header *__restrict__ plan, Storage *__restrict__ kept, Work work,
+                           const Share share) {
   Storage &storage = *kept;
   job.h = plan;
-  Nearby<Core, IS_CORE_NEARBY> core(storage.core, work, NEARBY_BYTES, 0);
-  Nearby<Books, ARE_BOOKS_NEARBY> books(storage.books, work, NEARBY_BYTES, sizeof(Core));
+  FastStorage<Core, IS_CORE_FAST> core(storage.core, work, FAST_BYTES, 0);
+  FastStorage<Books, ARE_BOOKS_FAST> books(storage.books, work, FAST_BYTES, sizeof(Core));
   Replication r(job, storage, *core, *books, (Record *)(kept + 1));
   r.replication = share.first;
   if (share.resume)
     (Progress &)r = storage.progress;
-  for (r.budget = (int)lesser<i64>(share.budget, 1 << 30); r.replication < share.end && r.budget > 0;) {
+  for (r.budget = (int)minimum<i64>(share.budget, 1 << 30); r.replication < share.end && r.budget > 0;) {
     if (!r.is_running) {
       at_one_end<start>(r);
-      r.budget = r.failed ? 0 : greater(r.budget - job.h->points, 1);
+      r.budget = r.failed ? 0 : maximum(r.budget - job.h->points, 1);
     }
     bool more = true;
     while (more && --r.budget >= 0) {
       const u32 warp = active_threads();
       Timer timer;
       more = advance(r, timer);
-      rejoin(warp);
+      reconverge(warp);
       if (more)
         step(r, timer);
-      rejoin(warp);
+      reconverge(warp);
     }
     forget_opening(r);
     check_counts(r);

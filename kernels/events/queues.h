@@ -102,7 +102,7 @@ INLINE Index leading_line(const Replication &r, Index s) {
   if (HAS_LINE_SETS)
     return first_occupied_from(r, l);
   int passed = 0, are_all_empty = 1; // which it is cannot be predicted, so there is no branch
-  UNROLL for (int i = 0; i + 1 < MOST_LINES; i++) {
+  UNROLL for (int i = 0; i + 1 < MAX_LINES; i++) {
     are_all_empty &= is_empty(r, l + i);
     passed += are_all_empty;
   }

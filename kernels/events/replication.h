@@ -69,10 +69,10 @@ constexpr i64 FOREVER = (i64)(~0ULL >> 1);
 constexpr bool MAY_FAIL_HALFWAY = HAS_FORKS || HAS_BREAKDOWNS || HAS_FORMULAS;
 
 // Works something out, after which a GPU's threads meet again. Before an early return they would not by themselves.
-template <class Find> INLINE auto together(Find find) {
+template <class Find> INLINE auto converged(Find find) {
   const u32 warp = active_threads();
   const auto found = find();
-  rejoin(warp);
+  reconverge(warp);
   return found;
 }
 
@@ -123,7 +123,7 @@ struct Replication : Progress {
   INLINE bool admits_provisionally(Index s) const { return HAS_PROVISIONAL && station(s).provisional(); }
   INLINE bool hides_a_goal(Index s) const { return HAS_HAND_OVERS && HAS_JUNCTIONS && station(s).hides_a_goal(); }
   INLINE bool is_junction(Index s) const { return HAS_JUNCTIONS && station(s).junction(); }
-  INLINE bool breaks(Index s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
+  INLINE bool has_breakdowns(Index s) const { return HAS_BREAKDOWNS && station(s).uptime() >= 0; }
   INLINE bool has_system() const { return HAS_SYSTEM && h.system(); }
   INLINE bool defers() const { return HAS_DEFERRING && h.defers(); }
   INLINE bool feeds_forward() const { return HAS_FEED_FORWARD && h.feeds_forward(); }
@@ -134,7 +134,7 @@ struct Replication : Progress {
     return (HAS_COUNTING ? h.counting() : (int)BY_ARRIVAL) == counting;
   }
 
-  INLINE i64 clip(i64 time) const { return lesser(HAS_WARMUP ? greater(time, warmup) : time, horizon); }
+  INLINE i64 clip(i64 time) const { return minimum(HAS_WARMUP ? maximum(time, warmup) : time, horizon); }
   INLINE i64 clipped() const { return clip(now); }
   INLINE bool in_window() const { return marks & COUNTED; }
   INLINE bool past_warmup() const { return now <= horizon && (now > warmup || warmup == 0); }
@@ -162,7 +162,7 @@ struct Replication : Progress {
     if (!hides_a_goal(s))
       return;
     is_a_goal_hidden = true;
-    hand_over = greater<int>(hand_over, DUE);
+    hand_over = maximum<int>(hand_over, DUE);
   }
 
   // Gives up on the range: the host runs it again with more room, or reports the error.
@@ -185,7 +185,7 @@ struct Replication : Progress {
       free_bits = bits & (bits - 1);
     } else if (id != NOBODY) {
       free_record = records[id].next;
-    } else if (RARELY((id = records_used++) >= FIRST_CUSTOMER + h.customer_room())) {
+    } else if (UNLIKELY((id = records_used++) >= FIRST_CUSTOMER + h.customer_room())) {
       fail(NEED_CUSTOMERS);
       return NOBODY;
     }

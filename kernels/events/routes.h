@@ -6,7 +6,7 @@
 INLINE int forking_goal(int rule) { return LEAVES - 1 - rule; }
 INLINE int rule_of_fork(Index goal) { return LEAVES - 1 - goal; }
 
-constexpr int MOST_LOAD = 0x7fffffff;
+constexpr int MAX_LOAD = 0x7fffffff;
 
 INLINE int scaled(i64 uniform, int count) { return (int)(uniform * count >> 32); }
 
@@ -29,11 +29,11 @@ INLINE int least_loaded(Replication &r, Index id, int count, Stations station, i
     const StationState state = r.core.stations[station(i)];
     return present_at(state) + state.incoming + (is_staffed_for(r, id, station(i)) ? 0 : (int)UNLIMITED);
   };
-  int fewest = MOST_LOAD, ties = 0;
+  int fewest = MAX_LOAD, ties = 0;
   for (int i = 0; i < count; i++) {
     const int load = load_of(i);
     ties = load < fewest ? 1 : ties + (load == fewest);
-    fewest = lesser(fewest, load);
+    fewest = minimum(fewest, load);
   }
   int i = 0;
   for (int skip = scaled(tie_breaker, ties); load_of(i) != fewest || skip-- > 0;)

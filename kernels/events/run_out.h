@@ -16,7 +16,7 @@ INLINE Prospect prospect_of(const Replication &r, const Customer &c, bool is_cro
   else if ((c.activity == WAITING || c.activity == SHARING) && node.assurance() != UNKNOWN)
     visit = node.assurance() == IN_TURN || (node.assurance() == LIGHTLY_LOADED && !is_crowding) ? CERTAIN : DOUBTFUL;
   const bool is_enough = c.flags & COUNTED && r.counts(BY_ARRIVAL) && !r.closes();
-  return is_enough || node.sure_exit() ? visit : lesser(visit, likely);
+  return is_enough || node.sure_exit() ? visit : minimum(visit, likely);
 }
 
 // Of everyone who is being followed.
@@ -27,7 +27,7 @@ INLINE Prospect best_prospect(const Replication &r) {
   Prospect best = HOPELESS;
   each_customer(r, [&](int, Customer &c) {
     if (r.closes() || c.flags & (COUNTED | FOLLOWED))
-      best = greater(best, prospect_of(r, c, is_crowding));
+      best = maximum(best, prospect_of(r, c, is_crowding));
     c.flags &= ~STUCK;
   });
   return best;
@@ -49,11 +49,11 @@ INLINE bool follows(Replication &r, i64 time) {
     return false;
   const bool is_spent = ledger.events_left <= 0;
   const bool is_early = ledger.allowance - ledger.events_left == 32 + (ledger.allowance - r.h.follow_limit()) / 128;
-  if (RARELY(is_spent || (HAS_STALLS && is_early))) {
+  if (UNLIKELY(is_spent || (HAS_STALLS && is_early))) {
     const Prospect prospect = best_prospect(r);
     if (prospect == HOPELESS)
       return false;
-    if (is_spent && prospect != CERTAIN && (prospect != LIKELY || ledger.renewals++ >= MOST_RENEWALS))
+    if (is_spent && prospect != CERTAIN && (prospect != LIKELY || ledger.renewals++ >= MAX_RENEWALS))
       return false;
     ledger.is_extended |= is_spent;
     ledger.events_left = is_spent ? ledger.allowance : ledger.events_left;

@@ -8,13 +8,13 @@
 INLINE i64 clock_of(const Replication &r, Index s) { return r.is_paced(s) ? (i64)r.core.stations[s].clock : r.now; }
 // The work until the service ends or the server fails. Ties go to the service.
 INLINE i64 stint_of(const Replication &r, const Customer &c, Index s) {
-  return r.breaks(s) ? lesser<i64>(c.work, c.life) : c.work;
+  return r.has_breakdowns(s) ? minimum<i64>(c.work, c.life) : c.work;
 }
 
 // A place may have come free at s: let the first customer blocked on it try again.
 INLINE void wake_by_timer(Replication &r, Index s) {
   const StationState state = r.core.stations[s];
-  if (HAS_BLOCKING && RARELY(state.first_blocked != NOBODY) && !state.is_waking) {
+  if (HAS_BLOCKING && UNLIKELY(state.first_blocked != NOBODY) && !state.is_waking) {
     state.is_waking = true;
     set_heap_timer(r, {r.now, UNBLOCK, WAKERS + s}, s);
   }
@@ -25,7 +25,7 @@ INLINE void wake_by_timer(Replication &r, Index s) {
 INLINE void wake(Replication &r, Index s) {
   if (!HAS_BLOCKING || r.core.stations[s].first_blocked == NOBODY)
     return;
-  if (r.feeds_forward() && !RARELY(r.is_crowded() || r.now > r.horizon))
+  if (r.feeds_forward() && !UNLIKELY(r.is_crowded() || r.now > r.horizon))
     carry(r, UNBLOCK, WAKERS + s);
   else
     wake_by_timer(r, s);
@@ -57,7 +57,7 @@ INLINE void work_on(Replication &r, Index id, Customer &c, Index s) {
   const i64 clock = clock_of(r, s), until = clock + stint_of(r, c, s);
   c.mark = clock;
   if (r.is_paced(s)) {
-    if (RARELY(until >= NEVER))
+    if (UNLIKELY(until >= NEVER))
       return r.fail(OUT_OF_RANGE);
     state.finishing = heap_insert(finishes(r), state.finishing, id, until, c.visit, 0);
     retime(r, s);
@@ -77,7 +77,7 @@ INLINE void pause(Replication &r, Index id, Customer &c, Index s) {
   if (HAS_PREEMPTION || (HAS_PACING && HAS_TIMEOUTS))
     cancel_alarm<true>(r, id, c);
   if (HAS_INTERRUPTIONS) {
-    const i64 done = lesser(clock_of(r, s) - c.mark, stint_of(r, c, s));
+    const i64 done = minimum(clock_of(r, s) - c.mark, stint_of(r, c, s));
     c.work -= done;
     c.life -= done;
   }
@@ -100,7 +100,7 @@ INLINE void free_server(Replication &r, const Customer &c, Index s) {
   const StationState state = r.core.stations[s];
   account_duty(r, s);
   state.busy--;
-  if (r.breaks(s)) {
+  if (r.has_breakdowns(s)) {
     const int spare = r.new_record();
     r.records[spare].customer.activity = ABSENT;
     r.records[spare].customer.life = (i64)c.life;
@@ -127,9 +127,9 @@ INLINE void begin_service(Replication &r, Index id, Customer &c, Index s, int al
     if (HAS_ON_START)
       assign<ON_START>(x, node.on_start(), c.number);
     if (HAS_SERVICE_FORMULAS && c.work < 0)
-      c.work = lesser(ticks_of<WORK>(x, node.service_formula()), NEVER);
+      c.work = minimum(ticks_of<WORK>(x, node.service_formula()), NEVER);
   }
-  if (r.breaks(s))
+  if (r.has_breakdowns(s))
     c.life = life_of_next_server(r, s);
   work_on(r, id, c, s);
 }

@@ -12,7 +12,7 @@ INLINE bool follows_formula(NodeView node) { return HAS_RATE_FORMULAS && node.ra
 // A rate that a formula changes is spent like a scheduled one: exactly, from one unit exponential.
 INLINE i64 arrival_at_rate(const Replication &r, const SourceState &state) {
   const bool comes = state.residue < state.rate * (TWO_TO_62 / 4);
-  return comes ? r.now + greater(round_even(state.residue / state.rate), 1LL) : NEVER;
+  return comes ? r.now + maximum(round_even(state.residue / state.rate), 1LL) : NEVER;
 }
 
 INLINE void bring_at(Replication &r, Index source, i64 time) {
@@ -56,7 +56,7 @@ INLINE void refresh_rates(Replication &r) {
     const double rate = value_of<RATE>(x, node.rate_formula(), 0) * state.factor / r.h.per_unit();
     if (rate == state.rate)
       continue;
-    state.residue = greater(state.residue - (double)(r.now - state.rate_since) * state.rate, 0.0);
+    state.residue = maximum(state.residue - (double)(r.now - state.rate_since) * state.rate, 0.0);
     state.rate = rate;
     state.rate_since = r.now;
     if (state.to_come > 0)
@@ -112,7 +112,7 @@ INLINE bool on_outside(Replication &r, Newcomer &newcomer) {
       cut(r, r.now);
   }
   newcomer.record = is_traced(node) ? (i64)state.record : -1;
-  state.to_come = greater(coming - 1, 0);
+  state.to_come = maximum(coming - 1, 0);
   if (HAS_BATCHES && coming > 1) {
     set_heap_timer(r, {r.now, OUTSIDE, BRINGERS + newcomer.source}, BRINGERS + newcomer.source);
   } else {
@@ -155,7 +155,7 @@ INLINE void enter(Replication &r, Index id, Customer &c, Newcomer newcomer) {
   c.name = (Serial)r.entered++;
   if (!HAS_BELONGINGS)
     return;
-  InHand<Belongings, false> hand(r.belongings(id), false);
+  RegisterCopy<Belongings, false> hand(r.belongings(id), false);
   Belongings &belongings = *hand = {};
   belongings.kind = (ClassIndex)node.kind();
   belongings.first_kind = (ClassIndex)node.kind();

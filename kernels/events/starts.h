@@ -71,7 +71,7 @@ INLINE bool is_outranked(Replication &r, const Start &start) {
   each_need(r, r.line(start.line), start.alternative, [&](Index need) {
     auto &best_rank = r.core.pools[r.need(need).pool()].best_rank;
     outranked |= best_rank < r.need(need).rank();
-    best_rank = lesser<int>(best_rank, r.need(need).rank());
+    best_rank = minimum<int>(best_rank, r.need(need).rank());
   });
   return outranked;
 }
@@ -170,7 +170,7 @@ INLINE void begin(Replication &r, const Start &start) {
   const Index s = start.station;
   if (HAS_PREEMPTION && start.victim != NOBODY)
     displace(r, start.victim, s);
-  InHand<Customer, false> hand(r.records[start.id].customer);
+  RegisterCopy<Customer, false> hand(r.records[start.id].customer);
   Customer &c = *hand;
   leave_line<true>(r, start.line, start.id);
   if (HAS_LEAVERS)
@@ -245,11 +245,11 @@ INLINE void start_all_who_can(Replication &r) {
 // After an event of this phase. Where the order could matter, starts wait for all else that ends at this instant.
 // `has_mover` says that the customer in hand is on its way to a station.
 INLINE void make_starts(Replication &r, Phase phase, bool has_mover) {
-  if (r.defers() && RARELY(phase < START && r.is_crowded()))
+  if (r.defers() && UNLIKELY(phase < START && r.is_crowded()))
     return defer_starts(r);
   r.is_unsettled = r.is_unsettled || r.watches();
   open_or_end_hand_over(r, has_mover);
   ROLLED do start_all_who_can(r);
-  while (RARELY(ends_hand_over(r, has_mover)))
+  while (UNLIKELY(ends_hand_over(r, has_mover)))
     ;
 }

@@ -39,11 +39,11 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   forget_opening(r);
   if (is_new)
     id = on_source(r, timer, newcomer) ? r.new_customer() : NOBODY;
-  else if (RARELY(!is_own) && phase != SETTLE)
+  else if (UNLIKELY(!is_own) && phase != SETTLE)
     id = on_timer(r, timer);
-  rejoin(warp);
+  reconverge(warp);
 
-  InHand<Customer, true> hand(r.records[id].customer, id != NOBODY && !is_new);
+  RegisterCopy<Customer, true> hand(r.records[id].customer, id != NOBODY && !is_new);
   Customer &c = *hand;
   Fate fate = id == NOBODY ? IS_GONE : MOVES;
   if (is_new && id != NOBODY)
@@ -57,13 +57,13 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
     hand.put_back();
     fate = IS_GONE; // from the hand
   }
-  rejoin(warp);
+  reconverge(warp);
 
   if (!only_arrives) {
     if (STARTS_SEE_MOVERS && fate == MOVES)
       note_on_the_way(r, c, 1);
     make_starts(r, phase, fate == MOVES);
-    if (fate == MOVES && RARELY(r.is_crowded())) {
+    if (fate == MOVES && UNLIKELY(r.is_crowded())) {
       note_on_the_way(r, c, !STARTS_SEE_MOVERS);
       set_heap_timer(r, {r.now, TRANSFER, id}, place_of(r, c));
       fate = STAYS;
@@ -71,21 +71,21 @@ INLINE void step(Replication &r, Timer timer, bool is_new) {
   }
   if (fate == MOVES && (phase == TRANSFER || (STARTS_SEE_MOVERS && !only_arrives)))
     note_on_the_way(r, c, -1);
-  rejoin(warp);
+  reconverge(warp);
 
   if (fate == MOVES && !(MAY_FAIL_HALFWAY && r.failed)) {
     phase = arrive(r, id, c, only_arrives ? phase : TRANSFER);
     if (phase != NO_PHASE)
       carry(r, phase, phase == SETTLE ? NOBODY : id);
   }
-  rejoin(warp);
+  reconverge(warp);
   if (fate != IS_GONE)
     hand.put_back();
 }
 
 // A CPU may have a copy of the step for each of the two usual events, in which much falls away.
 INLINE void step(Replication &r, Timer timer) {
-  if (RARELY(must_postpone(r, timer))) {
+  if (UNLIKELY(must_postpone(r, timer))) {
     postpone(r, timer);
     timer = {timer.time, SETTLE, NOBODY};
   }

@@ -20,7 +20,7 @@ INLINE double round_down(double x) {
 // The whole number that `x` is within rounding error of, or else `x` itself.
 INLINE double nearly_whole(double x) {
   const double nearest = round_down(x + 0.5);
-  const double tolerance = lesser(greater(magnitude(nearest), 1.0) * ROUNDING_ERROR, LARGEST_ROUNDING_ERROR);
+  const double tolerance = minimum(maximum(magnitude(nearest), 1.0) * ROUNDING_ERROR, LARGEST_ROUNDING_ERROR);
   return x != nearest && magnitude(x - nearest) <= tolerance ? nearest : x;
 }
 

@@ -7,7 +7,7 @@ INLINE double real_variate(const Job &job, int first_part, int parts, u32 u) {
   if (part.table < 0)
     return part.value;
   const float drawn = table_value(table_of(job, part.table), parts > 1 ? stretched(part, u) : u);
-  return lesser(greater(part.value + part.scale * drawn, part.least), part.most);
+  return minimum(maximum(part.value + part.scale * drawn, part.least), part.most);
 }
 
 // Its draws have the index `number`. `record` is the customer's row of a trace, if it has one.

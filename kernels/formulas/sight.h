@@ -55,7 +55,7 @@ struct Sight : Arithmetic {
   INLINE double busy(int first, int copies) const {
     return over(first, copies, [&](Index s) {
       const StationState state = r.core.stations[s];
-      return r.is_sharing(s) ? lesser(state.servers, present_at(state) - own(s))
+      return r.is_sharing(s) ? minimum(state.servers, present_at(state) - own(s))
                              : state.busy - state.holding - state.broken - own(s);
     });
   }
@@ -66,7 +66,7 @@ struct Sight : Arithmetic {
         if (r.need(need).pool() == pool && !r.need(need).keep())
           units += amount_of(r, id, r.line(leaving_line), need);
       });
-    return greater(units, 0);
+    return maximum(units, 0);
   }
   INLINE double total(int slot) const {
     return (double)r.ledger.high[slot] * (4 * TWO_TO_62) + (double)r.ledger.low[slot];
@@ -84,7 +84,7 @@ template <Role ROLE> INLINE double value_of(Sight &x, int index, double least = 
   Replication &r = x.r;
   const FormulaView formula = r.formula(index);
   const double value = worked_out<ROLE>(x, formula.code(), r.job.array<double>(r.h.reals_at()) + formula.first_real());
-  if (!RARELY(x.is_faulty || !(value >= least && value <= most)) || x.is_undefined)
+  if (!UNLIKELY(x.is_faulty || !(value >= least && value <= most)) || x.is_undefined)
     return value;
   r.fail(FAULT);
   return 0;
@@ -98,5 +98,5 @@ template <Role ROLE> INLINE int count_of(Sight &x, int formula, double most) {
 // Times round to ticks. One that is beyond the clock gives FOREVER.
 template <Role ROLE> INLINE i64 ticks_of(Sight &x, int formula) {
   const double ticks = value_of<ROLE>(x, formula, -0.5 / x.r.h.per_unit()) * x.r.h.per_unit();
-  return ticks < TWO_TO_62 / 2 ? round_even(greater(ticks, 0.0)) : FOREVER;
+  return ticks < TWO_TO_62 / 2 ? round_even(maximum(ticks, 0.0)) : FOREVER;
 }

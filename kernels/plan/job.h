@@ -5,7 +5,7 @@
 // A 128-bit total over a count, rounded down; 0 if the count is.
 INLINE u64 mean_of(u64 high, u64 low, u64 count) {
   u64 mean = count ? low / count : 0;
-  if (RARELY(high))
+  if (UNLIKELY(high))
     ROLLED for (int bit = 63; bit >= 0; bit--) {
       high = high << 1 | (low >> bit & 1);
       mean = mean << 1 | (high >= count);
@@ -27,7 +27,7 @@ struct Job {
   INLINE const Stream &stream(int i) const { return array<Stream>(h->streams_at)[i]; }
   INLINE const Segment &segment(int i) const { return array<Segment>(h->segments_at)[i]; }
   INLINE i64 number(i64 i) const { return array<i64>(h->numbers_at)[i]; }
-  INLINE i64 clip(i64 t) const { return lesser(HAS_WARMUP ? greater(t, h->warmup) : t, h->horizon); }
+  INLINE i64 clip(i64 t) const { return minimum(HAS_WARMUP ? maximum(t, h->warmup) : t, h->horizon); }
 
   // A group's row holds the nodes' sums, then the classes', the sites', the run's, the pools' and the measures'.
   INLINE u64 *row(i64 group) const { return out + h->sums_at + (group & (h->groups - 1)) * h->row; }
@@ -36,7 +36,7 @@ struct Job {
 
   // Sums are 128 bits wide, so they add exactly and in any order.
   INLINE void add(u64 *sum, u64 x) const {
-    if (RARELY(fetch_add(sum, x) + x < x))
+    if (UNLIKELY(fetch_add(sum, x) + x < x))
       fetch_add(sum + h->carries, 1);
   }
   INLINE void add_product(u64 *sum, u64 a, u64 b) const {

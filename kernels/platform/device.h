@@ -102,23 +102,23 @@ template <class T> INLINE void copy_words(const T &from, T &to) {
   forget_memory();
 }
 
-// State that lies in shared memory during a launch, if IS_NEARBY. Each thread has `stride` bytes there.
-template <class T, bool IS_NEARBY> struct Nearby {
+// State that lies in shared memory during a launch, if IS_FAST. Each thread has `stride` bytes there.
+template <class T, bool IS_FAST> struct FastStorage {
   T &home, &here;
-  INLINE Nearby(T &home, Work work, int stride, int offset)
-      : home(home), here(IS_NEARBY ? *(T *)((char *)work.shared + threadIdx.x * stride + offset) : home) {
-    if (IS_NEARBY)
+  INLINE FastStorage(T &home, Work work, int stride, int offset)
+      : home(home), here(IS_FAST ? *(T *)((char *)work.shared + threadIdx.x * stride + offset) : home) {
+    if (IS_FAST)
       copy_words(home, here);
   }
   INLINE T &operator*() const { return here; }
   INLINE void put_back() const {
-    if (IS_NEARBY)
+    if (IS_FAST)
       copy_words(here, home);
   }
 };
 
 // A copy in registers. It is fetched and put back 16 bytes at a time, which takes far fewer sectors than by fields.
-template <class T, bool IS_ALL_USED> struct InHand {
+template <class T, bool IS_ALL_USED> struct RegisterCopy {
   struct alignas(16) Piece {
     u64 low, high;
   };
@@ -136,7 +136,7 @@ template <class T, bool IS_ALL_USED> struct InHand {
 #endif
     return *from;
   }
-  INLINE InHand(T &home, bool is_wanted = true) : home(home) {
+  INLINE RegisterCopy(T &home, bool is_wanted = true) : home(home) {
     if (is_wanted) {
       forget_memory();
       Piece pieces[sizeof(T) / 16];
@@ -159,9 +159,9 @@ template <class T, bool IS_ALL_USED> struct InHand {
 
 // Changes in the number present, in the narrowest type that holds it, so that they fit in shared memory.
 typedef Either<HAS_FEW_PRESENT, signed char, short>::type Change;
-constexpr int MOST_FIFO_STEPS = 32760;
+constexpr int MAX_FIFO_STEPS = 32760;
 constexpr bool TAKES_TURNS = true;
-constexpr int MOST_SORTED = 0;
+constexpr int MAX_SORTED = 0;
 template <class T> INLINE void end_stage(T &) {}
 
 struct Changes {
@@ -184,4 +184,4 @@ INLINE Changes changes_of(const Cells &cells, Memory own) {
 
 // Around a loop's body, these keep the compiler from turning its branches into loops of their own.
 INLINE u32 active_threads() { return __activemask(); }
-INLINE void rejoin(u32 threads) { __syncwarp(threads); }
+INLINE void reconverge(u32 threads) { __syncwarp(threads); }

@@ -16,7 +16,7 @@
 EXPORTED void run(const char *plan, u64 *out, i64 *work, i64 first, i64 count, i64 budget, int resume) {
   const Header *h = (const Header *)plan;
   simulate({h, out, {}, h->seed, RoundKeys(h->seed).words}, Work{{work}},
-           {first, first + count, greater(STRIDE, h->passes), budget, resume != 0});
+           {first, first + count, maximum(STRIDE, h->passes), budget, resume != 0});
 }
 
 // How many replications in a row one pass takes.

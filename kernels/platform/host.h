@@ -42,7 +42,7 @@ INLINE u64 fetch_add(u64 *to, u64 x) {
   *to = old + x;
   return old;
 }
-INLINE void raise_to(u64 *to, u64 x) { *to = greater(*to, x); }
+INLINE void raise_to(u64 *to, u64 x) { *to = maximum(*to, x); }
 
 struct Cells {
   INLINE void count(u64 *cells, i64 i) const { cells[i]++; }
@@ -63,24 +63,24 @@ struct Work : Memory {
   INLINE char *own(i64) const { return (char *)base; }
 };
 
-// State that lies on the stack during a launch, if IS_NEARBY. It then needs no register for its address.
-template <class T, bool IS_NEARBY> struct Nearby {
+// State that lies on the stack during a launch, if IS_FAST. It then needs no register for its address.
+template <class T, bool IS_FAST> struct FastStorage {
   T &home;
-  INLINE Nearby(T &home, Work, int, int) : home(home) {}
+  INLINE FastStorage(T &home, Work, int, int) : home(home) {}
   INLINE T &operator*() { return home; }
   INLINE void put_back() const {}
 };
-template <class T> struct Nearby<T, true> {
+template <class T> struct FastStorage<T, true> {
   T copy, &home;
-  INLINE Nearby(T &home, Work, int, int) : copy(home), home(home) {}
+  INLINE FastStorage(T &home, Work, int, int) : copy(home), home(home) {}
   INLINE T &operator*() { return copy; }
   INLINE void put_back() const { home = copy; }
 };
 
 // The host has its caches, so a customer in hand stays where it is.
-template <class T, bool> struct InHand {
+template <class T, bool> struct RegisterCopy {
   T &home;
-  INLINE InHand(T &home, bool = true) : home(home) {}
+  INLINE RegisterCopy(T &home, bool = true) : home(home) {}
   INLINE T &operator*() const { return home; }
   INLINE void put_back(int = 0) const {}
 };
@@ -101,9 +101,9 @@ INLINE void note_going(i64 &change) { ((int *)&change)[1]++; }
 INLINE i64 net(i64 changes) { return (u32)changes - (changes >> 32); }
 INLINE Wholes net(Wholes changes) { return (changes & 0xffffffff) - (Wholes)((Bits)changes >> 32); }
 
-constexpr int MOST_FIFO_STEPS = 1 << 30;
+constexpr int MAX_FIFO_STEPS = 1 << 30;
 constexpr bool TAKES_TURNS = false;
-constexpr int MOST_SORTED = 8 * LANES; // a pool in storage is a tree past this size
+constexpr int MAX_SORTED = 8 * LANES; // a pool in storage is a tree past this size
 
 // Work is done in stages, each finishing a whole batch before the next begins: run together, they would wait on one
 // another's latency and run out of registers. This keeps the compiler from merging them again.
@@ -111,4 +111,4 @@ constexpr int MOST_SORTED = 8 * LANES; // a pool in storage is a tree past this 
 template <class T> INLINE void end_stage(T &batch) { asm volatile("" : : "r"(&batch) : "memory"); }
 
 INLINE u32 active_threads() { return 1; }
-INLINE void rejoin(u32) {}
+INLINE void reconverge(u32) {}

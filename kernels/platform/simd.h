@@ -67,9 +67,9 @@ INLINE Wholes wholes(Ticks x) { return (Wholes)(x + ROUNDER) ^ (Wholes)(ROUNDER 
 INLINE u32 lanes_of(Mask m) { return _mm256_movemask_pd((Ticks)m); } // a bit for each
 INLINE bool any(Mask m) { return lanes_of(m); }
 INLINE Ticks choose(Mask m, Ticks a, Ticks b) { return _mm256_blendv_pd(b, a, (Ticks)m); }
-INLINE Ticks lesser(Ticks a, Ticks b) { return _mm256_min_pd(a, b); }
-INLINE Ticks greater(Ticks a, Ticks b) { return _mm256_max_pd(a, b); }
-INLINE Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
+INLINE Ticks minimum(Ticks a, Ticks b) { return _mm256_min_pd(a, b); }
+INLINE Ticks maximum(Ticks a, Ticks b) { return _mm256_max_pd(a, b); }
+INLINE Floats maximum(Floats a, Floats b) { return _mm256_max_ps(a, b); }
 INLINE i64 nearest(float x) { return _mm_cvtss_si64(_mm_set_ss(x)); }
 INLINE bool last_lane_has(Ticks x, i64 bit) { return !_mm256_testz_si256((__m256i)x, __m256i{0, 0, 0, bit}); }
 // The lanes moved by one place, with the one that comes free taken from `rest`, or set to `bits`.
@@ -125,9 +125,9 @@ INLINE Words narrow(Wholes x) { return Words{(u32)x[0], (u32)x[1], (u32)x[0], (u
 INLINE Floats fours_at(const float *table, const u32 *at) { return *(const Floats *)(table + at[0]); }
 
 #ifdef USE_NEON
-INLINE Ticks lesser(Ticks a, Ticks b) { return vminq_f64(a, b); }
-INLINE Ticks greater(Ticks a, Ticks b) { return vmaxq_f64(a, b); }
-INLINE Floats greater(Floats a, Floats b) { return vmaxq_f32(a, b); }
+INLINE Ticks minimum(Ticks a, Ticks b) { return vminq_f64(a, b); }
+INLINE Ticks maximum(Ticks a, Ticks b) { return vmaxq_f64(a, b); }
+INLINE Floats maximum(Floats a, Floats b) { return vmaxq_f32(a, b); }
 INLINE Floats rounded(Floats x) { return vrndnq_f32(x); }
 INLINE Ticks ticks_at(const float *x) { return vcvt_f64_f32(vld1_f32(x)); }
 INLINE Wholes words_at(const u32 *x) { return (Wholes)vmovl_u32(vld1_u32(x)); }

@@ -41,7 +41,7 @@ struct Places {
 };
 
 // The variates of a stream with no table of its own.
-template <int SIZE> APART void untabled(Job job, const Stream &stream, const u32 *u, Memory to) {
+template <int SIZE> OUT_OF_LINE void untabled(Job job, const Stream &stream, const u32 *u, Memory to) {
   const Stream s = stream;
   const Part *parts = job.array<Part>(job.h->parts_at) + s.first;
   if (s.kind == PARTS && !s.few_atoms) {
@@ -93,7 +93,7 @@ template <int N> struct Chunks {
 };
 
 // Writes the page that holds draw `index` of one replication. The lanes run along the stream's own counter.
-template <int SIZE> APART void fill(Job job, int stream, i64 replication, i64 index, Memory to) {
+template <int SIZE> OUT_OF_LINE void fill(Job job, int stream, i64 replication, i64 index, Memory to) {
   const Stream &s = job.stream(stream);
   if (s.kind == CONSTANT) {
     const Wholes same = Wholes{} + s.value;
@@ -128,7 +128,7 @@ template <int SIZE> INLINE void fill_page(const Job &job, int stream, i64 replic
 }
 template <class Page> INLINE i64 draw_next(const Job &job, Page *page, int stream, i64 replication, u64 index) {
   constexpr int SIZE = sizeof(page->values) / 8;
-  if (RARELY(page->number != (i64)(index / SIZE))) {
+  if (UNLIKELY(page->number != (i64)(index / SIZE))) {
     page->number = index / SIZE;
     fill<SIZE>(job, stream, replication, index, {page->values});
   }
@@ -136,11 +136,11 @@ template <class Page> INLINE i64 draw_next(const Job &job, Page *page, int strea
 }
 
 // A draw from an earlier page is made by itself, so that the page need not be turned back and forth.
-APART i64 earlier_draw(const Job job, int stream, i64 replication, i64 index) {
+OUT_OF_LINE i64 earlier_draw(const Job job, int stream, i64 replication, i64 index) {
   return single_draw(job, stream, replication, index);
 }
 template <class Page> INLINE i64 draw_any(const Job &job, Page *page, int stream, i64 replication, u64 index) {
-  if (RARELY(page->number > (i64)(index / (sizeof(page->values) / 8))))
+  if (UNLIKELY(page->number > (i64)(index / (sizeof(page->values) / 8))))
     return earlier_draw(job, stream, replication, index);
   return draw_next(job, page, stream, replication, index);
 }

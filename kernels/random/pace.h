@@ -5,7 +5,7 @@
 constexpr float UNIT = 1.0f / (1 << 30); // factors and unit exponentials are drawn in these units
 
 template <class F> INLINE F gap_at(F residue, F slowness, F mean) {
-  return greater(residue * UNIT * slowness * mean, F{} + 1.0f);
+  return maximum(residue * UNIT * slowness * mean, F{} + 1.0f);
 }
 
 // One source's place in its schedule.
@@ -38,10 +38,10 @@ struct Pace {
       return false;
     }
     const float spent = (float)(end - now) * segment.rate * (float)factor;
-    residue -= lesser(nearest(lesser(spent, (float)(NEVER / 2))), residue);
+    residue -= minimum(nearest(minimum(spent, (float)(NEVER / 2))), residue);
     period = segment.next;
     now = end;
-    end = lesser(end + job.segment(segment.next).length, NEVER);
+    end = minimum(end + job.segment(segment.next).length, NEVER);
     return false;
   }
 };

@@ -13,7 +13,7 @@ INLINE const float *table_of(const Job &job, int table) {
 
 template <class F> INLINE F cubic(const F c[4], F x) { return ((c[3] * x + c[2]) * x + c[1]) * x + c[0]; }
 // At least one tick: a continuous time is never 0, or an arrival could show in the observation at time 0.
-template <class F> INLINE F in_ticks(F value, float scale) { return greater(value * scale, F{} + 1.0f); }
+template <class F> INLINE F in_ticks(F value, float scale) { return maximum(value * scale, F{} + 1.0f); }
 
 // The float's exponent and four leading bits pick the piece; its other bits are the place within.
 INLINE float table_value(const float *table, u32 u) {
@@ -40,7 +40,7 @@ INLINE i64 from_parts(const Job &job, const Stream &s, u32 u) {
   const Part &part = part_for(job.array<Part>(job.h->parts_at) + s.first, s.parts, u);
   if (part.table < 0)
     return part.value;
-  return greater(part.value + nearest(quantile(table_of(job, part.table), part.scale, stretched(part, u))), 1LL);
+  return maximum(part.value + nearest(quantile(table_of(job, part.table), part.scale, stretched(part, u))), 1LL);
 }
 
 INLINE i64 variate(const Job &job, const Stream &s, u32 u) {

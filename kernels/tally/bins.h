@@ -10,7 +10,7 @@ INLINE i64 time_bin(i64 time) {
 // The same from the bits of a double that is not negative, with 128 bins of 2^-23 at the bottom.
 INLINE i64 real_bin(u64 bits) {
   constexpr u64 BOTTOM = (1023ULL - 16) << 52;
-  if (USUALLY(bits - 1 >= BOTTOM)) // which takes in 0, so that the branch can be predicted
+  if (LIKELY(bits - 1 >= BOTTOM)) // which takes in 0, so that the branch can be predicted
     return pick(bits, 129 + (i64)((bits - 1 - BOTTOM) >> 45), 0);
   const double bins = double_of(bits) * (1 << 23);
   return (i64)bins + ((double)(i64)bins < bins);

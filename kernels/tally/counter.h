@@ -23,7 +23,7 @@ struct Counter {
     return other;
   }
   INLINE bool fits(i64 value) const {
-    if (RARELY(value >= width))
+    if (UNLIKELY(value >= width))
       raise_to(job.out + STATUSES + which, value + 1);
     return value < width;
   }

@@ -17,7 +17,7 @@ from gpusim.runs.settings import Settings
 from gpusim.tally.slots import Cut
 
 PER_RUN = ("arrivals", "unfinished", "replication_", "p_queue_passed", "p_deadlock")  # no meaning in the long run
-FEWEST_BATCHES, FEWEST_CYCLES = 16, 30
+MIN_BATCHES, MIN_CYCLES = 16, 30
 VISITS_IN_A_RUN, WARMUPS_IN_A_RUN = 10**7, 100  # more visits than both of these are shared among runs, and so threads
 RELAXATIONS, CYCLES = 300, 100  # that the runs must last together
 TOO_SKEWED = 0.5
@@ -61,11 +61,11 @@ def _batch_means(statistics: dict[str, Statistic]) -> tuple[dict[str, Statistic]
         return max(lag_one(merged_batches(s, count)) for s in watched)
 
     count = len(watched[0].influence)
-    while count > FEWEST_BATCHES and correlation(count) > 1.28 / math.sqrt(count):
+    while count > MIN_BATCHES and correlation(count) > 1.28 / math.sqrt(count):
         count //= 2
     warnings = ["The batches are still correlated, so the intervals may be too narrow; use more customers."]
-    warnings *= correlation(FEWEST_BATCHES) > 2 / math.sqrt(FEWEST_BATCHES) and count < 4 * FEWEST_BATCHES
-    count = max(count // 4, FEWEST_BATCHES)
+    warnings *= correlation(MIN_BATCHES) > 2 / math.sqrt(MIN_BATCHES) and count < 4 * MIN_BATCHES
+    count = max(count // 4, MIN_BATCHES)
     merged = {path: merged_batches(s, count) for path, s in statistics.items()}
     return merged, {"batches": count, "lag_1_correlation": correlation(count)}, warnings
 
@@ -136,7 +136,7 @@ def from_long_runs(
     cycles = max(
         int(record.metrics.groups.sizes.sum()) - 2 * count, 0
     )  # the first and last pieces are not whole cycles
-    if cycles < FEWEST_CYCLES:
+    if cycles < MIN_CYCLES:
         statistics, warnings = (
             {},
             [f"Only {cycles} cycles ended, too few for an estimate: the system seldom empties. Use batches."],

@@ -15,8 +15,8 @@ from gpusim.model.parts.routing import EXITS
 from gpusim.model.parts.schedules import as_schedule
 
 TRUNCATION = 1e-13  # the most probability that may pass the last state
-MOST_STATES = 200_000
-MOST_WORK = 2e9  # states times transitions over the horizon: about a minute
+MAX_STATES = 200_000
+MAX_WORK = 2e9  # states times transitions over the horizon: about a minute
 STEPS_IN_A_CALL, STATES_IN_A_STEP = 30, 1000  # what their overheads are worth
 DENSE = 300
 
@@ -91,7 +91,7 @@ class MarkovStation:
         size = int(first[-1])
         speed = max(self.rates.values) + self.mu * most[-1] + self.theta * top
         steps = speed * model.horizon + STEPS_IN_A_CALL * len(times)
-        if size > MOST_STATES or (size > DENSE and (size + STATES_IN_A_STEP) * steps > MOST_WORK):
+        if size > MAX_STATES or (size > DENSE and (size + STATES_IN_A_STEP) * steps > MAX_WORK):
             raise InputError(
                 f"the exact solution needs over {size:,} states, too many for this horizon; shorten it or "
                 "limit the queue"

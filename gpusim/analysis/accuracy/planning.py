@@ -15,7 +15,7 @@ from gpusim.results.result import Result
 from gpusim.results.study import Study
 from gpusim.runs.precision import Targets, Tolerance, check_target, parse_targets, standing
 from gpusim.runs.session import session
-from gpusim.runs.settings import MOST_REPLICATIONS, Options, Settings
+from gpusim.runs.settings import MAX_REPLICATIONS, Options, Settings
 from gpusim.runs.watch import duration_text
 
 PILOT_SECONDS = 0.3
@@ -32,7 +32,7 @@ def _by_formula(
     level = f"z = {z:g}" if z else f"{percent(confidence)} confidence"
     z = z or t_quantile(confidence, math.inf)
     if precision is None:
-        n = whole_number("replications", replications, 1, MOST_REPLICATIONS)
+        n = whole_number("replications", replications, 1, MAX_REPLICATIONS)
         error = z * math.sqrt((1 - p) / (p * n))
         finding = f"{n:,} replications give a probability of {p:g} to within ±{100 * error:.3g}% at {level}."
         answer = {"replications": n, "relative_error": error}
@@ -56,7 +56,7 @@ def pilot_run(model: ModelLike, settings: Settings, replications: int, targets: 
             check_target(current.results()[0], target)
         current.fill(range(replications))
         result, done, seconds = current.results()[0], replications, 0.0
-        while seconds < PILOT_SECONDS and done < MOST_REPLICATIONS / 4:  # timed apart from compiling
+        while seconds < PILOT_SECONDS and done < MAX_REPLICATIONS / 4:  # timed apart from compiling
             started, done = time.perf_counter(), done * 2
             current.fill(range(done))
             seconds = time.perf_counter() - started

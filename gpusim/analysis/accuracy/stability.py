@@ -15,10 +15,10 @@ from gpusim.model.theory.stability import proven_overloads, stations_that_may_gr
 from gpusim.results.result import Result, record_of
 from gpusim.tally.slots import RunTotal
 
-PILOT_REPLICATIONS, FEWEST_IN_A_PILOT, PILOT_VISITS = 1024, 32, 2e8
+PILOT_REPLICATIONS, MIN_IN_A_PILOT, PILOT_VISITS = 1024, 32, 2e8
 PROBE_REPLICATIONS, PROBE_VISITS = 64, 3e5
 CYCLES = 10  # of the slowest, before a model can be taken to have settled
-FIRST_VISITS, MOST_VISITS, MOST_VISITS_IF_STABLE = 200, 5e4, 1e6
+FIRST_VISITS, MAX_VISITS, MAX_VISITS_IF_STABLE = 200, 5e4, 1e6
 Runner = Callable[[Model, int], Result]
 
 
@@ -95,7 +95,7 @@ def check_stability(model: Model, run: Runner) -> Stability:
     per_time, stable = visits_per_time(model), surely_stable(model)
     first = max(FIRST_VISITS / per_time, CYCLES * slowest_cycle(model)[0])
     horizon = round_up(first if per_time * model.horizon > 1e-6 else model.horizon)
-    last = max((MOST_VISITS_IF_STABLE if stable else MOST_VISITS) / per_time, 2 * horizon)
+    last = max((MAX_VISITS_IF_STABLE if stable else MAX_VISITS) / per_time, 2 * horizon)
     leaves = all(node.can_leave and not node.flow.retrial for node in model.nodes)
     # Only time averages are wanted, and following could be slow.
     model = model.with_values(
@@ -106,7 +106,7 @@ def check_stability(model: Model, run: Runner) -> Stability:
     while True:
         result = run(
             over(model, horizon / 2, horizon),
-            int(np.clip(PILOT_VISITS / (per_time * horizon), FEWEST_IN_A_PILOT, PILOT_REPLICATIONS)),
+            int(np.clip(PILOT_VISITS / (per_time * horizon), MIN_IN_A_PILOT, PILOT_REPLICATIONS)),
         )
         record, now = record_of(result), _levels(result)
         spread = math.sqrt(record.occupancy(None).mean(0.95)["variance"][50:].mean())

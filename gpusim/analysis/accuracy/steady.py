@@ -38,7 +38,7 @@ from gpusim.runs.settings import Options, Settings
 
 METHODS = ("replications", "batches", "regenerative")
 PILOT_START = 1 << 60  # pilots use replications of their own
-FEWEST_REPLICATIONS, MOST_IN_THE_CURVE, MOST_DOUBLINGS = 256, 50_000, 5
+MIN_REPLICATIONS, MAX_IN_THE_CURVE, MAX_DOUBLINGS = 256, 50_000, 5
 CYCLES_IN_THE_WARMUP = 3
 UNBOUNDED = ("mean_wait", "mean_queue", "mean_number", "mean_sojourn")
 
@@ -72,7 +72,7 @@ class _Steady:
         )
         result = self.pilot(
             model,
-            int(min(max(2 * self.customers / (per_time * horizon), PILOT_REPLICATIONS), MOST_IN_THE_CURVE, affordable)),
+            int(min(max(2 * self.customers / (per_time * horizon), PILOT_REPLICATIONS), MAX_IN_THE_CURVE, affordable)),
         )
         needed = 1.1 * result.replications * (finest_tolerance(result) / tolerance) ** 2
         return (
@@ -86,12 +86,12 @@ class _Steady:
     ) -> Estimates:
         """Doubles a warm-up of its own choosing while the start still shows."""
         settings = self.settings
-        for doubling in range(MOST_DOUBLINGS):
-            start, is_last = warmup * 2**doubling, is_given or doubling == MOST_DOUBLINGS - 1
+        for doubling in range(MAX_DOUBLINGS):
+            start, is_last = warmup * 2**doubling, is_given or doubling == MAX_DOUBLINGS - 1
             if self.checkpoint and start < self.checkpoint.model.warmup and not is_last:
                 continue
             end = start + round_up(max(10 * start, settled_by / 2))
-            own = count or -(-max(int(self.customers / (per_time * end)), FEWEST_REPLICATIONS) // 16) * 16
+            own = count or -(-max(int(self.customers / (per_time * end)), MIN_REPLICATIONS) // 16) * 16
             result = _run(over(self.model, start, end), range(own), settings)
             if is_last or not start_up_bias(record_of(result)):
                 break

@@ -21,7 +21,7 @@ from gpusim.results.digits import percent
 from gpusim.results.display.words import Words
 from gpusim.results.record import Record
 
-MOST_NAMED = 5  # variants in one sentence
+MAX_NAMED = 5  # variants in one sentence
 
 
 def _post_of(path: str, model: Model) -> Post | None:
@@ -73,8 +73,8 @@ class Variant:
 
 
 def _labels(variants: list[Variant]) -> str:
-    names = "; ".join(label(variant.point) for variant in variants[:MOST_NAMED])
-    return f"{names}, and {len(variants) - MOST_NAMED} more" if len(variants) > MOST_NAMED else names
+    names = "; ".join(label(variant.point) for variant in variants[:MAX_NAMED])
+    return f"{names}, and {len(variants) - MAX_NAMED} more" if len(variants) > MAX_NAMED else names
 
 
 def _cannot_be_told(one: Cost, best: Cost, level: float) -> bool:

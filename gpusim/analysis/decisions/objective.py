@@ -11,7 +11,7 @@ from gpusim.analysis.decisions.unfinished import unfinished_in_words, with_unfin
 from gpusim.errors import InputError, suggest
 from gpusim.formulas.arithmetic import Undefined
 from gpusim.formulas.evaluate import as_function
-from gpusim.formulas.parse import MOST_CHARACTERS, Formula
+from gpusim.formulas.parse import MAX_CHARACTERS, Formula
 from gpusim.formulas.tree import Term
 from gpusim.model.parts.base import is_number
 from gpusim.results.estimates import Statistic, combined, stacked
@@ -50,7 +50,7 @@ def _name(leaf: Term) -> str:
 
 def _with_paths_quoted(text: str, factors: Sequence[str]) -> str:
     """A formula reads a name with dots only in backticks."""
-    if len(text) > MOST_CHARACTERS:  # it will be refused
+    if len(text) > MAX_CHARACTERS:  # it will be refused
         return text
     written = [re.escape(path) + r"(?![\w.])" for path in sorted(factors, key=len, reverse=True)]
     pattern = "|".join([QUOTED, *written, DOTTED_NAME])

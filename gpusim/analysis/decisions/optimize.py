@@ -19,8 +19,8 @@ from gpusim.results.study import Study
 from gpusim.runs.precision import Tolerance
 from gpusim.runs.settings import Options, Settings
 
-MOST_FACTORS = 100
-MOST_SELECTIONS = 3
+MAX_FACTORS = 100
+MAX_SELECTIONS = 3
 
 
 def _outcome(space: Space, tolerance: Tolerance, careful: int) -> Outcome:
@@ -44,7 +44,7 @@ def _outcome(space: Space, tolerance: Tolerance, careful: int) -> Outcome:
         if is_met and not cost.problem:
             return Outcome(space, selection, tolerance, refuted, confirmation)
         refuted.append(Contender(best.point, confirmation.record, cost, standing(is_met, doubt, 1 - trials.level)))
-        if not models or len(refuted) == MOST_SELECTIONS:
+        if not models or len(refuted) == MAX_SELECTIONS:
             return Outcome(space, selection, tolerance, refuted, None)
 
 
@@ -74,9 +74,9 @@ def optimize(
     settings = Settings.of(options)
     model, warnings = counting_everyone(measured_for(load_model(model), [text, *listed(constraints)]))
     levels = factoring.levels_of(factors, 1, are_all_run=False)
-    if len(levels) > MOST_FACTORS:
+    if len(levels) > MAX_FACTORS:
         raise InputError(
-            f"there are {len(levels):,} factors, and the limit is {MOST_FACTORS}; screen them with sensitivity first"
+            f"there are {len(levels):,} factors, and the limit is {MAX_FACTORS}; screen them with sensitivity first"
         )
     question = {
         "factors": levels,

@@ -7,7 +7,7 @@ from typing import Any
 from gpusim.analysis import factors as factoring
 from gpusim.analysis.decisions.constraints import missed_intervals, why_the_unfinished_fail
 from gpusim.analysis.decisions.selection import Contender, Selection
-from gpusim.analysis.decisions.space import MOST_IN_FULL, Space
+from gpusim.analysis.decisions.space import MAX_IN_FULL, Space
 from gpusim.analysis.decisions.trials import Confirmation
 from gpusim.analysis.decisions.unfinished import about_the_winner, unfinished_columns
 from gpusim.analysis.decisions.wording import confidence_text, passed_over, question
@@ -19,7 +19,7 @@ from gpusim.results.result import Result
 from gpusim.results.study import Study
 from gpusim.runs.precision import Tolerance
 
-MOST_ROWS, MOST_NAMED = 15, 3
+MAX_ROWS, MAX_NAMED = 15, 3
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Outcome:
         return factoring.label(self.space.values(contender.point))
 
     def _labels(self, contenders: list[Contender]) -> str:
-        return "; ".join(map(self._label, contenders[:MOST_NAMED]))
+        return "; ".join(map(self._label, contenders[:MAX_NAMED]))
 
     def _ranked(self) -> list[Contender]:
         def rank(one: Contender) -> tuple[bool, int, bool, float]:
@@ -65,7 +65,7 @@ class Outcome:
         return contender.cost.statistic.scaled(self.space.objective.sign).estimate(contender.record.confidence)
 
     def _rows(self) -> list[Row]:
-        shown = self._ranked()[:MOST_ROWS]
+        shown = self._ranked()[:MAX_ROWS]
         rows = []
         for contender, unfinished in zip(shown, unfinished_columns([one.record for one in shown]), strict=True):
             row = self._levels(contender) | {"objective": self._objective(contender)}
@@ -79,7 +79,7 @@ class Outcome:
         space, selection = self.space, self.selection
         total = math.prod(space.sizes)
         count = len(self._ranked())
-        among = f"all {count:,} variants" if total <= MOST_IN_FULL else f"the {count} contenders"
+        among = f"all {count:,} variants" if total <= MAX_IN_FULL else f"the {count} contenders"
         none = f"With {percent(space.trials.level)} confidence none of {among}"
         within = f" by more than {self.tolerance.show(self.tolerance.amount)[1:]}" if space.objective.paths else ""
         if selection.unsettled:
@@ -87,7 +87,7 @@ class Outcome:
             findings = [f"{none} beats it{within}, except {close}."]
         else:
             findings = [f"{none}{' that meets the constraints' if space.constraints else ''} beats it{within}."]
-        if total > MOST_IN_FULL:
+        if total > MAX_IN_FULL:
             tried = len({point for point, _ in space.looks})
             findings.append(
                 f"They are the best of {tried:,} that a search tried, out of {total:,}; "

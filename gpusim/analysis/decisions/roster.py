@@ -13,7 +13,7 @@ from gpusim.model.parts.pools import alternatives_of
 from gpusim.model.parts.schedules import Schedule
 from gpusim.results.record import Record
 
-MOST_PERIODS = 2000  # over all the stations and pools
+MAX_PERIODS = 2000  # over all the stations and pools
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,9 @@ class Roster:
     edges: np.ndarray  # of the periods, from 0 to the horizon
 
     def __post_init__(self) -> None:
-        if (count := len(self.posts) * (len(self.edges) - 1)) > MOST_PERIODS:
+        if (count := len(self.posts) * (len(self.edges) - 1)) > MAX_PERIODS:
             raise InputError(
-                f"that makes {count:,} periods to staff, and the limit is {MOST_PERIODS:,}; raise report_every"
+                f"that makes {count:,} periods to staff, and the limit is {MAX_PERIODS:,}; raise report_every"
             )
 
     @property

@@ -21,7 +21,7 @@ from gpusim.runs.session import MANY_VARIANTS
 
 Point = tuple[int, ...]
 Move = tuple[int, int]  # a coordinate and its new value
-MOST_STEPS, PATIENCE = 80, 3  # of a descent in all, and without a better point before it takes smaller ones
+MAX_STEPS, PATIENCE = 80, 3  # of a descent in all, and without a better point before it takes smaller ones
 MANY_MOVES, FEW_MOVES = 10**6, 3  # in one step
 FAR = 6.0  # a margin, as `Look` has them, that is as good as infinite
 SOLVER = {"node_limit": 300, "mip_rel_gap": 1e-4}
@@ -150,7 +150,7 @@ class Search(ABC):
         """Walks from proposal to proposal, even through points that fail, and takes smaller steps when that stalls."""
         point = best = start
         most_moves, stalled, walked = MANY_MOVES, 0, set[tuple[Point, int, int]]()
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             walked.add((point, step, most_moves))
             effects = self.effects(point, step, in_blocks(effects_count or count))
             slack = self.look([point], count)[0].slack(self.safety)

@@ -20,7 +20,7 @@ from gpusim.results.record import Record
 from gpusim.runs.precision import Tolerance
 
 ROUNDS, CAREFUL_ROUND = 8, 4  # that one has the replications of a careful look
-FEWEST = 64
+MIN_REPLICATIONS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class Contest:
         return asdict(Round(standings, left, best, unsettled, ties))
 
     def select(self, careful: int, first_round: int = 0) -> Selection:
-        fewest = in_blocks(max(careful >> CAREFUL_ROUND, FEWEST))
+        fewest = in_blocks(max(careful >> CAREFUL_ROUND, MIN_REPLICATIONS))
         fresh = self.trials.fresh(fewest << ROUNDS - 1)
         everyone = list(range(len(self.points)))
         last = Round(["unsure"] * len(everyone), everyone, None, everyone, [])

@@ -20,7 +20,7 @@ from gpusim.model.model import Model
 
 Shifts = str | os.PathLike[str] | Sequence[Mapping[str, Any]]
 Row = Mapping[str, str]  # the cells that are filled, by the usual names of their columns
-MOST_SHIFTS = 5000
+MAX_SHIFTS = 5000
 COLUMNS = {name: name for name in ("name", "start", "end", "breaks", "cost", "most", "station", "pool")}
 COLUMNS |= {"shift": "name", "break": "breaks", "from": "start", "to": "end", "limit": "most", "max": "most"}
 COLUMNS |= dict.fromkeys(("most people", "max people", "maximum"), "most")
@@ -90,7 +90,7 @@ def _shifts_of(row: Row, timetable: Timetable, posts: list[Post]) -> list[Shift]
     cost = plain_number("cost", row["cost"]) if "cost" in row else time_worked
     most = _most_people(row)
     name = row.get("name", f"{row['start']}-{row['end']}")
-    days = timetable.on_each_day(spells, MOST_SHIFTS)
+    days = timetable.on_each_day(spells, MAX_SHIFTS)
     shifts = []
     for owner in _owners(row, posts):
         for day, own in enumerate(days, 1):
@@ -131,8 +131,8 @@ def read_shifts(source: Shifts, model: Model, posts: list[Post]) -> list[Shift]:
             shifts += _shifts_of(_filled_cells(row), timetable, posts)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
-        if len(shifts) > MOST_SHIFTS:
-            raise InputError(f"shifts: there are over {MOST_SHIFTS:,} within the model's time; give fewer")
+        if len(shifts) > MAX_SHIFTS:
+            raise InputError(f"shifts: there are over {MAX_SHIFTS:,} within the model's time; give fewer")
     if not shifts:
         raise InputError("shifts: there are none within the model's time; give at least one")
     return shifts

@@ -15,7 +15,7 @@ from gpusim.errors import InputError
 from gpusim.model.model import Model
 from gpusim.results.record import Record
 
-MOST_IN_FULL = 128  # combinations that all contend
+MAX_IN_FULL = 128  # combinations that all contend
 FEW_LEVELS = 8  # of a factor whose levels have no order
 SAMPLED, STARTS, CONTENDERS = 48, 3, 40
 ROUGH, FINE = 32, 8  # how many times fewer replications than a careful look
@@ -72,7 +72,7 @@ class Space(Search):
 
     def contenders(self, careful: int) -> list[Point]:
         """All the valid points if they are few, or else the best that descents from several starts have seen."""
-        if math.prod(self.sizes) <= MOST_IN_FULL:
+        if math.prod(self.sizes) <= MAX_IN_FULL:
             return [point for point in product(*map(range, self.sizes)) if self.is_valid(point)]
         rough = in_blocks(max(careful / ROUGH, 64))
         fine = in_blocks(max(careful / FINE, 64))

@@ -28,8 +28,8 @@ from gpusim.results.study import Study
 from gpusim.runs.settings import Options, Settings
 
 ROUGH, FOR_EFFECTS = 16, 4  # how many times fewer replications than a careful look
-MOST_ATTEMPTS = 6  # to confirm
-MOST_REMOVALS = 200  # that are tried one by one
+MAX_ATTEMPTS = 6  # to confirm
+MAX_REMOVALS = 200  # that are tried one by one
 
 
 def _interval_edges(record: Record) -> list[float]:
@@ -53,7 +53,7 @@ def _ends_unstaffed(search: ByPeriod | ByShift, point: Point) -> bool:
 
 def _trimmed(search: ByPeriod | ByShift, point: Point, careful: int, *, keep_the_end: bool = False) -> Point:
     """Removes one person at a time, while any can go."""
-    while len(removals := search.removals(point)) <= MOST_REMOVALS:
+    while len(removals := search.removals(point)) <= MAX_REMOVALS:
         if keep_the_end:
             removals = [fewer for fewer in removals if not _ends_unstaffed(search, fewer)]
         rough = search.look(removals, in_blocks(careful / ROUGH))
@@ -79,11 +79,11 @@ def _confirmed(
     A plan that ends with nobody on duty may strand a customer too rarely for the search to see. Where that would break
     a constraint, it gets the longest confirmation.
     """
-    for attempt in range(1, MOST_ATTEMPTS + 1):
+    for attempt in range(1, MAX_ATTEMPTS + 1):
         may_strand = all_must_finish and _ends_unstaffed(search, point)
         needed = math.inf if may_strand else search.look([point], careful)[0].to_confirm
         confirmation = search.trials.confirm(search.model_at(point), search.constraints, needed, careful)
-        if confirmation.is_met or attempt == MOST_ATTEMPTS:
+        if confirmation.is_met or attempt == MAX_ATTEMPTS:
             break
         if may_strand and has_unfinished(confirmation.record):
             repaired = _trimmed(search, search.staying_late(point), careful, keep_the_end=True)
@@ -98,7 +98,7 @@ def _confirmed(
 
 def _spare(search: ByPeriod | ByShift, point: Point, careful: int) -> int | None:
     """How many single removals were not seen to fail. None if there are too many to try."""
-    if len(removals := search.removals(point)) > MOST_REMOVALS:
+    if len(removals := search.removals(point)) > MAX_REMOVALS:
         return None
     rough = search.look(removals, in_blocks(careful / ROUGH))
     hopeful = [fewer for fewer, look in zip(removals, rough, strict=True) if not look.rank(-4)[0]]

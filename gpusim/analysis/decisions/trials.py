@@ -20,9 +20,9 @@ from gpusim.runs.watch import watching
 # By kernel, the visits in one careful look at a candidate: about a second of one thread. A seed's answer
 # depends on these.
 VISITS_IN_A_LOOK = {"fifo": 3e7, "network": 2e7, "series": 2e7, "event": 6e6}
-FEWEST, MOST = 512, 65_536  # replications in that look
+MIN_REPLICATIONS, MAX_REPLICATIONS = 512, 65_536  # replications in that look
 FRESH = 1 << 40  # the k-th set of replications that no search has seen begins at k times this
-SURE, MOST_CONFIRMING = 4.5, 16  # standard errors that a confirmation aims for, and its most looks' worth
+SURE, MAX_CONFIRMING = 4.5, 16  # standard errors that a confirmation aims for, and its most looks' worth
 
 
 def in_blocks(replications: float) -> int:
@@ -70,7 +70,7 @@ class Trials:
         if given is not None:
             return in_blocks(self.settings.count("replications", given, 32))
         plan = plan_for(model, self.seed)
-        return in_blocks(np.clip(VISITS_IN_A_LOOK[plan.kernel] / (plan.visits + 1), FEWEST, MOST))
+        return in_blocks(np.clip(VISITS_IN_A_LOOK[plan.kernel] / (plan.visits + 1), MIN_REPLICATIONS, MAX_REPLICATIONS))
 
     def _run_together(self, models: Mapping[str, Model], replications: range) -> None:
         checkpoint = self.checkpoint
@@ -121,7 +121,7 @@ class Trials:
     def confirm(self, model: Model, constraints: Sequence[Constraint], needed: float, careful: int) -> Confirmation:
         """On about `needed` fresh replications. Each further attempt counts its doubt double."""
         self.attempts += 1
-        replications = self.fresh(in_blocks(np.clip(needed, careful, MOST_CONFIRMING * careful)))
+        replications = self.fresh(in_blocks(np.clip(needed, careful, MAX_CONFIRMING * careful)))
         (record,) = self.run({f"confirmation {self.attempts}": model}, replications)
         is_met, doubt = verdict(constraints, record)
         confidence = max(1 - 2**self.attempts * doubt, 0) if is_met else 0.0

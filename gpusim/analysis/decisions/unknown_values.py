@@ -17,7 +17,7 @@ from gpusim.tally.slots import MeasureTotal, Total
 from gpusim.tally.tally import as_floats
 
 MEANS_OF_TIMES = ("mean_wait", "mean_sojourn", "replication_mean_wait", "replication_wait_variance", "mean_finish")
-MOST_ROUNDS = 100  # of following routes that loop
+MAX_ROUNDS = 100  # of following routes that loop
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _stuck_on_the_way(record: Record, goals: Sequence[Node]) -> list[tuple[Node,
     """The unfinished at each other node, times the chance that they would have gone on to one of these."""
     chances = {node.key: 1.0 for node in goals}
     others = [node for node in record.metrics.catalog.nodes if node.key not in chances]
-    for _ in range(MOST_ROUNDS + len(others)):
+    for _ in range(MAX_ROUNDS + len(others)):
         before = dict(chances)
         for node in reversed(others):
             chances[node.key] = _chance_onward(node, chances)

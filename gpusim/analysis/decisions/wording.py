@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-MOST_EXPLAINED = 3  # variants
+MAX_EXPLAINED = 3  # variants
 
 
 def question(stem: str, goal: str) -> str:
@@ -12,8 +12,8 @@ def question(stem: str, goal: str) -> str:
 def passed_over(reasons: Mapping[str, str | None]) -> list[str]:
     """Why some variants cannot win, where their figures do not show it. `reasons` are by each variant's label."""
     findings = [f"With {label}, {reason}." for label, reason in reasons.items() if reason]
-    if len(findings) > MOST_EXPLAINED + 1:
-        return [*findings[:MOST_EXPLAINED], f"Likewise, {len(findings) - MOST_EXPLAINED} more variants cannot win."]
+    if len(findings) > MAX_EXPLAINED + 1:
+        return [*findings[:MAX_EXPLAINED], f"Likewise, {len(findings) - MAX_EXPLAINED} more variants cannot win."]
     return findings
 
 

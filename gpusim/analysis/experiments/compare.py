@@ -36,7 +36,7 @@ from gpusim.results.study import Study
 from gpusim.runs.session import variant_runs
 from gpusim.runs.settings import Options, Settings
 
-MOST_COMPARED = 50
+MAX_COMPARED = 50
 GOALS = {"service_level": "max", "throughput": "max", "utilization": None, "mean_busy": None, "arrivals": None}
 
 
@@ -244,8 +244,8 @@ def compare(
     than any other.
     """
     settings, named = Settings.of(options), _named(variants)
-    if not 2 <= len(named) <= MOST_COMPARED:
-        raise InputError(f"give 2 to {MOST_COMPARED} variants to compare, not {len(named)}; for more, use sweep")
+    if not 2 <= len(named) <= MAX_COMPARED:
+        raise InputError(f"give 2 to {MAX_COMPARED} variants to compare, not {len(named)}; for more, use sweep")
     require_choice("goal", goal or "min", ("min", "max"))
     models = [measured_for(load_model(variant), listed(metrics)) for variant in named.values()]
     with variant_runs(models, replications, settings, lambda result: responses(result, metrics)) as results:

@@ -21,7 +21,7 @@ from gpusim.results.result import Result, statistic_of
 from gpusim.results.study import Study
 from gpusim.runs.earlier import seed_to_go_on
 from gpusim.runs.run import DEFAULT_REPLICATIONS
-from gpusim.runs.session import MOST_VARIANTS, variant_runs
+from gpusim.runs.session import MAX_VARIANTS, variant_runs
 from gpusim.runs.settings import Options, Settings
 
 SCENARIO_REPLICATIONS = 2048
@@ -189,7 +189,7 @@ def risk(
         model = model.with_values({f"stations.{name}.queue_level": level for name in names})
         events = [f"stations.{name}.p_queue_passed" for name in names] + events
     if uncertain or resample:
-        count = whole_number("scenarios", scenarios, 10, MOST_VARIANTS)
+        count = whole_number("scenarios", scenarios, 10, MAX_VARIANTS)
         return _uncertain(
             model, uncertain or {}, resample, events, count, replications or SCENARIO_REPLICATIONS, settings
         )

@@ -16,7 +16,7 @@ from gpusim.errors import InputError
 from gpusim.model.files.writing import toml_value
 from gpusim.results.study import Study
 
-FEWEST_VALUES = 5
+MIN_VALUES = 5
 MEAN_OFF, SD_OFF = 0.1, 2.0  # a share, and a factor, beyond which a fit is not offered
 FOR_PATIENCE = ("exponential", "gamma", "lognormal", "weibull", "hyperexponential")
 SIMPLER = 2.0  # in AIC, by which a fit of patience must beat the exponential, since it is carried far beyond the data
@@ -93,7 +93,7 @@ def _by_cells(sample: Sample, family: str, start: Parameters) -> Fit:
 def ranked_fits(sample: Sample) -> list[Fit]:
     """The best first, and those that are not offered last."""
     x, is_censored = sample.complete[sample.complete > 0], sample.is_cut_short is not None
-    if (count := len(np.unique(x))) < FEWEST_VALUES:
+    if (count := len(np.unique(x))) < MIN_VALUES:
         raise InputError(
             f"there are only {count} different positive values{' of those who abandoned' * is_censored}, "
             "too few to fit; use `empirical` or `discrete`"

@@ -14,7 +14,7 @@ from gpusim.data.units import DAY, duration_seconds
 from gpusim.errors import InputError
 from gpusim.model.resolving.timeline import Timeline
 
-MOST_PERIODS, MOST_CELLS = 10_000, 50_000_000
+MAX_PERIODS, MAX_CELLS = 10_000, 50_000_000
 SURELY_MISSING = 6  # arrivals that would have come in a stretch with none, for it to lie outside the log
 EACH_ROW = "rows"  # in place of a column of counts
 
@@ -160,16 +160,16 @@ def read_arrivals(
     grain = (
         _report_step(times, days)
         if weights is None
-        else step_of(times - times.min()) * (len(np.unique(times)) <= MOST_PERIODS)
+        else step_of(times - times.min()) * (len(np.unique(times)) <= MAX_PERIODS)
     )
     if grain and count is None and is_by_clock and grain >= timeline.convert(300, ""):
         _refuse_a_report(table, column, days_column)
     if weights is None or (is_by_clock and grain < timeline.convert(60, "")):
         grain = 0
     step = _period_length(every, timeline, grain)
-    if (periods := int(times.max() / step + 1e-9) + 1) > MOST_PERIODS or periods * len(days.names) > MOST_CELLS:
+    if (periods := int(times.max() / step + 1e-9) + 1) > MAX_PERIODS or periods * len(days.names) > MAX_CELLS:
         raise InputError(
-            f"every: periods of {step:g} make {periods:,} of them a day, and the limit is {MOST_PERIODS:,}; "
+            f"every: periods of {step:g} make {periods:,} of them a day, and the limit is {MAX_PERIODS:,}; "
             "lengthen them, or check `unit` and `dates`"
         )
     arrivals = Arrivals(

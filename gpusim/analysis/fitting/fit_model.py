@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from gpusim.analysis.fitting.arrivals import ArrivalFit, rounded_schedule
-from gpusim.analysis.fitting.distributions import FEWEST_VALUES, as_empirical, is_poor, ranked_fits, rounded
+from gpusim.analysis.fitting.distributions import MIN_VALUES, as_empirical, is_poor, ranked_fits, rounded
 from gpusim.analysis.fitting.exposure import Arrivals, read_arrivals
 from gpusim.analysis.fitting.patterns import Calendar
 from gpusim.analysis.fitting.samples import Sample
@@ -33,7 +33,7 @@ from gpusim.results.study import Study
 from gpusim.runs.run import run
 
 STATION = "service"
-FEWEST_ABANDONED = 30  # for a patience of its own shape, or a class's own
+MIN_ABANDONED = 30  # for a patience of its own shape, or a class's own
 COMPARED_VISITS = 4e6
 DEFAULT_PERIODS = 24  # of a log whose times have no unit
 
@@ -119,7 +119,7 @@ class _Builder:
 
     def service(self, sample: Sample, whose: str) -> Any:
         x = sample.values
-        best = ranked_fits(sample)[0] if len(np.unique(x[x > 0])) >= FEWEST_VALUES else None
+        best = ranked_fits(sample)[0] if len(np.unique(x[x > 0])) >= MIN_VALUES else None
         how = (
             best.family
             if best and not is_poor(best)
@@ -130,7 +130,7 @@ class _Builder:
 
     def patience(self, sample: Sample, whose: str) -> Any:
         spec: Any
-        if len(sample.complete) >= FEWEST_ABANDONED and len(np.unique(sample.complete)) > FEWEST_VALUES:
+        if len(sample.complete) >= MIN_ABANDONED and len(np.unique(sample.complete)) > MIN_VALUES:
             best = ranked_fits(sample)[0]
             spec, family, mean = best.spec, best.family, best.moments[0]
         else:

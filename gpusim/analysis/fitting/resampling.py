@@ -18,7 +18,7 @@ from gpusim.model.model import Model, files_of, with_numbers
 from gpusim.model.parts.base import is_number
 from gpusim.model.resolving.overrides import value_at
 
-FEWEST_DAYS = 5  # of each kind, for whole days to be resampled
+MIN_DAYS = 5  # of each kind, for whole days to be resampled
 Draw = Callable[[np.random.Generator], Any]
 
 
@@ -63,7 +63,7 @@ def _rate(spec: Any, arrivals: Arrivals, calendar: Calendar) -> Draw | None:
         return None
 
     def draw(rng: np.random.Generator) -> Any:
-        if min(len(days) for days in kinds if len(days)) >= FEWEST_DAYS:
+        if min(len(days) for days in kinds if len(days)) >= MIN_DAYS:
             drawn = np.concatenate([rng.choice(days, len(days)) for days in kinds if len(days)])
             rates = calendar.rates(arrivals, np.bincount(drawn, minlength=len(calendar.kinds)))
         else:

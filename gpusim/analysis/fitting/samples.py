@@ -10,7 +10,7 @@ import numpy as np
 from gpusim.analysis.fitting.families import FAMILIES, Parameters, search
 
 COARSE = 1 / 30  # of the sd or the median: a step of rounding that matters
-MOST_CELLS = 400
+MAX_CELLS = 400
 
 
 def step_of(values: np.ndarray) -> float:
@@ -72,12 +72,12 @@ class Sample:
     def cells(self) -> Cells:
         """One for each rounded value, or narrow ones between quantiles."""
         x = self.complete
-        if self.step and len(np.unique(x)) <= 10 * MOST_CELLS:
+        if self.step and len(np.unique(x)) <= 10 * MAX_CELLS:
             values, counts = np.unique((x / self.step).round(), return_counts=True)
             low, high = np.maximum(values - 0.5, 0) * self.step, (values + 0.5) * self.step
         else:
             places = np.unique(
-                np.r_[np.linspace(0, len(x) - 1, MOST_CELLS), len(x) - 1 - np.arange(min(len(x), 20))].astype(int)
+                np.r_[np.linspace(0, len(x) - 1, MAX_CELLS), len(x) - 1 - np.arange(min(len(x), 20))].astype(int)
             )
             points = np.unique(x[places])
             edges = np.r_[
@@ -88,7 +88,7 @@ class Sample:
             low, high, counts = edges[:-1], edges[1:], np.histogram(x, edges)[0]
         if self.is_cut_short is None or not (short := np.sort(self.values[self.is_cut_short & (self.values > 0)])).size:
             return Cells(low, high, counts)
-        parts = np.array_split(short, min(len(short), MOST_CELLS))
+        parts = np.array_split(short, min(len(short), MAX_CELLS))
         return Cells(
             np.r_[low, [part.mean() for part in parts]],
             np.r_[high, np.full(len(parts), math.inf)],

@@ -28,7 +28,7 @@ from gpusim.results.study import Study
 from gpusim.runs.precision import Tolerance
 from gpusim.runs.settings import Settings, Where, seed_or_fresh
 
-SIMULATED_DAYS, REPLAYS, MOST_DAYS = 1000, 199, 10**6
+SIMULATED_DAYS, REPLAYS, MAX_DAYS = 1000, 199, 10**6
 FEW_EVENTS = 5
 SHAPE_TESTS = ("Kolmogorov-Smirnov", "Kleijnen")
 
@@ -228,7 +228,7 @@ def validate(
     With no data it checks plausibility. `backend`, `threads`, `devices` and `scheduler` are as for `run`.
     """
     settings = Settings.of({"seed": seed_or_fresh(seed), "confidence": confidence, **where})
-    count = replications and whole_number("replications", replications, 20, MOST_DAYS)
+    count = replications and whole_number("replications", replications, 20, MAX_DAYS)
     forecast = _stored_forecast(model)
     loaded = forecast.model if forecast else None if isinstance(model, Study) else load_model(model)
     assert loaded is not None
@@ -244,9 +244,9 @@ def validate(
         None if tolerance is None else Tolerance.parse(tolerance, "tolerance"),
     )
     observed = read_observed(data, wanted, loaded, Reading(column, day, weight, unit, empty_days, format))
-    if not 3 <= len(x := observed.values) <= MOST_DAYS:
+    if not 3 <= len(x := observed.values) <= MAX_DAYS:
         raise InputError(
-            f"the data has {len(x):,} day(s), and the tests take 3 to {MOST_DAYS:,}; give one figure a day, "
+            f"the data has {len(x):,} day(s), and the tests take 3 to {MAX_DAYS:,}; give one figure a day, "
             "or name the day column"
         )
     if forecast:
@@ -285,7 +285,7 @@ def forecast(
     settings = Settings.of({"seed": seed_or_fresh(seed), "confidence": confidence, **where})
     before = load_model(model)
     after = load_model(before, values=changes)
-    count = whole_number("replications", replications, 20, MOST_DAYS)
+    count = whole_number("replications", replications, 20, MAX_DAYS)
     wanted = Response.parse(response, after)
     y, ran = simulate_responses(after, wanted, count, settings)
     warnings: list[str] = []

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpusim.backends.backend import MOST_CUSTOMERS, Backend
+from gpusim.backends.backend import MAX_CUSTOMERS, Backend
 from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.packing import Packed
 from gpusim.backends.compiled.recursion_build import Variant, variant_for
@@ -16,18 +16,18 @@ from gpusim.tally.tally import Tally
 
 PILOT = 32  # replications: a GPU's warp, and the most on a CPU
 PILOTED_VISITS = 100_000  # a smaller range is as soon run twice
-MOST_SPARE_CELLS = 1 << 20  # of a histogram, beyond what the pilot filled
+MAX_SPARE_CELLS = 1 << 20  # of a histogram, beyond what the pilot filled
 
 
 def _leave_margin(job: Packed, out: np.ndarray, tally: Tally) -> None:
     """Makes room for the worst of millions of replications, judging by the worst of a few."""
     room, peak = job.plan.room, int(out[Status.PEAK])
-    room.customers = max(room.customers, min(power_of_two(peak + min(2 * peak, 10_000)), MOST_CUSTOMERS))
+    room.customers = max(room.customers, min(power_of_two(peak + min(2 * peak, 10_000)), MAX_CUSTOMERS))
     for h, (label, counts) in enumerate(zip(job.plan.legend.histograms, tally.histograms, strict=True)):
         groups, rows, seen = counts.shape
         spare = 2 * seen if label[-1] == "present" else 3 * 128  # three times the number, or eight times the time
         most = job.plan.most_present[h] + 1 if label[-1] == "present" else np.inf
-        room.widths[h] = max(room.widths[h], int(min(seen + min(spare, MOST_SPARE_CELLS // (groups * rows)), most)))
+        room.widths[h] = max(room.widths[h], int(min(seen + min(spare, MAX_SPARE_CELLS // (groups * rows)), most)))
     room.is_piloted = True
 
 

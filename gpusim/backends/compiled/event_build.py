@@ -11,19 +11,19 @@ from gpusim.backends.compiled.structure import Shape
 from gpusim.planning.flags import Flag
 
 DRAWS_IN_PAGE = 64
-MOST_STACK_BYTES = 32 * 1024  # of a CPU thread
+MAX_STACK_BYTES = 32 * 1024  # of a CPU thread
 OBSERVED = 1024  # numbers present that a replication keeps before it adds them to the Tally
 BACKLOG_WORDS = 4096  # of a GPU thread: see kernels/platform/backlog.h
-MOST_LANES = 4
-MOST_NEARBY_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
+MAX_LANES = 4
+MAX_FAST_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
 ONLY_FOR_SHORTCUTS = frozenset({Flag.SOURCES, Flag.UNLIMITED})
 SLOT_FLAGS = {"sorted": Flag.SORTED_SLOTS, "scanned": Flag.SCANNED_SLOTS, "tree": Flag.TREE_SLOTS}
 SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
 TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
 SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
-MOST_LINES_TO_SCAN = 4
-MOST_FEATURES_TO_COPY = (33, 23)  # for a first and a second copy of the step, which would take too long to compile
-MOST_FEATURES_IN_ONE_PIECE = 18  # past that a CPU's kernel has its start and finish apart, to compile sooner
+MAX_LINES_TO_SCAN = 4
+MAX_FEATURES_TO_COPY = (33, 23)  # for a first and a second copy of the step, which would take too long to compile
+MAX_FEATURES_IN_ONE_PIECE = 18  # past that a CPU's kernel has its start and finish apart, to compile sooner
 # Each holds if any of the features that it lists does.
 IMPLIED = {
     Flag.REFUSALS: (Flag.LIMITS, Flag.BALKING),
@@ -81,14 +81,14 @@ class EventVariant:
         if not self.on_host:
             return "scanned", few or SLOTS_OF_A_LARGE_MODEL
         if few:
-            return "sorted", rounded_up(few, MOST_LANES)
+            return "sorted", rounded_up(few, MAX_LANES)
         return "tree", next((count for count in TREE_SIZES if count >= timers), TREE_SIZES[-1])
 
     @cached_property
     def features(self) -> frozenset[Flag]:
         features = {SLOT_FLAGS[self.slots[0]]}.union(*(shape.features for shape in self.shapes))
         features |= {Flag.PAGES if self.on_host else Flag.FREE_BITS}
-        features |= {Flag.LINE_SETS} if self._most("MOST_LINES") > MOST_LINES_TO_SCAN else set()
+        features |= {Flag.LINE_SETS} if self._most("MAX_LINES") > MAX_LINES_TO_SCAN else set()
         features -= ONLY_FOR_SHORTCUTS
         for name, causes in IMPLIED.items():
             features |= set() if features.isdisjoint(causes) else {name}
@@ -98,7 +98,7 @@ class EventVariant:
     def sizes(self) -> dict[str, int]:
         sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "TIMERS"}
         sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
-        sizes["LINE_ROOM"] = sizes["LINES"] + (Flag.LINE_SETS not in self.features) * max(sizes["MOST_LINES"] - 2, 0)
+        sizes["LINE_ROOM"] = sizes["LINES"] + (Flag.LINE_SETS not in self.features) * max(sizes["MAX_LINES"] - 2, 0)
         sizes["OBSERVED"] = max(OBSERVED, sizes["SITES"] + 1)
         owners = 2 + sizes["SOURCES"] + sum(sizes[size] for feature, size in OWNERS.items() if feature in self.features)
         return sizes | {"DRAWS_IN_PAGE": DRAWS_IN_PAGE, "FIRST_CUSTOMER": owners}
@@ -115,13 +115,13 @@ class EventVariant:
         return self.state.size("Storage") + (self.sizes["FIRST_CUSTOMER"] + customers) * self.state.size("Record")
 
     @cached_property
-    def nearby(self) -> tuple[int, int]:
+    def fast_storage(self) -> tuple[int, int]:
         """How many of the Core and the Books lie in shared memory or on the stack, and a thread's bytes there.
 
         The bytes are an odd number of words, so that the same field of neighboring threads falls in different banks.
         """
         core, books = self.state.size("Core"), self.state.size("Books")
-        most = MOST_STACK_BYTES if self.on_host else MOST_NEARBY_BYTES
+        most = MAX_STACK_BYTES if self.on_host else MAX_FAST_BYTES
         choices = ((2, (core + books) // 8 * 8 | 8), (1, core // 8 * 8 | 8))
         return next((choice for choice in choices if choice[1] <= most), (0, 0))
 
@@ -145,10 +145,10 @@ class EventVariant:
             "generated/views.h": views_source(columns),
             "generated/formulas.h": formulas_source(self.formulas),
         }
-        count, size = self.nearby
-        constants = self.sizes | {"IS_CORE_NEARBY": count > 0, "ARE_BOOKS_NEARBY": count > 1, "NEARBY_BYTES": size}
-        constants["STEP_COPIES"] = self.on_host * sum(len(self.features) <= most for most in MOST_FEATURES_TO_COPY)
-        constants["ARE_ENDS_APART"] = self.on_host and len(self.features) > MOST_FEATURES_IN_ONE_PIECE
+        count, size = self.fast_storage
+        constants = self.sizes | {"IS_CORE_FAST": count > 0, "ARE_BOOKS_FAST": count > 1, "FAST_BYTES": size}
+        constants["STEP_COPIES"] = self.on_host * sum(len(self.features) <= most for most in MAX_FEATURES_TO_COPY)
+        constants["ARE_ENDS_OUT_OF_LINE"] = self.on_host and len(self.features) > MAX_FEATURES_IN_ONE_PIECE
         constants |= {"SLOT_BITS": max(self.slots[1] - 1, 31).bit_length(), "RESIDENT_BLOCKS": 2}
         constants["BACKLOG_WORDS"] = self.backlog_words
         return joined_source(

@@ -26,7 +26,7 @@ ARRAYS = {"stations": "Station", "sites": "Site", "nodes": "Node", "lines": "Lin
 ARRAYS |= {"watched": "Watched", "pools": "SharedPool", "dials": "Dial", "measures": "Measure", "needs": "Need"}
 ARRAYS |= {"rules": "Rule", "targets": "Target", "steps": "Step", "streams": "Stream", "segments": "Segment"}
 ARRAYS |= {"parts": "Part", "real_parts": "RealPart"}
-MOST_PLAN_BYTES = 2**31 - 1
+MAX_PLAN_BYTES = 2**31 - 1
 
 
 class Packed:
@@ -87,7 +87,7 @@ class Packed:
         arrays = {name: array for name, array in arrays.items() if array.size}
         for name, array in arrays.items():
             header[f"{name}_at"], size = size, size + aligned(array.nbytes)
-        if size > MOST_PLAN_BYTES:
+        if size > MAX_PLAN_BYTES:
             raise InputError(f"the model's data takes {size / 2**30:.1f} GiB, and the limit is 2; use a shorter trace")
         return as_bytes([array_of(records.Header, [records.Header(**header)]), *arrays.values()])
 

@@ -15,7 +15,7 @@ from gpusim.planning.plan import Plan
 from gpusim.tally.clock import NEVER
 
 STORED = -1  # the slots of a pool whose size is not fixed when compiling
-MOST_LEAVES = 1 << (Layout.LEAF_BITS - 1)
+MAX_LEAVES = 1 << (Layout.LEAF_BITS - 1)
 NETWORK_SHAPES = (Flag.CLASSES, Flag.SOURCES, Flag.UNLIMITED)  # features that only the network kernel asks about
 FIFO_DRAWS = frozenset({Flag.PATIENCE, Flag.TRACE})  # features that all the plans of a FIFO kernel have, or none
 HEADERS = {
@@ -106,7 +106,7 @@ def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[Flag], formu
     servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
     servers = servers or STORED * (Flag.SHIFTS in features)
     features = (features - {Flag.LIMITS, Flag.STALLS, *NETWORK_SHAPES}) | _room_features(plans)
-    if _do_places_rise(features) and 0 < places <= (Layout.MOST_SHIFTED if on_host else Layout.MOST_SHIFTED_ON_DEVICE):
+    if _do_places_rise(features) and 0 < places <= (Layout.MAX_SHIFTED if on_host else Layout.MAX_SHIFTED_ON_DEVICE):
         sizes = {int(plan.pools[1]) for plan in plans}
         if len(sizes) == 1 and 0 not in sizes:
             places = sizes.pop()
@@ -139,6 +139,6 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
 def variant_for(plans: Sequence[Plan], *, on_host: bool) -> Variant:
     """One kernel for all these plans. Only the event kernel can pause, so it takes all long replications."""
     shortcut = _shortcut(plans, on_host)
-    if shortcut and max(map(shortcut.leaves, plans)) <= MOST_LEAVES:
+    if shortcut and max(map(shortcut.leaves, plans)) <= MAX_LEAVES:
         return shortcut
     return events.event_variant(frozenset(map(shape_of, plans)), on_host)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusim.backends.compiled.codegen.words import Layout
-from gpusim.backends.compiled.event_build import MOST_LANES
+from gpusim.backends.compiled.event_build import MAX_LANES
 from gpusim.backends.compiled.recursion_build import STORED, Shortcut
 from gpusim.planning.features import outside_sources
 from gpusim.planning.flags import Flag
@@ -15,7 +15,7 @@ from gpusim.tally.clock import NEVER
 from gpusim.tally.slots import Total
 
 # A GPU thread runs short FIFO replications several at a time, if their changes still fit in shared memory.
-SHORT_VISITS, MOST_TURNS, CHANGE_BYTES = 200, 3, 224
+SHORT_VISITS, MAX_TURNS, CHANGE_BYTES = 200, 3, 224
 
 
 def _pool_words(slots: int) -> int:
@@ -37,10 +37,10 @@ class ShortcutStorage:
 
 
 def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
-    header, lanes, points = storage.header, MOST_LANES if variant.on_host else 1, plan.legend.points
+    header, lanes, points = storage.header, MAX_LANES if variant.on_host else 1, plan.legend.points
     each = (points + 1) * (1 if variant.has_few_present else 2)
     is_long = variant.on_host or plan.visits > SHORT_VISITS or Flag.MEASURES in variant.features
-    turns = header["turns"] = 1 if is_long else min(MOST_TURNS, max(CHANGE_BYTES // each, 1))
+    turns = header["turns"] = 1 if is_long else min(MAX_TURNS, max(CHANGE_BYTES // each, 1))
     storage.change_bytes, changes = turns * each, (points + 1) * turns
     storage.take(turns * Layout.SUMS_WORDS)
     header["added_at"] = storage.take(lanes * Total.COMPLETED * (Flag.INTERVALS in variant.features))
@@ -77,7 +77,7 @@ def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room
         station["roster_at"] = storage.take(Layout.ROSTER_WORDS + int(station["schedule"] >= 0) * servers)
     if variant.server_slots != STORED:
         stations["line_at"][nodes["station"]] = nodes_at + Layout.TRAVEL_WORDS - Layout.POOL_WORDS
-    header["changes_at"] = storage.take(MOST_LANES * (plan.legend.points + 1) * len(stations))
+    header["changes_at"] = storage.take(MAX_LANES * (plan.legend.points + 1) * len(stations))
     header["calendar_at"] = storage.take(2 * header["source_room"])
     if variant.kernel == "network":
         header["customers_at"] = storage.take(3 * room.customers)
@@ -91,7 +91,7 @@ def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStora
     storage, stations = ShortcutStorage(plan.stations.copy()), plan.stations
     room.servers = power_of_two(stations["most_servers"][stations["schedule"] >= 0].max(initial=room.servers))
     (_fifo if variant.kernel == "fifo" else _network)(storage, plan, variant, room)
-    rows = (Flag.MEASURES in variant.features) * (MOST_LANES if variant.on_host else 1)
+    rows = (Flag.MEASURES in variant.features) * (MAX_LANES if variant.on_host else 1)
     storage.header["own_at"] = storage.take(rows * plan.legend.row)
     cost = int(min(plan.visits + plan.legend.points, 2**28)) * storage.header.get("turns", 1)
     storage.header |= {"server_room": room.servers, "cost": cost}

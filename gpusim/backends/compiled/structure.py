@@ -40,7 +40,7 @@ def _sizes(plan: Plan) -> dict[str, int]:
     counted = ("stations", "sites", "nodes", "rows", "classes", "lines", "sources", "pools", "dials", "measures")
     return {name.upper(): header[name] for name in (*counted, "streams", "attributes", "variables", "row")} | {
         "TIMERS": _timers(plan),
-        "MOST_LINES": int(plan.stations["lines"].max()),
+        "MAX_LINES": int(plan.stations["lines"].max()),
         "NEEDS": int(arrays["Line"]["needs"].max()),
         "SHELVES": int(arrays["Line"]["shelf"].max()) + 1,
         "ROUND_ROBINS": int(arrays["Rule"]["turn"].max(initial=-1)) + 1,

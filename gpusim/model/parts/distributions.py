@@ -23,7 +23,7 @@ from gpusim.model.parts.base import (
 )
 from gpusim.model.parts.quantile_functions import Component, Law, Shape
 
-MOST_SCIPY_ATOMS = 1_000_000
+MAX_SCIPY_ATOMS = 1_000_000
 SMALLEST_SCALE = 1e-300
 
 
@@ -328,8 +328,8 @@ class Scipy(Distribution):
         if isinstance(family, stats.rv_discrete):
             low, size = low if low > -math.inf else frozen.ppf(2.0**-40), 64
             while frozen.sf(low + size - 1) > 2.0**-40:
-                if (size := size * 2) > 2 * MOST_SCIPY_ATOMS:
-                    raise ValueError(f"{self.name} has over {MOST_SCIPY_ATOMS:,} likely values; use a continuous one")
+                if (size := size * 2) > 2 * MAX_SCIPY_ATOMS:
+                    raise ValueError(f"{self.name} has over {MAX_SCIPY_ATOMS:,} likely values; use a continuous one")
             return Law.atoms(low + np.arange(size), frozen.pmf(low + np.arange(size)))
         unit = float(f"{frozen.isf(0.25) - (frozen.ppf(0.25) if low < -1e-12 else 0):.3g}")
         mean = float(frozen.mean())

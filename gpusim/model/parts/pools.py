@@ -8,10 +8,10 @@ from pydantic import PlainValidator
 
 from gpusim.formulas.parse import Formula
 from gpusim.model.parts.base import Name, Spec, as_whole, each_of, inside, is_number
-from gpusim.model.parts.schedules import MOST_SERVERS, Schedule, Staff, staffing_of
+from gpusim.model.parts.schedules import MAX_SERVERS, Schedule, Staff, staffing_of
 
 Amounts = dict[str, int | Formula]
-MOST_ALTERNATIVES = 100
+MAX_ALTERNATIVES = 100
 
 
 class Pool(Spec):
@@ -32,7 +32,7 @@ def _amounts(table: Any) -> Amounts:
     for name, written in table.items():
         amount = as_whole(written)
         with inside(name):
-            if not isinstance(amount, str) and not (is_number(amount) and amount % 1 == 0 <= amount <= MOST_SERVERS):
+            if not isinstance(amount, str) and not (is_number(amount) and amount % 1 == 0 <= amount <= MAX_SERVERS):
                 raise ValueError(f"must be a whole number of units, or a formula, not {amount!r}")
             amounts[name] = Formula(amount) if isinstance(amount, str) else math.floor(amount)
     return amounts
@@ -41,8 +41,8 @@ def _amounts(table: Any) -> Amounts:
 def _needs(value: Any) -> Amounts | tuple[Amounts, ...]:
     if not isinstance(value, list | tuple):
         return _amounts(value)
-    if not 0 < len(value) <= MOST_ALTERNATIVES or not all(value):
-        raise ValueError(f"give 1 to {MOST_ALTERNATIVES} alternatives, each with at least one pool")
+    if not 0 < len(value) <= MAX_ALTERNATIVES or not all(value):
+        raise ValueError(f"give 1 to {MAX_ALTERNATIVES} alternatives, each with at least one pool")
     return each_of(value, _amounts)
 
 

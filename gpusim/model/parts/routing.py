@@ -10,7 +10,7 @@ from gpusim.model.parts.assignments import AnyAssignment, AnyFormula, Chances, a
 from gpusim.model.parts.base import Name, Spec, Whole, each_of, inside, is_number
 
 EXITS = ("routing", "if_full", "if_abandoned", "if_timed_out")
-MOST_RULES, MOST_SAMPLED = 200, 32
+MAX_RULES, MAX_SAMPLED = 200, 32
 Names = Annotated[tuple[Name, ...], Field(min_length=1)]
 
 
@@ -18,7 +18,7 @@ class Shortest(Spec):
     """Go to whichever of these stations, or of a `sample` of them, has the fewest present."""
 
     shortest: Names
-    sample: Annotated[int, Field(strict=True, ge=1, le=MOST_SAMPLED), Whole] | None = None
+    sample: Annotated[int, Field(strict=True, ge=1, le=MAX_SAMPLED), Whole] | None = None
 
 
 class RoundRobin(Spec):
@@ -90,8 +90,8 @@ def _choice(value: Any) -> Destination | Rule:
 def _way(value: Any) -> Way:
     if not isinstance(value, list | tuple):
         return _choice(value)
-    if len(value) > MOST_RULES:
-        raise ValueError(f"has {len(value):,} rules, and the limit is {MOST_RULES}; go through a junction")
+    if len(value) > MAX_RULES:
+        raise ValueError(f"has {len(value):,} rules, and the limit is {MAX_RULES}; go through a junction")
     if len(value) > 1 and all(isinstance(item, str) for item in value):
         raise ValueError(
             "a list is of rules, so only its first name would count; put it under shortest, round_robin or all"

@@ -13,7 +13,7 @@ from gpusim.formulas.arithmetic import nearly_whole
 from gpusim.formulas.parse import Formula
 from gpusim.model.parts.base import Listed, Positive, Spec, Times, is_number
 
-MOST_SERVERS = 10**9
+MAX_SERVERS = 10**9
 
 
 def is_infinity(value: Any) -> bool:
@@ -107,8 +107,8 @@ def _staff(value: Any) -> float | Schedule | Formula:
     else:
         staff = _nearly_whole(staff)
     for n in staffing_of(staff).values:
-        if n != math.inf and (n != int(n) or n > MOST_SERVERS):
-            raise ValueError(f"must be a whole number up to {MOST_SERVERS:,}, or inf, not {n!r}")
+        if n != math.inf and (n != int(n) or n > MAX_SERVERS):
+            raise ValueError(f"must be a whole number up to {MAX_SERVERS:,}, or inf, not {n!r}")
     return staff
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from gpusim.errors import InputError
 from gpusim.model.parts.places import Place, dotted
 
-MOST_DEPTH = 64  # of tables and lists inside one another
+MAX_DEPTH = 64  # of tables and lists inside one another
 LARGEST_WHOLE = 10**300  # a float holds little more
 
 
@@ -22,8 +22,8 @@ def _holds_only_usual_numbers(items: list[Any] | tuple[Any, ...]) -> bool:
 
 
 def check_sizes(tree: Any, place: Place = ()) -> None:
-    if len(place) > MOST_DEPTH:
-        raise InputError(f"{dotted(place[:4])}: nests over {MOST_DEPTH} tables or lists deep; use fewer")
+    if len(place) > MAX_DEPTH:
+        raise InputError(f"{dotted(place[:4])}: nests over {MAX_DEPTH} tables or lists deep; use fewer")
     if isinstance(tree, int) and abs(tree) > LARGEST_WHOLE and not _is_a_note(place):
         raise InputError(f"{dotted(place)}: has over 300 digits, too many to compute with; use a smaller number")
     if isinstance(tree, Mapping):

@@ -29,8 +29,8 @@ from gpusim.model.parts.pools import Needs, alternatives_of
 from gpusim.model.parts.routing import AnyWay
 from gpusim.model.parts.schedules import Rate, Schedule, Staff, staffing_of
 
-MOST_INITIAL = 10**7
-MOST_STATIONS = 10_000  # with all their copies
+MAX_INITIAL = 10**7
+MAX_STATIONS = 10_000  # with all their copies
 Discipline = Literal["fifo", "lifo", "random", "priority", "preemptive", "processor_sharing"]
 JUNCTION_KEYS = (
     *("interarrival", "arrival_rate", "arrival_factor", "batch", "trace", "initial"),
@@ -51,7 +51,7 @@ def _balking(value: Any) -> tuple[float, ...] | Formula:
 
 def _join(value: Any) -> bool | int:
     value = as_whole(value)
-    is_count = is_number(value) and 1 <= value <= MOST_INITIAL and value % 1 == 0
+    is_count = is_number(value) and 1 <= value <= MAX_INITIAL and value % 1 == 0
     if not isinstance(value, bool) and not is_count:
         raise ValueError(f"must be true, or how many copies are enough, not {value!r}")
     return value if isinstance(value, bool) else int(value)
@@ -127,7 +127,7 @@ class Flow(Spec):
     arrival_factor: DrawnOrFormula | None = None
     batch: AnyDistribution | None = None
     trace: Trace | None = None
-    initial: Annotated[int, Field(strict=True, ge=0, le=MOST_INITIAL), Whole] = 0
+    initial: Annotated[int, Field(strict=True, ge=0, le=MAX_INITIAL), Whole] = 0
     service: DrawnOrFormula | None = None
     patience: DrawnOrFormula | None = None
     routing: AnyWay | None = None
@@ -148,9 +148,9 @@ class Flow(Spec):
             raise ValueError("interarrival is always 0, so time would never pass; use batch or initial instead")
         if self.batch:
             law = self.batch.law
-            if law.components or (law.values % 1).any() or not 0 < law.values.max() <= MOST_INITIAL:
+            if law.components or (law.values % 1).any() or not 0 < law.values.max() <= MAX_INITIAL:
                 raise ValueError(
-                    f"batch must take whole values, not all 0 and at most {MOST_INITIAL:,}; "
+                    f"batch must take whole values, not all 0 and at most {MAX_INITIAL:,}; "
                     "use a number, discrete, empirical or a discrete scipy distribution"
                 )
         if self.retrial and self.retrial.delay.law.mean == 0:
@@ -182,7 +182,7 @@ class Station(Flow):
     start_when: AnyFormula | None = None
     order_by: AnyFormula | None = None
     join: Annotated[Any, PlainValidator(_join)] = False
-    copies: Annotated[int, Field(strict=True, ge=1, le=MOST_STATIONS), Whole] = 1
+    copies: Annotated[int, Field(strict=True, ge=1, le=MAX_STATIONS), Whole] = 1
 
     @model_validator(mode="before")
     @classmethod

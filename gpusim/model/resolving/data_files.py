@@ -20,7 +20,7 @@ from gpusim.model.resolving.timeline import Timeline, fill_gaps, levels_from
 from gpusim.model.resolving.written import Per
 
 log = logging.getLogger("gpusim")
-MOST_CLASSES = 100
+MAX_CLASSES = 100
 ABANDONED = "abandoned"  # the attribute that a trace's outcome sets
 Periods = tuple[np.ndarray, np.ndarray | None]  # starts, and ends if they are known
 
@@ -272,9 +272,9 @@ def class_names(column: Column) -> list[str]:
     names = column.texts()
     if "" in names:
         column.refuse(names.index(""), "")
-    if len(set(names)) > MOST_CLASSES:
+    if len(set(names)) > MAX_CLASSES:
         raise InputError(
             f"{column.where()}: has {len(set(names)):,} different values, "
-            f"and the limit is {MOST_CLASSES} classes; group them with a formula"
+            f"and the limit is {MAX_CLASSES} classes; group them with a formula"
         )
     return names

@@ -9,7 +9,7 @@ from typing import Any
 from gpusim.errors import InputError, suggest
 from gpusim.model.parts.base import as_list
 from gpusim.model.parts.places import Place, found_at
-from gpusim.model.parts.sizes import MOST_DEPTH, check_sizes
+from gpusim.model.parts.sizes import MAX_DEPTH, check_sizes
 
 # Setting one of a group replaces the others, which would contradict it.
 ALTERNATIVES = ({"waiting_room", "capacity"}, {"interarrival", "arrival_rate", "trace"}, {"mean", "rate"})
@@ -30,7 +30,7 @@ NAMED = (
 
 def place_of(tree: Any, path: str) -> Place:
     """Where a path leads, whether or not something is there. A name may itself hold dots."""
-    if not isinstance(path, str) or not path or path.endswith(".") or path.count(".") > 10 * MOST_DEPTH:
+    if not isinstance(path, str) or not path or path.endswith(".") or path.count(".") > 10 * MAX_DEPTH:
         raise InputError(f"{reprlib.repr(path)} is not a path; write one such as stations.desk.servers")
     place: list[str | int] = []
     while path:
@@ -41,8 +41,8 @@ def place_of(tree: Any, path: str) -> Place:
         place.append(int(key) if is_position else key)
         tree = found_at(tree, (place[-1],))
         path = path[len(key) + 1 :]
-    if len(place) > MOST_DEPTH:
-        raise InputError(f"a path has {len(place):,} parts, and the limit is {MOST_DEPTH}; shorten it")
+    if len(place) > MAX_DEPTH:
+        raise InputError(f"a path has {len(place):,} parts, and the limit is {MAX_DEPTH}; shorten it")
     return tuple(place)
 
 

@@ -10,7 +10,7 @@ from gpusim.results.digest import Digest, Row, is_interval
 from gpusim.results.digits import number_text
 from gpusim.results.display.words import Words
 
-SERIES_ROWS, MOST_ROWS, FEW_ROWS = 11, 50, 10
+SERIES_ROWS, MAX_ROWS, FEW_ROWS = 11, 50, 10
 LONG_TABLES = ("scenarios", "days")
 TIMES = ("time", "start", "end")
 NAMING = ("metric", "response", "event")  # columns that say which metric their row is about
@@ -65,7 +65,7 @@ def text_tables(digest: Digest, *, full: bool) -> list[TextTable]:
         columns, count = list(dict.fromkeys(name for row in rows for name in row)), len(rows)
         if not full and columns[0] == "time" and count > SERIES_ROWS:
             rows = [rows[i] for i in np.linspace(0, count - 1, SERIES_ROWS).round().astype(int)]
-        rows = rows if full else rows[: FEW_ROWS if title in LONG_TABLES else MOST_ROWS]
+        rows = rows if full else rows[: FEW_ROWS if title in LONG_TABLES else MAX_ROWS]
         has_units = not title.endswith("%") and title != "significance"
         cells = [[_cell(words, row, name, has_units) if name in row else "" for name in columns] for row in rows]
         numeric = [all(re.match(r"-?\d|n/a|$", line[i]) for line in cells) for i in range(len(columns))]

@@ -8,7 +8,7 @@ from gpusim.results.digits import percent
 from gpusim.results.display.tables import TextTable, text_tables
 
 BOLD, DIM, YELLOW = "1", "2", "33"
-MOST_WARNINGS = 6
+MAX_WARNINGS = 6
 
 
 def byline(digest: Digest) -> str:
@@ -42,7 +42,7 @@ def as_text(digest: Digest, *, full: bool = False, styled: bool = False) -> str:
     def paragraph(text: str) -> str:
         return textwrap.fill(text, min(shutil.get_terminal_size().columns, 120)) if styled else text
 
-    warnings = digest.warnings[: None if full else MOST_WARNINGS]
+    warnings = digest.warnings[: None if full else MAX_WARNINGS]
     lines = [style(digest.title, BOLD) + (f": {how}" if (how := byline(digest)) else "")]
     lines += [
         style(paragraph(f"Passed over {name}: {why}"), DIM)

@@ -16,8 +16,8 @@ from gpusim.results.saved import strict_json
 from gpusim.results.spread import spread_names
 from gpusim.tally.catalog import Scope
 
-MOST_STATE_COLUMNS, MOST_STATE_TABLES = 9, 4
-MOST_ON_SCREEN, MOST_HEADLINES = 10, 3  # stations
+MAX_STATE_COLUMNS, MAX_STATE_TABLES = 9, 4
+MAX_ON_SCREEN, MAX_HEADLINES = 10, 3  # stations
 BY_INTERVAL = ("arrivals", "service_level", "p_wait", "mean_wait", *LOSSES)
 BY_STATION = ("utilization", "mean_queue", "mean_wait", "service_level", "blocked_share", *LOSSES)
 Tables = dict[str, list[Row]]
@@ -68,10 +68,10 @@ def _state_table(record: Record, station: str, *, brief: bool) -> Tables:
         occupancy, times = replace(occupancy, by_group=occupancy.by_group[:, kept]), times[kept]
     p, mean = occupancy.probabilities, occupancy.mean(record.confidence)
     starts = list(range(p.shape[1]))
-    if len(starts) > MOST_STATE_COLUMNS:
+    if len(starts) > MAX_STATE_COLUMNS:
         low, high = np.searchsorted(p[1:].mean(axis=0).cumsum(), [0.005, 0.995])
-        step = -(-(high - low + 1) // (MOST_STATE_COLUMNS - 1))
-        starts = [0, *range(low + step, min(high + step + 1, p.shape[1]), step)][:MOST_STATE_COLUMNS]
+        step = -(-(high - low + 1) // (MAX_STATE_COLUMNS - 1))
+        starts = [0, *range(low + step, min(high + step + 1, p.shape[1]), step)][:MAX_STATE_COLUMNS]
     ends = [*starts[1:], p.shape[1]]
     names = [
         f"N={a}" if b == a + 1 else f"N>={a}" if b == p.shape[1] else f"N={a}-{b - 1}"
@@ -125,7 +125,7 @@ def _brief_tables(record: Record, stations: list[str]) -> tuple[Tables, str]:
     """One screen, and what it leaves out."""
     system, own = _metric_rows(record, ("system",)) * record.legend.system, _own_tables(record)
     if len(stations) != 1:
-        top = stations[:MOST_ON_SCREEN]
+        top = stations[:MAX_ON_SCREEN]
         title = "stations, the busiest first" + f" ({len(top)} of {len(stations):,})" * (len(top) < len(stations))
         return {title: _station_rows(record, top), "system": system} | own, "each station's own tables"
     rows = [
@@ -150,7 +150,7 @@ def _all_tables(record: Record, stations: list[str]) -> Tables:
     tables |= {f"station {name}": _metric_rows(record, ("stations", name)) for name in legend.stations}
     for name in stations if legend.intervals else ():
         tables |= _interval_table(record, name)
-    for name in stations[:MOST_STATE_TABLES]:
+    for name in stations[:MAX_STATE_TABLES]:
         tables |= _state_table(record, name, brief=legend.points > 10_000)
     return tables
 
@@ -166,7 +166,7 @@ def digest_of(record: Record, *, brief: bool = False) -> Digest:
     settings = {"replications": record.tally.replications, "seed": legend.seed, "backend": record.provenance["backend"]}
     settings |= {"confidence": record.confidence, "sampling": legend.sampling}
     settings["passed_over"] = _surprises(record.provenance.get("passed_over") or {})
-    findings = Headlines(record).all(stations[:MOST_HEADLINES])
+    findings = Headlines(record).all(stations[:MAX_HEADLINES])
     return Digest(
         "run",
         "Simulation result",

@@ -35,7 +35,7 @@ TOTALS = (
 STATION_TOTALS = ("runs", "run_wait", "run_wait_squared", "duty", "shared_busy", "passed")
 RUN_TOTALS = ("duration", "finish", "deadlocked", "cut_short", "cuts")
 BINS = {"per_octave": 128, "finest_ticks": 512, "finest_value": 2.0**-23}
-MOST_SCHEDULE_INTERVALS = 400
+MAX_SCHEDULE_INTERVALS = 400
 Key = tuple[str, str]
 
 
@@ -82,10 +82,10 @@ def _edges(model: Model, clock: Clock) -> list[int]:
     if model.report_every:
         return [*range(0, horizon, clock.step(model.report_every)), horizon]
     periods = [
-        islice(schedule.periods(model.horizon), MOST_SCHEDULE_INTERVALS + 1) for schedule in model.schedules.values()
+        islice(schedule.periods(model.horizon), MAX_SCHEDULE_INTERVALS + 1) for schedule in model.schedules.values()
     ]
     starts = {clock.ticks(float(f"{start:.14g}")) for own in periods for start, _, _ in own} - {horizon}
-    return [*sorted(starts), horizon] if 1 < len(starts) <= MOST_SCHEDULE_INTERVALS else []
+    return [*sorted(starts), horizon] if 1 < len(starts) <= MAX_SCHEDULE_INTERVALS else []
 
 
 def _laws(model: Model) -> Iterator[tuple[str, Law]]:

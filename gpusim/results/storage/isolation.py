@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NoReturn, TypeVar
 
 Answer = TypeVar("Answer")
-MOST_DESCRIPTORS = 4096
+MAX_DESCRIPTORS = 4096
 
 
 def _answer(work: Callable[[], object], pipe: int, cpu_seconds: float) -> NoReturn:
@@ -18,7 +18,7 @@ def _answer(work: Callable[[], object], pipe: int, cpu_seconds: float) -> NoRetu
     try:
         gc.disable()
         os.closerange(0, pipe)
-        os.closerange(pipe + 1, MOST_DESCRIPTORS)
+        os.closerange(pipe + 1, MAX_DESCRIPTORS)
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
         signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
         try:

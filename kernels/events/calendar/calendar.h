@@ -29,15 +29,15 @@ INLINE u64 tie_of(Timer timer, u64 place) { return (u64)timer.phase << 58 | plac
 INLINE Phase phase_in_heap(const Replication &r, Index owner) { return (Phase)(timers(r)[owner].tie >> 58); }
 
 INLINE void set_heap_timer(Replication &r, Timer timer, u64 place, u32 copy = 0) {
-  if (RARELY(timer.time >= NEVER))
+  if (UNLIKELY(timer.time >= NEVER))
     return r.fail(OUT_OF_RANGE);
   r.heap = heap_insert(timers(r), r.heap, timer.owner, timer.time, tie_of(timer, place), copy);
-  r.heap_time = lesser(r.heap_time, timer.time);
-  r.calm_until = lesser(r.calm_until, timer.time - 1);
+  r.heap_time = minimum(r.heap_time, timer.time);
+  r.calm_until = minimum(r.calm_until, timer.time - 1);
 }
 
 INLINE void set_timer(Replication &r, Timer timer, u64 place) {
-  if (RARELY(!fits_a_slot(r, timer.time)))
+  if (UNLIKELY(!fits_a_slot(r, timer.time)))
     return set_heap_timer(r, timer, place);
   put_in_slot(r, timer);
 }
@@ -55,7 +55,7 @@ INLINE void cancel_timer(Replication &r, Index owner) {
 // The timer of one who waits is doubtful: it will probably be cancelled. Such timers lie unsorted in a list, which
 // record 0 heads, until one of them may be next.
 constexpr int DOUBTFUL_MARK = -1; // in place of a child
-constexpr int MOST_DOUBTFUL = 12;
+constexpr int MAX_DOUBTFUL = 12;
 
 INLINE void unlink(Heaps nodes, HeapNode node) {
   nodes[node.next].previous = node.previous;
@@ -63,18 +63,18 @@ INLINE void unlink(Heaps nodes, HeapNode node) {
 }
 
 INLINE void set_doubtful_timer(Replication &r, Timer timer, u64 place) {
-  if (RARELY(timer.time == r.now || timer.time >= NEVER))
+  if (UNLIKELY(timer.time == r.now || timer.time >= NEVER))
     return set_heap_timer(r, timer, place);
   const Heaps nodes = timers(r);
   const int next = nodes[NOBODY].next;
   nodes[timer.owner] = {timer.time, tie_of(timer, place), 0, DOUBTFUL_MARK, next, NOBODY};
   nodes[next].previous = nodes[NOBODY].next = timer.owner;
-  r.doubtful_time = lesser<i64>(r.doubtful_time, timer.time);
-  r.calm_until = lesser(r.calm_until, timer.time - 1);
+  r.doubtful_time = minimum<i64>(r.doubtful_time, timer.time);
+  r.calm_until = minimum(r.calm_until, timer.time - 1);
 }
 
 INLINE void cancel_doubtful_timer(Replication &r, Index owner) {
-  if (const HeapNode node = timers(r)[owner]; RARELY(node.child != DOUBTFUL_MARK))
+  if (const HeapNode node = timers(r)[owner]; UNLIKELY(node.child != DOUBTFUL_MARK))
     cancel_heap_timer(r, owner);
   else
     unlink(timers(r), node);
@@ -86,12 +86,12 @@ INLINE void sort_doubtful_timers(Replication &r, i64 time) {
   r.doubtful_time = NEVER;
   ROLLED for (Index owner = nodes[NOBODY].next, kept = 0; owner != NOBODY;) {
     const HeapNode node = nodes[owner];
-    if (node.key > time && kept++ < MOST_DOUBTFUL) {
-      r.doubtful_time = lesser<i64>(r.doubtful_time, node.key);
+    if (node.key > time && kept++ < MAX_DOUBTFUL) {
+      r.doubtful_time = minimum<i64>(r.doubtful_time, node.key);
     } else {
       unlink(nodes, node);
       r.heap = heap_insert(nodes, r.heap, owner, node.key, node.tie, 0);
-      r.heap_time = lesser(r.heap_time, node.key);
+      r.heap_time = minimum(r.heap_time, node.key);
     }
     owner = node.next;
   }
@@ -99,13 +99,13 @@ INLINE void sort_doubtful_timers(Replication &r, i64 time) {
 
 // No timer outside the slots is due before this.
 INLINE i64 first_outside_slots(const Replication &r) {
-  return HAS_LEAVERS ? lesser<i64>(r.heap_time, r.doubtful_time) : r.heap_time;
+  return HAS_LEAVERS ? minimum<i64>(r.heap_time, r.doubtful_time) : r.heap_time;
 }
 
 INLINE bool do_slots_come_first(Replication &r) {
   const i64 time = are_slots_empty(r) ? NEVER : first_in_slots(r).time;
-  if (HAS_LEAVERS && r.doubtful_time <= lesser(time, r.heap_time))
-    sort_doubtful_timers(r, lesser(time, r.heap_time));
+  if (HAS_LEAVERS && r.doubtful_time <= minimum(time, r.heap_time))
+    sort_doubtful_timers(r, minimum(time, r.heap_time));
   return time < r.heap_time;
 }
 
@@ -126,8 +126,8 @@ INLINE Timer take_heap_timer(Replication &r) {
 INLINE bool take_timer(Replication &r, Timer &timer) {
   timer = first_in_slots(r);
   const bool is_calm = timer.time <= r.calm_until;
-  if (together([&] { return USUALLY(is_calm) || do_slots_come_first(r); })) {
-    if (USUALLY(!empty_first_slot(r)))
+  if (converged([&] { return LIKELY(is_calm) || do_slots_come_first(r); })) {
+    if (LIKELY(!empty_first_slot(r)))
       return is_calm;
     set_heap_timer(r, timer, place_of_owner(r, timer.owner));
   }
@@ -139,7 +139,7 @@ INLINE bool take_timer(Replication &r, Timer &timer) {
 template <bool LASTING> INLINE void set_alarm(Replication &r, Index id, Customer &c, i64 time, Phase phase) {
   const bool times_out = HAS_TIMEOUTS && c.deadline < time;
   const Timer timer{times_out ? (i64)c.deadline : time, times_out ? TIMEOUT : phase, id};
-  if (LASTING && USUALLY(fits_a_slot(r, timer.time)))
+  if (LASTING && LIKELY(fits_a_slot(r, timer.time)))
     put_in_slot(r, timer);
   else if (timer.time == FOREVER)
     return;

@@ -8,7 +8,7 @@ template <int FIRST, int COUNT> INLINE i64 least_key(const i64 *keys) {
   if constexpr (COUNT == 1)
     return keys[FIRST];
   else
-    return lesser(least_key<FIRST, COUNT / 2>(keys), least_key<FIRST + COUNT / 2, COUNT - COUNT / 2>(keys));
+    return minimum(least_key<FIRST, COUNT / 2>(keys), least_key<FIRST + COUNT / 2, COUNT - COUNT / 2>(keys));
 }
 
 INLINE void clear_slots(Replication &r) {
@@ -21,7 +21,7 @@ INLINE bool fits_a_slot(const Replication &r, i64 time) { return r.free_slots !=
 
 INLINE void put_in_slot(Replication &r, Timer timer) {
   const int slot = lowest_bit(r.free_slots);
-  r.first_key = lesser(r.core.slot_keys[slot] = key_in(slot, timer.time), r.first_key);
+  r.first_key = minimum(r.core.slot_keys[slot] = key_in(slot, timer.time), r.first_key);
   r.core.slot_tags[slot] = tag_of(timer);
   r.free_slots &= r.free_slots - 1;
 }

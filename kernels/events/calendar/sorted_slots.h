@@ -37,8 +37,8 @@ INLINE i64 ready_slots(Replication &r, i64 time) {
 
 INLINE bool are_slots_empty(const Replication &r) { return r.first_key == EMPTY_KEY; }
 INLINE bool fits_a_slot(const Replication &r, i64 time) {
-  return USUALLY((u64)(time - r.now - 1) < r.longest_span) &&
-         USUALLY(last_lane_has(r.keys.rows[KEY_ROWS - 1], EMPTY_KEY));
+  return LIKELY((u64)(time - r.now - 1) < r.longest_span) &&
+         LIKELY(last_lane_has(r.keys.rows[KEY_ROWS - 1], EMPTY_KEY));
 }
 INLINE Timer first_in_slots(const Replication &r) {
   return timer_of((r.first_key >> TAG_BITS) + r.epoch, (u32)r.first_key & ((1 << TAG_BITS) - 1));
@@ -50,10 +50,10 @@ INLINE void put_in_slot(Replication &r, Timer timer) {
   Ticks before = shifted_up(r.keys.rows[KEY_ROWS - 1], incoming);
   UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
     const Ticks old = r.keys.rows[row];
-    r.keys.rows[row] = lesser(greater(before, incoming), old);
+    r.keys.rows[row] = minimum(maximum(before, incoming), old);
     before = old;
   }
-  r.first_key = lesser(key, r.first_key);
+  r.first_key = minimum(key, r.first_key);
 }
 
 // Each key that `moves` gives way to the next.

@@ -19,11 +19,11 @@ INLINE void put_in_slot(Replication &r, Timer timer) {
   const u32 slot = r.records[timer.owner].slot = r.free_slot;
   r.free_slot = r.core.slot_tags[slot];
   r.core.slot_tags[slot] = tag_of(timer);
-  r.first_key = lesser(r.first_key, key_in(slot, timer.time));
+  r.first_key = minimum(r.first_key, key_in(slot, timer.time));
   const double key = comparable(key_in(slot, timer.time));
   u64 i = SLOTS + slot;
   UNROLL for (int level = 0; level < SLOT_BITS; level++, i >>= 1) r.core.slot_tree[i] =
-      lesser(key, r.core.slot_tree[i]);
+      minimum(key, r.core.slot_tree[i]);
 }
 
 INLINE void empty_slot(Replication &r, u32 slot) {
@@ -33,7 +33,7 @@ INLINE void empty_slot(Replication &r, u32 slot) {
   u64 i = SLOTS + slot;
   UNROLL for (int level = 0; level < SLOT_BITS; level++, i >>= 1) {
     r.core.slot_tree[i] = least;
-    least = lesser(least, r.core.slot_tree[i ^= 1]);
+    least = minimum(least, r.core.slot_tree[i ^= 1]);
   }
   r.first_key = (i64)bits_of(least) - KEY_LEAD;
 }

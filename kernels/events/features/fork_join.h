@@ -4,7 +4,7 @@
 #include "events/features/pools.h"
 
 enum Standing { OPEN, JOINED, FAILED };
-constexpr double MOST_COPIES = 1e7;
+constexpr double MAX_COPIES = 1e7;
 
 // A family that has joined lives on only for its stragglers.
 INLINE bool has_joined(const Replication &r, Index id, const Customer &c) {
@@ -25,7 +25,7 @@ INLINE bool fork(Replication &r, Index id, Customer &c, RuleView rule) {
   int made = 0;
   ROLLED for (int t = rule.first_target(); t < rule.first_target() + rule.targets(); t++) {
     const TargetView target = r.target(t);
-    ROLLED for (int left = target.count() >= 0 ? count_of<COPIES>(x, target.count(), MOST_COPIES) : 1; left > 0;
+    ROLLED for (int left = target.count() >= 0 ? count_of<COPIES>(x, target.count(), MAX_COPIES) : 1; left > 0;
                 left--) {
       const int copy_id = r.new_customer();
       if (r.failed)

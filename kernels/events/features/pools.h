@@ -33,14 +33,14 @@ INLINE int first_free(const Replication &r, LineView line, Index id) {
 INLINE void use_units(Replication &r, Index p, int amount) {
   account_pool(r, p);
   r.core.pools[p].busy += amount;
-  if (RARELY(amount > 0 && r.core.pools[p].busy < 0))
+  if (UNLIKELY(amount > 0 && r.core.pools[p].busy < 0))
     r.fail(OUT_OF_RANGE);
 }
 INLINE void give_back(Replication &r, Index p, int amount) {
   use_units(r, p, -amount);
   if (r.hands_over() && amount > 0) {
     r.core.pools[p].fallen += amount;
-    r.hand_over = greater<int>(r.hand_over, DUE);
+    r.hand_over = maximum<int>(r.hand_over, DUE);
   }
   unthwart_users(r, p);
   r.is_unsettled = true;

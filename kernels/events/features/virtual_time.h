@@ -18,7 +18,7 @@ INLINE void advance_clock(Replication &r, Index s) {
     state.clock += (i64)whole;
     state.fraction = work - whole;
   } else {
-    const i64 work = span * lesser(state.servers, present_at(state)) + state.remainder;
+    const i64 work = span * minimum(state.servers, present_at(state)) + state.remainder;
     state.clock += present_at(state) ? work / present_at(state) : 0;
     state.remainder = present_at(state) ? work % present_at(state) : 0;
   }
@@ -27,13 +27,13 @@ INLINE void advance_clock(Replication &r, Index s) {
 // How long `left` ticks of work take at the station's rate, which this also sets; FOREVER if it is paused.
 INLINE i64 time_for(Replication &r, Index s, i64 left) {
   const StationState state = r.core.stations[s];
-  const i64 present = present_at(state), working = lesser(state.servers, present_at(state));
+  const i64 present = present_at(state), working = minimum(state.servers, present_at(state));
   if (has_speed(r, s)) {
     state.rate = r.is_sharing(s) ? state.speed * (double)working / (double)present : (double)state.speed;
     const double work = (double)left - state.fraction;
     return work <= 0 ? 0 : work < state.rate * (TWO_TO_62 / 4) ? round_even(work / state.rate) : FOREVER;
   }
-  if (RARELY(left > NEVER / 2 / present))
+  if (UNLIKELY(left > NEVER / 2 / present))
     return r.fail(OUT_OF_RANGE), FOREVER;
   const i64 work = left * present - state.remainder;
   return work <= 0 ? 0 : working > 0 ? (work + working - 1) / working : FOREVER;
@@ -51,7 +51,7 @@ INLINE void retime(Replication &r, Index s) {
     return;
   }
   const HeapNode first = finishes(r)[state.finishing];
-  const i64 span = time_for(r, s, greater(first.key - state.clock, 0LL));
+  const i64 span = time_for(r, s, maximum(first.key - state.clock, 0LL));
   state.is_timed = span != FOREVER;
   if (span != FOREVER)
     set_timer(r, {r.now + span, SERVICE, PACERS + s}, place_of(s, first.tie));

@@ -19,12 +19,12 @@ INLINE int measure_slot(const Replication &r, int m) {
 }
 
 INLINE void accumulate(Replication &r, u64 &sum, u64 x, int slot) {
-  if (RARELY((sum += x) < x))
+  if (UNLIKELY((sum += x) < x))
     r.ledger.high[slot]++;
 }
 INLINE void accumulate(Replication &, Absent<u64> &, u64, int) {}
 template <class Sum> INLINE void accumulate_product(Replication &r, Sum &sum, u32 count, u64 span, int slot) {
-  if (RARELY(span >> 32))
+  if (UNLIKELY(span >> 32))
     r.ledger.high[slot] += high_product(count, span);
   accumulate(r, sum, count * span, slot);
 }
@@ -52,7 +52,7 @@ INLINE void change(Replication &r, Customer &c, Activity from, Activity to) {
   const Index row = r.node(c.node).row();
   if (HAS_JOURNEY_QUEUES && from == WAITING)
     c.queue_area += time_since(r, since_of(c, from));
-  if (RARELY(!(c.flags & INNER))) {
+  if (UNLIKELY(!(c.flags & INNER))) {
     if (const i64 span = time_since(r, since_of(c, from)); span > 0 && area_of(from) != TOTALS)
       enter_in_ledger(r, node_slot(row, area_of(from)), span);
   } else if (HAS_BLOCKING && from == BLOCKED) {
@@ -82,9 +82,9 @@ INLINE void account_duty(Replication &r, Index s) {
   state.duty_since = r.now;
   SiteSums &sums = r.books.sites[site];
   if (r.station(s).varies())
-    accumulate_product(r, sums.duty, greater(state.servers, state.busy), span, site_slot(r, site, DUTY));
+    accumulate_product(r, sums.duty, maximum(state.servers, state.busy), span, site_slot(r, site, DUTY));
   if (r.is_sharing(s))
-    accumulate_product(r, sums.shared_busy, lesser(state.servers, present_at(state)), span,
+    accumulate_product(r, sums.shared_busy, minimum(state.servers, present_at(state)), span,
                        site_slot(r, site, SHARED_BUSY));
 }
 
@@ -95,5 +95,5 @@ INLINE void account_pool(Replication &r, Index p) {
   pool.since = r.clipped();
   accumulate_product(r, r.books.pools[p].busy, pool.busy, span, pool_slot(r, p, POOL_BUSY));
   if (r.pool(p).varies())
-    accumulate_product(r, r.books.pools[p].duty, greater(pool.size, pool.busy), span, pool_slot(r, p, POOL_DUTY));
+    accumulate_product(r, r.books.pools[p].duty, maximum(pool.size, pool.busy), span, pool_slot(r, p, POOL_DUTY));
 }

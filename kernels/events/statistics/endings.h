@@ -9,7 +9,7 @@ struct Ending {
   u64 wait, sojourn;
 
   INLINE void add_to(Outcomes &sums) const {
-    if (HAS_REFUSALS && RARELY(outcome == WAS_LOST || outcome == HAS_BALKED)) {
+    if (HAS_REFUSALS && UNLIKELY(outcome == WAS_LOST || outcome == HAS_BALKED)) {
       sums.lost += outcome == WAS_LOST;
       sums.balked += outcome == HAS_BALKED;
       sums.refused += !joined;
@@ -133,7 +133,7 @@ template <bool AT_THE_END> INLINE void end_visit(Replication &r, Index id, Custo
   c.total_wait += c.wait;
   if (HAS_LOG && (c.arrived <= r.horizon || c.flags & COUNTED))
     log_visit(r, id, c, outcome, c.flags & STARTED);
-  if (RARELY(!is_inner)) {
+  if (UNLIKELY(!is_inner)) {
     r.outstanding -= c.flags & COUNTED && r.now > r.horizon;
     enter_ending(r, row, c.arrived, ending, counted);
   } else {
@@ -163,9 +163,9 @@ template <bool AT_THE_END> INLINE void end_journey(Replication &r, Index id, con
   const bool joined = !HAS_REFUSALS || c.flags & ADMITTED || outcome == WAS_SERVED;
   const Ending ending{outcome, joined, false, (u64)c.total_wait, (u64)(r.now - c.entered)};
   const bool is_inner =
-      !AT_THE_END && USUALLY(c.flags & FOLLOWED) && USUALLY(r.marks & INNER) && (joined || ending.sojourn == 0);
+      !AT_THE_END && LIKELY(c.flags & FOLLOWED) && LIKELY(r.marks & INNER) && (joined || ending.sojourn == 0);
   const bool counted = is_inner || is_counted(r, c, FOLLOWED, outcome);
-  if (RARELY(!is_inner)) {
+  if (UNLIKELY(!is_inner)) {
     r.outstanding -= c.flags & FOLLOWED && r.now > r.horizon;
     enter_ending(r, row, c.entered, ending, counted);
   } else {

@@ -33,8 +33,8 @@ INLINE void observe_before(Replication &r, i64 time) {
     const int used = (r.point++ - r.posted_points) * observed_at_a_point(r);
     const bool has_more = r.point < r.h.points();
     observe(r, r.ledger.observed + used);
-    if (RARELY(used + 2 * observed_at_a_point(r) > OBSERVED))
+    if (UNLIKELY(used + 2 * observed_at_a_point(r) > OBSERVED))
       post_observations(r);
-    r.observe_at = has_more ? lesser(r.observe_at + r.h.observe_every(), r.horizon) : NEVER;
+    r.observe_at = has_more ? minimum(r.observe_at + r.h.observe_every(), r.horizon) : NEVER;
   }
 }

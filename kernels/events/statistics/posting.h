@@ -65,7 +65,7 @@ INLINE void post_to_tally(Replication &r, bool is_last) {
     const u64 low = r.ledger.low[slot], high = r.ledger.high[slot];
     if (low | high) {
       r.job.add(sums + slot, low);
-      if (RARELY(high))
+      if (UNLIKELY(high))
         fetch_add(sums + slot + r.h.carries(), high);
       r.ledger.low[slot] = r.ledger.high[slot] = 0;
     }

@@ -15,7 +15,7 @@ INLINE i64 last_key_at(i64 time) { return key_of(time + 1, -1); }
 template <class Nodes, class Key> INLINE void climb(const Nodes nodes, Index root, Index leaf, Key key) {
   ROLLED for (Index i = leaf; i > root; i >>= 1) {
     nodes[i] = key;
-    key = lesser(key, nodes[i ^= 1]);
+    key = minimum(key, nodes[i ^= 1]);
   }
   nodes[root] = key;
 }

@@ -3,8 +3,8 @@
 #pragma once
 
 // The plan and the storage come as arguments of their own, so that the compiler knows that they do not overlap.
-APART void run_share(Job job, const Header *__restrict__ plan, Memory memory, i64 *__restrict__ kept,
-                     const Share share) {
+OUT_OF_LINE void run_share(Job job, const Header *__restrict__ plan, Memory memory, i64 *__restrict__ kept,
+                           const Share share) {
   job.h = plan;
   memory.base = kept;
   i64 replication = share.resume ? memory[0] : share.first;

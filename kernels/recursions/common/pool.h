@@ -7,11 +7,11 @@ constexpr int STORED = -1; // SLOTS for a pool whose size is not fixed when comp
 
 // Replaces the earliest of a few sorted times with `t`, if that is later, without a branch. IS_LATER says that it is.
 template <int SLOTS, bool IS_LATER = false, class Slots, class T> INLINE void insert_sorted(Slots &free, T t) {
-  T later = IS_LATER ? t : greater(free[0], t);
+  T later = IS_LATER ? t : maximum(free[0], t);
   UNROLL for (int i = 1; i < SLOTS; i++) {
     const T next = free[i];
-    free[i - 1] = lesser(later, next);
-    later = greater(next, t);
+    free[i - 1] = minimum(later, next);
+    later = maximum(next, t);
   }
   free[SLOTS - 1] = later;
 }
@@ -29,7 +29,7 @@ struct Times {
   INLINE i64 earliest() const { return sorted ? at[0] : time_in(at[stride]); }
   // Leaves `size` slots free from time 0, by `put(place, word)`.
   template <class Put> INLINE void clear(i64 size, Put put) const {
-    size = lesser<i64>(size, slots);
+    size = minimum<i64>(size, slots);
     if (sorted) {
       ROLLED for (int i = 0; i <= slots; i++) put(i, i < size ? 0 : UNUSED);
       return;
@@ -48,9 +48,9 @@ struct Times {
   INLINE void hold(i64 t) const {
     const Times free = *this;
     if (sorted) {
-      ROLLED for (int i = 0; i < slots; i++) free[i] = lesser(greater(free[i], t), free[i + 1]);
+      ROLLED for (int i = 0; i < slots; i++) free[i] = minimum(maximum(free[i], t), free[i + 1]);
     } else {
-      set(leaf_in(free[1]), greater(free[1], key_of(lesser(t, UNUSED), leaf_in(free[1]))));
+      set(leaf_in(free[1]), maximum(free[1], key_of(minimum(t, UNUSED), leaf_in(free[1]))));
     }
   }
 
@@ -60,7 +60,7 @@ struct Times {
     while (slot + 1 < slots && (sorted ? free[slot] : time_in(free[leaves() + slot])) < UNUSED)
       slot++;
     if (!sorted)
-      return set(leaves() + slot, key_of(lesser(t, UNUSED), leaves() + slot));
+      return set(leaves() + slot, key_of(minimum(t, UNUSED), leaves() + slot));
     int i = slot;
     for (; i > 0 && free[i - 1] > t; i--)
       free[i] = free[i - 1];
@@ -86,7 +86,7 @@ template <int SLOTS, bool ONLY_SHIFTS = false> struct Pool {
   INLINE StoredPools stored() const {
     const Ticks unused = spread(Times::UNUSED);
     UNROLL for (int i = 0; i <= SLOTS; i++)
-        at.set_lanes(i * LANES, wholes(i < SLOTS ? lesser(free[i], unused) : unused));
+        at.set_lanes(i * LANES, wholes(i < SLOTS ? minimum(free[i], unused) : unused));
     return {at, SLOTS, true};
   }
   INLINE void reload() { UNROLL for (int i = 0; i < SLOTS; i++) free[i] = ticks(at.lanes(i * LANES)); }
@@ -112,7 +112,7 @@ struct Ring {
 
   INLINE Ring(Memory memory) : times(memory) {}
   INLINE void clear(i64 size, int room) {
-    slots = (int)(PLACE_SLOTS == STORED ? lesser<i64>(size, room) : size);
+    slots = (int)(PLACE_SLOTS == STORED ? minimum<i64>(size, room) : size);
     partial = PLACE_SLOTS == STORED && room < size;
     ROLLED for (int i = 0; i < slots; i++) times.set_lanes(i * LANES, Wholes{});
     UNROLL for (int l = 0; l < LANES; l++) head[l] = 0;
@@ -123,7 +123,7 @@ struct Ring {
   INLINE void hold(Mask holds, Ticks until) {
     if (!any(holds & (until > first)))
       return;
-    const Wholes later = wholes(greater(only(holds, until), first));
+    const Wholes later = wholes(maximum(only(holds, until), first));
     Wholes next;
     UNROLL for (int l = 0; l < LANES; l++) {
       i64 &slot = times[head[l] * LANES + l];
@@ -152,11 +152,11 @@ template <bool ONLY_SHIFTS> struct Pool<STORED, ONLY_SHIFTS> {
   bool partial;
 
   INLINE Pool(Memory memory) : at(memory) {}
-  INLINE bool sorted() const { return slots <= MOST_SORTED; }
+  INLINE bool sorted() const { return slots <= MAX_SORTED; }
   INLINE StoredPools stored() const { return {at, slots, sorted()}; }
   INLINE void reload() const {}
   INLINE void clear(i64 size, int room, i64 unused = 0) {
-    slots = (int)lesser<i64>(size, room);
+    slots = (int)minimum<i64>(size, room);
     partial = room < size;
     stored().of(0).clear(size - unused, [to = at](Index i, i64 word) { to.set_lanes(i * LANES, Wholes{} + word); });
   }
@@ -175,7 +175,7 @@ template <bool ONLY_SHIFTS> struct Pool<STORED, ONLY_SHIFTS> {
       return;
     }
     const Memory free = at;
-    Wholes later = greater(free.lanes(0), t);
+    Wholes later = maximum(free.lanes(0), t);
     for (i64 i = 0, end = slots * LANES; i < end; i += LANES) {
       const Wholes next = free.lanes(i + LANES);
       const Mask moves = t > next;

@@ -41,7 +41,7 @@ struct Roster {
     begin_shift(job, shift, 0);
   }
   INLINE void begin_shift(const Job &job, const Segment &shift, i64 t) const {
-    const i64 end = shift.next >= 0 ? lesser(t + shift.length, NEVER) : NEVER;
+    const i64 end = shift.next >= 0 ? minimum(t + shift.length, NEVER) : NEVER;
     at[DUTY_AREA] += shift.servers * (job.clip(end) - job.clip(t));
     at[SHIFT] = shift.next;
     at[CHANGE_AT] = end;
@@ -55,13 +55,13 @@ struct Roster {
       if (!allowance.take(t > h.horizon))
         return;
       const Segment &shift = job.segment((int)at[SHIFT]);
-      auto until = [&](i64 end) { return job.clip(greater(end, t)) - job.clip(t); };
+      auto until = [&](i64 end) { return job.clip(maximum(end, t)) - job.clip(t); };
       i64 &servers = at[ON_DUTY];
       for (; servers > shift.servers; pool.hold(Times::UNUSED))
         at[DUTY_AREA] += until(at[OFF_DUTY + --servers] = pool.earliest());
       for (int slot = 0; servers < shift.servers; servers++) {
         at[DUTY_AREA] -= until(at[OFF_DUTY + servers]);
-        pool.add(greater(at[OFF_DUTY + servers], t), slot);
+        pool.add(maximum(at[OFF_DUTY + servers], t), slot);
       }
       begin_shift(job, shift, t);
     }

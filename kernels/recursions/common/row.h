@@ -19,7 +19,7 @@ struct Row {
     keep(slot, x);
   }
   INLINE void keep(int slot, u64 x) const {
-    if (HAS_MEASURES && RARELY((own[slot] = (i64)((u64)own[slot] + x)) < 0))
+    if (HAS_MEASURES && UNLIKELY((own[slot] = (i64)((u64)own[slot] + x)) < 0))
       raise_to(job.out + OUT_OF_RANGE, 1);
   }
 
@@ -61,7 +61,7 @@ INLINE double value_of(Sight &x, int index, double limit) {
   const Job &job = x.row.job;
   const Formula &formula = job.array<Formula>(job.h->formulas_at)[index];
   const double value = worked_out<AT_END>(x, formula.code, job.array<double>(job.h->reals_at) + formula.first_real);
-  if (!RARELY(x.is_faulty || !(magnitude(value) <= limit)) || x.is_undefined)
+  if (!UNLIKELY(x.is_faulty || !(magnitude(value) <= limit)) || x.is_undefined)
     return value;
   raise_to(job.out + FAULT, ~(u64)x.row.replication);
   return 0;

@@ -42,7 +42,7 @@ struct VisitSums {
   // What a visit adds to the window, if it may pass an edge.
   INLINE void add_clipped(const Header &h, const Visits &v) {
     const Ticks horizon = spread(h.horizon), warmup = spread(h.warmup), opening = spread(h.warmup ? h.warmup : -1);
-    auto clip = [&](Ticks t) { return lesser(HAS_WARMUP ? greater(t, warmup) : t, horizon); };
+    auto clip = [&](Ticks t) { return minimum(HAS_WARMUP ? maximum(t, warmup) : t, horizon); };
     count(completed, v.is_served() & (v.leaves <= horizon) & (HAS_WARMUP ? v.leaves > opening : EVERY));
     queue_area += clip(v.starts) - clip(v.came);
     number_area += clip(v.leaves) - clip(v.came);

@@ -12,7 +12,7 @@ constexpr int STRIDE = LANES;
 constexpr i64 LARGEST_SUM = 1LL << (LANES > 1 ? 51 : 61);
 
 constexpr bool ARE_PLACES_MANY =
-    PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? MOST_SHIFTED : MOST_SHIFTED_ON_DEVICE);
+    PLACE_SLOTS == STORED || PLACE_SLOTS > (LANES > 1 ? MAX_SHIFTED : MAX_SHIFTED_ON_DEVICE);
 typedef Either<HAS_RISING_PLACES && ARE_PLACES_MANY, Ring,
                Pool<PLACE_SLOTS, HAS_RISING_PLACES && !HAS_SPARE_PLACES>>::type Room;
 
@@ -69,21 +69,21 @@ template <int SERVERS> struct Fifo {
       schedules.staff(job, servers, now, arrives);
     // Each customer waits on the one before through the pools, so little lies on that path. What the pools hold after
     // the horizon matters only to a Roster.
-    const Ticks offered = greater(servers.earliest(), now), ends = offered + service, gives_up = now + patience;
+    const Ticks offered = maximum(servers.earliest(), now), ends = offered + service, gives_up = now + patience;
     const bool in_line = holds_line(job.station(0));
-    const Ticks place = HAS_NO_ROOM && in_line ? lesser(places.earliest(), offered) : places.earliest();
+    const Ticks place = HAS_NO_ROOM && in_line ? minimum(places.earliest(), offered) : places.earliest();
     const Mask open = HAS_SHIFTS ? arrives : EVERY, fits = PLACE_SLOTS ? open & (place <= now) : open;
     const Mask stays = HAS_PATIENCE ? fits & (offered <= gives_up) : fits;
     const Mask waits = arrives & fits & (offered > now), passes = waits & (line.earliest() > now);
-    if (RARELY(servers.cramped(waits)))
+    if (UNLIKELY(servers.cramped(waits)))
       return fail(NEED_SERVERS);
-    if (RARELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
+    if (UNLIKELY(places.cramped(arrives & !fits) || (job.station(0).queue_level < NEVER && line.cramped(passes))))
       return fail(NEED_CUSTOMERS);
     servers.hold(stays, ends);
     const Ticks gives_place_up = in_line ? offered : ends;
     places.hold(fits, HAS_PATIENCE ? choose(offered <= gives_up, gives_place_up, gives_up) : gives_place_up);
     v.came = now;
-    v.starts = choose(fits, HAS_PATIENCE ? lesser(offered, gives_up) : offered, now);
+    v.starts = choose(fits, HAS_PATIENCE ? minimum(offered, gives_up) : offered, now);
     v.leaves = choose(stays, ends, v.starts);
     if (MAY_LOSE)
       v.admitted = fits;
@@ -93,7 +93,7 @@ template <int SERVERS> struct Fifo {
       line.hold(EVERY, v.starts);
       passed |= passes;
     }
-    last_exit = greater(last_exit, HAS_CLOSING || HAS_SHIFTS ? only(arrives, v.leaves) : v.leaves);
+    last_exit = maximum(last_exit, HAS_CLOSING || HAS_SHIFTS ? only(arrives, v.leaves) : v.leaves);
     return true;
   }
 
@@ -117,9 +117,9 @@ template <int SERVERS> struct Fifo {
         return false;
     }
     end_stage(batch);
-    if (has_intervals() && RARELY(intervals.is_left_by(job, now)))
+    if (has_intervals() && UNLIKELY(intervals.is_left_by(job, now)))
       intervals.cross(job, replication, lanes, batch, sums);
-    count_batch(job, job.station(0), batch, greater(last_exit, now), sums, marks);
+    count_batch(job, job.station(0), batch, maximum(last_exit, now), sums, marks);
     if (HAS_QUANTILES && h.quantiles)
       count_times<false>(job, 0, replication, 1, lanes, batch);
     if (HAS_SOJOURN_QUANTILES && h.sojourn_quantiles)
@@ -143,7 +143,7 @@ template <int SERVERS> struct Fifo {
     const auto drawn = draw(replication);
     bool open = true;
     UNROLL for (int first = 0; first < CHUNK; first += BATCH) {
-      if (RARELY(!(open = take_batch(drawn, first, replication, lanes, changes, marks))))
+      if (UNLIKELY(!(open = take_batch(drawn, first, replication, lanes, changes, marks))))
         break;
     }
     index += CHUNK;
@@ -152,10 +152,10 @@ template <int SERVERS> struct Fifo {
     const Ticks latest = BATCH > 1 || SERVERS == STORED || PLACE_SLOTS == STORED || HAS_LEVEL || HAS_SHIFTS
                              ? last_exit
                              : servers.earliest();
-    const bool too_long = index >= MOST_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
+    const bool too_long = index >= MAX_FIFO_STEPS || ((HAS_RATES || HAS_SHIFTS) && schedules.allowance().overdrawn());
     const bool too_large = any(sums.sojourn + sums.number_area >= spread(LARGEST_SUM));
-    if (RARELY(any(latest >= spread(LAST_TIME)) || too_long ||
-               (too_large && (LANES == 1 || !set_aside(replication, lanes)))) &&
+    if (UNLIKELY(any(latest >= spread(LAST_TIME)) || too_long ||
+                 (too_large && (LANES == 1 || !set_aside(replication, lanes)))) &&
         !failed)
       return fail(OUT_OF_RANGE);
     return open;
@@ -188,7 +188,7 @@ template <int SERVERS> struct Fifo {
       const auto stored = servers.stored();
       for (int l = 0; l < lanes; l++) {
         const Roster roster = schedules.roster(job, l);
-        roster.catch_up(job, stored.of(l), greater(lane(last_exit, l), h.horizon), false, schedules.allowance());
+        roster.catch_up(job, stored.of(l), maximum(lane(last_exit, l), h.horizon), false, schedules.allowance());
         row(replication, l).add(job.station_sums(0) + DUTY, roster.at[Roster::DUTY_AREA]);
       }
     }
@@ -207,7 +207,7 @@ template <int SERVERS> struct Fifo {
     UNROLL_SOME for (int point = 0; point < points; point++) {
       const auto present = net(so_far += changes.lanes(point * LANES));
       changes.set_lanes(point * LANES, present);
-      most = greater(most, present);
+      most = maximum(most, present);
     }
     for (int l = 0; l < lanes; l++) {
       const Counter counter(job, 0, replication + l, points);
@@ -225,7 +225,7 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
   const Memory parked = memory.from(SAVED_WORDS);
   const Changes changes = changes_of(job.cells, memory.from(h.changes_at));
   auto has_turn = [&](int turn) { return TAKES_TURNS ? turn < h.turns && replication < share.end : turn == 0; };
-  auto lanes = [&] { return LANES > 1 ? (int)lesser<i64>(LANES, share.end - replication) : 1; };
+  auto lanes = [&] { return LANES > 1 ? (int)minimum<i64>(LANES, share.end - replication) : 1; };
   Fifo<SERVER_SLOTS> fifo(job, memory);
   fifo.start(replication);
   Marks marks;
@@ -241,7 +241,7 @@ INLINE bool replicate(const Job &job, Memory memory, i64 &replication, const Sha
       }
       turns++;
     }
-    rejoin(warp);
+    reconverge(warp);
   }
   if (fifo.failed)
     return false;

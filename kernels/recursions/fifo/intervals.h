@@ -17,7 +17,7 @@ struct Intervals {
     end = spread(interval_end(job, 0));
     present = Count{};
   }
-  INLINE static Ticks inside(const Job &job, Ticks time) { return lesser(time, spread(job.h->horizon)); }
+  INLINE static Ticks inside(const Job &job, Ticks time) { return minimum(time, spread(job.h->horizon)); }
   INLINE bool is_left_by(const Job &job, Ticks time) const { return any(inside(job, time) >= end); }
 
   INLINE void catch_up(const Job &job, i64 replication, int lanes, const VisitSums &sums) const {
@@ -42,7 +42,7 @@ struct Intervals {
       Ticks ends;
       UNROLL for (int l = 0; l < LANES; l++) set_lane(ends, l, interval_end(job, (int)lane((Count)present, l)));
       end = ends;
-    } while (RARELY(is_left_by(job, time)));
+    } while (UNLIKELY(is_left_by(job, time)));
   }
 
   // For a batch in which some lane leaves its interval. `before` are the replication's sums without that batch.

@@ -34,15 +34,15 @@ struct Schedules {
   // The arrival after the one at `now`, or a time just past the horizon.
   INLINE Ticks next_arrival(const Job &job, Ticks now, Ticks drawn) {
     const Ticks horizon = spread(job.h->horizon);
-    Ticks next = now + nearest(lesser(gap_at(singles(drawn), slowness, mean), Singles{} + (float)(1LL << 50)));
-    if (RARELY(any((next >= period_end) & (now <= horizon)))) {
+    Ticks next = now + nearest(minimum(gap_at(singles(drawn), slowness, mean), Singles{} + (float)(1LL << 50)));
+    if (UNLIKELY(any((next >= period_end) & (now <= horizon)))) {
       Schedules copy = *this; // so that this one stays in registers
       next = copy.cross(job, now, drawn, next);
       *this = copy;
     }
-    return lesser(next, horizon + 1);
+    return minimum(next, horizon + 1);
   }
-  APART Ticks cross(const Job &job, Ticks now, Ticks drawn, Ticks next) {
+  OUT_OF_LINE Ticks cross(const Job &job, Ticks now, Ticks drawn, Ticks next) {
     for (int l = 0; l < LANES; l++) {
       i64 time = lane(now, l);
       if (lane(next, l) < lane(period_end, l) || time > job.h->horizon)
@@ -63,15 +63,15 @@ struct Schedules {
 
   // Brings the servers up to date for those who arrive `now`.
   template <class Servers> INLINE void staff(const Job &job, Servers &servers, Ticks now, Mask arrives) {
-    const Mask due = arrives & (greater(servers.earliest(), now) >= change);
-    if (RARELY(any(due))) {
+    const Mask due = arrives & (maximum(servers.earliest(), now) >= change);
+    if (UNLIKELY(any(due))) {
       change = change_staff(job, memory, change, servers.stored(), now, due);
       servers.reload();
     }
   }
   // Returns the next changes. It takes copies, so that the caller's state stays in registers.
-  APART static Ticks change_staff(const Job &job, Memory memory, Ticks change, StoredPools servers, Ticks now,
-                                  Mask due) {
+  OUT_OF_LINE static Ticks change_staff(const Job &job, Memory memory, Ticks change, StoredPools servers, Ticks now,
+                                        Mask due) {
     const Schedules own(memory);
     ASSUME(SERVER_SLOTS == STORED || (servers.slots == SERVER_SLOTS && servers.sorted));
     for (u32 left = lanes_of(due); left; left &= left - 1) {

@@ -41,7 +41,7 @@ struct Traces {
       Wholes came, service;
       UNROLL for (int l = 0; l < LANES; l++) {
         const bool comes = record[l] < end[l];
-        set_lane(came, l, comes ? lesser(numbers[record[l]], after) : after);
+        set_lane(came, l, comes ? minimum(numbers[record[l]], after) : after);
         set_lane(service, l, comes ? numbers[record[l] + 1] : 0);
         record[l] += 2;
       }

@@ -50,12 +50,12 @@ struct Agenda : SortedKeys {
   }
 
   INLINE void replace_first(i64 key) {
-    top = lesser(key, second);
-    if (RARELY(later.count))
+    top = minimum(key, second);
+    if (UNLIKELY(later.count))
       key = later.exchange(key);
     const Ticks incoming = in_lanes(key), last = shifted_down(rows[0], NEVER + KEY_LEAD);
     UNROLL for (int row = 0; row < ROWS; row++) {
-      rows[row] = lesser(greater(rows[row], incoming), row + 1 < ROWS ? rows[row + 1] : last);
+      rows[row] = minimum(maximum(rows[row], incoming), row + 1 < ROWS ? rows[row + 1] : last);
     }
     second = key_in(rows[0], 0);
   }

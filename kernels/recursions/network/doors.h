@@ -7,7 +7,7 @@
 struct Doors : Nodes {
   const Memory people = memory.from(h.people_at); // the handovers, and then the travelers
   i64 *next = page_end();                         // the next handover
-  const i64 first_source = h.first_source, last_entry = lesser(h.doors, LAST_TIME);
+  const i64 first_source = h.first_source, last_entry = minimum(h.doors, LAST_TIME);
 
   using Nodes::Nodes;
 
@@ -27,7 +27,7 @@ struct Doors : Nodes {
   }
   INLINE i64 plan_arrival(i64 n, i64 after, bool is_first) const {
     const i64 time = next_arrival(n, after, is_first);
-    return set_source(outside() + n, USUALLY(time <= last_entry) ? time : time <= h.doors ? LAST_TIME : NOT_COMING);
+    return set_source(outside() + n, LIKELY(time <= last_entry) ? time : time <= h.doors ? LAST_TIME : NOT_COMING);
   }
 
   INLINE void open_doors() const {
@@ -66,12 +66,12 @@ struct Doors : Nodes {
       return --sums_of(n)[YET_TO_PLACE] ? source : set_source(leaf, NOT_COMING);
     return plan_arrival(n, time, false);
   }
-  APART void turn_handovers() {
+  OUT_OF_LINE void turn_handovers() {
     const Doors doors = *this; // a copy stays in registers
     i64 source = memory[FIRST_SOURCE], followed = 0, order = memory[NEWCOMER_ORDER];
     for (i64 *one = next = &people[0]; one < doors.page_end(); one++) {
       one[NEWCOMER] = source;
-      if (RARELY(source >= NEVER))
+      if (UNLIKELY(source >= NEVER))
         continue;
       const Memory who = doors.traveler(one[LEAVER]);
       who[ORDER] = order++;
@@ -82,7 +82,7 @@ struct Doors : Nodes {
     UNROLL for (int i = 0; i < HANDOVERS; i += LANES) {
       const Wholes last = doors.people.lanes(NEWCOMER + i) | LEAF_MASK;
       doors.people.set_lanes(NEWCOMER + i, last & (doors.people.lanes(LEAVER + i) | ~LEAF_MASK));
-      doors.people.set_lanes(DUE + i, lesser(last, last_inside));
+      doors.people.set_lanes(DUE + i, minimum(last, last_inside));
     }
     memory[FIRST_SOURCE] = source;
     memory[NEWCOMER_ORDER] = order;
@@ -98,7 +98,7 @@ struct Doors : Nodes {
   }
 
   // Counts the journeys that have ended. Returns false if a sum has grown too large.
-  APART bool count_exits() const {
+  OUT_OF_LINE bool count_exits() const {
     const Doors doors = *this;
     i64 largest = 0, last_end = memory[LAST_END], followed = 0;
     for (const i64 *one = &people[memory[COUNTED]]; one < doors.next; one++) {
@@ -106,7 +106,7 @@ struct Doors : Nodes {
       const i64 time = time_in(one[LEAVER]);
       if (journey.entered >= 0) {
         followed++;
-        last_end = greater(last_end, time);
+        last_end = maximum(last_end, time);
       }
       largest |= doors.count_journey(journey, time);
     }

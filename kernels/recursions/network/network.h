@@ -38,11 +38,11 @@ struct Network : Doors {
   INLINE Ending join(Memory who, Memory sums, Memory page, Resources own, i64 offered) {
     const i64 now = agenda.time(), gives_up = now + page[PATIENCES];
     const bool is_served = !HAS_PATIENCE || offered <= gives_up;
-    const i64 starts = HAS_PATIENCE ? lesser(offered, gives_up) : offered;
+    const i64 starts = HAS_PATIENCE ? minimum(offered, gives_up) : offered;
     const i64 leaves = starts + pick(is_served, sums[NEXT_SERVICE], 0);
-    if (RARELY(leaves >= LAST_TIME))
+    if (UNLIKELY(leaves >= LAST_TIME))
       return give_up(OUT_OF_RANGE);
-    if (RARELY(own.lacks_slots() && offered > now))
+    if (UNLIKELY(own.lacks_slots() && offered > now))
       return give_up(NEED_SERVERS);
     move_on(who, sums, page, pick(is_served, sums[NEXT_GOAL], ~(goal_at(sums) + ABANDONS)), leaves);
     who[WAIT_SO_FAR] += starts - now;
@@ -61,7 +61,7 @@ struct Network : Doors {
     const Memory sums = node_at(who[GOAL]);
     const Resources own = resources(sums[STATION]);
     const i64 now = agenda.time(), offered = own.offer(sums, now);
-    if (RARELY(sums[ON_PAGE] == PAGE))
+    if (UNLIKELY(sums[ON_PAGE] == PAGE))
       return PAGE_FULL;
     if (own.is_outdated(sums, offered))
       return STAFF_CHANGES;
@@ -70,7 +70,7 @@ struct Network : Doors {
       page[SERVICES] = sums[NEXT_SERVICE] = pick_below_zero(who[RECORDED], sums[NEXT_SERVICE], who[RECORDED]);
       who[RECORDED] = -1;
     }
-    if (USUALLY(own.has_place(sums, now, offered)))
+    if (LIKELY(own.has_place(sums, now, offered)))
       return join(who, sums, page, own, offered);
     page[SERVICES] = LOST_VISIT;
     move_on(who, sums, page, ~(goal_at(sums) + TURNED_AWAY), now);
@@ -78,12 +78,12 @@ struct Network : Doors {
   }
 
   // It works on a copy and calls nothing, so that its state stays in registers.
-  APART Ending visit_while_quiet() {
+  OUT_OF_LINE Ending visit_while_quiet() {
     Network copy = *this;
     Ending ending;
     do
       ending = copy.visit();
-    while (USUALLY(ending == GOES_ON) && USUALLY(copy.agenda.top <= copy.next[DUE]) && !RARELY(copy.agenda.is_tied()));
+    while (LIKELY(ending == GOES_ON) && LIKELY(copy.agenda.top <= copy.next[DUE]) && !UNLIKELY(copy.agenda.is_tied()));
     (SortedKeys &)agenda = copy.agenda;
     next = copy.next;
     visits = copy.visits;
@@ -108,7 +108,7 @@ struct Network : Doors {
         return give_up(OUT_OF_RANGE);
     }
     const i64 until = (HAS_CLOSING && h.closing) || memory[FOLLOWED] ? LAST_TIME : memory[LAST_END];
-    next[DUE] = last_key_at(lesser(time_in(next[NEWCOMER]), until));
+    next[DUE] = last_key_at(minimum(time_in(next[NEWCOMER]), until));
     return agenda.time() <= until ? GOES_ON : FINISHED;
   }
 
@@ -152,7 +152,7 @@ struct Network : Doors {
     }
     if (ending != FINISHED)
       return ending;
-    finish_rosters(greater(memory[LAST_END], memory[LAST_EXIT]));
+    finish_rosters(maximum(memory[LAST_END], memory[LAST_EXIT]));
     allowance().take(true, visits - memory[VISITS_INSIDE]);
     return allowance().overdrawn() ? give_up(OUT_OF_RANGE) : ending;
   }

@@ -2,7 +2,7 @@
 #pragma once
 #include "recursions/network/sums.h"
 
-constexpr i64 MOST_STEPS = 1 << 22;
+constexpr i64 MAX_STEPS = 1 << 22;
 
 // A goal is the address of a node's words, or for one who leaves, the complement of the last node's plus a Parting.
 enum Parting { SERVED_OUT, ABANDONS, TURNED_AWAY, PARTINGS = 4 };
@@ -55,7 +55,7 @@ struct Nodes : NetworkSums {
       return record < sums_of(n)[RECORDS_END] ? job.number(record) : NEVER;
     }
     const i64 number = sums_of(n)[GAPS_DRAWN]++;
-    if (RARELY(is_first || number % PAGE == 0))
+    if (UNLIKELY(is_first || number % PAGE == 0))
       fill<PAGE>(job, node.gap, replication, number, sums_of(n).from(GAPS));
     const i64 drawn = sums_of(n)[GAPS + (number & (PAGE - 1))];
     if (!HAS_RATES || node.rates < 0)
@@ -79,7 +79,7 @@ struct Nodes : NetworkSums {
     const Node &node = job.node(n);
     const Memory sums = sums_of(n);
     const i64 number = sums[PAGES_DRAWN] * PAGE;
-    if (++memory[PAGES] > MOST_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n)))
+    if (++memory[PAGES] > MAX_STEPS / PAGE || (number && counts && !NetworkSums(*this).count_page(n)))
       return false;
     sums[PAGES_DRAWN]++;
     sums[ON_PAGE] = 0;
@@ -110,7 +110,7 @@ struct Nodes : NetworkSums {
   }
 
   // Returns false if there have been too many changes.
-  APART bool change_staff(int s, i64 now, bool arriving) const {
+  OUT_OF_LINE bool change_staff(int s, i64 now, bool arriving) const {
     resources(s).roster().catch_up(job, resources(s).servers(), now, arriving, allowance());
     return !allowance().overdrawn();
   }
@@ -120,7 +120,7 @@ struct Nodes : NetworkSums {
   }
 
   INLINE void count_sojourn(Memory sums, i64 bin) const {
-    if (USUALLY(bin < sums[JOURNEY_WIDTH]))
+    if (LIKELY(bin < sums[JOURNEY_WIDTH]))
       ((u64 *)sums[JOURNEY_CELLS])[bin]++;
     else if (keeps_journeys())
       journey_counter(job.node((int)sums[NODE])).count_bin(bin);
@@ -131,7 +131,7 @@ struct Nodes : NetworkSums {
     const Memory sums = node_at(~journey.goal - parting).from(JOURNEYS);
     sums[COMPLETED] += parting == SERVED_OUT && end <= h.horizon && (!HAS_WARMUP || !h.warmup || end > h.warmup);
     if (HAS_CLOSING)
-      memory[LAST_EXIT] = greater(memory[LAST_EXIT], end);
+      memory[LAST_EXIT] = maximum(memory[LAST_EXIT], end);
     if (journey.entered < 0)
       return 0;
     sums[ARRIVALS]++;

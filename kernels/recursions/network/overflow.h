@@ -20,8 +20,8 @@ struct Overflow {
   // Takes in `key`, and gives up the least of all.
   INLINE i64 exchange(i64 key) const {
     const i64 least = first();
-    set(leaf_in(words[root]), greater(key, least));
-    return lesser(key, least);
+    set(leaf_in(words[root]), maximum(key, least));
+    return minimum(key, least);
   }
 
   INLINE void deepen() {

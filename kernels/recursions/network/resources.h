@@ -19,7 +19,7 @@ struct Resources {
   INLINE int slots() const {
     if (SERVER_SLOTS != STORED)
       return SERVER_SLOTS;
-    return station.most_servers == UNLIMITED ? 1 : (int)lesser<i64>(station.most_servers, h.server_room);
+    return station.most_servers == UNLIMITED ? 1 : (int)minimum<i64>(station.most_servers, h.server_room);
   }
   INLINE Times pool(i64 at, i64 size) const { return {memory.from(at), 1, (int)size, size <= 8}; }
   INLINE Times servers() const { return pool(station.line_at, slots()); }
@@ -46,11 +46,11 @@ struct Resources {
 
   // When one who comes `now` could start.
   INLINE i64 offer(Memory sums, i64 now) const {
-    return greater(SERVER_SLOTS == STORED ? servers().earliest() : few_servers(sums)[0], now);
+    return maximum(SERVER_SLOTS == STORED ? servers().earliest() : few_servers(sums)[0], now);
   }
   // Whether the staff changes before one who is `offered` a server then can start.
   INLINE bool is_outdated(Memory sums, i64 offered) const {
-    return HAS_SHIFTS && RARELY(offered >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]);
+    return HAS_SHIFTS && UNLIKELY(offered >= memory[sums[ROSTER_AT] + Roster::CHANGE_AT]);
   }
   INLINE bool lacks_slots() const { return SERVER_SLOTS == STORED && station.most_servers > slots(); }
   INLINE bool has_place(Memory sums, i64 now, i64 offered) const {

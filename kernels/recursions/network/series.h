@@ -20,7 +20,7 @@ struct Series : Nodes {
   // When one who is ready to come `now` finds a place. With no waiting room, that is when it can start.
   INLINE i64 first_place(Memory sums, i64 now) const {
     const Resources own = resources_at(sums);
-    return HAS_NO_ROOM && own.station.held_places == 0 ? offer(sums, now) : greater(now, own.ring(sums).earliest());
+    return HAS_NO_ROOM && own.station.held_places == 0 ? offer(sums, now) : maximum(now, own.ring(sums).earliest());
   }
 
   // Serves one who has joined `now`, and returns when it leaves.
@@ -40,13 +40,13 @@ struct Series : Nodes {
   // The event kernel would have stopped before a visit that comes after `last_followed`.
   INLINE bool visit(Journey &journey, i64 &now, i64 last_followed) const {
     const Memory sums = node_at(journey.goal);
-    if (RARELY(sums[ON_PAGE] == PAGE) && !turn_page((int)sums[NODE], true))
+    if (UNLIKELY(sums[ON_PAGE] == PAGE) && !turn_page((int)sums[NODE], true))
       return false;
     const Memory page = sums.from(sums[ON_PAGE]++);
     const i64 came = now, offered = offer(sums, now);
     if (const i64 n = sums[NODE]; HAS_TRACE && recorded_service(n) >= 0)
       page[SERVICES] = recorded_service(n);
-    if (RARELY(!resources_at(sums).has_place(sums, now, offered))) {
+    if (UNLIKELY(!resources_at(sums).has_place(sums, now, offered))) {
       journey.goal = ~(journey.goal + TURNED_AWAY);
       page[SERVICES] = LOST_VISIT;
     } else {
@@ -54,7 +54,7 @@ struct Series : Nodes {
     }
     page[CAME] = came;
     page[LEFT] = now;
-    if (USUALLY(now <= h.horizon))
+    if (LIKELY(now <= h.horizon))
       return true;
     const int steps = HAS_BLOCKING ? 2 : 1; // with blocking a visit is up to four events
     return now < LAST_TIME && (came > last_followed || allowance().take(true, steps));
@@ -65,7 +65,7 @@ struct Series : Nodes {
     open();
     const i64 source = h.first_source;
     i64 last_end = h.horizon;
-    for (i64 came = next_arrival(source, 0, true); came <= lesser(last_end, h.doors);
+    for (i64 came = next_arrival(source, 0, true); came <= minimum(last_end, h.doors);
          came = next_arrival(source, came, false)) {
       Journey journey{goal_at(sums_of(source)), false, is_followed(source, came) ? came : -1, 0};
       i64 now = came;
@@ -75,8 +75,8 @@ struct Series : Nodes {
       }
       if (count_journey(journey, now) >= LARGEST_SUM)
         return false;
-      if (RARELY(now > h.horizon) && came <= h.horizon) {
-        last_end = greater(last_end, now);
+      if (UNLIKELY(now > h.horizon) && came <= h.horizon) {
+        last_end = maximum(last_end, now);
         allowance().add_for(1);
       }
     }

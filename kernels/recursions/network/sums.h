@@ -51,10 +51,10 @@ struct NetworkSums {
       const i64 end = interval_end(job, (int)(sums[AT_INTERVAL] = interval_at(job, came, (int)sums[AT_INTERVAL])));
       VisitSums part;
       const Ticks next =
-          add_between(job, job.station((int)sums[STATION]), batch, spread(greater(came, h.warmup)), spread(end), part);
+          add_between(job, job.station((int)sums[STATION]), batch, spread(maximum(came, h.warmup)), spread(end), part);
       add_to_present_interval(sums, part);
       came = NEVER;
-      UNROLL for (int l = 0; l < LANES; l++) came = lesser(came, lane(next, l));
+      UNROLL for (int l = 0; l < LANES; l++) came = minimum(came, lane(next, l));
     }
   }
 
@@ -66,7 +66,7 @@ struct NetworkSums {
   }
 
   // Returns false if a sum has grown too large.
-  APART bool count_page(int n) const {
+  OUT_OF_LINE bool count_page(int n) const {
     const Memory sums = sums_of(n);
     const int s = job.node(n).station;
     const int size = (int)sums[ON_PAGE];
@@ -81,7 +81,7 @@ struct NetworkSums {
       Visits batch[BATCH];
       for (int i = 0; i < BATCH; i++) {
         batch[i] = visits_at(sums.from(first + i * LANES));
-        last_exit = greater(last_exit, batch[i].leaves);
+        last_exit = maximum(last_exit, batch[i].leaves);
       }
       Marks marks;
       count_batch(job, job.station(s), batch, last_exit, page, marks);
@@ -97,7 +97,7 @@ struct NetworkSums {
       add_to_present_interval(sums, page);
     auto add = [&](Total total, auto lanes) { sums[total] += sum_of(lanes); };
     page.each(add, add);
-    UNROLL for (int l = 0; l < LANES; l++) memory[LAST_END] = greater(memory[LAST_END], lane(last_exit, l));
+    UNROLL for (int l = 0; l < LANES; l++) memory[LAST_END] = maximum(memory[LAST_END], lane(last_exit, l));
     return (sums[SOJOURN] | sums[NUMBER_AREA]) < LARGEST_SUM;
   }
 

@@ -33,8 +33,8 @@ class Layout(Enumeration):
     PAGE = 64
     LEAF_BITS = 14
     # The most places that the FIFO kernel keeps in registers, if their times rise.
-    MOST_SHIFTED = 12
-    MOST_SHIFTED_ON_DEVICE = 2
+    MAX_SHIFTED = 12
+    MAX_SHIFTED_ON_DEVICE = 2
     # The network kernel's vectors of arrivals, its page of handovers, and the words of a handover and a traveler.
     AGENDA_ROWS = 8
     HANDOVERS = 32

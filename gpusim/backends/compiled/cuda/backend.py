@@ -19,7 +19,7 @@ from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.cuda.buffers import BLOCK, Grid, thread_bytes
 from gpusim.backends.compiled.cuda.self_test import prove
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.recursion_build import MOST_LEAVES, Shortcut, Variant
+from gpusim.backends.compiled.recursion_build import MAX_LEAVES, Shortcut, Variant
 from gpusim.backends.reference.backend import explain_fault
 from gpusim.errors import BackendError
 from gpusim.planning.plan import Plan
@@ -27,9 +27,9 @@ from gpusim.tally.tally import Tally
 
 OPTIONS = ("--std=c++17", "--fmad=false")
 LAUNCH_SECONDS = 0.15  # a GPU that drives a display kills a kernel after about 2 s
-FIRST_STEPS, MOST_GROWTH = 1e7, 4  # of a first launch over all its threads, and from one launch to the next
+FIRST_STEPS, MAX_GROWTH = 1e7, 4  # of a first launch over all its threads, and from one launch to the next
 LEAST_MEMORY = 1 << 19  # for the smallest tally
-LEAST_BUDGET, FIRST_BUDGET, MOST_BUDGET = (
+LEAST_BUDGET, FIRST_BUDGET, MAX_BUDGET = (
     16,
     256,
     1 << 22,
@@ -115,7 +115,7 @@ class CudaBackend(CompiledBackend):
         self.kernels: dict[tuple[Variant, str], Any] = {}
         self.proved: set[Variant] = set()
         self.steps: dict[Variant, float] = {}  # that one launch may take, over all its threads
-        self.most_budget = MOST_BUDGET
+        self.most_budget = MAX_BUDGET
 
     @contextlib.contextmanager
     def _faults(self) -> Iterator[None]:
@@ -182,7 +182,7 @@ class CudaBackend(CompiledBackend):
             if (
                 out[Status.OUT_OF_RANGE]
                 or plan.room.long_counts != long_counts
-                or (isinstance(variant, Shortcut) and variant.leaves(plan) > MOST_LEAVES)
+                or (isinstance(variant, Shortcut) and variant.leaves(plan) > MAX_LEAVES)
             ):
                 return None
 
@@ -225,13 +225,13 @@ class CudaBackend(CompiledBackend):
     def _run_to_the_end(self, grid: Grid) -> list[np.ndarray]:
         """In launches that grow or shrink toward LAUNCH_SECONDS."""
         variant, every = grid.variant, grid.threads * len(grid.jobs)
-        most = min(self.most_budget, variant.backlog_words or MOST_BUDGET)
+        most = min(self.most_budget, variant.backlog_words or MAX_BUDGET)
         budget, has_more = int(np.clip(self.steps[variant] / every, LEAST_BUDGET, min(FIRST_BUDGET, most))), True
         while has_more:
             self.check_cancelled()
             started = time.perf_counter()
             has_more = grid.advance(budget)
-            growth = min(LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6), MOST_GROWTH)
+            growth = min(LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6), MAX_GROWTH)
             taken = every * max(budget, *map(_least_steps, grid.jobs))
             self.steps[variant] = max(taken * growth, self.steps[variant] * (growth >= 1))
             budget = int(np.clip(budget * growth, LEAST_BUDGET, most))

@@ -15,19 +15,19 @@ from gpusim.tally.legend import FEW_GROUPS
 
 BLOCK = 128  # as in the kernel's __launch_bounds__
 SHARED_BYTES = 12 * 1024  # for histograms; more would leave too few blocks on a multiprocessor
-MOST_SHARED_BYTES = 48 * 1024
+MAX_SHARED_BYTES = 48 * 1024
 LISTS_IN_BLOCK = 64  # at most, of the kernel that counts the backlog
 
 
-def nearby_bytes(variant: Variant) -> int:
+def fast_bytes(variant: Variant) -> int:
     """A thread's own state in shared memory."""
-    return 0 if isinstance(variant, Shortcut) else variant.nearby[1]
+    return 0 if isinstance(variant, Shortcut) else variant.fast_storage[1]
 
 
 def shared_layout(jobs: list[Packed], block: int) -> tuple[int, int]:
     """The histogram cells in shared memory, and the 32-bit words in all. What does not fit stays in global memory."""
-    if nearby := nearby_bytes(jobs[0].variant):
-        return 0, nearby * block // 4
+    if each_thread := fast_bytes(jobs[0].variant):
+        return 0, each_thread * block // 4
     cells, changes = min(job.occupancy_cells for job in jobs), max(job.change_bytes for job in jobs)
     cells = cells if 4 * cells <= SHARED_BYTES else 0
     return cells, cells + (-(-changes * block // 4) if changes <= CHANGE_BYTES else 0)
@@ -44,7 +44,7 @@ class Grid:
         self, cupy: Any, load: Callable[[Variant, str], Any], jobs: list[Packed], threads: int, round_up: bool
     ) -> None:
         self.load, self.jobs, self.variant = load, jobs, jobs[0].variant
-        self.block = min(threads, BLOCK if nearby_bytes(self.variant) * BLOCK <= MOST_SHARED_BYTES else BLOCK // 2)
+        self.block = min(threads, BLOCK if fast_bytes(self.variant) * BLOCK <= MAX_SHARED_BYTES else BLOCK // 2)
         self.threads = (-(-threads // self.block) if round_up else threads // self.block) * self.block  # of each job
         self.shared_cells, self.shared_words = shared_layout(jobs, self.block)
         self.is_started, self.steps_in_backlog = False, 0
@@ -83,7 +83,7 @@ class Grid:
         if self.variant.backlog_words and self.steps_in_backlog:
             blocks = min(FEW_GROUPS * -(-self.threads // (FEW_GROUPS * LISTS_IN_BLOCK)), self.threads), len(self.jobs)
             arguments = self.plans, self.out, self.lists, np.uint32(self.threads)
-            self.load(self.variant, "count_backlog")(blocks, (BLOCK,), arguments, shared_mem=MOST_SHARED_BYTES)
+            self.load(self.variant, "count_backlog")(blocks, (BLOCK,), arguments, shared_mem=MAX_SHARED_BYTES)
         self.steps_in_backlog = 0
 
     def outputs(self) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ from gpusim.backends.reference.events.running_sums import Books
 from gpusim.backends.reference.events.world import Activity, Customer, Family, Station
 from gpusim.planning.codes import Special
 
-MOST_COPIES = 1e7
+MAX_COPIES = 1e7
 
 
 def fork(books: Books, customer: Customer, rule: Any) -> list[Customer]:
@@ -17,7 +17,7 @@ def fork(books: Books, customer: Customer, rule: Any) -> list[Customer]:
     world, copies = books.world, []
     sight = Sight(world, customer.node.station, customer)
     for target in world.spec.Target[rule.first_target : rule.first_target + rule.targets]:
-        for _ in range(books.formulas.count(sight, target.count, MOST_COPIES) if target.count >= 0 else 1):
+        for _ in range(books.formulas.count(sight, target.count, MAX_COPIES) if target.count >= 0 else 1):
             world.copies += 1
             copy = replace(customer, attributes=list(customer.attributes), kept={}, amounts={}, copy=world.copies)
             copy.parent, copy.goal = customer, world.node_at(target.station, customer.kind)

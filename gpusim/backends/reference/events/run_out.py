@@ -61,7 +61,7 @@ class Follower:
         if self.fruitless >= self.allowance:
             prospect = self._best_prospect()
             self.renewals += prospect == Prospect.LIKELY
-            if prospect < Prospect.LIKELY or (prospect == Prospect.LIKELY and self.renewals > Limit.MOST_RENEWALS):
+            if prospect < Prospect.LIKELY or (prospect == Prospect.LIKELY and self.renewals > Limit.MAX_RENEWALS):
                 return False
             self.fruitless, self.is_extended = 0, True
         elif self.fruitless == 32 + 100 * self.at_horizon // 128 and self._best_prospect() == Prospect.HOPELESS:

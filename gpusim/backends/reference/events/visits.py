@@ -132,7 +132,7 @@ class Visits:
         station.incoming -= 1
         station.reserved -= customer.has_place
         customer.work = -1
-        if world.spec.loops and world.moves > Limit.MOST_MOVES + 16 * world.in_system:
+        if world.spec.loops and world.moves > Limit.MAX_MOVES + 16 * world.in_system:
             self._refuse_endless_moves(station)
         world.moves += 1
         if station.spec.join and not fork_join.passes_join(self.books, customer, station):
