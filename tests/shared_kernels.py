@@ -41,7 +41,7 @@ def shared_variant(shapes, on_host):
     general = general_shape()
     room = dict(general.sizes)
     features = general.features.union(*(shape.features for shape in shapes))
-    is_larger = any(size > room[name] for shape in shapes for name, size in shape.sizes if name != "TIMERS")
+    is_larger = any(size > room[name] for shape in shapes for name, size in shape.sizes if name != "EVENTS")
     if is_larger or features - general.features - {Flag.LOG}:
         one_offs.add(own := event_variant(shapes, on_host))
         return own

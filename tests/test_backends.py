@@ -53,7 +53,7 @@ def test_many_random_stations_in_one_kernel(compiled, patience):
     assert_same_as_numpy(compiled, plans)
 
 
-def test_lines_that_feed_forward_unblock_without_timers():
+def test_lines_that_feed_forward_unblock_without_the_calendar():
     plans = plans_for(blocking_model, range(60))
     assert sum("FEED_FORWARD" in plan.features for plan in plans) > 40
     assert_same_as_numpy("native", plans, range(6))

@@ -8,8 +8,8 @@ from gpusim.backends.compiled.recursion_build import variant_for
 from gpusim.backends.scale_run import plan_for
 
 
-def test_many_pools_classes_and_timers(compiled):
-    # More than 64 lines, with timers that tie and that are cancelled, and more than 1,024 observations.
+def test_many_pools_classes_and_events(compiled):
+    # More than 64 lines, with events that tie and that are cancelled, and more than 1,024 observations.
     pools = {f"p{i}": {"size": 1 + i % 2} for i in range(40)}
     stations = {
         f"s{i}": {

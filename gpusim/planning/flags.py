@@ -113,7 +113,7 @@ class Flag(StrEnum):
     BELONGINGS = auto()
     CARRYING = auto()
     OTHER_EXITS = auto()
-    OTHER_TIMERS = auto()
+    OTHER_EVENTS = auto()
     GHOSTS = auto()
     LOGGED_FORKS = auto()
     MOVES = auto()

@@ -64,11 +64,11 @@ struct Risks {
   bool of_loss, of_balking;
 };
 
-// LOSE, BALK or NO_PHASE.
-INLINE Phase refusal_of(Sight &x, NodeView node, Serial number, Risks risks, bool at_once) {
+// LOSE, BALK or NO_KIND.
+INLINE EventKind refusal_of(Sight &x, NodeView node, Serial number, Risks risks, bool at_once) {
   if (UNLIKELY(HAS_LIMITS && risks.of_loss && is_full(x.r, x.here, 0, at_once)))
     return LOSE;
-  return !at_once && risks.of_balking && balks(x, node, number) ? BALK : NO_PHASE;
+  return !at_once && risks.of_balking && balks(x, node, number) ? BALK : NO_KIND;
 }
 
 template <bool IS_LATE> INLINE void admit(Sight &x, Customer &c, Serial number) {
@@ -81,7 +81,7 @@ template <bool IS_LATE> INLINE void admit(Sight &x, Customer &c, Serial number) 
     c.deadline = limit_of<IS_LATE>(x, pages_of(r, node.i).timeouts, node.timeout(), node.timeout_formula(), number);
 }
 
-// Sets the timer of one who has been admitted and has to wait.
+// Schedules the event of one who has been admitted and has to wait.
 template <bool IS_LATE> INLINE void start_patience(Sight &x, Customer &c, Serial number) {
   Replication &r = x.r;
   const NodeView node = r.node(c.node);
@@ -89,7 +89,7 @@ template <bool IS_LATE> INLINE void start_patience(Sight &x, Customer &c, Serial
   if (HAS_PATIENCE)
     gives_up = limit_of<IS_LATE>(x, pages_of(r, node.i).patiences, node.patience(), node.patience_formula(), number);
   if (HAS_LEAVERS)
-    set_alarm<false>(r, x.id, c, gives_up, ABANDON);
+    schedule_customer<false>(r, x.id, c, gives_up, ABANDON);
 }
 
 // Those that need not wait for the starts. No start frees a place where places are counted in all.
@@ -104,7 +104,7 @@ INLINE void make_provisional(Replication &r, Index id, Customer &c, Index s, Ris
   c.risks_balking = risks.of_balking;
   r.core.stations[s].provisional++;
   r.core.stations[s].reserved += c.keeps_place;
-  set_heap_timer(r, {r.now, CONFIRM, id}, place_of(r, c));
+  schedule_in_heap(r, {r.now, CONFIRM, id}, place_of(r, c));
   c.flags |= TIMED;
 }
 
@@ -121,7 +121,7 @@ template <class Decide> INLINE void end_provisional(Replication &r, Customer &c,
   state.queued += provisional;
   state.present += provisional;
   c.is_provisional = false;
-  wake_by_timer(r, s);
+  wake_by_event(r, s);
 }
 
 // It is about to start.
@@ -130,20 +130,20 @@ INLINE void admit_provisional(Replication &r, Index id, Customer &c, Index s) {
   end_provisional(r, c, s, [&] { admit<true>(x, c, c.number); });
 }
 
-// It could not start. Returns the phase in which the event goes on.
-INLINE Phase confirm(Replication &r, Index id, Customer &c) {
+// It could not start. Returns the kind in which the event goes on.
+INLINE EventKind confirm(Replication &r, Index id, Customer &c) {
   const Index s = r.station_of(c);
   Sight x(r, s, id, c);
-  Phase refusal = NO_PHASE;
+  EventKind refusal = NO_KIND;
   end_provisional(r, c, s, [&] {
     refusal = refusal_of(x, r.node(c.node), c.number, {!c.keeps_place, c.risks_balking != 0}, false);
-    if (refusal != NO_PHASE)
+    if (refusal != NO_KIND)
       return;
     admit<true>(x, c, c.number);
     start_patience<true>(x, c, c.number);
   });
   note_opening(r, s);
-  if (refusal == NO_PHASE)
+  if (refusal == NO_KIND)
     return SETTLE;
   leave_line<false>(r, r.node(c.node).line(), id);
   r.core.stations[s].queued--;

@@ -63,19 +63,19 @@ INLINE void stand_in_line(Replication &r, Index id, Customer &c, Index s, Serial
   join_line(r, node.line(), id, c, tie);
 }
 
-// Returns the phase in which the event goes on, if it does.
-INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
-  if (HAS_PROVISIONAL && phase == CONFIRM)
+// Returns the kind in which the event goes on, if it does.
+INLINE EventKind arrive(Replication &r, Index id, Customer &c, EventKind kind) {
+  if (HAS_PROVISIONAL && kind == CONFIRM)
     return confirm(r, id, c);
   const Index s = r.node(c.goal).station();
-  if (HAS_RETRIALS && phase == RETRY)
+  if (HAS_RETRIALS && kind == RETRY)
     change(r, c, IN_ORBIT, MOVING);
-  if (HAS_ROUTING && phase == TRANSFER && !end_transfer(r, id, c, s)) {
+  if (HAS_ROUTING && kind == TRANSFER && !end_transfer(r, id, c, s)) {
     c.goal = LEAVES;
     return PART;
   }
   const bool has_place = c.flags & RESERVED;
-  const Serial number = begin_visit(r, id, c, s, phase == TRANSFER);
+  const Serial number = begin_visit(r, id, c, s, kind == TRANSFER);
   const NodeView node = r.node(c.node);
   c.goal = (NodeIndex)draw_goal(r, node, number);
   if (r.is_junction(s))
@@ -84,10 +84,10 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   Sight x(r, s, id, c);
   work_out_amounts(x, r.line(node.line()));
   const Entry entry = entry_of(r, id, c.node, has_place);
-  const Risks risks{!has_place, phase != INITIAL};
+  const Risks risks{!has_place, kind != INITIAL};
   const Risks present_risks = entry.is_provisional ? risks_of_provisional(r, s, risks) : risks;
-  const Phase refusal = converged([&] { return refusal_of(x, node, number, present_risks, entry.could_start()); });
-  if (refusal != NO_PHASE)
+  const EventKind refusal = converged([&] { return refusal_of(x, node, number, present_risks, entry.could_start()); });
+  if (refusal != NO_KIND)
     return refusal;
 
   if (!entry.is_provisional)
@@ -115,5 +115,5 @@ INLINE Phase arrive(Replication &r, Index id, Customer &c, Phase phase) {
   }
   if (has_place && r.is_gated(s)) // the next who is blocked on it may fit too
     note_opening(r, s);
-  return r.watches() || r.is_unsettled || is_handing_over(r) ? SETTLE : NO_PHASE;
+  return r.watches() || r.is_unsettled || is_handing_over(r) ? SETTLE : NO_KIND;
 }

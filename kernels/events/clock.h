@@ -37,45 +37,45 @@ INLINE i64 mark_visits(Replication &r, i64 time) {
 }
 
 // Whatever but observations lies between the last event and this one. Returns whether the replication goes on.
-INLINE bool catch_up(Replication &r, Timer timer) {
-  r.quiet_until = minimum(mark_visits(r, timer.time), ready_slots(r, timer.time));
+INLINE bool catch_up(Replication &r, Event event) {
+  r.next_boundary = minimum(mark_visits(r, event.time), ready_slots(r, event.time));
   if (HAS_CUTS && r.h.cut() == BATCHES) {
     const i64 length = r.h.batch_length();
-    ROLLED while (r.ledger.cut_at + length < minimum(timer.time, r.horizon)) cut(r, r.ledger.cut_at + length);
-    r.quiet_until = minimum(r.quiet_until, r.ledger.cut_at + length);
+    ROLLED while (r.ledger.cut_at + length < minimum(event.time, r.horizon)) cut(r, r.ledger.cut_at + length);
+    r.next_boundary = minimum(r.next_boundary, r.ledger.cut_at + length);
   }
   if (HAS_INTERVALS && r.interval + 1 < r.h.intervals()) {
-    if (const int interval = interval_at(r.job, minimum(timer.time, r.horizon), r.interval); interval != r.interval) {
+    if (const int interval = interval_at(r.job, minimum(event.time, r.horizon), r.interval); interval != r.interval) {
       close_interval(r);
       r.interval = interval;
     }
-    r.quiet_until = minimum(r.quiet_until, interval_end(r.job, r.interval) - 1);
+    r.next_boundary = minimum(r.next_boundary, interval_end(r.job, r.interval) - 1);
   }
   // A sequel is not asked: it is usually part of the event before it, and must not differ when it is not.
-  const bool is_sequel = timer.phase == TRANSFER || timer.phase == START || (HAS_PROVISIONAL && timer.phase == CONFIRM);
-  if (timer.time <= r.horizon || is_sequel || is_handing_over(r))
+  const bool is_sequel = event.kind == TRANSFER || event.kind == START || (HAS_PROVISIONAL && event.kind == CONFIRM);
+  if (event.time <= r.horizon || is_sequel || is_handing_over(r))
     return true;
   if (HAS_END_MEASURES && r.ledger.fewest == NEVER && !r.closes()) {
     move_clock(r, r.horizon);
     keep_final_state(r);
   }
-  return follows(r, timer.time);
+  return follows(r, event.time);
 }
 
 // Finds the next event, and moves the clock to it. Returns false when the replication is over.
-INLINE bool advance(Replication &r, Timer &timer) {
+INLINE bool advance(Replication &r, Event &event) {
   if (UNLIKELY(r.carried)) {
-    timer = take_carried(r);
+    event = take_carried(r);
     return true;
   }
   const bool is_over = r.is_stopped() && r.population() == 0;
-  timer = {NEVER, NO_PHASE, NOBODY};
-  if (UNLIKELY(converged([&] { return is_over || !take_timer(r, timer); }))) {
-    observe_before(r, timer.time);
-    if (timer.time > r.quiet_until && !catch_up(r, timer))
+  event = {NEVER, NO_KIND, NOBODY};
+  if (UNLIKELY(converged([&] { return is_over || !take_event(r, event); }))) {
+    observe_before(r, event.time);
+    if (event.time > r.next_boundary && !catch_up(r, event))
       return false;
-    r.calm_until = minimum(minimum(r.observe_at, r.quiet_until), first_outside_slots(r) - 1);
+    r.fast_path_until = minimum(minimum(r.observe_at, r.next_boundary), first_outside_slots(r) - 1);
   }
-  move_clock(r, timer.time);
+  move_clock(r, event.time);
   return true;
 }

@@ -10,7 +10,7 @@ template <class Use> INLINE void each_customer(const Replication &r, Use use) {
   }
 }
 
-// Supposes that everyone with no timer is stuck, and then takes back what does not hold, until nothing changes.
+// Supposes that everyone with no event is stuck, and then takes back what does not hold, until nothing changes.
 // `by_holding` leaves out want of staff, so that those who remain are in a deadlock.
 struct Stalls {
   Replication &r;

@@ -8,7 +8,7 @@
 // What became of the customer in hand.
 enum Fate { STAYS, MOVES, IS_GONE };
 
-// A service timer fired. Returns whether the service is over; if not, the server failed or has been repaired.
+// A service event is due. Returns whether the service is over; if not, the server failed or has been repaired.
 INLINE bool finish_service(Replication &r, Index id, Customer &c, Index s, Fate &fate) {
   if (r.has_breakdowns(s) && c.activity == DOWN) {
     fate = end_repair(r, id, c, s) ? STAYS : IS_GONE;
@@ -60,12 +60,12 @@ INLINE Index on_unblock(Replication &r, Index s) {
     return NOBODY;
   state.first_blocked = r.records[id].next;
   r.core.stations[from].holding--;
-  wake_by_timer(r, s);
+  wake_by_event(r, s);
   return id;
 }
 
 // Takes the customer out of the line, or off its server.
-INLINE void vacate(Replication &r, Index id, Customer &c, Index s, Activity from, Phase phase) {
+INLINE void vacate(Replication &r, Index id, Customer &c, Index s, Activity from, EventKind kind) {
   const StationState state = r.core.stations[s];
   if (HAS_LEAVERS && from == WAITING) {
     leave_line<false>(r, r.node(c.node).line(), id);
@@ -75,7 +75,7 @@ INLINE void vacate(Replication &r, Index id, Customer &c, Index s, Activity from
     leave_ghost(r, id, c, s);
     from = MOVING;
   } else {
-    if (HAS_TIMEOUTS && phase == TIMEOUT)
+    if (HAS_TIMEOUTS && kind == TIMEOUT)
       pause(r, id, c, s);
     if (!r.is_sharing(s))
       free_server(r, c, s);
@@ -120,7 +120,7 @@ INLINE bool tries_again(Replication &r, Index id, Customer &c) {
   c.activity = IN_ORBIT;
   c.goal = c.node;
   c.flags |= TIMED;
-  set_heap_timer(r, {r.now + r.draw(node.retry_delay(), c.number), RETRY, id}, place_of(r, c));
+  schedule_in_heap(r, {r.now + r.draw(node.retry_delay(), c.number), RETRY, id}, place_of(r, c));
   return true;
 }
 
@@ -158,11 +158,11 @@ INLINE Fate send_on(Replication &r, Index id, Customer &c, Outcome outcome, bool
 }
 
 // Ends the visit, and returns whether the customer has gone into orbit.
-INLINE bool leave_station(Replication &r, Index id, Customer &c, Index s, Outcome outcome, Phase phase) {
+INLINE bool leave_station(Replication &r, Index id, Customer &c, Index s, Outcome outcome, EventKind kind) {
   const bool is_refused = HAS_REFUSALS && (outcome == WAS_LOST || outcome == HAS_BALKED);
-  const bool is_plain = !HAS_SHARING && ((!HAS_LEAVERS && !HAS_BLOCKING) || phase == SERVICE);
+  const bool is_plain = !HAS_SHARING && ((!HAS_LEAVERS && !HAS_BLOCKING) || kind == SERVICE);
   if (!is_refused && !r.is_junction(s))
-    vacate(r, id, c, s, is_plain ? IN_SERVICE : (Activity)c.activity, phase);
+    vacate(r, id, c, s, is_plain ? IN_SERVICE : (Activity)c.activity, kind);
   end_visit<false>(r, id, c, s, outcome);
   if (HAS_POOLS && !is_refused)
     leave_units(r, id, c);
@@ -172,20 +172,20 @@ INLINE bool leave_station(Replication &r, Index id, Customer &c, Index s, Outcom
   return is_refused && tries_again(r, id, c);
 }
 
-INLINE Outcome outcome_of(Phase phase) {
-  if (HAS_REFUSALS && (phase == LOSE || phase == BALK))
-    return phase == LOSE ? WAS_LOST : HAS_BALKED;
-  if (HAS_TIMEOUTS && phase == TIMEOUT)
+INLINE Outcome outcome_of(EventKind kind) {
+  if (HAS_REFUSALS && (kind == LOSE || kind == BALK))
+    return kind == LOSE ? WAS_LOST : HAS_BALKED;
+  if (HAS_TIMEOUTS && kind == TIMEOUT)
     return HAS_TIMED_OUT;
-  return HAS_PATIENCE && phase == ABANDON ? HAS_ABANDONED : WAS_SERVED;
+  return HAS_PATIENCE && kind == ABANDON ? HAS_ABANDONED : WAS_SERVED;
 }
 
 // The customer's visit ends, or at least its service is interrupted.
-INLINE Fate depart(Replication &r, Index id, Customer &c, Phase phase) {
+INLINE Fate depart(Replication &r, Index id, Customer &c, EventKind kind) {
   const Index s = r.station_of(c);
-  const bool parts = HAS_FORKS && phase == PART, is_served = (!HAS_OTHER_EXITS && !HAS_BLOCKING) || phase == SERVICE;
-  const Outcome outcome = outcome_of(phase);
-  const bool may_open = !HAS_CARRYING || phase < LOSE;
+  const bool parts = HAS_FORKS && kind == PART, is_served = (!HAS_OTHER_EXITS && !HAS_BLOCKING) || kind == SERVICE;
+  const Outcome outcome = outcome_of(kind);
+  const bool may_open = !HAS_CARRYING || kind < LOSE;
   if (MAY_START_SEVERAL && may_open)
     note_opening(r, s);
   if (Fate fate = STAYS; is_served && !finish_service(r, id, c, s, fate))
@@ -199,9 +199,9 @@ INLINE Fate depart(Replication &r, Index id, Customer &c, Phase phase) {
   }
   if (!MAY_START_SEVERAL && may_open) // then only leaving makes an opening
     note_opening(r, s);
-  if (!parts && leave_station(r, id, c, s, outcome, phase))
+  if (!parts && leave_station(r, id, c, s, outcome, kind))
     return STAYS;
-  const bool has_place = is_served || phase == UNBLOCK;
+  const bool has_place = is_served || kind == UNBLOCK;
   if (HAS_OTHER_EXITS && !has_place && !parts)
     choose_goal(r, id, c, s, outcome, false);
   const Outcome last = HAS_JUNCTIONS || HAS_FORKS ? (Outcome)(u8)c.outcome : outcome;

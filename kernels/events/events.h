@@ -14,18 +14,18 @@ INLINE void open_stations(Replication &r) {
     r.core.stations[s].places = places_of(r, s);
     r.core.stations[s].shift = r.station(s).schedule();
     if (HAS_SHIFTS && r.station(s).schedule() >= 0)
-      set_heap_timer(r, {0, STAFFING, STAFFERS + s}, STAFFERS + s);
+      schedule_in_heap(r, {0, STAFFING, FIRST_STAFFING + s}, FIRST_STAFFING + s);
   }
   ROLLED for (Index p = 0; HAS_POOLS && p < r.h.pools(); p++) {
     r.core.pools[p].size = (int)r.pool(p).size();
     r.core.pools[p].since = r.warmup;
     r.core.pools[p].shift = r.pool(p).schedule();
     if (HAS_POOL_SHIFTS && r.pool(p).schedule() >= 0)
-      set_heap_timer(r, {0, STAFFING, POOL_STAFFERS + p}, POOL_STAFFERS + p);
+      schedule_in_heap(r, {0, STAFFING, FIRST_POOL_STAFFING + p}, FIRST_POOL_STAFFING + p);
   }
   ROLLED for (int d = 0; HAS_DIALS && d < r.h.dials(); d++) {
     r.core.dials[d] = r.dial(d).schedule();
-    r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], {0, DIAL, DIALERS + d}).level;
+    r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], {0, DIAL, FIRST_PARAMETER + d}).level;
   }
 }
 
@@ -35,7 +35,7 @@ INLINE void start(Replication &r) {
   (Progress &)r = {};
   r.replication = r.ledger.group = replication;
   r.ledger.cut_at = r.warmup;
-  r.quiet_until = r.pending = -1;
+  r.next_boundary = r.pending = -1;
   r.records_used = FIRST_CUSTOMER;
   r.is_running = true;
   r.ledger.is_extended = 0;
@@ -159,11 +159,11 @@ OUT_OF_LINE void run_share(Job job, const Header *__restrict__ plan, Storage *__
     bool more = true;
     while (more && --r.budget >= 0) {
       const u32 warp = active_threads();
-      Timer timer;
-      more = advance(r, timer);
+      Event event;
+      more = advance(r, event);
       reconverge(warp);
       if (more)
-        step(r, timer);
+        step(r, event);
       reconverge(warp);
     }
     forget_opening(r);

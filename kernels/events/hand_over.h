@@ -14,7 +14,7 @@ INLINE bool is_closed(const Replication &r, Index s) {
 }
 
 // Whether an event that may move someone is still due at this instant.
-INLINE bool is_a_move_due(const Replication &r) { return r.is_crowded() && phase_in_heap(r, r.heap) <= TRANSFER; }
+INLINE bool is_a_move_due(const Replication &r) { return r.is_crowded() && kind_in_heap(r, r.heap) <= TRANSFER; }
 
 // Whether a start with this alternative would take a unit that has just fallen free.
 INLINE bool takes_fallen_units(const Replication &r, LineView line, Index id, int alternative) {
@@ -28,19 +28,19 @@ INLINE bool takes_fallen_units(const Replication &r, LineView line, Index id, in
 }
 
 // Whether this is the patience or the timeout of one who may yet get the units.
-INLINE bool must_postpone(const Replication &r, Timer timer) {
-  if (!HAS_LEAVERS || !is_handing_over(r) || (timer.phase != ABANDON && timer.phase != TIMEOUT))
+INLINE bool must_postpone(const Replication &r, Event event) {
+  if (!HAS_LEAVERS || !is_handing_over(r) || (event.kind != ABANDON && event.kind != TIMEOUT))
     return false;
-  const Customer &c = r.records[timer.owner].customer;
+  const Customer &c = r.records[event.owner].customer;
   return c.activity == WAITING && is_closed(r, r.station_of(c));
 }
 
-// Postponed timers are linked through their heap nodes.
-INLINE void postpone(Replication &r, Timer timer) {
-  HeapNode &node = timers(r)[timer.owner];
-  node.tie = tie_of(timer, 0);
+// Postponed events are linked through their heap nodes.
+INLINE void postpone(Replication &r, Event event) {
+  HeapNode &node = events(r)[event.owner];
+  node.tie = tie_of(event, 0);
   node.next = r.postponed;
-  r.postponed = timer.owner;
+  r.postponed = event.owner;
 }
 
 INLINE void end_hand_over(Replication &r) {
@@ -51,8 +51,8 @@ INLINE void end_hand_over(Replication &r) {
   r.is_unsettled = true;
   ROLLED while (HAS_LEAVERS && r.postponed != NOBODY) {
     const Index id = r.postponed;
-    r.postponed = timers(r)[id].next;
-    set_heap_timer(r, {r.now, phase_in_heap(r, id), id}, place_of(r, r.records[id].customer));
+    r.postponed = events(r)[id].next;
+    schedule_in_heap(r, {r.now, kind_in_heap(r, id), id}, place_of(r, r.records[id].customer));
   }
 }
 

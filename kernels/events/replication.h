@@ -5,10 +5,11 @@
 #include "random/variates.h"
 
 // The order of events at one instant. Nothing starts between a staffing change and a completion that would not start
-// after both, so staffing may go first. From SETTLE on they are no timers: they carry an event on into the next step.
-enum Phase {
+// after both, so staffing may go first. From SETTLE on they are never in the calendar: they continue an event in
+// the next step.
+enum EventKind {
   STAFFING,
-  NO_PHASE = STAFFING, // which is never carried on
+  NO_KIND = STAFFING, // which is never carried on
   SERVICE,
   UNBLOCK,
   DIAL,
@@ -56,12 +57,18 @@ INLINE int present_at(const StationState &state) {
 
 INLINE int waiting_at(const StationState &state) { return state.queued - state.provisional; }
 
-// The owners of timers, by their records.
-constexpr int NOBODY = 0, STARTER = 1, STAFFERS = 2, POOL_STAFFERS = STAFFERS + HAS_SHIFTS * STATIONS,
-              DIALERS = POOL_STAFFERS + HAS_POOL_SHIFTS * POOLS, PACERS = DIALERS + HAS_DIALS * DIALS,
-              WAKERS = PACERS + HAS_PACING * STATIONS, PLACERS = WAKERS + HAS_BLOCKING * STATIONS,
-              BRINGERS = PLACERS + HAS_INITIAL * SOURCES;
-static_assert(FIRST_CUSTOMER == BRINGERS + SOURCES, "");
+// An event belongs to a record. Those that are no customer's come first: one for each station, pool, parameter or
+// source that can have an event of that kind.
+constexpr int NOBODY = 0;
+constexpr int STARTER = 1;
+constexpr int FIRST_STAFFING = 2;
+constexpr int FIRST_POOL_STAFFING = FIRST_STAFFING + HAS_SHIFTS * STATIONS;
+constexpr int FIRST_PARAMETER = FIRST_POOL_STAFFING + HAS_POOL_SHIFTS * POOLS;
+constexpr int FIRST_VIRTUAL_CLOCK = FIRST_PARAMETER + HAS_DIALS * DIALS;
+constexpr int FIRST_UNBLOCK = FIRST_VIRTUAL_CLOCK + HAS_PACING * STATIONS;
+constexpr int FIRST_INITIAL = FIRST_UNBLOCK + HAS_BLOCKING * STATIONS;
+constexpr int FIRST_OUTSIDE = FIRST_INITIAL + HAS_INITIAL * SOURCES;
+static_assert(FIRST_CUSTOMER == FIRST_OUTSIDE + SOURCES, "");
 
 constexpr i64 FOREVER = (i64)(~0ULL >> 1);
 
@@ -138,7 +145,7 @@ struct Replication : Progress {
   INLINE i64 clipped() const { return clip(now); }
   INLINE bool in_window() const { return marks & COUNTED; }
   INLINE bool past_warmup() const { return now <= horizon && (now > warmup || warmup == 0); }
-  INLINE bool is_crowded() const { return heap_time == now; } // whether another timer is due now
+  INLINE bool is_crowded() const { return heap_time == now; } // whether another event is due now
   INLINE bool is_stopped() const { return HAS_CLOSING && entered >= h.stop_after(); }
   INLINE int population() const { return HAS_FORKS || HAS_GHOSTS ? live : in_system; }
 

@@ -12,23 +12,23 @@ INLINE i64 stint_of(const Replication &r, const Customer &c, Index s) {
 }
 
 // A place may have come free at s: let the first customer blocked on it try again.
-INLINE void wake_by_timer(Replication &r, Index s) {
+INLINE void wake_by_event(Replication &r, Index s) {
   const StationState state = r.core.stations[s];
   if (HAS_BLOCKING && UNLIKELY(state.first_blocked != NOBODY) && !state.is_waking) {
     state.is_waking = true;
-    set_heap_timer(r, {r.now, UNBLOCK, WAKERS + s}, s);
+    schedule_in_heap(r, {r.now, UNBLOCK, FIRST_UNBLOCK + s}, s);
   }
 }
 
 // The same. Where customers only move forward and every service takes time, the one who left can arrive downstream
-// before anyone is unblocked upstream, to the same effect. If nothing else is due now, that spares two timers.
+// before anyone is unblocked upstream, to the same effect. If nothing else is due now, that spares two events.
 INLINE void wake(Replication &r, Index s) {
   if (!HAS_BLOCKING || r.core.stations[s].first_blocked == NOBODY)
     return;
   if (r.feeds_forward() && !UNLIKELY(r.is_crowded() || r.now > r.horizon))
-    carry(r, UNBLOCK, WAKERS + s);
+    carry(r, UNBLOCK, FIRST_UNBLOCK + s);
   else
-    wake_by_timer(r, s);
+    wake_by_event(r, s);
 }
 
 // Otherwise an event frees one server at most, and no queue grows in it.
@@ -62,7 +62,7 @@ INLINE void work_on(Replication &r, Index id, Customer &c, Index s) {
     state.finishing = heap_insert(finishes(r), state.finishing, id, until, c.visit, 0);
     retime(r, s);
   }
-  set_alarm<true>(r, id, c, r.is_paced(s) ? FOREVER : until, SERVICE);
+  schedule_customer<true>(r, id, c, r.is_paced(s) ? FOREVER : until, SERVICE);
   if (r.is_preemptive(s))
     state.victims = heap_insert(ranks(r), state.victims, id, -r.node(c.node).rank(), ~(u64)c.visit, 0);
 }
@@ -75,7 +75,7 @@ INLINE void pause(Replication &r, Index id, Customer &c, Index s) {
     state.finishing = heap_remove(finishes(r), state.finishing, id);
   }
   if (HAS_PREEMPTION || (HAS_PACING && HAS_TIMEOUTS))
-    cancel_alarm<true>(r, id, c);
+    unschedule_customer<true>(r, id, c);
   if (HAS_INTERRUPTIONS) {
     const i64 done = minimum(clock_of(r, s) - c.mark, stint_of(r, c, s));
     c.work -= done;
@@ -154,14 +154,14 @@ INLINE void displace(Replication &r, Index id, Index s) {
   r.core.stations[s].queued++;
   rejoin_line(r, r.node(c.node).line(), id, c);
   if (HAS_TIMEOUTS)
-    set_alarm<false>(r, id, c, FOREVER, TIMEOUT);
+    schedule_customer<false>(r, id, c, FOREVER, TIMEOUT);
 }
 
 INLINE void begin_repair(Replication &r, Index id, Customer &c, Index s) {
   const i64 repaired = r.now + r.draw(r.station(s).repair(), r.core.stations[s].repairs++);
   c.activity = DOWN;
   c.mark = repaired;
-  set_alarm<true>(r, id, c, repaired, SERVICE);
+  schedule_customer<true>(r, id, c, repaired, SERVICE);
 }
 
 INLINE void break_down(Replication &r, Index id, Customer &c, Index s) {
@@ -174,7 +174,7 @@ INLINE void break_down(Replication &r, Index id, Customer &c, Index s) {
     return begin_repair(r, id, c, s);
   join_line(r, r.station(s).crew_line(), id, c, 0);
   if (HAS_TIMEOUTS)
-    set_alarm<false>(r, id, c, FOREVER, TIMEOUT);
+    schedule_customer<false>(r, id, c, FOREVER, TIMEOUT);
 }
 
 // Returns whether the customer is still there to go on.
@@ -208,7 +208,7 @@ INLINE void leave_ghost(Replication &r, Index id, const Customer &c, Index s) {
     r.belongings(ghost_id).crew = (short)r.belongings(id).crew;
   }
   if (c.activity == DOWN)
-    return set_alarm<true>(r, ghost_id, ghost, c.mark, SERVICE);
+    return schedule_customer<true>(r, ghost_id, ghost, c.mark, SERVICE);
   LineState &line = r.core.lines[r.station(s).crew_line()];
   link(r, line, ghost_id, r.records[id].previous, behind(r, line, id));
 }
@@ -224,10 +224,10 @@ INLINE void set_servers(Replication &r, Index s, int servers) {
 }
 
 // Moves on to a schedule's next period, and returns it.
-template <class Shift> INLINE const Segment &next_period(Replication &r, Shift &shift, Timer timer) {
+template <class Shift> INLINE const Segment &next_period(Replication &r, Shift &shift, Event event) {
   const Segment &period = r.job.segment(shift);
   shift = period.next;
   if (period.next >= 0)
-    set_timer(r, {r.now + period.length, timer.phase, timer.owner}, timer.owner);
+    schedule(r, {r.now + period.length, event.kind, event.owner}, event.owner);
   return period;
 }

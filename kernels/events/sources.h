@@ -19,10 +19,10 @@ INLINE void bring_at(Replication &r, Index source, i64 time) {
   const bool comes = time <= r.doors;
   r.core.sources[source].is_timed = comes;
   if (comes)
-    set_timer(r, {time, OUTSIDE, BRINGERS + source}, BRINGERS + source);
+    schedule(r, {time, OUTSIDE, FIRST_OUTSIDE + source}, FIRST_OUTSIDE + source);
 }
 
-// The end of a scheduled period is a timer of its own, so that one event is always a bounded step.
+// The end of a scheduled period is an event of its own, so that each event is a bounded step.
 INLINE void plan_arrival(Replication &r, Index source) {
   const NodeView node = r.node(r.source(source).node());
   SourceState &state = r.core.sources[source];
@@ -62,7 +62,7 @@ INLINE void refresh_rates(Replication &r) {
     if (state.to_come > 0)
       continue;
     if (state.is_timed)
-      cancel_timer(r, BRINGERS + source);
+      unschedule(r, FIRST_OUTSIDE + source);
     bring_at(r, source, arrival_at_rate(r, state));
   }
 }
@@ -80,7 +80,7 @@ INLINE void open_source(Replication &r, Index source) {
   state.gaps = (Serial)node.initial();
   state.to_place = (int)node.initial();
   if (HAS_INITIAL && node.initial())
-    set_heap_timer(r, {0, INITIAL, PLACERS + source}, source);
+    schedule_in_heap(r, {0, INITIAL, FIRST_INITIAL + source}, source);
   if (is_traced(node)) {
     const i64 day = node.trace() + r.replication % r.h.days();
     state.record = r.job.number(day);
@@ -95,7 +95,7 @@ INLINE void open_source(Replication &r, Index source) {
     plan_arrival(r, source);
 }
 
-// Who a source's timer brings, and from which record of its trace.
+// Who a source's event brings, and from which record of its trace.
 struct Newcomer {
   Index source;
   i64 record;
@@ -114,7 +114,7 @@ INLINE bool on_outside(Replication &r, Newcomer &newcomer) {
   newcomer.record = is_traced(node) ? (i64)state.record : -1;
   state.to_come = maximum(coming - 1, 0);
   if (HAS_BATCHES && coming > 1) {
-    set_heap_timer(r, {r.now, OUTSIDE, BRINGERS + newcomer.source}, BRINGERS + newcomer.source);
+    schedule_in_heap(r, {r.now, OUTSIDE, FIRST_OUTSIDE + newcomer.source}, FIRST_OUTSIDE + newcomer.source);
   } else {
     state.record += node.trace_width();
     plan_arrival(r, newcomer.source);
@@ -122,13 +122,13 @@ INLINE bool on_outside(Replication &r, Newcomer &newcomer) {
   return coming > 0;
 }
 
-INLINE bool on_source(Replication &r, Timer timer, Newcomer &newcomer) {
-  const bool is_initial = HAS_INITIAL && timer.phase == INITIAL;
-  newcomer = {timer.owner - (is_initial ? PLACERS : BRINGERS), -1};
+INLINE bool on_source(Replication &r, Event event, Newcomer &newcomer) {
+  const bool is_initial = HAS_INITIAL && event.kind == INITIAL;
+  newcomer = {event.owner - (is_initial ? FIRST_INITIAL : FIRST_OUTSIDE), -1};
   if (r.is_stopped())
     return false;
   if (is_initial && --r.core.sources[newcomer.source].to_place > 0)
-    set_heap_timer(r, timer, newcomer.source);
+    schedule_in_heap(r, event, newcomer.source);
   return is_initial || on_outside(r, newcomer);
 }
 

@@ -174,7 +174,7 @@ INLINE void begin(Replication &r, const Start &start) {
   Customer &c = *hand;
   leave_line<true>(r, start.line, start.id);
   if (HAS_LEAVERS)
-    cancel_alarm<false>(r, start.id, c);
+    unschedule_customer<false>(r, start.id, c);
   if (HAS_CREWS && start.line == r.station(s).crew_line()) {
     r.belongings(start.id).crew = (short)start.alternative;
     take_units(r, r.line(start.line), start.id, start.alternative);
@@ -213,7 +213,7 @@ INLINE void refresh_watched(Replication &r) {
 
 INLINE void defer_starts(Replication &r) {
   if (!r.is_deferred)
-    set_heap_timer(r, {r.now, START, STARTER}, 0);
+    schedule_in_heap(r, {r.now, START, STARTER}, 0);
   r.is_deferred = true;
   r.pending = -1;
 }
@@ -242,10 +242,10 @@ INLINE void start_all_who_can(Replication &r) {
   r.is_unsettled = false;
 }
 
-// After an event of this phase. Where the order could matter, starts wait for all else that ends at this instant.
+// After an event of this kind. Where the order could matter, starts wait for all else that ends at this instant.
 // `has_mover` says that the customer in hand is on its way to a station.
-INLINE void make_starts(Replication &r, Phase phase, bool has_mover) {
-  if (r.defers() && UNLIKELY(phase < START && r.is_crowded()))
+INLINE void make_starts(Replication &r, EventKind kind, bool has_mover) {
+  if (r.defers() && UNLIKELY(kind < START && r.is_crowded()))
     return defer_starts(r);
   r.is_unsettled = r.is_unsettled || r.watches();
   open_or_end_hand_over(r, has_mover);

@@ -19,7 +19,7 @@ MAX_FAST_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then st
 ONLY_FOR_SHORTCUTS = frozenset({Flag.SOURCES, Flag.UNLIMITED})
 SLOT_FLAGS = {"sorted": Flag.SORTED_SLOTS, "scanned": Flag.SCANNED_SLOTS, "tree": Flag.TREE_SLOTS}
 SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
-TREE_SIZES = (64, 256, 1024, 4096)  # for more timers than that, on a CPU
+TREE_SIZES = (64, 256, 1024, 4096)  # for more events than that, on a CPU
 SLOTS_OF_A_LARGE_MODEL = 12  # on a GPU
 MAX_LINES_TO_SCAN = 4
 MAX_FEATURES_TO_COPY = (33, 23)  # for a first and a second copy of the step, which would take too long to compile
@@ -37,7 +37,7 @@ IMPLIED = {
     Flag.BELONGINGS: (Flag.FORMULAS, Flag.RULES, Flag.ON_ARRIVAL, Flag.ON_START, Flag.ATTRIBUTES, Flag.POOLS),
     Flag.CARRYING: (Flag.REFUSALS, Flag.JUNCTIONS, Flag.FORKS, Flag.PREEMPTION, Flag.MANAGED, Flag.WATCHING),
     Flag.OTHER_EXITS: (Flag.REFUSALS, Flag.LEAVERS, Flag.JUNCTIONS, Flag.FORKS),
-    Flag.OTHER_TIMERS: (
+    Flag.OTHER_EVENTS: (
         Flag.PACING,
         Flag.BLOCKING,
         Flag.DEFERRING,
@@ -53,7 +53,7 @@ COMBINED = {
     Flag.LOGGED_FORKS: (Flag.LOG, Flag.FORKS),
     Flag.MOVES: (Flag.LOOPS, Flag.ROUTING),
 }
-# The timers that are not a customer's: a feature, and the size that counts its owners.
+# The events that are not a customer's: a feature, and the size that counts its owners.
 OWNERS = {
     Flag.SHIFTS: "STATIONS",
     Flag.POOL_SHIFTS: "POOLS",
@@ -76,13 +76,13 @@ class EventVariant:
     @cached_property
     def slots(self) -> tuple[str, int]:
         """Which kind of slots the calendar has, and how many."""
-        timers = self._most("TIMERS")
-        few = next((count for count in SLOT_COUNTS if count >= timers), 0)
+        events = self._most("EVENTS")
+        few = next((count for count in SLOT_COUNTS if count >= events), 0)
         if not self.on_host:
             return "scanned", few or SLOTS_OF_A_LARGE_MODEL
         if few:
             return "sorted", rounded_up(few, MAX_LANES)
-        return "tree", next((count for count in TREE_SIZES if count >= timers), TREE_SIZES[-1])
+        return "tree", next((count for count in TREE_SIZES if count >= events), TREE_SIZES[-1])
 
     @cached_property
     def features(self) -> frozenset[Flag]:
@@ -96,7 +96,7 @@ class EventVariant:
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "TIMERS"}
+        sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "EVENTS"}
         sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
         sizes["LINE_ROOM"] = sizes["LINES"] + (Flag.LINE_SETS not in self.features) * max(sizes["MAX_LINES"] - 2, 0)
         sizes["OBSERVED"] = max(OBSERVED, sizes["SITES"] + 1)

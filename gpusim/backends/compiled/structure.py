@@ -23,8 +23,8 @@ class Shape:
     codes: tuple[Code, ...]
 
 
-def _timers(plan: Plan) -> int:
-    """How many timers that usually run out there may be at once."""
+def _pending_events(plan: Plan) -> int:
+    """How many events that usually come to pass there may be at once."""
     stations, arrays = plan.stations, plan.arrays
     servers = np.where(stations["paced"], 1, stations["most_servers"]) * (1 - stations["junction"])
     pooled = min(int(servers[stations["has_needs"] > 0].sum()), int(arrays["SharedPool"]["most"].sum()))
@@ -39,7 +39,7 @@ def _sizes(plan: Plan) -> dict[str, int]:
     header, arrays = plan.header, plan.arrays
     counted = ("stations", "sites", "nodes", "rows", "classes", "lines", "sources", "pools", "dials", "measures")
     return {name.upper(): header[name] for name in (*counted, "streams", "attributes", "variables", "row")} | {
-        "TIMERS": _timers(plan),
+        "EVENTS": _pending_events(plan),
         "MAX_LINES": int(plan.stations["lines"].max()),
         "NEEDS": int(arrays["Line"]["needs"].max()),
         "SHELVES": int(arrays["Line"]["shelf"].max()) + 1,

@@ -1,5 +1,5 @@
-// The timers. A few lie in slots, where the first is quickly found; the rest, and any that tie, lie in a heap.
-// Each owner has one timer at most. At one instant they go by phase, then by station and visit, or else by owner.
+// The events. A few lie in slots, where the first is quickly found; the rest, and any that tie, lie in a heap.
+// Each owner has one event at most. At one instant they go by kind, then by station and visit, or else by owner.
 #pragma once
 #include "events/calendar/heap.h"
 #include "events/calendar/event.h"
@@ -11,8 +11,9 @@ INLINE u64 place_of(const Replication &r, const Customer &c) { return place_of(r
 INLINE u64 place_of_owner(const Replication &r, Index owner) {
   if (owner >= FIRST_CUSTOMER)
     return place_of(r, r.records[owner].customer);
-  if (HAS_PACING && owner >= PACERS && owner < WAKERS)
-    return place_of(owner - PACERS, finishes(r)[r.core.stations[owner - PACERS].finishing].tie);
+  if (HAS_PACING && owner >= FIRST_VIRTUAL_CLOCK && owner < FIRST_UNBLOCK)
+    return place_of(owner - FIRST_VIRTUAL_CLOCK,
+                    finishes(r)[r.core.stations[owner - FIRST_VIRTUAL_CLOCK].finishing].tie);
   return owner;
 }
 
@@ -21,38 +22,38 @@ INLINE void clear_calendar(Replication &r) {
   r.heap = NOBODY;
   r.heap_time = NEVER;
   r.doubtful_time = NEVER;
-  r.calm_until = -1;
-  timers(r)[NOBODY].next = NOBODY;
+  r.fast_path_until = -1;
+  events(r)[NOBODY].next = NOBODY;
 }
 
-INLINE u64 tie_of(Timer timer, u64 place) { return (u64)timer.phase << 58 | place; }
-INLINE Phase phase_in_heap(const Replication &r, Index owner) { return (Phase)(timers(r)[owner].tie >> 58); }
+INLINE u64 tie_of(Event event, u64 place) { return (u64)event.kind << 58 | place; }
+INLINE EventKind kind_in_heap(const Replication &r, Index owner) { return (EventKind)(events(r)[owner].tie >> 58); }
 
-INLINE void set_heap_timer(Replication &r, Timer timer, u64 place, u32 copy = 0) {
-  if (UNLIKELY(timer.time >= NEVER))
+INLINE void schedule_in_heap(Replication &r, Event event, u64 place, u32 copy = 0) {
+  if (UNLIKELY(event.time >= NEVER))
     return r.fail(OUT_OF_RANGE);
-  r.heap = heap_insert(timers(r), r.heap, timer.owner, timer.time, tie_of(timer, place), copy);
-  r.heap_time = minimum(r.heap_time, timer.time);
-  r.calm_until = minimum(r.calm_until, timer.time - 1);
+  r.heap = heap_insert(events(r), r.heap, event.owner, event.time, tie_of(event, place), copy);
+  r.heap_time = minimum(r.heap_time, event.time);
+  r.fast_path_until = minimum(r.fast_path_until, event.time - 1);
 }
 
-INLINE void set_timer(Replication &r, Timer timer, u64 place) {
-  if (UNLIKELY(!fits_a_slot(r, timer.time)))
-    return set_heap_timer(r, timer, place);
-  put_in_slot(r, timer);
+INLINE void schedule(Replication &r, Event event, u64 place) {
+  if (UNLIKELY(!fits_a_slot(r, event.time)))
+    return schedule_in_heap(r, event, place);
+  put_in_slot(r, event);
 }
 
-INLINE void cancel_heap_timer(Replication &r, Index owner) {
-  r.heap = heap_remove(timers(r), r.heap, owner);
-  r.heap_time = r.heap == NOBODY ? NEVER : timers(r)[r.heap].key;
+INLINE void unschedule_in_heap(Replication &r, Index owner) {
+  r.heap = heap_remove(events(r), r.heap, owner);
+  r.heap_time = r.heap == NOBODY ? NEVER : events(r)[r.heap].key;
 }
 
-INLINE void cancel_timer(Replication &r, Index owner) {
+INLINE void unschedule(Replication &r, Index owner) {
   if (!empty_slot_of(r, owner))
-    cancel_heap_timer(r, owner);
+    unschedule_in_heap(r, owner);
 }
 
-// The timer of one who waits is doubtful: it will probably be cancelled. Such timers lie unsorted in a list, which
+// The event of one who waits is doubtful: it will probably be cancelled. Such events lie unsorted in a list, which
 // record 0 heads, until one of them may be next.
 constexpr int DOUBTFUL_MARK = -1; // in place of a child
 constexpr int MAX_DOUBTFUL = 12;
@@ -62,27 +63,27 @@ INLINE void unlink(Heaps nodes, HeapNode node) {
   nodes[node.previous].next = node.next;
 }
 
-INLINE void set_doubtful_timer(Replication &r, Timer timer, u64 place) {
-  if (UNLIKELY(timer.time == r.now || timer.time >= NEVER))
-    return set_heap_timer(r, timer, place);
-  const Heaps nodes = timers(r);
+INLINE void schedule_doubtful(Replication &r, Event event, u64 place) {
+  if (UNLIKELY(event.time == r.now || event.time >= NEVER))
+    return schedule_in_heap(r, event, place);
+  const Heaps nodes = events(r);
   const int next = nodes[NOBODY].next;
-  nodes[timer.owner] = {timer.time, tie_of(timer, place), 0, DOUBTFUL_MARK, next, NOBODY};
-  nodes[next].previous = nodes[NOBODY].next = timer.owner;
-  r.doubtful_time = minimum<i64>(r.doubtful_time, timer.time);
-  r.calm_until = minimum(r.calm_until, timer.time - 1);
+  nodes[event.owner] = {event.time, tie_of(event, place), 0, DOUBTFUL_MARK, next, NOBODY};
+  nodes[next].previous = nodes[NOBODY].next = event.owner;
+  r.doubtful_time = minimum<i64>(r.doubtful_time, event.time);
+  r.fast_path_until = minimum(r.fast_path_until, event.time - 1);
 }
 
-INLINE void cancel_doubtful_timer(Replication &r, Index owner) {
-  if (const HeapNode node = timers(r)[owner]; UNLIKELY(node.child != DOUBTFUL_MARK))
-    cancel_heap_timer(r, owner);
+INLINE void unschedule_doubtful(Replication &r, Index owner) {
+  if (const HeapNode node = events(r)[owner]; UNLIKELY(node.child != DOUBTFUL_MARK))
+    unschedule_in_heap(r, owner);
   else
-    unlink(timers(r), node);
+    unlink(events(r), node);
 }
 
 // Moves those that are due by `time` to the heap, and the tail of a long list, which would be slow to go through.
-INLINE void sort_doubtful_timers(Replication &r, i64 time) {
-  const Heaps nodes = timers(r);
+INLINE void sort_doubtful_events(Replication &r, i64 time) {
+  const Heaps nodes = events(r);
   r.doubtful_time = NEVER;
   ROLLED for (Index owner = nodes[NOBODY].next, kept = 0; owner != NOBODY;) {
     const HeapNode node = nodes[owner];
@@ -97,7 +98,7 @@ INLINE void sort_doubtful_timers(Replication &r, i64 time) {
   }
 }
 
-// No timer outside the slots is due before this.
+// No event outside the slots is due before this.
 INLINE i64 first_outside_slots(const Replication &r) {
   return HAS_LEAVERS ? minimum<i64>(r.heap_time, r.doubtful_time) : r.heap_time;
 }
@@ -105,53 +106,53 @@ INLINE i64 first_outside_slots(const Replication &r) {
 INLINE bool do_slots_come_first(Replication &r) {
   const i64 time = are_slots_empty(r) ? NEVER : first_in_slots(r).time;
   if (HAS_LEAVERS && r.doubtful_time <= minimum(time, r.heap_time))
-    sort_doubtful_timers(r, minimum(time, r.heap_time));
+    sort_doubtful_events(r, minimum(time, r.heap_time));
   return time < r.heap_time;
 }
 
 // With none left, its time is NEVER.
-INLINE Timer take_heap_timer(Replication &r) {
-  for (Timer tied; !are_slots_empty(r) && (tied = first_in_slots(r)).time == r.heap_time;) {
+INLINE Event take_heap_event(Replication &r) {
+  for (Event tied; !are_slots_empty(r) && (tied = first_in_slots(r)).time == r.heap_time;) {
     empty_first_slot(r);
-    set_heap_timer(r, tied, place_of_owner(r, tied.owner));
+    schedule_in_heap(r, tied, place_of_owner(r, tied.owner));
   }
   if (r.heap == NOBODY)
-    return {NEVER, NO_PHASE, NOBODY};
-  const Timer timer{r.heap_time, phase_in_heap(r, r.heap), r.heap};
-  cancel_heap_timer(r, timer.owner);
-  return timer;
+    return {NEVER, NO_KIND, NOBODY};
+  const Event event{r.heap_time, kind_in_heap(r, r.heap), r.heap};
+  unschedule_in_heap(r, event.owner);
+  return event;
 }
 
-// Takes the first timer out of the calendar. Returns whether all is calm: it came from a slot by `calm_until`.
-INLINE bool take_timer(Replication &r, Timer &timer) {
-  timer = first_in_slots(r);
-  const bool is_calm = timer.time <= r.calm_until;
-  if (converged([&] { return LIKELY(is_calm) || do_slots_come_first(r); })) {
+// Takes the first event out of the calendar. Returns whether it came from a slot by `fast_path_until`.
+INLINE bool take_event(Replication &r, Event &event) {
+  event = first_in_slots(r);
+  const bool is_on_fast_path = event.time <= r.fast_path_until;
+  if (converged([&] { return LIKELY(is_on_fast_path) || do_slots_come_first(r); })) {
     if (LIKELY(!empty_first_slot(r)))
-      return is_calm;
-    set_heap_timer(r, timer, place_of_owner(r, timer.owner));
+      return is_on_fast_path;
+    schedule_in_heap(r, event, place_of_owner(r, event.owner));
   }
-  timer = take_heap_timer(r);
+  event = take_heap_event(r);
   return false;
 }
 
-// A customer's one timer: for `phase` at `time`, or for its deadline if that comes first. FOREVER sets none.
-template <bool LASTING> INLINE void set_alarm(Replication &r, Index id, Customer &c, i64 time, Phase phase) {
+// A customer's one event: for `kind` at `time`, or for its deadline if that comes first. FOREVER sets none.
+template <bool LASTING> INLINE void schedule_customer(Replication &r, Index id, Customer &c, i64 time, EventKind kind) {
   const bool times_out = HAS_TIMEOUTS && c.deadline < time;
-  const Timer timer{times_out ? (i64)c.deadline : time, times_out ? TIMEOUT : phase, id};
-  if (LASTING && LIKELY(fits_a_slot(r, timer.time)))
-    put_in_slot(r, timer);
-  else if (timer.time == FOREVER)
+  const Event event{times_out ? (i64)c.deadline : time, times_out ? TIMEOUT : kind, id};
+  if (LASTING && LIKELY(fits_a_slot(r, event.time)))
+    put_in_slot(r, event);
+  else if (event.time == FOREVER)
     return;
   else if (LASTING)
-    set_heap_timer(r, timer, place_of(r, c));
+    schedule_in_heap(r, event, place_of(r, c));
   else
-    set_doubtful_timer(r, timer, place_of(r, c));
+    schedule_doubtful(r, event, place_of(r, c));
   c.flags |= TIMED;
 }
 
-template <bool LASTING> INLINE void cancel_alarm(Replication &r, Index id, Customer &c) {
+template <bool LASTING> INLINE void unschedule_customer(Replication &r, Index id, Customer &c) {
   if (c.flags & TIMED)
-    LASTING ? cancel_timer(r, id) : cancel_doubtful_timer(r, id);
+    LASTING ? unschedule(r, id) : unschedule_doubtful(r, id);
   c.flags &= ~TIMED;
 }

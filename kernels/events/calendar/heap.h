@@ -56,6 +56,6 @@ CALLED int heap_remove(Heaps nodes, int root, int id) {
   return whole;
 }
 
-INLINE Heaps timers(const Replication &r) { return {&r.records->timer}; }
+INLINE Heaps events(const Replication &r) { return {&r.records->event}; }
 INLINE Heaps ranks(const Replication &r) { return {&unwrapped(r.records->rank)}; }
 INLINE Heaps finishes(const Replication &r) { return {&unwrapped(r.records->finish)}; }

@@ -12,8 +12,8 @@ INLINE bool fits_a_key(const Replication &r, i64 time) { return time != r.now &&
 
 INLINE i64 ready_slots(Replication &, i64) { return TOO_LATE - 1; }
 INLINE bool are_slots_empty(const Replication &r) { return r.first_key == EMPTY_KEY; }
-INLINE Timer first_in_slots(const Replication &r) {
-  return timer_of(r.first_key >> SLOT_BITS, r.core.slot_tags[slot_of(r.first_key)]);
+INLINE Event first_in_slots(const Replication &r) {
+  return event_of(r.first_key >> SLOT_BITS, r.core.slot_tags[slot_of(r.first_key)]);
 }
 
 // Returns whether the next is due at the same time.

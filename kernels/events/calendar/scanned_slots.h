@@ -19,10 +19,10 @@ INLINE void clear_slots(Replication &r) {
 
 INLINE bool fits_a_slot(const Replication &r, i64 time) { return r.free_slots != 0 && fits_a_key(r, time); }
 
-INLINE void put_in_slot(Replication &r, Timer timer) {
+INLINE void put_in_slot(Replication &r, Event event) {
   const int slot = lowest_bit(r.free_slots);
-  r.first_key = minimum(r.core.slot_keys[slot] = key_in(slot, timer.time), r.first_key);
-  r.core.slot_tags[slot] = tag_of(timer);
+  r.first_key = minimum(r.core.slot_keys[slot] = key_in(slot, event.time), r.first_key);
+  r.core.slot_tags[slot] = tag_of(event);
   r.free_slots &= r.free_slots - 1;
 }
 
@@ -36,7 +36,7 @@ INLINE void empty_slot(Replication &r, u32 slot) {
 INLINE bool empty_slot_of(Replication &r, Index owner) {
   u32 found = 0;
   UNROLL for (int slot = 0; slot < SLOTS; slot++) {
-    found |= (u32)(r.core.slot_tags[slot] >> PHASE_BITS == (u32)owner) << slot;
+    found |= (u32)(r.core.slot_tags[slot] >> KIND_BITS == (u32)owner) << slot;
   }
   if (found &= ~r.free_slots)
     empty_slot(r, lowest_bit(found));

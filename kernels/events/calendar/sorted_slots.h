@@ -1,6 +1,6 @@
-// The calendar's slots on a CPU. They lie sorted in a few vectors, so that a timer goes in or out with no branch.
+// The calendar's slots on a CPU. They lie sorted in a few vectors, so that an event goes in or out with no branch.
 //
-// A key holds the time since an epoch above the timer's tag. Its bits are those of a normal double, since doubles have
+// A key holds the time since an epoch above the event's tag. Its bits are those of a normal double, since doubles have
 // a vector min and max. Key i is in vector i % KEY_ROWS, so that moving all keys by one place takes one shuffle.
 #pragma once
 #include "events/calendar/event.h"
@@ -18,10 +18,10 @@ INLINE void clear_slots(Replication &r) {
   UNROLL for (Index row = 0; row < KEY_ROWS; row++) r.keys.rows[row] = in_every_lane(EMPTY_KEY);
   r.first_key = EMPTY_KEY;
   r.epoch = -EPOCH_LEAD;
-  r.longest_span = FIRST_CUSTOMER + r.h.customer_room() <= 1 << (TAG_BITS - PHASE_BITS) ? EPOCH_LENGTH : 0;
+  r.longest_span = FIRST_CUSTOMER + r.h.customer_room() <= 1 << (TAG_BITS - KIND_BITS) ? EPOCH_LENGTH : 0;
 }
 
-// Moves the epoch up to `time`, before which no timer is due. Returns the time up to which it will serve.
+// Moves the epoch up to `time`, before which no event is due. Returns the time up to which it will serve.
 INLINE i64 ready_slots(Replication &r, i64 time) {
   const Wholes shift = Wholes{} + (i64)((u64)(time - EPOCH_LEAD - r.epoch) << TAG_BITS);
   UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
@@ -40,12 +40,12 @@ INLINE bool fits_a_slot(const Replication &r, i64 time) {
   return LIKELY((u64)(time - r.now - 1) < r.longest_span) &&
          LIKELY(last_lane_has(r.keys.rows[KEY_ROWS - 1], EMPTY_KEY));
 }
-INLINE Timer first_in_slots(const Replication &r) {
-  return timer_of((r.first_key >> TAG_BITS) + r.epoch, (u32)r.first_key & ((1 << TAG_BITS) - 1));
+INLINE Event first_in_slots(const Replication &r) {
+  return event_of((r.first_key >> TAG_BITS) + r.epoch, (u32)r.first_key & ((1 << TAG_BITS) - 1));
 }
 
-INLINE void put_in_slot(Replication &r, Timer timer) {
-  const i64 key = ((timer.time - r.epoch) << TAG_BITS) + ((i64)timer.owner << PHASE_BITS) + timer.phase;
+INLINE void put_in_slot(Replication &r, Event event) {
+  const i64 key = ((event.time - r.epoch) << TAG_BITS) + ((i64)event.owner << KIND_BITS) + event.kind;
   const Ticks incoming = in_every_lane(key);
   Ticks before = shifted_up(r.keys.rows[KEY_ROWS - 1], incoming);
   UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
@@ -77,7 +77,7 @@ INLINE bool empty_slot_of(Replication &r, Index owner) {
   Wholes found{};
   UNROLL for (Index row = 0; row < KEY_ROWS; row++) {
     const Wholes keys = (Wholes)r.keys.rows[row];
-    found |= keys & ((keys & ((1 << TAG_BITS) - (1 << PHASE_BITS))) == (i64)owner << PHASE_BITS);
+    found |= keys & ((keys & ((1 << TAG_BITS) - (1 << KIND_BITS))) == (i64)owner << KIND_BITS);
   }
   const i64 key = sum_of(found);
   if (key != 0)

@@ -1,4 +1,4 @@
-// The calendar's slots on a CPU, for a model with many timers: the leaves of a tournament tree.
+// The calendar's slots on a CPU, for a model with many events: the leaves of a tournament tree.
 // The tag of a free slot holds the next free one.
 #pragma once
 #include "events/calendar/numbered_slots.h"
@@ -15,12 +15,12 @@ INLINE void clear_slots(Replication &r) {
 
 INLINE bool fits_a_slot(const Replication &r, i64 time) { return r.free_slot < SLOTS && fits_a_key(r, time); }
 
-INLINE void put_in_slot(Replication &r, Timer timer) {
-  const u32 slot = r.records[timer.owner].slot = r.free_slot;
+INLINE void put_in_slot(Replication &r, Event event) {
+  const u32 slot = r.records[event.owner].slot = r.free_slot;
   r.free_slot = r.core.slot_tags[slot];
-  r.core.slot_tags[slot] = tag_of(timer);
-  r.first_key = minimum(r.first_key, key_in(slot, timer.time));
-  const double key = comparable(key_in(slot, timer.time));
+  r.core.slot_tags[slot] = tag_of(event);
+  r.first_key = minimum(r.first_key, key_in(slot, event.time));
+  const double key = comparable(key_in(slot, event.time));
   u64 i = SLOTS + slot;
   UNROLL for (int level = 0; level < SLOT_BITS; level++, i >>= 1) r.core.slot_tree[i] =
       minimum(key, r.core.slot_tree[i]);
@@ -42,7 +42,7 @@ INLINE void empty_slot(Replication &r, u32 slot) {
 INLINE bool empty_slot_of(Replication &r, Index owner) {
   const u32 slot = r.records[owner].slot;
   const bool is_own =
-      r.core.slot_tree[SLOTS + slot] < comparable(EMPTY_KEY) && timer_of(0, r.core.slot_tags[slot]).owner == owner;
+      r.core.slot_tree[SLOTS + slot] < comparable(EMPTY_KEY) && event_of(0, r.core.slot_tags[slot]).owner == owner;
   if (is_own)
     empty_slot(r, slot);
   return is_own;

@@ -39,7 +39,7 @@ INLINE bool fork(Replication &r, Index id, Customer &c, RuleView rule) {
       copy.goal = (NodeIndex)r.node_at(target.station(), belongings.kind);
       r.core.stations[target.station()].incoming++;
       r.note_goal(target.station());
-      set_heap_timer(r, {r.now, TRANSFER, copy_id}, place_of(r, c), made++);
+      schedule_in_heap(r, {r.now, TRANSFER, copy_id}, place_of(r, c), made++);
     }
   }
   Family &family = r.family(id) = {};

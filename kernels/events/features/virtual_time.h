@@ -1,6 +1,6 @@
 // Stations whose services all run at one changing rate: under processor sharing, or with a `speed`.
 //
-// Such a station keeps a clock of the work that each service has had, and one timer for the first to finish.
+// Such a station keeps a clock of the work that each service has had, and one event for the first to finish.
 #pragma once
 #include "events/statistics/accounts.h"
 #include "events/calendar/calendar.h"
@@ -43,7 +43,7 @@ INLINE i64 time_for(Replication &r, Index s, i64 left) {
 INLINE void retime(Replication &r, Index s) {
   const StationState state = r.core.stations[s];
   if (state.is_timed)
-    cancel_timer(r, PACERS + s);
+    unschedule(r, FIRST_VIRTUAL_CLOCK + s);
   state.is_timed = false;
   if (state.finishing == NOBODY) {
     state.rate = 0;
@@ -54,10 +54,10 @@ INLINE void retime(Replication &r, Index s) {
   const i64 span = time_for(r, s, maximum(first.key - state.clock, 0LL));
   state.is_timed = span != FOREVER;
   if (span != FOREVER)
-    set_timer(r, {r.now + span, SERVICE, PACERS + s}, place_of(s, first.tie));
+    schedule(r, {r.now + span, SERVICE, FIRST_VIRTUAL_CLOCK + s}, place_of(s, first.tie));
 }
 
-// The station's timer fired. Returns who has done their work, whatever rounding says.
+// The station's event is due. Returns who has done their work, whatever rounding says.
 INLINE int first_to_finish(Replication &r, Index s) {
   const StationState state = r.core.stations[s];
   state.is_timed = false;

@@ -111,12 +111,12 @@ HEAP_NODE = Struct(
     ],
 )
 
-# One for each customer, and before them one for each timer that is not a customer's.
+# One for each customer, and before them one for each event that is not a customer's.
 RECORD = Struct(
     "Record",
     fields=[
         Field("Customer", "customer"),
-        Field("HeapNode", "timer"),
+        Field("HeapNode", "event"),
         # In a sorted line, or among those who may be displaced:
         Field("HeapNode", "rank", only=(Flag.RANKING, Flag.PREEMPTION)),
         Field("HeapNode", "finish", only=(Flag.PACING,)),
@@ -124,7 +124,7 @@ RECORD = Struct(
         Field("Family", "family", only=(Flag.FORKS,)),
         Field("int", "next"),  # in a line, among the blocked, the spare servers or the free records
         Field("int", "previous", only=(Flag.LEAVERS, Flag.RANDOM)),  # in a line; or its place in a random one
-        Field("u32", "slot", only=(Flag.TREE_SLOTS,)),  # of its latest timer there
+        Field("u32", "slot", only=(Flag.TREE_SLOTS,)),  # of its latest event there
         Field("int", "shelves", "SHELVES", only=(Flag.RANDOM,)),  # record i holds the i-th customer of each random line
     ],
 )
@@ -189,7 +189,7 @@ SOURCE_STATE = Struct(
         Field("Serial", "entries", only=(Flag.ATTRIBUTES,)),
         Field("int", "to_come", only=(Flag.BATCHES,)),
         Field("int", "to_place", only=(Flag.INITIAL,)),
-        Field("u8", "is_crossing", only=(Flag.RATES,)),  # its timer is the end of a period, and no arrival
+        Field("u8", "is_crossing", only=(Flag.RATES,)),  # its event is the end of a period, and no arrival
         Field("u8", "is_timed", only=(Flag.RATE_FORMULAS,)),
     ],
 )
@@ -299,15 +299,15 @@ PROGRESS = Struct(
         Field("i64", "replication"),
         Field("i64", "now"),
         Field("i64", "observe_at"),
-        Field("i64", "quiet_until"),  # no edge of the window, an interval or a batch comes up to then
-        Field("i64", "calm_until"),  # nor an observation, nor a timer outside the slots
+        Field("i64", "next_boundary"),  # no edge of the window, an interval or a batch comes up to then
+        Field("i64", "fast_path_until"),  # nor an observation, nor an event outside the slots
         Field("i64", "first_key"),  # of the slots
-        Field("i64", "heap_time"),  # of the first timer in the heap
-        Field("i64", "doubtful_time", only=(Flag.LEAVERS,)),  # no doubtful timer is due before it
+        Field("i64", "heap_time"),  # of the first event in the heap
+        Field("i64", "doubtful_time", only=(Flag.LEAVERS,)),  # no doubtful event is due before it
         Field("i64", "outstanding"),  # past the horizon: the followed journeys and counted visits that have not ended
         Field("SlotKeys", "keys", only=(Flag.SORTED_SLOTS,)),
         Field("i64", "epoch", only=(Flag.SORTED_SLOTS,)),
-        Field("u64", "longest_span", only=(Flag.SORTED_SLOTS,)),  # of a timer in a slot
+        Field("u64", "longest_span", only=(Flag.SORTED_SLOTS,)),  # of an event in a slot
         Field("i64", "entered", only=(Flag.CLOSING, Flag.LOG)),
         Field("i64", "last_exit", only=(Flag.CLOSING,)),
         Field("int", "moves", only=(Flag.MOVES,)),  # at this instant
@@ -327,11 +327,11 @@ PROGRESS = Struct(
         Field("int", "marks"),  # the flags of a visit that is counted by its arrival, and begins now
         Field("i64", "pending"),  # these stations may have a server free for their line
         Field("int", "pending_end", only=(Flag.DEFERRING,)),
-        # The tags of up to two steps that come next, with no timer:
+        # The tags of up to two steps that come next, and skip the calendar:
         Field("u64", "carried", only=(Flag.CARRYING, Flag.FEED_FORWARD)),
         Field("u8", "is_unsettled", only=(Flag.DEFERRING,)),  # a managed station may be able to start someone
         Field("u8", "is_deferred", only=(Flag.DEFERRING,)),
-        Field("int", "postponed", only=(Flag.HAND_OVERS,)),  # the first timer that waits for the end of the hand-over
+        Field("int", "postponed", only=(Flag.HAND_OVERS,)),  # the first event that waits for the end of the hand-over
         Field("u8", "hand_over", only=(Flag.HAND_OVERS,)),
         Field("u8", "is_a_goal_hidden", only=(Flag.HAND_OVERS,)),  # someone is on the way to a junction that hides it
         Field("u8", "is_running"),

@@ -7,7 +7,7 @@ but formulas do not see it waiting. If it starts, it is admitted. If not, an eve
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from gpusim.backends.reference.events.calendar import Phase
+from gpusim.backends.reference.events.calendar import EventKind
 from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.servers import Servers
 from gpusim.backends.reference.events.starts import is_full
@@ -64,13 +64,15 @@ class Admission:
             customer.work = world.draw(node.service, customer.number)
         deadline = self._limit(sight, node.timeout, node.timeout_formula)
         if deadline is not None:
-            customer.deadline = world.calendar.add(deadline, Phase.TIMEOUT, customer.order, self.on_timeout, customer)
+            customer.deadline = world.calendar.add(
+                deadline, EventKind.TIMEOUT, customer.order, self.on_timeout, customer
+            )
 
     def start_patience(self, sight: Sight) -> None:
         world, customer = self.world, sight.customer
         gives_up = self._limit(sight, customer.node.spec.patience, customer.node.spec.patience_formula)
         if gives_up is not None:
-            customer.timer = world.calendar.add(gives_up, Phase.ABANDON, customer.order, self.on_abandon, customer)
+            customer.event = world.calendar.add(gives_up, EventKind.ABANDON, customer.order, self.on_abandon, customer)
 
     def make_provisional(self, customer: Customer, risks: Risks) -> None:
         """A place to wait in that was kept for it stays so until it is decided on."""
@@ -79,7 +81,7 @@ class Admission:
         customer.provisional = Risks(not keeps_place, risks.of_balking)
         station.provisional += 1
         station.reserved += keeps_place
-        customer.timer = world.calendar.add(world.now, Phase.CONFIRM, customer.order, self._confirm, customer)
+        customer.event = world.calendar.add(world.now, EventKind.CONFIRM, customer.order, self._confirm, customer)
 
     @contextmanager
     def _deciding_on(self, customer: Customer) -> Iterator[Risks]:

@@ -10,14 +10,14 @@ from gpusim.errors import InputError
 from gpusim.tally.clock import NEVER
 
 
-class Phase:
+class EventKind:
     """Staffing may go before completions, since nothing starts between the two that would not start after both."""
 
     STAFFING, SERVICE, UNBLOCK, DIAL, START, ABANDON, TIMEOUT, TRANSFER, CONFIRM, RETRY, INITIAL, OUTSIDE = range(1, 13)
 
 
-Event = list[Any]  # time, phase, order within the phase, a serial number, the action or None, and its subject
-TIME, PHASE, ACTION, SUBJECT = 0, 1, 4, 5
+Event = list[Any]  # time, kind, order within the kind, a serial number, the action or None, and its subject
+TIME, KIND, ACTION, SUBJECT = 0, 1, 4, 5
 NO_EVENT: Event = [NEVER, 0, (), 0, None, None]
 
 
@@ -26,10 +26,10 @@ class Calendar:
         self.events: list[Event] = []
         self.serials = count()
 
-    def add(self, time: int, phase: int, order: tuple[int, ...], action: Callable[..., None], subject: object) -> Event:
+    def add(self, time: int, kind: int, order: tuple[int, ...], action: Callable[..., None], subject: object) -> Event:
         if time >= NEVER:
             raise InputError(OUT_OF_RANGE)
-        event = [time, phase, order, next(self.serials), action, subject]
+        event = [time, kind, order, next(self.serials), action, subject]
         heappush(self.events, event)
         return event
 

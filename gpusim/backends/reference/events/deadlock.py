@@ -14,8 +14,8 @@ HOLDING = (Activity.BLOCKED, Activity.AWAITING_CREW)  # a server, with no end in
 IDLE = (Activity.WAITING, Activity.SHARING, *HOLDING)
 
 
-def has_timer(customer: Customer) -> bool:
-    return is_pending(customer.timer) or is_pending(customer.deadline)
+def has_event(customer: Customer) -> bool:
+    return is_pending(customer.event) or is_pending(customer.deadline)
 
 
 class _Survey:
@@ -70,15 +70,15 @@ class _Survey:
             return False
         in_turn = customer.activity == Activity.WAITING and line.spec.order == Order.OLDEST_FIRST
         first = queues.first_in(self.world, line) if in_turn else customer
-        return self.could_have_units(line, customer) and (has_timer(first) or self.could_have_units(line, first))
+        return self.could_have_units(line, customer) and (has_event(first) or self.could_have_units(line, first))
 
 
 def find_stuck(world: World, formulas: Formulas, by_holding: bool) -> set[Customer]:
-    """Supposes that everyone with no timer is stuck, and takes back what does not hold, until nothing changes.
+    """Supposes that everyone with no event is stuck, and takes back what does not hold, until nothing changes.
 
     A family is stuck only if all its copies are.
     """
-    stuck = {c for c in world.customers if c.activity == Activity.FORKED or (c.activity in IDLE and not has_timer(c))}
+    stuck = {c for c in world.customers if c.activity == Activity.FORKED or (c.activity in IDLE and not has_event(c))}
     while True:
         freed = set(filter(_Survey(world, formulas, stuck, by_holding).could_move, stuck))
         moving = (c for c in world.customers if c not in stuck and not (c.family and c.family.has_joined))

@@ -8,7 +8,7 @@ the stations that await movers are closed, until nothing more moves at this inst
 
 from typing import Any
 
-from gpusim.backends.reference.events.calendar import PHASE, SUBJECT, TIME, Event, Phase
+from gpusim.backends.reference.events.calendar import KIND, SUBJECT, TIME, Event, EventKind
 from gpusim.backends.reference.events.world import Activity, Customer, Stage, Station, World, amount_of
 
 
@@ -41,7 +41,7 @@ def _takes_fallen_units(world: World, customer: Customer, needs: list[Any]) -> b
 
 def must_postpone(world: World, event: Event) -> bool:
     """Whether it is the patience or the timeout of one who may yet get the units."""
-    if event[PHASE] not in (Phase.ABANDON, Phase.TIMEOUT):
+    if event[KIND] not in (EventKind.ABANDON, EventKind.TIMEOUT):
         return False
     customer = event[SUBJECT]
     return customer.activity == Activity.WAITING and is_closed(world, customer.node.station)
@@ -49,7 +49,7 @@ def must_postpone(world: World, event: Event) -> bool:
 
 def _is_a_move_due(world: World) -> bool:
     following = world.calendar.first()
-    return following[TIME] == world.now and following[PHASE] <= Phase.TRANSFER
+    return following[TIME] == world.now and following[KIND] <= EventKind.TRANSFER
 
 
 def end_if_over(world: World) -> bool:

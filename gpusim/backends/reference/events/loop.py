@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 
 from gpusim.backends.reference.events import hand_over
-from gpusim.backends.reference.events.calendar import ACTION, NO_EVENT, PHASE, SUBJECT, TIME, Event, Phase
+from gpusim.backends.reference.events.calendar import ACTION, KIND, NO_EVENT, SUBJECT, TIME, Event, EventKind
 from gpusim.backends.reference.events.formulas import Formulas, Sight
 from gpusim.backends.reference.events.run_out import Follower, explain_the_unfinished
 from gpusim.backends.reference.events.running_sums import Books, Totals
@@ -29,17 +29,17 @@ class Replication:
         self.watched_sources: list[Source] = []
 
     def _next_period(
-        self, shift: int, phase: int, order: tuple[int, ...], action: Callable[..., None], subject: object
+        self, shift: int, kind: int, order: tuple[int, ...], action: Callable[..., None], subject: object
     ) -> int:
         period = self.spec.Segment[shift]
         if period.next >= 0:
-            self.world.calendar.add(self.world.now + period.length, phase, order, action, subject)
+            self.world.calendar.add(self.world.now + period.length, kind, order, action, subject)
         return period.next
 
     def _on_staffing(self, station: Station) -> None:
         servers = self.spec.Segment[station.shift].servers
         station.shift = self._next_period(
-            station.shift, Phase.STAFFING, (0, station.number), self._on_staffing, station
+            station.shift, EventKind.STAFFING, (0, station.number), self._on_staffing, station
         )
         self.visits.servers.set_count(station, servers)
         self.world.openings.add(station.number)
@@ -47,27 +47,27 @@ class Replication:
     def _on_pool_shift(self, pool: Pool) -> None:
         self.books.account_pool(pool)
         pool.size = self.spec.Segment[pool.shift].servers
-        pool.shift = self._next_period(pool.shift, Phase.STAFFING, (1, pool.number), self._on_pool_shift, pool)
+        pool.shift = self._next_period(pool.shift, EventKind.STAFFING, (1, pool.number), self._on_pool_shift, pool)
 
     def _on_dial(self, dial: list[int]) -> None:
         variable, shift = dial
         self.world.variables[variable] = self.spec.Segment[shift].level
-        dial[1] = self._next_period(shift, Phase.DIAL, (variable,), self._on_dial, dial)
+        dial[1] = self._next_period(shift, EventKind.DIAL, (variable,), self._on_dial, dial)
 
     def _start(self) -> None:
         world, spec, calendar = self.world, self.spec, self.world.calendar
         for station in world.stations:
             station.shift = station.spec.schedule
             if station.shift >= 0:
-                calendar.add(0, Phase.STAFFING, (0, station.number), self._on_staffing, station)
+                calendar.add(0, EventKind.STAFFING, (0, station.number), self._on_staffing, station)
         for pool in (pool for pool in world.pools if pool.shift >= 0):
-            calendar.add(0, Phase.STAFFING, (1, pool.number), self._on_pool_shift, pool)
+            calendar.add(0, EventKind.STAFFING, (1, pool.number), self._on_pool_shift, pool)
         for dial in spec.Dial:
             self._on_dial([dial.variable, dial.schedule])
         self.formulas.assign(Sight(world), spec.at_start, 0)
         sources = [Source(self.visits, world.nodes[source.node]) for source in spec.Source]
         self.watched_sources = [source for source in sources if source.spec.rate_formula >= 0]
-        calendar.add(0, Phase.START, (), lambda _: None, None)
+        calendar.add(0, EventKind.START, (), lambda _: None, None)
 
     def _move_clock(self, time: int) -> None:
         world = self.world
@@ -94,7 +94,7 @@ class Replication:
             books.cut(books.cut_at + spec.batch_length)
         if (
             time <= spec.horizon
-            or event[PHASE] in (Phase.TRANSFER, Phase.CONFIRM)
+            or event[KIND] in (EventKind.TRANSFER, EventKind.CONFIRM)
             or self.world.hand_over >= Stage.OPENING
         ):
             return True
@@ -105,12 +105,12 @@ class Replication:
                 self.formulas.assign(Sight(self.world), spec.at_horizon, 0)
         return self.follower.goes_on(time)
 
-    def _settle(self, phase: int) -> None:
+    def _settle(self, kind: int) -> None:
         """Where formulas or pools could tell, starts wait for all else that ends at this instant."""
         world = self.world
-        if self.spec.defers and phase < Phase.START:
+        if self.spec.defers and kind < EventKind.START:
             following = world.calendar.first()
-            if following[TIME] == world.now and following[PHASE] <= Phase.START:
+            if following[TIME] == world.now and following[KIND] <= EventKind.START:
                 return
         hand_over.end_if_over(world)
         hand_over.open_if_due(world)
@@ -185,7 +185,7 @@ class Replication:
                 action, event[ACTION] = event[ACTION], None
                 action(event[SUBJECT])
             if world.openings or self.spec.defers:
-                self._settle(event[PHASE])
+                self._settle(event[KIND])
             if (events := events + 1) % EVENTS_BETWEEN_LOOKS == 0:
                 look(world)
         self._finish()

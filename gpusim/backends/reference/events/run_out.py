@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from gpusim.backends.reference.events.deadlock import find_stuck, has_timer
+from gpusim.backends.reference.events.deadlock import find_stuck, has_event
 from gpusim.backends.reference.events.formulas import Formulas
 from gpusim.backends.reference.events.running_sums import Books
 from gpusim.backends.reference.events.world import Activity, Customer, World
@@ -27,7 +27,7 @@ class Follower:
         """Whether one who is not stuck will finish what is being followed."""
         is_crowding, node = len(self.world.customers) > 2 * self.at_horizon + 1000, customer.node.spec
         visit = likely = Prospect.DOUBTFUL if is_crowding else Prospect.LIKELY
-        if has_timer(customer) or (customer.activity == Activity.BLOCKED and not self.spec.defers):
+        if has_event(customer) or (customer.activity == Activity.BLOCKED and not self.spec.defers):
             visit = Prospect.CERTAIN
         elif customer.activity in IN_LINE and node.assurance != Assurance.UNKNOWN:
             is_sure = node.assurance == Assurance.IN_TURN or (

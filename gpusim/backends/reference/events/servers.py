@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gpusim.backends.reference.events import queues, units, virtual_time
-from gpusim.backends.reference.events.calendar import SUBJECT, Phase, cancel
+from gpusim.backends.reference.events.calendar import SUBJECT, EventKind, cancel
 from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.running_sums import Books
 from gpusim.backends.reference.events.world import Activity, Customer, Station
@@ -41,11 +41,11 @@ class Servers:
 
     def retime(self, station: Station) -> None:
         if station.spec.paced:
-            cancel(station.timer)
+            cancel(station.event)
             if (span := virtual_time.time_to_next_finish(station)) is not None:
                 order = station.finishing[0][-1].order
-                station.timer = self.world.calendar.add(
-                    self.world.now + span, Phase.SERVICE, order, self._on_pace, station
+                station.event = self.world.calendar.add(
+                    self.world.now + span, EventKind.SERVICE, order, self._on_pace, station
                 )
 
     def _on_pace(self, station: Station) -> None:
@@ -64,14 +64,14 @@ class Servers:
             insort(station.finishing, (until, customer.visit, customer))
             self.retime(station)
         else:
-            customer.timer = self.world.calendar.add(until, Phase.SERVICE, customer.order, self._on_stint, customer)
+            customer.event = self.world.calendar.add(until, EventKind.SERVICE, customer.order, self._on_stint, customer)
         if station.spec.discipline == Discipline.PREEMPTIVE:
             station.working[customer] = None
 
     def pause(self, customer: Customer) -> None:
         """At a paced station the caller retimes the rest."""
         station, stint = customer.node.station, stint_of(customer)
-        cancel(customer.timer)
+        cancel(customer.event)
         if station.spec.paced:
             self.advance(station)
             del station.finishing[bisect_left(station.finishing, (customer.mark + stint, customer.visit))]
@@ -147,7 +147,7 @@ class Servers:
         units.take(self.books, customer, crew)
         repaired = world.now + world.draw(station.spec.repair, station.repairs)
         station.repairs += 1
-        customer.timer = world.calendar.add(repaired, Phase.SERVICE, customer.order, self._on_repaired, customer)
+        customer.event = world.calendar.add(repaired, EventKind.SERVICE, customer.order, self._on_repaired, customer)
 
     def _on_repaired(self, customer: Customer) -> None:
         station = customer.node.station
@@ -171,11 +171,11 @@ class Servers:
         )
         self.world.customers[ghost] = None
         if customer.activity == Activity.DOWN:
-            assert ghost.timer
-            ghost.timer[SUBJECT] = ghost
+            assert ghost.event
+            ghost.event[SUBJECT] = ghost
         else:
             ghost.place[-1] = ghost
-        customer.activity, customer.timer = Activity.MOVING, None
+        customer.activity, customer.event = Activity.MOVING, None
 
     def set_count(self, station: Station, servers: int) -> None:
         self.books.account_duty(station)

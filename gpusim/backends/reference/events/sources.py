@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusim.backends.reference.events.calendar import Event, Phase, cancel
+from gpusim.backends.reference.events.calendar import Event, EventKind, cancel
 from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.virtual_time import PAUSED
 from gpusim.backends.reference.events.visits import Visits
@@ -50,12 +50,12 @@ class Source:
         world, spec = self.world, self.spec
         self.gaps = self.to_place = spec.initial
         self.entries = self.to_come = 0
-        self.timer: Event | None = None
-        self.is_crossing = False  # its timer is the end of a period, and no arrival
+        self.event: Event | None = None
+        self.is_crossing = False  # its event is the end of a period, and no arrival
         self.residue = self.rate = 0.0  # of a unit exponential, and per tick, where a formula gives the rate
         self.rate_since = 0
         if spec.initial:
-            world.calendar.add(0, Phase.INITIAL, (node.number,), Source.on_initial, self)
+            world.calendar.add(0, EventKind.INITIAL, (node.number,), Source.on_initial, self)
         if spec.trace_width:
             self.record, self.records_end = world.spec.plan.numbers[spec.trace + world.replication % world.spec.days :][
                 :2
@@ -82,7 +82,7 @@ class Source:
 
     def _bring_at(self, time: int) -> None:
         if time <= self.world.spec.doors:
-            self.timer = self.world.calendar.add(time, Phase.OUTSIDE, (self.node.number,), Source.on_outside, self)
+            self.event = self.world.calendar.add(time, EventKind.OUTSIDE, (self.node.number,), Source.on_outside, self)
 
     def _plan_arrival(self) -> None:
         now = self.world.now
@@ -107,7 +107,7 @@ class Source:
             self.residue = max(self.residue - (world.now - self.rate_since) * self.rate, 0.0)
             self.rate, self.rate_since = rate, world.now
             if not self.to_come:
-                cancel(self.timer)
+                cancel(self.event)
                 self._bring_at(self._arrival_at_rate())
 
     def _enter(self, record: int, is_initial: bool) -> None:
@@ -132,7 +132,7 @@ class Source:
         if not self.world.is_stopped:
             self.to_place -= 1
             if self.to_place:
-                self.world.calendar.add(0, Phase.INITIAL, (self.node.number,), Source.on_initial, self)
+                self.world.calendar.add(0, EventKind.INITIAL, (self.node.number,), Source.on_initial, self)
             self._enter(-1, True)
 
     def on_outside(self) -> None:
@@ -146,7 +146,7 @@ class Source:
                 self.visits.books.cut(world.now)
         record, self.to_come = self.record if spec.trace_width else -1, max(coming - 1, 0)
         if self.to_come:
-            self.timer = world.calendar.add(world.now, Phase.OUTSIDE, (self.node.number,), Source.on_outside, self)
+            self.event = world.calendar.add(world.now, EventKind.OUTSIDE, (self.node.number,), Source.on_outside, self)
         else:
             self.record = record + spec.trace_width
             self._plan_arrival()

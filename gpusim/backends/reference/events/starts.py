@@ -165,7 +165,7 @@ class Starts:
             self.on_provisional(customer)
         start.line.picks += 1
         station.queued -= 1
-        cancel(customer.timer)
+        cancel(customer.event)
         customer.wait += self.world.now - customer.since
         self.servers.begin(customer, start.needs)
 

@@ -5,7 +5,7 @@ import math
 from gpusim.backends.reference.events.world import Station
 from gpusim.planning.codes import Discipline
 
-PAUSED = 2.0**60  # a service that would take this many ticks gets no timer
+PAUSED = 2.0**60  # a service that would take this many ticks gets no event
 
 
 def advance_clock(station: Station, now: int) -> None:

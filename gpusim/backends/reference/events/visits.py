@@ -3,7 +3,7 @@
 from gpusim.backends.backend import explosion
 from gpusim.backends.reference.events import fork_join, hand_over, queues, units
 from gpusim.backends.reference.events.admission import Admission
-from gpusim.backends.reference.events.calendar import Phase, cancel
+from gpusim.backends.reference.events.calendar import EventKind, cancel
 from gpusim.backends.reference.events.foresight import work_out_amounts
 from gpusim.backends.reference.events.formulas import Sight
 from gpusim.backends.reference.events.routes import follow_rules
@@ -143,7 +143,9 @@ class Visits:
         hand_over.note_goal(self.world, customer.goal.station)
         customer.goal.station.incoming += 1
         customer.goal.station.reserved += customer.has_place
-        self.world.calendar.add(self.world.now, Phase.TRANSFER, (*customer.order, copy), self._on_transfer, customer)
+        self.world.calendar.add(
+            self.world.now, EventKind.TRANSFER, (*customer.order, copy), self._on_transfer, customer
+        )
 
     def _send_on(self, customer: Customer, may_block: bool) -> None:
         if isinstance(customer.goal, Node):
@@ -183,7 +185,7 @@ class Visits:
         if outcome in REFUSED and node.retry >= 0 and world.draw(node.retry, customer.number):
             customer.activity, customer.goal = Activity.IN_ORBIT, customer.node
             returns = world.now + world.draw(node.retry_delay, customer.number)
-            customer.timer = world.calendar.add(returns, Phase.RETRY, customer.order, self.arrive, customer)
+            customer.event = world.calendar.add(returns, EventKind.RETRY, customer.order, self.arrive, customer)
         else:
             self._choose_goal(customer, outcome, False)
             self._send_on(customer, False)
@@ -194,7 +196,7 @@ class Visits:
         self.world.openings.add(station.number)
         cancel(customer.deadline)
         if activity == Activity.WAITING:
-            cancel(customer.timer)
+            cancel(customer.event)
             queues.leave(customer.node.line, customer)
             station.queued -= 1
             customer.wait += self.world.now - customer.since
@@ -250,7 +252,7 @@ class Visits:
         """A place may have come free: let the first customer blocked on it try again."""
         if station.blocked and not station.is_waking:
             station.is_waking = True
-            self.world.calendar.add(self.world.now, Phase.UNBLOCK, (station.number,), self._on_unblock, station)
+            self.world.calendar.add(self.world.now, EventKind.UNBLOCK, (station.number,), self._on_unblock, station)
 
     def _on_unblock(self, station: Station) -> None:
         station.is_waking = False

@@ -93,7 +93,7 @@ class Station:
     speed: float = 0.0
     rate: float = 0.0
     finishing: list[tuple[int, int, "Customer"]] = field(default_factory=list)  # sorted
-    timer: Event | None = None
+    event: Event | None = None
 
     @property
     def waiting(self) -> int:
@@ -182,7 +182,7 @@ class Customer:
     mark: int = 0  # the station's clock when its service last went on
     life: int = 0  # the work left in its server
     is_ghost: bool = False  # a repair whose customer has timed out
-    timer: Event | None = None
+    event: Event | None = None
     deadline: Event | None = None
 
     @property
