@@ -52,7 +52,7 @@ BY_HEADER_FIELD = {
     Flag.QUANTILES: "quantiles",
     Flag.SOJOURN_QUANTILES: "sojourn_quantiles",
     Flag.POOLS: "pools",
-    Flag.DIALS: "dials",
+    Flag.PARAMETERS: "parameters",
     Flag.MEASURES: "measures",
     Flag.ATTRIBUTES: "attributes",
     Flag.VARIABLES: "variables",

@@ -82,7 +82,7 @@ class Flag(StrEnum):
     FORMULAS = auto()
     VARIABLES = auto()
     ATTRIBUTES = auto()
-    DIALS = auto()  # scheduled parameters
+    PARAMETERS = auto()  # that follow a schedule
     ON_ARRIVAL = auto()
     ON_START = auto()
     WATCHING = auto()  # some formula follows the state
@@ -114,7 +114,7 @@ class Flag(StrEnum):
     CARRYING = auto()
     OTHER_EXITS = auto()
     OTHER_EVENTS = auto()
-    GHOSTS = auto()
+    ORPHANED_REPAIRS = auto()
     LOGGED_FORKS = auto()
     MOVES = auto()
 

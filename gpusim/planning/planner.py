@@ -46,7 +46,7 @@ BUILT = (
     records.Line,
     records.Source,
     records.Watched,
-    records.Dial,
+    records.ScheduledParameter,
     records.Measure,
     records.Need,
     records.Rule,
@@ -54,7 +54,13 @@ BUILT = (
     records.Step,
 )
 COUNTED = {"stations": "Station", "sites": "Site", "nodes": "Node", "lines": "Line", "sources": "Source"}
-COUNTED |= {"watched": "Watched", "pools": "SharedPool", "dials": "Dial", "measures": "Measure", "streams": "Stream"}
+COUNTED |= {
+    "watched": "Watched",
+    "pools": "SharedPool",
+    "parameters": "ScheduledParameter",
+    "measures": "Measure",
+    "streams": "Stream",
+}
 
 
 def _groups(sums: int, most: int) -> int:
@@ -121,7 +127,7 @@ def _add_state(draft: Draft, legend: Legend) -> Row:
     model, expressions = draft.model, draft.expressions
     for name in expressions.scheduled:
         schedule = draft.schedule(as_schedule(model.parameters[name]), "level")
-        draft.add(records.Dial, [{"variable": expressions.variables.index(name), "schedule": schedule}])
+        draft.add(records.ScheduledParameter, [{"variable": expressions.variables.index(name), "schedule": schedule}])
     at_start = expressions.assignment(Role.AT_START, model.variables, "variables", Name("", "", "variables"))
     roles = {expression.role for expression in expressions.all}
     catalog = Catalog(model, legend) if model.measures else None

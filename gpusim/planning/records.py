@@ -33,7 +33,7 @@ class Header(PlanRecord):
     sources: Structural = 0
     watched: Structural = 0
     pools: Structural = 0
-    dials: Structural = 0
+    parameters: Structural = 0  # that follow a schedule
     measures: Structural = 0
     attributes: Structural = 0
     streams: Structural = 0
@@ -66,7 +66,7 @@ class Header(PlanRecord):
     sources_at: Int = 0
     watched_at: Int = 0
     pools_at: Int = 0
-    dials_at: Int = 0
+    parameters_at: Int = 0
     measures_at: Int = 0
     needs_at: Int = 0
     rules_at: Int = 0
@@ -264,8 +264,8 @@ class SharedPool(PlanRecord):
     varies: Structural
 
 
-class Dial(PlanRecord):
-    """A scheduled parameter."""
+class ScheduledParameter(PlanRecord):
+    """A parameter that follows a schedule. Formulas read it as a variable."""
 
     schedule: Int
     variable: Structural

@@ -26,7 +26,7 @@ INLINE int immediate_start(Replication &r, Index n, Index id, int leaving, bool 
 
 // Whether the station's places can be counted together with its servers.
 INLINE bool counts_all_places(const Replication &r, Index s) {
-  const bool are_servers_plain = !HAS_SHIFTS && !HAS_STAFF_FORMULAS && !HAS_GHOSTS && !HAS_GATES;
+  const bool are_servers_plain = !HAS_SHIFTS && !HAS_STAFF_FORMULAS && !HAS_ORPHANED_REPAIRS && !HAS_GATES;
   return are_servers_plain || r.station(s).places_in_all();
 }
 INLINE int places_of(const Replication &r, Index s) {
@@ -42,7 +42,7 @@ INLINE bool is_full(const Replication &r, Index s, int leaving, bool at_once) {
     return present_at(state) - leaving + state.reserved >= state.places;
   if (r.is_gated(s))
     return state.queued + state.reserved - (at_once && state.reserved == 0) >= state.places;
-  const int taken = HAS_GHOSTS && !r.is_sharing(s) ? state.queued + state.busy : present_at(state);
+  const int taken = HAS_ORPHANED_REPAIRS && !r.is_sharing(s) ? state.queued + state.busy : present_at(state);
   return taken - leaving + state.reserved - maximum(state.servers, state.busy - leaving) >= state.places;
 }
 

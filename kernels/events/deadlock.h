@@ -59,7 +59,7 @@ struct Stalls {
       const int passed = HAS_FORKS && c.activity == FORKED ? r.family(id).passed[p] : 0;
       r.ledger.stuck_units[p] += r.belongings(id).kept[p] + passed;
     }
-    if (const LineView line = r.line(r.node(c.node).line()); HAS_POOLS && holds_server && !(c.flags & GHOST))
+    if (const LineView line = r.line(r.node(c.node).line()); HAS_POOLS && holds_server && !(c.flags & ORPHANED))
       each_need(r, line, c.alternative,
                 [&](Index need) { r.ledger.stuck_units[r.need(need).pool()] += amount_of(r, id, line, need); });
   }

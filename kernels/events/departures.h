@@ -71,8 +71,8 @@ INLINE void vacate(Replication &r, Index id, Customer &c, Index s, Activity from
     leave_line<false>(r, r.node(c.node).line(), id);
     state.queued--;
     c.wait += r.now - since_of(c, WAITING);
-  } else if (HAS_GHOSTS && from >= DOWN) {
-    leave_ghost(r, id, c, s);
+  } else if (HAS_ORPHANED_REPAIRS && from >= DOWN) {
+    leave_orphaned_repair(r, id, c, s);
     from = MOVING;
   } else {
     if (HAS_TIMEOUTS && kind == TIMEOUT)

@@ -7,7 +7,7 @@
 INLINE void open_stations(Replication &r) {
   ROLLED for (Index l = 0; HAS_MANAGED && l < r.h.lines(); l++) {
     if (!r.is_managed(r.line(l).station()))
-      thwart(r, l);
+      mark_ineligible(r, l);
   }
   ROLLED for (Index s = 0; s < r.h.stations(); s++) {
     r.core.stations[s].servers = (int)r.station(s).servers();
@@ -23,9 +23,10 @@ INLINE void open_stations(Replication &r) {
     if (HAS_POOL_SHIFTS && r.pool(p).schedule() >= 0)
       schedule_in_heap(r, {0, STAFFING, FIRST_POOL_STAFFING + p}, FIRST_POOL_STAFFING + p);
   }
-  ROLLED for (int d = 0; HAS_DIALS && d < r.h.dials(); d++) {
-    r.core.dials[d] = r.dial(d).schedule();
-    r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], {0, DIAL, FIRST_PARAMETER + d}).level;
+  ROLLED for (int d = 0; HAS_PARAMETERS && d < r.h.parameters(); d++) {
+    r.core.parameters[d] = r.parameter(d).schedule();
+    r.core.variables[r.parameter(d).variable()] =
+        next_period(r, r.core.parameters[d], {0, PARAMETER_CHANGE, FIRST_PARAMETER + d}).level;
   }
 }
 
@@ -69,7 +70,7 @@ INLINE void close_out(Replication &r, Index id, Customer &c) {
   if (activity == WAITING)
     c.wait += maximum(r.now - since_of(c, WAITING), 1LL);
   change(r, c, activity, activity);
-  if (HAS_GHOSTS && c.flags & GHOST)
+  if (HAS_ORPHANED_REPAIRS && c.flags & ORPHANED)
     return;
   if (activity >= WAITING)
     end_visit<true>(r, id, c, r.station_of(c), NEVER_FINISHED);

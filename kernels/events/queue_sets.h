@@ -1,7 +1,7 @@
 // Sets of lines, a bit for each, so that finding who can start does not take a look at every line.
 //
-// A line is `thwarted` if its first customer is known to lack a server or some units. It stays so until its station has
-// an opening, or a pool that it needs has units to give. The lines of plain stations are always thwarted.
+// A line is `ineligible` if its first customer is known to lack a server or some units. It stays so until its station
+// has an opening, or a pool that it needs has units to give. The lines of plain stations are always ineligible.
 #pragma once
 #include "events/replication.h"
 
@@ -30,24 +30,24 @@ INLINE int first_occupied_from(const Replication &r, Index l) {
   return 64 * word + lowest_bit(bits);
 }
 
-INLINE void thwart(Replication &r, Index l) { r.core.thwarted[word_of(l)] |= bit_of(l); }
+INLINE void mark_ineligible(Replication &r, Index l) { r.core.ineligible[word_of(l)] |= bit_of(l); }
 
-INLINE void unthwart_station(Replication &r, StationView station) {
+INLINE void reconsider_station(Replication &r, StationView station) {
   const int first = station.first_line(), end = first + station.lines() + (HAS_CREWS && station.crew_line() >= 0);
   ROLLED for (int word = word_of(first); word <= word_of(end - 1); word++) {
-    r.core.thwarted[word] &= ~bits_between(word, first, end);
+    r.core.ineligible[word] &= ~bits_between(word, first, end);
   }
 }
-INLINE void unthwart_users(Replication &r, Index p) {
+INLINE void reconsider_users(Replication &r, Index p) {
   for (int word = 0; word <= word_of(r.h.lines() - 1); word++)
-    r.core.thwarted[word] &= ~(LINES <= FEW_LINES ? r.pool(p).first_users() : r.job.number(r.pool(p).users() + word));
+    r.core.ineligible[word] &= ~(LINES <= FEW_LINES ? r.pool(p).first_users() : r.job.number(r.pool(p).users() + word));
 }
 
-// Calls `use` with each line where someone waits and that is not thwarted. A few lines each get a copy of it, in which
+// Calls `use` with each line where someone waits and that is eligible. A few lines each get a copy of it, in which
 // their needs are constants.
-template <class Use> INLINE void each_hopeful_line(Replication &r, Use use) {
+template <class Use> INLINE void each_eligible_line(Replication &r, Use use) {
   for (int word = 0; word <= word_of(r.h.lines() - 1); word++) {
-    u64 bits = r.core.occupied[word] & ~r.core.thwarted[word];
+    u64 bits = r.core.occupied[word] & ~r.core.ineligible[word];
     if constexpr (LINES > 6) {
       ROLLED for (; bits; bits &= bits - 1) use(64 * word + lowest_bit(bits));
     } else if (bits) {

@@ -12,7 +12,7 @@ enum EventKind {
   NO_KIND = STAFFING, // which is never carried on
   SERVICE,
   UNBLOCK,
-  DIAL,
+  PARAMETER_CHANGE,
   START,
   ABANDON,
   TIMEOUT,
@@ -41,7 +41,7 @@ enum Flag {
   STARTED = (HAS_TARGET || HAS_LOG || HAS_POOLS || HAS_PREEMPTION) * 8,
   TIMED = (HAS_LEAVERS || HAS_PACING || HAS_PREEMPTION) * 16, // see `is_timed`
   RESERVED = HAS_BLOCKING * 32,                               // a place at its goal
-  GHOST = 64,                                                 // a repair whose customer has timed out
+  ORPHANED = 64,                                              // a repair whose customer has timed out
   STUCK = 128,   // only while `find_stuck`'s answer is read, past the horizon
   INNER = STUCK, // up to the horizon: see accounts.h
   EXPLAINED = 32 // at the end, when nobody is on the way any more
@@ -52,7 +52,7 @@ INLINE bool is_timed(const Customer &c) {
 }
 
 INLINE int present_at(const StationState &state) {
-  return HAS_SHARING || HAS_GHOSTS ? (int)state.present : state.busy + state.queued;
+  return HAS_SHARING || HAS_ORPHANED_REPAIRS ? (int)state.present : state.busy + state.queued;
 }
 
 INLINE int waiting_at(const StationState &state) { return state.queued - state.provisional; }
@@ -64,7 +64,7 @@ constexpr int STARTER = 1;
 constexpr int FIRST_STAFFING = 2;
 constexpr int FIRST_POOL_STAFFING = FIRST_STAFFING + HAS_SHIFTS * STATIONS;
 constexpr int FIRST_PARAMETER = FIRST_POOL_STAFFING + HAS_POOL_SHIFTS * POOLS;
-constexpr int FIRST_VIRTUAL_CLOCK = FIRST_PARAMETER + HAS_DIALS * DIALS;
+constexpr int FIRST_VIRTUAL_CLOCK = FIRST_PARAMETER + HAS_PARAMETERS * PARAMETERS;
 constexpr int FIRST_UNBLOCK = FIRST_VIRTUAL_CLOCK + HAS_PACING * STATIONS;
 constexpr int FIRST_INITIAL = FIRST_UNBLOCK + HAS_BLOCKING * STATIONS;
 constexpr int FIRST_OUTSIDE = FIRST_INITIAL + HAS_INITIAL * SOURCES;
@@ -113,7 +113,9 @@ struct Replication : Progress {
   INLINE SourceView source(Index i) const { return {job.array<Source>(h.sources_at())[i], i}; }
   INLINE WatchedView watched(Index i) const { return {job.array<Watched>(h.watched_at())[i], i}; }
   INLINE SharedPoolView pool(Index i) const { return {job.array<SharedPool>(h.pools_at())[i], i}; }
-  INLINE DialView dial(Index i) const { return {job.array<Dial>(h.dials_at())[i], i}; }
+  INLINE ScheduledParameterView parameter(Index i) const {
+    return {job.array<ScheduledParameter>(h.parameters_at())[i], i};
+  }
   INLINE MeasureView measure(Index i) const { return {job.array<Measure>(h.measures_at())[i], i}; }
   INLINE NeedView need(Index i) const { return {job.array<Need>(h.needs_at())[i], i}; }
   INLINE RuleView rule(Index i) const { return {job.array<Rule>(h.rules_at())[i], i}; }
@@ -147,7 +149,7 @@ struct Replication : Progress {
   INLINE bool past_warmup() const { return now <= horizon && (now > warmup || warmup == 0); }
   INLINE bool is_crowded() const { return heap_time == now; } // whether another event is due now
   INLINE bool is_stopped() const { return HAS_CLOSING && entered >= h.stop_after(); }
-  INLINE int population() const { return HAS_FORKS || HAS_GHOSTS ? live : in_system; }
+  INLINE int population() const { return HAS_FORKS || HAS_ORPHANED_REPAIRS ? live : in_system; }
 
   INLINE Belongings &belongings(Index id) const { return unwrapped(records[id].belongings); }
   INLINE Family &family(Index id) const { return unwrapped(records[id].family); }

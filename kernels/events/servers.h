@@ -37,7 +37,7 @@ constexpr bool MAY_START_SEVERAL = HAS_SHIFTS || HAS_DEFERRING || HAS_PREEMPTION
 // Someone in line at s may now be able to start.
 INLINE void note_opening(Replication &r, Index s) {
   if (r.is_managed(s)) {
-    unthwart_station(r, r.station(s));
+    reconsider_station(r, r.station(s));
     r.is_unsettled = true;
   } else {
     r.pending = s;
@@ -185,7 +185,7 @@ INLINE bool end_repair(Replication &r, Index id, Customer &c, Index s) {
   if (HAS_CREWS && r.station(s).crew_line() >= 0)
     put_down_units(r, r.line(r.station(s).crew_line()), id, r.belongings(id).crew);
   c.life = r.draw(r.station(s).uptime(), state.uptimes++);
-  if (HAS_GHOSTS && c.flags & GHOST) {
+  if (HAS_ORPHANED_REPAIRS && c.flags & ORPHANED) {
     free_server(r, c, s);
     r.drop_customer(id);
     wake(r, s);
@@ -198,19 +198,19 @@ INLINE bool end_repair(Replication &r, Index id, Customer &c, Index s) {
 }
 
 // The customer times out during a repair, which goes on without it in a record of its own.
-INLINE void leave_ghost(Replication &r, Index id, const Customer &c, Index s) {
-  const int ghost_id = r.new_customer();
-  Customer &ghost = r.records[ghost_id].customer = c;
-  ghost.flags = GHOST;
-  ghost.deadline = FOREVER;
+INLINE void leave_orphaned_repair(Replication &r, Index id, const Customer &c, Index s) {
+  const int repair_id = r.new_customer();
+  Customer &repair = r.records[repair_id].customer = c;
+  repair.flags = ORPHANED;
+  repair.deadline = FOREVER;
   if (HAS_BELONGINGS) {
-    r.belongings(ghost_id) = {};
-    r.belongings(ghost_id).crew = (short)r.belongings(id).crew;
+    r.belongings(repair_id) = {};
+    r.belongings(repair_id).crew = (short)r.belongings(id).crew;
   }
   if (c.activity == DOWN)
-    return schedule_customer<true>(r, ghost_id, ghost, c.mark, SERVICE);
+    return schedule_customer<true>(r, repair_id, repair, c.mark, SERVICE);
   LineState &line = r.core.lines[r.station(s).crew_line()];
-  link(r, line, ghost_id, r.records[id].previous, behind(r, line, id));
+  link(r, line, repair_id, r.records[id].previous, behind(r, line, id));
 }
 
 INLINE void set_servers(Replication &r, Index s, int servers) {

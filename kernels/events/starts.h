@@ -111,14 +111,14 @@ INLINE Start best_start(Replication &r) {
     r.core.pools[p].best_rank = UNLIMITED;
   ROLLED for (int pass = 0; pass <= HAS_SERVES; pass++) {
     best.rank = sorted.rank = FOREVER;
-    each_hopeful_line(r, [&](Index l) {
+    each_eligible_line(r, [&](Index l) {
       const Index s = r.line(l).station();
       if (is_closed(r, s) || (HAS_CREWS && r.hand_over == CLOSED && l == r.station(s).crew_line()))
         return;
       const Start start = managed_start(r, s, l);
       if (start.id == NOBODY) {
         if (!HAS_START_WHEN && !r.watches() && r.station(s).has_needs()) // formulas may change their minds at any time
-          thwart(r, l);
+          mark_ineligible(r, l);
         return;
       }
       const Customer &c = r.records[start.id].customer;

@@ -11,8 +11,8 @@ INLINE Index on_event(Replication &r, Event event) {
     return on_unblock(r, event.owner - FIRST_UNBLOCK);
   if (HAS_DEFERRING && event.kind == START) {
     resume_starts(r);
-  } else if (const int d = event.owner - FIRST_PARAMETER; HAS_DIALS && event.kind == DIAL) {
-    r.core.variables[r.dial(d).variable()] = next_period(r, r.core.dials[d], event).level;
+  } else if (const int d = event.owner - FIRST_PARAMETER; HAS_PARAMETERS && event.kind == PARAMETER_CHANGE) {
+    r.core.variables[r.parameter(d).variable()] = next_period(r, r.core.parameters[d], event).level;
   } else if (const Index p = event.owner - FIRST_POOL_STAFFING; HAS_POOL_SHIFTS && p >= 0) {
     resize_pool(r, p, (int)next_period(r, r.core.pools[p].shift, event).servers);
   } else if (const Index s = event.owner - FIRST_STAFFING; HAS_SHIFTS) {

@@ -43,13 +43,13 @@ IMPLIED = {
         Flag.DEFERRING,
         Flag.SHIFTS,
         Flag.POOL_SHIFTS,
-        Flag.DIALS,
+        Flag.PARAMETERS,
         Flag.CARRYING,
     ),
 }
 # Each holds if all of them do.
 COMBINED = {
-    Flag.GHOSTS: (Flag.BREAKDOWNS, Flag.TIMEOUTS),
+    Flag.ORPHANED_REPAIRS: (Flag.BREAKDOWNS, Flag.TIMEOUTS),
     Flag.LOGGED_FORKS: (Flag.LOG, Flag.FORKS),
     Flag.MOVES: (Flag.LOOPS, Flag.ROUTING),
 }
@@ -57,7 +57,7 @@ COMBINED = {
 OWNERS = {
     Flag.SHIFTS: "STATIONS",
     Flag.POOL_SHIFTS: "POOLS",
-    Flag.DIALS: "DIALS",
+    Flag.PARAMETERS: "PARAMETERS",
     Flag.PACING: "STATIONS",
     Flag.BLOCKING: "STATIONS",
     Flag.INITIAL: "SOURCES",

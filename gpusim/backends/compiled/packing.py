@@ -23,7 +23,13 @@ from gpusim.tally.tally import Tally, sorted_log, trimmed
 
 # The header's field for each array is its name here, and "_at".
 ARRAYS = {"stations": "Station", "sites": "Site", "nodes": "Node", "lines": "Line", "sources": "Source"}
-ARRAYS |= {"watched": "Watched", "pools": "SharedPool", "dials": "Dial", "measures": "Measure", "needs": "Need"}
+ARRAYS |= {
+    "watched": "Watched",
+    "pools": "SharedPool",
+    "parameters": "ScheduledParameter",
+    "measures": "Measure",
+    "needs": "Need",
+}
 ARRAYS |= {"rules": "Rule", "targets": "Target", "steps": "Step", "streams": "Stream", "segments": "Segment"}
 ARRAYS |= {"parts": "Part", "real_parts": "RealPart"}
 MAX_PLAN_BYTES = 2**31 - 1

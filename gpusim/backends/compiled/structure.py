@@ -28,7 +28,11 @@ def _pending_events(plan: Plan) -> int:
     stations, arrays = plan.stations, plan.arrays
     servers = np.where(stations["paced"], 1, stations["most_servers"]) * (1 - stations["junction"])
     pooled = min(int(servers[stations["has_needs"] > 0].sum()), int(arrays["SharedPool"]["most"].sum()))
-    schedules = (stations["schedule"] >= 0).sum() + (arrays["SharedPool"]["schedule"] >= 0).sum() + len(arrays["Dial"])
+    schedules = (
+        (stations["schedule"] >= 0).sum()
+        + (arrays["SharedPool"]["schedule"] >= 0).sum()
+        + len(arrays["ScheduledParameter"])
+    )
     services = int(servers[stations["has_needs"] == 0].sum()) + pooled
     return int(
         (services if services < MANY_SERVERS else min(services, plan.room.busy)) + len(arrays["Source"]) + schedules
@@ -37,7 +41,7 @@ def _pending_events(plan: Plan) -> int:
 
 def _sizes(plan: Plan) -> dict[str, int]:
     header, arrays = plan.header, plan.arrays
-    counted = ("stations", "sites", "nodes", "rows", "classes", "lines", "sources", "pools", "dials", "measures")
+    counted = ("stations", "sites", "nodes", "rows", "classes", "lines", "sources", "pools", "parameters", "measures")
     return {name.upper(): header[name] for name in (*counted, "streams", "attributes", "variables", "row")} | {
         "EVENTS": _pending_events(plan),
         "MAX_LINES": int(plan.stations["lines"].max()),

@@ -42,7 +42,7 @@ INLINE void give_back(Replication &r, Index p, int amount) {
     r.core.pools[p].fallen += amount;
     r.hand_over = maximum<int>(r.hand_over, DUE);
   }
-  unthwart_users(r, p);
+  reconsider_users(r, p);
   r.is_unsettled = true;
 }
 
@@ -82,6 +82,6 @@ template <class Units> INLINE void hand_over(const Replication &r, Units &from, 
 INLINE void resize_pool(Replication &r, Index p, int size) {
   account_pool(r, p);
   r.core.pools[p].size = size;
-  unthwart_users(r, p);
+  reconsider_users(r, p);
   r.is_unsettled = true;
 }

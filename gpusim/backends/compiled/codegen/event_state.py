@@ -146,7 +146,7 @@ STATION_STATE = Struct(
         Field("int", "places", only=(Flag.LIMITS,)),  # see `places_of`
         Field("int", "servers"),
         Field("int", "busy"),  # blocked and broken ones too
-        Field("int", "present", only=(Flag.SHARING, Flag.GHOSTS)),  # see `present_at`
+        Field("int", "present", only=(Flag.SHARING, Flag.ORPHANED_REPAIRS)),  # see `present_at`
         Field("int", "queued"),
         Field("int", "provisional", only=(Flag.PROVISIONAL,)),  # of the queued
         Field("int", "incoming", only=(Flag.SHORTEST, Flag.PRESENT_FORMULAS)),  # routed here at this instant
@@ -218,12 +218,12 @@ CORE = Struct(
         Field("StationStates", "stations"),
         Field("LineState", "lines", "LINE_ROOM"),  # see `leading_line`
         Field("u64", "occupied", "LINE_WORDS", only=(Flag.LINE_SETS,)),  # a bit for each line
-        Field("u64", "thwarted", "LINE_WORDS", only=(Flag.MANAGED,)),  # see queue_sets.h
+        Field("u64", "ineligible", "LINE_WORDS", only=(Flag.MANAGED,)),  # see queue_sets.h
         Field("SourceState", "sources", "SOURCES"),
         Field("Serial", "arrivals", "NODES", only=(Flag.CLASSES,)),
         Field("PoolStates", "pools"),
         Field("double", "variables", "VARIABLES", only=(Flag.VARIABLES,)),
-        Field("int", "dials", "DIALS", only=(Flag.DIALS,)),
+        Field("int", "parameters", "PARAMETERS", only=(Flag.PARAMETERS,)),
         Field("int", "turns", "ROUND_ROBINS", only=(Flag.ROUND_ROBINS,)),
         Field("int", "sampled", "SAMPLE", only=(Flag.SAMPLES,)),
     ],
@@ -315,7 +315,7 @@ PROGRESS = Struct(
         Field("int", "posted_points"),
         Field("int", "in_system"),
         # With every copy, family and repair that has lost its customer:
-        Field("int", "live", only=(Flag.FORKS, Flag.GHOSTS)),
+        Field("int", "live", only=(Flag.FORKS, Flag.ORPHANED_REPAIRS)),
         Field("int", "interval", only=(Flag.INTERVALS,)),
         # The first records, which are then not in the list and not marked ABSENT:
         Field("u32", "free_bits", only=(Flag.FREE_BITS,)),

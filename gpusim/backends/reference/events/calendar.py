@@ -13,7 +13,20 @@ from gpusim.tally.clock import NEVER
 class EventKind:
     """Staffing may go before completions, since nothing starts between the two that would not start after both."""
 
-    STAFFING, SERVICE, UNBLOCK, DIAL, START, ABANDON, TIMEOUT, TRANSFER, CONFIRM, RETRY, INITIAL, OUTSIDE = range(1, 13)
+    (
+        STAFFING,
+        SERVICE,
+        UNBLOCK,
+        PARAMETER_CHANGE,
+        START,
+        ABANDON,
+        TIMEOUT,
+        TRANSFER,
+        CONFIRM,
+        RETRY,
+        INITIAL,
+        OUTSIDE,
+    ) = range(1, 13)
 
 
 Event = list[Any]  # time, kind, order within the kind, a serial number, the action or None, and its subject

@@ -49,10 +49,12 @@ class Replication:
         pool.size = self.spec.Segment[pool.shift].servers
         pool.shift = self._next_period(pool.shift, EventKind.STAFFING, (1, pool.number), self._on_pool_shift, pool)
 
-    def _on_dial(self, dial: list[int]) -> None:
-        variable, shift = dial
+    def _on_parameter_change(self, parameter: list[int]) -> None:
+        variable, shift = parameter
         self.world.variables[variable] = self.spec.Segment[shift].level
-        dial[1] = self._next_period(shift, EventKind.DIAL, (variable,), self._on_dial, dial)
+        parameter[1] = self._next_period(
+            shift, EventKind.PARAMETER_CHANGE, (variable,), self._on_parameter_change, parameter
+        )
 
     def _start(self) -> None:
         world, spec, calendar = self.world, self.spec, self.world.calendar
@@ -62,8 +64,8 @@ class Replication:
                 calendar.add(0, EventKind.STAFFING, (0, station.number), self._on_staffing, station)
         for pool in (pool for pool in world.pools if pool.shift >= 0):
             calendar.add(0, EventKind.STAFFING, (1, pool.number), self._on_pool_shift, pool)
-        for dial in spec.Dial:
-            self._on_dial([dial.variable, dial.schedule])
+        for parameter in spec.ScheduledParameter:
+            self._on_parameter_change([parameter.variable, parameter.schedule])
         self.formulas.assign(Sight(world), spec.at_start, 0)
         sources = [Source(self.visits, world.nodes[source.node]) for source in spec.Source]
         self.watched_sources = [source for source in sources if source.spec.rate_formula >= 0]
@@ -137,9 +139,9 @@ class Replication:
         if customer.activity == Activity.WAITING:
             customer.wait += max(self.world.now - customer.since, 1)
         self.books.change(customer, customer.activity)
-        if customer.activity not in AWAY and not customer.is_ghost:
+        if customer.activity not in AWAY and not customer.is_orphaned:
             self.books.end_visit(customer, Outcome.NEVER_FINISHED)
-        if not (customer.is_ghost or customer.parent or (customer.family and customer.family.has_joined)):
+        if not (customer.is_orphaned or customer.parent or (customer.family and customer.family.has_joined)):
             customer.was_admitted |= customer.activity == Activity.FORKED
             self.books.end_journey(customer, Outcome.NEVER_FINISHED)
 

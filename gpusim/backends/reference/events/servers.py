@@ -156,7 +156,7 @@ class Servers:
         station.broken -= 1
         units.put_down(self.books, customer, customer.crew)
         customer.life = self._next_life(station)
-        if customer.is_ghost:
+        if customer.is_orphaned:
             self.free(customer)
             del self.world.customers[customer]
             self.on_room(station)
@@ -164,17 +164,24 @@ class Servers:
             self.advance(station)
             self._run(customer)
 
-    def leave_ghost(self, customer: Customer) -> None:
+    def leave_orphaned_repair(self, customer: Customer) -> None:
         """The customer times out during a repair, which goes on without it."""
-        ghost = replace(
-            customer, is_ghost=True, is_counted=False, is_followed=False, kept={}, needs=[], parent=None, deadline=None
+        repair = replace(
+            customer,
+            is_orphaned=True,
+            is_counted=False,
+            is_followed=False,
+            kept={},
+            needs=[],
+            parent=None,
+            deadline=None,
         )
-        self.world.customers[ghost] = None
+        self.world.customers[repair] = None
         if customer.activity == Activity.DOWN:
-            assert ghost.event
-            ghost.event[SUBJECT] = ghost
+            assert repair.event
+            repair.event[SUBJECT] = repair
         else:
-            ghost.place[-1] = ghost
+            repair.place[-1] = repair
         customer.activity, customer.event = Activity.MOVING, None
 
     def set_count(self, station: Station, servers: int) -> None:

@@ -201,7 +201,7 @@ class Visits:
             station.queued -= 1
             customer.wait += self.world.now - customer.since
         elif activity in (Activity.DOWN, Activity.AWAITING_CREW):
-            self.servers.leave_ghost(customer)
+            self.servers.leave_orphaned_repair(customer)
         elif not is_sharing(station):
             self.servers.free(customer)
         station.present -= 1

@@ -181,7 +181,7 @@ class Customer:
     rank: tuple[float, ...] = ()
     mark: int = 0  # the station's clock when its service last went on
     life: int = 0  # the work left in its server
-    is_ghost: bool = False  # a repair whose customer has timed out
+    is_orphaned: bool = False  # a repair whose customer has timed out
     event: Event | None = None
     deadline: Event | None = None
 
@@ -211,7 +211,7 @@ class World:
         self.variables = [0.0] * spec.variables
         self.turns: dict[int, int] = {}
         self.sources: list[Any] = []
-        self.customers: dict[Customer, None] = {}  # with every copy, family and ghost
+        self.customers: dict[Customer, None] = {}  # with every copy, family and orphaned repair
         self.openings: set[int] = set()  # stations that may have a server free for their line
         self.in_system = self.entered = self.outstanding = self.last_exit = self.copies = self.moves = 0
         self.interval = 0
