@@ -32,7 +32,7 @@ NEW_IN_FORMAT_3 = "journey.queue_area"
 # The first release compiles one event kernel for each set of features, so it is given them all.
 ONE_KERNEL = """
 import dataclasses, gpusim.engine.source as source, gpusim.engine.plan as plan
-source.Variant.serving = classmethod(lambda cls, *given: cls("event", frozenset(plan.FEATURES) - {"CUTS", "LOG"}))
+source.Build.serving = classmethod(lambda cls, *given: cls("event", frozenset(plan.FEATURES) - {"CUTS", "LOG"}))
 """
 FINGERPRINT_EACH = """
 import json, sys, fingerprints
@@ -77,11 +77,11 @@ def _in_the_release(commit: str, fingerprint: str, cases: dict[str, Case], pream
 
 def by_the_event_kernel(cases: dict[str, Case]) -> dict[str, str]:
     """The tests hold the other kernels and backends to this one."""
-    from shared_kernels import shared_variant
+    from shared_kernels import shared_event_build
 
     with (
-        patch("gpusim.backends.compiled.recursion_build._shortcut", return_value=None),
-        patch("gpusim.backends.compiled.event_build.event_variant", shared_variant),
+        patch("gpusim.backends.compiled.recursion_build._recursion_build", return_value=None),
+        patch("gpusim.backends.compiled.event_build.event_build_for", shared_event_build),
     ):
         return {name: fingerprints.of_estimates(*case) for name, case in cases.items()}
 

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 from hypothesis import HealthCheck, settings
-from shared_kernels import build_general_kernel, build_sparingly, shared_shortcut, shared_variant
+from shared_kernels import build_general_kernel, build_sparingly, shared_event_build, shared_recursion_build
 from support import ROOT, need_cupy
 
 from gpusim.backends.compiled import event_build, recursion_build
@@ -40,8 +40,8 @@ def _share_kernels(request, monkeypatch):
     if not own or own.kwargs.get("quick"):
         build_sparingly(monkeypatch, is_quick=bool(own))
     if not own:
-        monkeypatch.setattr(event_build, "event_variant", shared_variant)
-        monkeypatch.setattr(recursion_build, "_shortcut", shared_shortcut)
+        monkeypatch.setattr(event_build, "event_build_for", shared_event_build)
+        monkeypatch.setattr(recursion_build, "_recursion_build", shared_recursion_build)
 
 
 @pytest.fixture

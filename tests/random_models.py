@@ -142,7 +142,7 @@ def fifo_network_model(seed):
 
 
 def _varied(maker, seed):
-    """With schedules, limits and more outputs: the rest of what the shortcut kernels take."""
+    """With schedules, limits and more outputs: the rest of what the recursion kernels take."""
     rng = random.Random(seed)
     while True:
         keys = maker(rng) | some(rng, 0.4, report_every=4, wait_quantiles=[0.9], drain=True)
@@ -193,7 +193,7 @@ def _replay(rng, station):
 
 
 def _with_options(maker, seed):
-    """With the everyday options that must not cost a model its shortcut kernel."""
+    """With the everyday options that must not cost a model its recursion kernel."""
     rng = random.Random(seed)
     while True:
         keys = maker(rng.randrange(10**6)).to_dict() | some(rng, 0.5, sojourn_quantiles=[0.5])

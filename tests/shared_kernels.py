@@ -14,13 +14,19 @@ from functools import cache
 from random_models import blocking_model, network_model
 from support import sparing
 
-from gpusim.backends.compiled.event_build import event_variant
+from gpusim.backends.compiled.event_build import event_build_for
 from gpusim.backends.compiled.native import NativeBackend
-from gpusim.backends.compiled.recursion_build import FIFO_DRAWS, NETWORK_SHAPES, STORED, Shortcut, _shortcut
-from gpusim.backends.compiled.structure import Shape, shape_of
+from gpusim.backends.compiled.recursion_build import (
+    FIFO_DRAWS,
+    ONLY_FOR_NETWORKS,
+    STORED,
+    RecursionBuild,
+    _recursion_build,
+)
+from gpusim.backends.compiled.structure import Structure, structure_of
 from gpusim.backends.scale_run import plan_for
 from gpusim.errors import BackendError
-from gpusim.planning.features import NOT_IN_A_SERIES, SHORTCUT_FEATURES
+from gpusim.planning.features import NOT_IN_A_SERIES, RECURSION_FEATURES
 from gpusim.planning.flags import Flag
 
 ROOM = {"STATIONS": 8, "SITES": 8, "NODES": 24, "CLASSES": 4, "SOURCES": 12, "STREAMS": 96}
@@ -30,57 +36,59 @@ one_offs = set()
 
 
 @cache
-def general_shape():
-    shapes = [shape_of(plan_for(network_model(seed), seed, sampling="antithetic")) for seed in range(100, 140)]
-    shapes.append(shape_of(plan_for(blocking_model(0), 0)))
-    sizes = {name: max(ROOM.get(name, 1), *(dict(s.sizes)[name] for s in shapes)) for name, _ in shapes[0].sizes}
-    return Shape(frozenset().union(*(shape.features for shape in shapes)), tuple(sizes.items()), (), ())
+def general_structure():
+    structures = [structure_of(plan_for(network_model(seed), seed, sampling="antithetic")) for seed in range(100, 140)]
+    structures.append(structure_of(plan_for(blocking_model(0), 0)))
+    sizes = {
+        name: max(ROOM.get(name, 1), *(dict(s.sizes)[name] for s in structures)) for name, _ in structures[0].sizes
+    }
+    return Structure(frozenset().union(*(structure.features for structure in structures)), tuple(sizes.items()), (), ())
 
 
-def shared_variant(shapes, on_host):
-    general = general_shape()
+def shared_event_build(structures, on_host):
+    general = general_structure()
     room = dict(general.sizes)
-    features = general.features.union(*(shape.features for shape in shapes))
-    is_larger = any(size > room[name] for shape in shapes for name, size in shape.sizes if name != "EVENTS")
+    features = general.features.union(*(structure.features for structure in structures))
+    is_larger = any(size > room[name] for structure in structures for name, size in structure.sizes if name != "EVENTS")
     if is_larger or features - general.features - {Flag.LOG}:
-        one_offs.add(own := event_variant(shapes, on_host))
+        one_offs.add(own := event_build_for(structures, on_host))
         return own
-    shared = event_variant(frozenset({Shape(features, general.sizes, (), ())}), on_host)
+    shared = event_build_for(frozenset({Structure(features, general.sizes, (), ())}), on_host)
     if Flag.LOG in features:
         one_offs.add(shared)
     return shared
 
 
-def shared_shortcut(plans, on_host):
+def shared_recursion_build(plans, on_host):
     """The plainest keep their own, since the tests run them the most. So do those that few others could share."""
-    own = _shortcut(plans, on_host)
+    own = _recursion_build(plans, on_host)
     if own is None or not own.features or (own.kernel == "network" and own.features <= {Flag.SYSTEM, Flag.WARMUP}):
         return own
     if own.formulas or Flag.TRACE in own.features:
         one_offs.add(own)
         return own
-    features = SHORTCUT_FEATURES - FIFO_DRAWS - {Flag.MEASURES} | own.features
+    features = RECURSION_FEATURES - FIFO_DRAWS - {Flag.MEASURES} | own.features
     if own.kernel == "series":
         return replace(own, features=features - NOT_IN_A_SERIES | {Flag.HELD_STAYS, Flag.NO_ROOM})
     if own.kernel == "network":
         return replace(own, features=features | {Flag.PATIENCE, Flag.HELD_STAYS, Flag.NO_ROOM}, server_slots=STORED)
-    features -= {Flag.SYSTEM, Flag.ROUTING, Flag.LIMITS, Flag.STALLS, Flag.SPARE_PLACES, *NETWORK_SHAPES}
+    features -= {Flag.SYSTEM, Flag.ROUTING, Flag.LIMITS, Flag.STALLS, Flag.SPARE_PLACES, *ONLY_FOR_NETWORKS}
     features |= {Flag.HELD_STAYS, Flag.NO_ROOM}
-    return Shortcut("fifo", on_host, features, STORED, STORED, STORED)
+    return RecursionBuild("fifo", on_host, features, STORED, STORED, STORED)
 
 
 def build_sparingly(monkeypatch, is_quick):
     load = NativeBackend.load
 
-    def sparing_load(backend, variant):
-        if is_quick or variant in one_offs:
+    def sparing_load(backend, build):
+        if is_quick or build in one_offs:
             backend = copy(backend)
             backend.compilers = tuple(sparing(compiler, *NO_LIBRARIES) for compiler in backend.compilers)
-        return load(backend, variant)
+        return load(backend, build)
 
     monkeypatch.setattr(NativeBackend, "load", sparing_load)
 
 
 def build_general_kernel():
     with contextlib.suppress(BackendError):  # the tests that need it will say why
-        NativeBackend().load(shared_variant(frozenset(), on_host=True))
+        NativeBackend().load(shared_event_build(frozenset(), on_host=True))

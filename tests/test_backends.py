@@ -21,7 +21,7 @@ import gpusim
 from gpusim.analysis.checks.doctor import KNOWN_ANSWERS
 from gpusim.backends.choice import open_backends
 from gpusim.backends.compiled import native
-from gpusim.backends.compiled.recursion_build import variant_for
+from gpusim.backends.compiled.recursion_build import build_for
 from gpusim.backends.reference.backend import NumpyBackend
 from gpusim.backends.reference.recursions import network
 from gpusim.backends.scale_run import plan_for
@@ -49,7 +49,7 @@ def test_random_stations(seed):
 @pytest.mark.parametrize("patience", [False, True])
 def test_many_random_stations_in_one_kernel(compiled, patience):
     plans = [p for p in plans_for(fifo_model, range(100, 160)) if ("PATIENCE" in p.features) == patience]
-    assert variant_for(plans, on_host=True).kernel == "fifo"
+    assert build_for(plans, on_host=True).kernel == "fifo"
     assert_same_as_numpy(compiled, plans)
 
 
@@ -131,5 +131,5 @@ def test_other_compilers_and_the_portable_path(compiler, monkeypatch):
 def test_no_text_of_the_user_enters_the_source():
     name = '*/ evil"; #include <x>'
     model = gpusim.load_model({"horizon": 1, "stations": {name: {"arrival_rate": 1, "service": 1}}})
-    source = variant_for([plan_for(model, 1)], on_host=True).source
-    assert source == variant_for([plan_for(one(7, arrival_rate=3, service=2), 2)], on_host=True).source
+    source = build_for([plan_for(model, 1)], on_host=True).source
+    assert source == build_for([plan_for(one(7, arrival_rate=3, service=2), 2)], on_host=True).source

@@ -14,17 +14,17 @@ from gpusim.analysis.checks import doctor
 from gpusim.backends.compiled.cuda import backend as cuda
 from gpusim.backends.compiled.cuda import self_test
 from gpusim.backends.compiled.native import NativeBackend
-from gpusim.backends.compiled.recursion_build import POOL_SLOTS, STORED, Shortcut, variant_for
+from gpusim.backends.compiled.recursion_build import POOL_SLOTS, STORED, RecursionBuild, build_for
 from gpusim.backends.scale_run import plan_for
 from gpusim.examples import example_names
-from gpusim.planning.features import SHORTCUT_FEATURES
+from gpusim.planning.features import RECURSION_FEATURES
 from gpusim.tally.slots import Cut
 
 POOLS = list(zip((0, *POOL_SLOTS["fifo"]), (STORED, 0, *POOL_SLOTS["fifo"][1:]), strict=True))
 
 
 def on_device(model):
-    return variant_for([plan_for(model, 1)], on_host=False)
+    return build_for([plan_for(model, 1)], on_host=False)
 
 
 def check_ptx(variant, architecture):
@@ -48,14 +48,14 @@ def check_ptx(variant, architecture):
 @pytest.mark.own_kernel
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_every_kernel_compiles_for_every_architecture(architecture):
-    used = check_ptx(Shortcut("fifo", False, SHORTCUT_FEATURES, STORED, 8, STORED), architecture).resources()
+    used = check_ptx(RecursionBuild("fifo", False, RECURSION_FEATURES, STORED, 8, STORED), architecture).resources()
     assert used["spills"] == 0
     check_ptx(on_device(MM1K.with_values({"stations.desk.discipline": "lifo"})), architecture)
 
 
 @pytest.mark.parametrize(("servers", "places"), POOLS)
 def test_every_pool_compiles(servers, places):
-    check_ptx(Shortcut("fifo", False, frozenset(), servers, places), "sm_86")
+    check_ptx(RecursionBuild("fifo", False, frozenset(), servers, places), "sm_86")
 
 
 def test_the_event_kernel_compiles_with_every_plain_feature():
@@ -83,7 +83,7 @@ def test_the_double_notices_a_wrong_argument(double):
     import numpy as np
 
     fake = double()
-    kernel, words = cuda.CudaBackend().load(Shortcut("fifo", False), "known_answers"), fake.zeros(6, np.uint32)
+    kernel, words = cuda.CudaBackend().load(RecursionBuild("fifo", False), "known_answers"), fake.zeros(6, np.uint32)
     for arguments in ((words, words), (words, words, np.int64(1)), (words, words, 1)):
         with pytest.raises(AssertionError):
             kernel((1,), (1,), arguments)

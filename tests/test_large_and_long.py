@@ -4,7 +4,7 @@ from same_bits import assert_same_as_numpy
 from support import exp, one
 
 import gpusim
-from gpusim.backends.compiled.recursion_build import variant_for
+from gpusim.backends.compiled.recursion_build import build_for
 from gpusim.backends.scale_run import plan_for
 
 
@@ -29,7 +29,7 @@ def test_many_pools_classes_and_events(compiled):
         gpusim.load_model({"horizon": 8, "drain": True, "pools": pools, "classes": classes, "stations": stations}), 1
     )
     assert plan.header["lines"] > 64
-    assert variant_for([plan], on_host=True).slots[0] == "tree"
+    assert build_for([plan], on_host=True).slots[0] == "tree"
     assert_same_as_numpy(compiled, [plan], range(3))
 
 

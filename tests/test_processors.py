@@ -13,7 +13,7 @@ import gpusim
 from gpusim.backends.compiled.compiler import FLAGS, Compiler
 from gpusim.backends.compiled.native import NativeBackend
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.recursion_build import variant_for
+from gpusim.backends.compiled.recursion_build import build_for
 from gpusim.backends.scale_run import plan_for
 from gpusim.tally.legend import SAMPLINGS
 
@@ -53,7 +53,7 @@ def plans_in(kernel):
 def test_neon_gives_the_same_bits_under_emulation(kernel, tmp_path):
     compiler, emulator = need_program("aarch64-linux-gnu-g++"), need_program("qemu-aarch64")
     plans, replications, program = plans_in(kernel), range(2**32 - 9, 2**32 + 12), tmp_path / "kernel"
-    variant, backend = variant_for(plans, on_host=True), NativeBackend()
+    variant, backend = build_for(plans, on_host=True), NativeBackend()
     flags = [flag for flag in FLAGS if flag != "-shared"]
     source = variant.source + "\n#ifndef USE_NEON\n#error\n#endif" + MAIN
     subprocess.run([compiler, *flags, "-static", "-x", "c++", "-", "-o", program], input=source.encode(), check=True)
@@ -75,7 +75,7 @@ def test_neon_gives_the_same_bits_under_emulation(kernel, tmp_path):
 
 @pytest.mark.parametrize("kernel", ["plain", "network"])
 def test_the_kernels_build_for_avx_512(kernel):
-    source = variant_for(plans_in(kernel), on_host=True).source
+    source = build_for(plans_in(kernel), on_host=True).source
     command = [need_program("g++"), *FLAGS, "-march=skylake-avx512", "-S", "-x", "c++", "-", "-o", "-"]
     assembly = subprocess.run(command, input=source, capture_output=True, text=True, check=True).stdout
     assert "%ymm31" in assembly and "vfmadd" not in assembly
@@ -92,7 +92,7 @@ def test_the_kernels_build_for_avx_512(kernel):
     ],
 )
 def test_zig_builds_for_windows_and_macs(kernel, target, start, tmp_path):
-    (tmp_path / "kernel.cpp").write_text(variant_for(plans_in(kernel), on_host=True).source)
+    (tmp_path / "kernel.cpp").write_text(build_for(plans_in(kernel), on_host=True).source)
     library = tmp_path / ("kernel.dll" if "windows" in target else "kernel.dylib")
     command = Compiler(need_zig(), ("-target", target)).command()
     environment = os.environ | {"ZIG_GLOBAL_CACHE_DIR": str(tmp_path), "ZIG_LOCAL_CACHE_DIR": str(tmp_path)}

@@ -1,6 +1,6 @@
 """Planning a model whose formulas or rules hide its pace, from a short run on the NumPy backend.
 
-The pilot has a seed of its own, so the clock that it leads to depends on the model alone.
+This scale run has a seed of its own, so the clock that it leads to depends on the model alone.
 """
 
 import contextlib
@@ -17,13 +17,13 @@ from gpusim.backends.reference.events.running_sums import Totals
 from gpusim.backends.reference.events.world import Spec, World
 from gpusim.errors import InputError
 from gpusim.model.model import Model
-from gpusim.planning.clock import Sighting
+from gpusim.planning.clock import TimeScales
 from gpusim.planning.codes import Role
 from gpusim.planning.plan import Plan
 from gpusim.planning.planner import build_plan
 
 MAX_EVENTS, MAX_REPLICATIONS = 2000, 8
-TAIL = 100  # how many times longer than the pilot's longest a service may be
+TAIL = 100  # how many times longer than the scale run's longest a service may be
 EXPLODED = 1e16  # times its first value, and times one arrival in the horizon: a rate that no clock can follow
 
 
@@ -91,24 +91,24 @@ def _typical_times(model: Model, plan: Plan, seen: dict[int, list[float]]) -> It
             yield from [(work / means[speed], plan.expressions[speed].path)] * (work > 0)
 
 
-def _sighting(model: Model) -> Sighting:
+def _time_scales(model: Model) -> TimeScales:
     plan = build_plan(model, 0)
     seen, visits = _watch(plan)
     _refuse_exploding_rates(model, plan, seen)
     works = [(i, max(values)) for i, values in seen.items() if plan.expressions[i].role == Role.WORK and any(values)]
     longest = [(TAIL * work, plan.expressions[i].path) for i, work in works]
-    return Sighting(
+    return TimeScales(
         tuple(_typical_times(model, plan, seen)), tuple(longest), min(visits, 100 * (model.stop_after or visits))
     )
 
 
 def plan_for(model: Model, seed: int, **options: Any) -> Plan:
-    """`build_plan`, after a pilot if the model needs one. A model that is run again is not planned again."""
-    if model.hides_its_pace and "sighting" not in model.kept:
-        model.kept["sighting"] = _sighting(model)
+    """`build_plan`, after a scale run if the model needs one. A model that is run again is not planned again."""
+    if model.hides_its_pace and "time_scales" not in model.kept:
+        model.kept["time_scales"] = _time_scales(model)
     if options.get("tables"):
-        return build_plan(model, seed, sighting=model.kept.get("sighting"), **options)
+        return build_plan(model, seed, time_scales=model.kept.get("time_scales"), **options)
     if model.kept.get("options") != options:
-        plan = build_plan(model, seed, sighting=model.kept.get("sighting"), **options)
+        plan = build_plan(model, seed, time_scales=model.kept.get("time_scales"), **options)
         model.kept.update(plan=plan, options=options)
     return model.kept["plan"].with_seed(seed)

@@ -28,7 +28,7 @@ def staff_count(level: float) -> int:
     return int(min(level, Special.UNLIMITED))
 
 
-class Draft:
+class PlanBuilder:
     def __init__(self, model: Model, clock: Clock, tables: dict[str, Table]) -> None:
         self.model, self.clock = model, clock
         self.numbering, self.streams = Numbering(model), Streams(tables)

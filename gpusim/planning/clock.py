@@ -20,8 +20,8 @@ EXTREME = 1e100  # no time can be counted that is this long, or this many times 
 
 
 @dataclass(frozen=True)
-class Sighting:
-    """What a pilot saw of the times that formulas hide, each with its path, and of the visits in a replication."""
+class TimeScales:
+    """What a scale run saw of the times that formulas hide, each with its path, and of the visits in a replication."""
 
     typical: tuple[tuple[float, str], ...]
     longest: tuple[tuple[float, str], ...]
@@ -32,15 +32,15 @@ def _spans(schedule: Schedule) -> list[float]:
     return np.diff([*schedule.at, *([schedule.repeat] if schedule.repeat else [])]).tolist()
 
 
-def choose_clock(model: Model, tables: dict[str, Table], sighting: Sighting | None = None) -> Clock:
+def choose_clock(model: Model, tables: dict[str, Table], time_scales: TimeScales | None = None) -> Clock:
     """The power of ten that resolves the shortest typical time to 7 digits, or to fewer if the longest needs it."""
     too_short = InputError(f"horizon: {model.horizon:g} is too short for the clock to count; lengthen it")
     if model.horizon < SHORTEST_HORIZON:
         raise too_short
     typical = [(model.observe_every or model.horizon / 100, "observe_every")]
     longest = [(model.horizon, "horizon")]
-    if sighting:
-        typical, longest = [*typical, *sighting.typical], [*longest, *sighting.longest]
+    if time_scales:
+        typical, longest = [*typical, *time_scales.typical], [*longest, *time_scales.longest]
     for path, law in model.timed_laws():
         typical += [(min(c.mean, c.scale), path) for c in law.components]
         longest += [(c.shift + c.scale * tables[c.shape.key].largest, path) for c in law.components]

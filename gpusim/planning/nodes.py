@@ -7,7 +7,7 @@ from gpusim.model.parts.quantile_functions import Law
 from gpusim.model.parts.schedules import as_schedule
 from gpusim.model.parts.stations import Trace
 from gpusim.planning import records
-from gpusim.planning.builder import Draft
+from gpusim.planning.builder import PlanBuilder
 from gpusim.planning.codes import Role
 from gpusim.planning.laws import EXPONENTIAL
 from gpusim.planning.numbering import Placed
@@ -17,44 +17,44 @@ from gpusim.planning.starvation import assurances, sure_to_leave
 from gpusim.planning.stations import Lines
 
 
-def _trace(draft: Draft, trace: Trace) -> Row:
-    if id(trace) not in draft.made:
+def _trace(builder: PlanBuilder, trace: Trace) -> Row:
+    if id(trace) not in builder.made:
         days = np.array(trace.days or np.zeros(len(trace.arrivals), int))
-        arrivals = draft.clock.many(np.array(trace.arrivals))
-        services = draft.clock.many(np.array(trace.services)) if trace.services else np.full(len(days), -1)
+        arrivals = builder.clock.many(np.array(trace.arrivals))
+        services = builder.clock.many(np.array(trace.services)) if trace.services else np.full(len(days), -1)
         columns = [
             arrivals,
             services,
             *(np.array(values, float).view(np.int64) for values in trace.attributes.values()),
         ]
         order = np.lexsort((arrivals, days))
-        first = draft.store(np.column_stack(columns)[order])
+        first = builder.store(np.column_stack(columns)[order])
         starts = np.searchsorted(days[order], np.arange(trace.day_count + 1))
-        draft.made[id(trace)] = draft.store(first + len(columns) * starts)
-    return {"trace": draft.made[id(trace)], "trace_width": 2 + len(trace.attributes)}
+        builder.made[id(trace)] = builder.store(first + len(columns) * starts)
+    return {"trace": builder.made[id(trace)], "trace_width": 2 + len(trace.attributes)}
 
 
-def _poisson(draft: Draft, placed: Placed) -> Row:
-    node, streams = placed.node, draft.streams
+def _poisson(builder: PlanBuilder, placed: Placed) -> Row:
+    node, streams = placed.node, builder.streams
     rate, factor = node.flow.arrival_rate, node.flow.arrival_factor
     row: Row
     if isinstance(rate, Formula):
-        row = {"rate_formula": draft.expressions.add(Role.RATE, rate, f"{node.path}.arrival_rate", node.station)}
+        row = {"rate_formula": builder.expressions.add(Role.RATE, rate, f"{node.path}.arrival_rate", node.station)}
     elif len((rates := as_schedule(rate or 0)).values) == 1 and not factor:
         mean = 1 / rates.values[0]
-        return {"gap": draft.times(placed.stream("gap"), Law.continuous("exponential", scale=mean, mean=mean))}
+        return {"gap": builder.times(placed.stream("gap"), Law.continuous("exponential", scale=mean, mean=mean))}
     else:
-        row = {"rates": draft.schedule(rates, "rate")}
+        row = {"rates": builder.schedule(rates, "rate")}
     row["gap"] = streams.units(placed.stream("gap"), EXPONENTIAL)
     if isinstance(factor, Formula):
         return row | {
-            "factor_formula": draft.expressions.add(Role.FACTOR, factor, node.path_of("arrival_factor"), node.station)
+            "factor_formula": builder.expressions.add(Role.FACTOR, factor, node.path_of("arrival_factor"), node.station)
         }
     name = placed.stream("factor")._replace(kind=node.kind if "arrival_factor" in node.overrides else "")
     return row | {"factor": streams.units(name, factor.law if factor else Law.atoms([1], [1]))}
 
 
-def _arrivals(draft: Draft, placed: Placed) -> Row:
+def _arrivals(builder: PlanBuilder, placed: Placed) -> Row:
     flow = placed.node.flow
     never = (
         flow.arrival_rate is not None
@@ -63,26 +63,26 @@ def _arrivals(draft: Draft, placed: Placed) -> Row:
     )
     if never or not flow.has_source:
         return {}
-    row: Row = {"batch": draft.streams.integers(placed.stream("batch"), flow.batch.law)} if flow.batch else {}
+    row: Row = {"batch": builder.streams.integers(placed.stream("batch"), flow.batch.law)} if flow.batch else {}
     if flow.trace:
-        return row | _trace(draft, flow.trace)
+        return row | _trace(builder, flow.trace)
     if flow.interarrival:
-        return row | {"gap": draft.times(placed.stream("gap"), flow.interarrival)}
-    return row | _poisson(draft, placed)
+        return row | {"gap": builder.times(placed.stream("gap"), flow.interarrival)}
+    return row | _poisson(builder, placed)
 
 
-def _visit(draft: Draft, placed: Placed) -> Row:
-    node, streams, expressions = placed.node, draft.streams, draft.expressions
-    flow, station = node.flow, draft.model.stations[node.station]
+def _visit(builder: PlanBuilder, placed: Placed) -> Row:
+    node, streams, expressions = placed.node, builder.streams, builder.expressions
+    flow, station = node.flow, builder.model.stations[node.station]
     row: Row = {
         "on_start": expressions.assignment(
             Role.ON_START, flow.on_start, node.path_of("on_start"), placed.stream("on_start"), node.station
         )
     }
     for key, role in (("service", Role.WORK), ("patience", Role.LIMIT), ("timeout", Role.LIMIT)):
-        row[key] = draft.times(placed.stream(key), getattr(flow, key))
+        row[key] = builder.times(placed.stream(key), getattr(flow, key))
         row[f"{key}_formula"] = expressions.add(role, getattr(flow, key), node.path_of(key), node.station)
-    row |= exits_of(draft, placed)
+    row |= exits_of(builder, placed)
     if station.balking:
         row["balk"] = streams.uniform(placed.stream("balk"))
     if station.order_by is not None and station.discipline == "random":
@@ -90,13 +90,13 @@ def _visit(draft: Draft, placed: Placed) -> Row:
     if retrial := flow.retrial:
         chances = [1 - retrial.probability, retrial.probability]
         row["retry"] = streams.integers(placed.stream("retry"), Law.atoms([0, 1], chances))
-        row["retry_delay"] = draft.times(placed.stream("retry_delay"), retrial.delay)
-    released = [draft.numbering.pools.index(name) for name in flow.release or ()]
-    return row | ({"releases": draft.store(released), "release_count": len(released)} if released else {})
+        row["retry_delay"] = builder.times(placed.stream("retry_delay"), retrial.delay)
+    released = [builder.numbering.pools.index(name) for name in flow.release or ()]
+    return row | ({"releases": builder.store(released), "release_count": len(released)} if released else {})
 
 
-def add_nodes(draft: Draft, lines: Lines) -> None:
-    model, numbering, expressions = draft.model, draft.numbering, draft.expressions
+def add_nodes(builder: PlanBuilder, lines: Lines) -> None:
+    model, numbering, expressions = builder.model, builder.numbering, builder.expressions
     assured, leaving = assurances(model), sure_to_leave(model)
     can_leave = {node.key: node.can_leave for node in model.nodes}
     for n, placed in enumerate(numbering.nodes):
@@ -105,10 +105,10 @@ def add_nodes(draft: Draft, lines: Lines) -> None:
         row |= {"kind": numbering.classes.index(node.kind), "rank": numbering.priorities.index(node.priority)}
         row["can_leave"] = any(can_leave[key] for key in node.entries if key in can_leave)
         row |= {"assurance": assured[node.key], "sure_exit": node.key in leaving}
-        arrivals = _arrivals(draft, placed)
+        arrivals = _arrivals(builder, placed)
         row |= arrivals
         if arrivals or node.flow.initial:
-            draft.add(records.Source, [{"node": n}])
+            builder.add(records.Source, [{"node": n}])
             columns = tuple(node.flow.trace.attributes) if node.flow.trace else ()
             row["on_entry"] = expressions.assignment(
                 Role.ON_ENTRY, model.attributes, "attributes", placed.stream("attributes"), None, columns
@@ -118,4 +118,4 @@ def add_nodes(draft: Draft, lines: Lines) -> None:
             row["on_arrival"] = expressions.assignment(
                 Role.ON_ARRIVAL, assignment, path, placed.stream("on_arrival"), node.station
             )
-        draft.add(records.Node, [row | (_visit(draft, placed) if node.is_visited else {})])
+        builder.add(records.Node, [row | (_visit(builder, placed) if node.is_visited else {})])

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpusim.planning.codes import Role, Special, StreamKind
 from gpusim.planning.expressions import Expression
-from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES, flags_of, outside_sources
+from gpusim.planning.features import RECURSION_FEATURES, SERIES_FEATURES, flags_of, outside_sources
 from gpusim.planning.flags import Flag
 from gpusim.planning.storage_sizes import Room
 from gpusim.tally.clock import NEVER
@@ -18,7 +18,7 @@ from gpusim.tally.legend import Legend
 from gpusim.tally.slots import LogField
 from gpusim.tally.tables import Table
 
-SHORTCUT_TICKS = 2**48  # the shortcut kernels find a time's observation through a double
+RECURSION_TICKS = 2**48  # the recursion kernels find a time's observation through a double
 MAX_SLOTS = 4096  # in a pool that is held whole: one that follows a schedule, or a network's places
 
 
@@ -89,7 +89,7 @@ class Plan:
     @cached_property
     def kernel(self) -> str:
         """The fastest kernel that applies on a CPU: "fifo", "network", "series" or "event". All give the same bits."""
-        if not self._known_on_arrival or self.legend.horizon >= SHORTCUT_TICKS:
+        if not self._known_on_arrival or self.legend.horizon >= RECURSION_TICKS:
             return "event"
         if len(self.nodes) > 1 or self.legend.system:
             limits = np.concatenate([self.stations["held_places"], self.stations["queue_level"]])
@@ -101,7 +101,7 @@ class Plan:
         value = max(self.streams["value"].max(initial=0), parts["value"].max(initial=0))
         if Flag.TRACE in self.features:  # its services are among the numbers
             value = max(value, self.numbers.max())
-        fits = largest * float(scale) + value < SHORTCUT_TICKS
+        fits = largest * float(scale) + value < RECURSION_TICKS
         return "fifo" if fits and len(outside_sources(self.nodes)) else "event"
 
     @property
@@ -111,7 +111,7 @@ class Plan:
     @property
     def _known_on_arrival(self) -> bool:
         """Whether a visit's whole course follows from those who came before, and every visit ends."""
-        if not (self._is_series or self.features <= SHORTCUT_FEATURES) or self.header["stop_after"] < NEVER:
+        if not (self._is_series or self.features <= RECURSION_FEATURES) or self.header["stop_after"] < NEVER:
             return False
         if any(expression.role != Role.AT_END for expression in self.expressions):
             return False

@@ -13,8 +13,8 @@ from gpusim.model.model import Model
 from gpusim.model.parts.schedules import as_schedule
 from gpusim.model.parts.top_level import Counting
 from gpusim.planning import records
-from gpusim.planning.builder import Draft
-from gpusim.planning.clock import Sighting, choose_clock
+from gpusim.planning.builder import PlanBuilder
+from gpusim.planning.clock import TimeScales, choose_clock
 from gpusim.planning.codes import Role, StreamKind
 from gpusim.planning.features import feeds_forward, has_cycle, is_series
 from gpusim.planning.fields import array_of
@@ -68,13 +68,13 @@ def _groups(sums: int, most: int) -> int:
     return min(most, max(FEW_GROUPS, power_of_two(2**18 / max(sums, 1))))
 
 
-def _interval_edges(draft: Draft, horizon: int) -> tuple[int, ...]:
+def _interval_edges(builder: PlanBuilder, horizon: int) -> tuple[int, ...]:
     """Every `report_every`, or else wherever a schedule changes."""
-    model = draft.model
+    model = builder.model
     if model.report_every:
-        return (*range(0, horizon, draft.clock.step(model.report_every)), horizon)
+        return (*range(0, horizon, builder.clock.step(model.report_every)), horizon)
     starts = {
-        draft.clock.ticks(float(f"{start:.14g}"))
+        builder.clock.ticks(float(f"{start:.14g}"))
         for schedule in model.schedules.values()
         for start, _, _ in islice(schedule.periods(model.horizon), MAX_SCHEDULE_INTERVALS + 1)
     } - {horizon}
@@ -86,11 +86,11 @@ def _moves(model: Model) -> bool:
 
 
 def _legend(
-    draft: Draft, seed: int, sampling: str, cut: int, groups: int | None, times: Sequence[float] | None
+    builder: PlanBuilder, seed: int, sampling: str, cut: int, groups: int | None, times: Sequence[float] | None
 ) -> Legend:
-    model, clock, classes = draft.model, draft.clock, tuple(draft.numbering.tallied_classes)
+    model, clock, classes = builder.model, builder.clock, tuple(builder.numbering.tallied_classes)
     horizon = clock.ticks(model.horizon)
-    edges = _interval_edges(draft, horizon) if times is None or model.report_every else tuple(map(clock.ticks, times))
+    edges = _interval_edges(builder, horizon) if times is None or model.report_every else tuple(map(clock.ticks, times))
     stations = len(model.stations)
     at_exit = any(measure.per == "customer" and measure.at is None for measure in model.measures.values())
     system = _moves(model) or stations > 1 or at_exit or model.changes_classes or model.counting == "journeys"
@@ -122,12 +122,12 @@ def _legend(
     )
 
 
-def _add_state(draft: Draft, legend: Legend) -> Row:
+def _add_state(builder: PlanBuilder, legend: Legend) -> Row:
     """Scheduled parameters, variables and measures. Returns their fields of the header."""
-    model, expressions = draft.model, draft.expressions
+    model, expressions = builder.model, builder.expressions
     for name in expressions.scheduled:
-        schedule = draft.schedule(as_schedule(model.parameters[name]), "level")
-        draft.add(records.ScheduledParameter, [{"variable": expressions.variables.index(name), "schedule": schedule}])
+        schedule = builder.schedule(as_schedule(model.parameters[name]), "level")
+        builder.add(records.ScheduledParameter, [{"variable": expressions.variables.index(name), "schedule": schedule}])
     at_start = expressions.assignment(Role.AT_START, model.variables, "variables", Name("", "", "variables"))
     roles = {expression.role for expression in expressions.all}
     catalog = Catalog(model, legend) if model.measures else None
@@ -142,19 +142,19 @@ def _add_state(draft: Draft, legend: Legend) -> Row:
                 if role == Role.AT_END
                 else expressions.add(role, formula, path)
             )
-        draft.add(records.Measure, [row | {"histogram": legend.histogram_index.get(("measure", name, "value"), -1)}])
+        builder.add(records.Measure, [row | {"histogram": legend.histogram_index.get(("measure", name, "value"), -1)}])
     return {
         "at_start": at_start,
         "at_horizon": expressions.final_steps(),
         "variables": len(expressions.variables) + len(expressions.finals),
         "attributes": len(model.attributes),
-        "defers": bool(roles or draft.rows(records.Need)),  # measures only watch, and must change nothing
+        "defers": bool(roles or builder.rows(records.Need)),  # measures only watch, and must change nothing
         "watches": not roles.isdisjoint(WATCHING),
     }
 
 
-def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
-    model, rules = draft.model, draft.rows(records.Rule)
+def _header(builder: PlanBuilder, legend: Legend, state: Row) -> dict[str, Any]:
+    model, rules = builder.model, builder.rows(records.Rule)
     overtakes = _moves(model) or state["defers"] or any(s.discipline != "fifo" for s in model.stations.values())
     loops = (state["defers"] and has_cycle(_onward(model))) or any(
         node.flow.if_full or node.flow.if_abandoned or node.flow.if_timed_out for node in model.nodes
@@ -165,10 +165,10 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
         "warmup": legend.warmup,
         "observe_every": legend.observe_every,
         "points": legend.points,
-        "per_unit": draft.clock.per_unit,
+        "per_unit": builder.clock.per_unit,
         # Later arrivals are left out where they cannot affect a counted customer.
         "doors": NEVER - 1 if overtakes and not model.closes else legend.horizon,
-        "hands_over": int(any(station.awaits_movers for station in draft.rows(records.Station))),
+        "hands_over": int(any(station.awaits_movers for station in builder.rows(records.Station))),
         "journey_queues": int(legend.has_journey_queues),
         "closing": int(model.closes),
         "stop_after": model.stop_after or NEVER,
@@ -183,8 +183,8 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
         "sampling": SAMPLINGS.index(legend.sampling),
         "days": legend.days,
         "intervals": legend.intervals,
-        "interval_ends": draft.store([*legend.edges[1:-1], legend.horizon + 1]),
-        "node_table": draft.store(draft.numbering.node_table() if rules or model.changes_classes else []),
+        "interval_ends": builder.store([*legend.edges[1:-1], legend.horizon + 1]),
+        "node_table": builder.store(builder.numbering.node_table() if rules or model.changes_classes else []),
         "quantiles": int(legend.has_waits),
         "sojourn_quantiles": int(legend.has_sojourns),
         "groups": legend.groups,
@@ -193,9 +193,9 @@ def _header(draft: Draft, legend: Legend, state: Row) -> dict[str, Any]:
     }
 
 
-def _arrays(draft: Draft) -> dict[str, np.ndarray]:
-    draft.add(records.Step, draft.expressions.steps)
-    return {record.__name__: array_of(record, draft.rows(record)) for record in BUILT} | draft.streams.arrays()
+def _arrays(builder: PlanBuilder) -> dict[str, np.ndarray]:
+    builder.add(records.Step, builder.expressions.steps)
+    return {record.__name__: array_of(record, builder.rows(record)) for record in BUILT} | builder.streams.arrays()
 
 
 def _onward(model: Model) -> dict[str, set[str]]:
@@ -215,34 +215,34 @@ def build_plan(
     logs: bool = False,
     groups: int | None = None,
     edges: Sequence[float] | None = None,
-    sighting: Sighting | None = None,
+    time_scales: TimeScales | None = None,
     journey_queues: bool = True,
 ) -> Plan:
     """`tables`, `groups` and `journey_queues` may be those of an earlier run.
 
     `cut` splits one long run into batches or cycles.
-    `edges` fix the arrival intervals, whatever the schedules are. `sighting` is what a pilot saw of a model that
+    `edges` fix the arrival intervals, whatever the schedules are. `time_scales` are what a scale run saw of a model that
     hides its pace.
     """
     require_choice("sampling", sampling, SAMPLINGS)
     tables, heavy_tails = tables_of(model, tables or {})
-    if (visits := sighting.visits if sighting else model.expected_visits()) > MAX_VISITS:
+    if (visits := time_scales.visits if time_scales else model.expected_visits()) > MAX_VISITS:
         raise InputError(
             f"horizon: {model.horizon:g} means about {visits:.3g} visits in one replication, and the limit is "
             f"{MAX_VISITS:.0e}; shorten it, or check the units of the arrival rates"
         )
-    draft = Draft(model, choose_clock(model, tables, sighting), tables)
-    lines = add_stations(draft)
-    add_pools(draft)
-    add_nodes(draft, lines)
-    legend = _legend(draft, seed, sampling, cut, groups, edges)
+    builder = PlanBuilder(model, choose_clock(model, tables, time_scales), tables)
+    lines = add_stations(builder)
+    add_pools(builder)
+    add_nodes(builder, lines)
+    legend = _legend(builder, seed, sampling, cut, groups, edges)
     legend = replace(legend, has_journey_queues=journey_queues and (model.changes_classes or has_forks(model)))
-    header = _header(draft, legend, _add_state(draft, legend)) | {"log": logs}
+    header = _header(builder, legend, _add_state(builder, legend)) | {"log": logs}
     may_explode = header["loops"] or header["defers"] or any(node.flow.retrial for node in model.nodes)
     header["most_visits"] = max(int(EXPLOSION * visits), LEAST_EXPLOSION) if may_explode else NEVER
     if sampling == "stratified":
-        draft.streams.stratify()
-    arrays = _arrays(draft)
+        builder.streams.stratify()
+    arrays = _arrays(builder)
     header |= {key: len(arrays[record]) for key, record in COUNTED.items()}
     header["feeds_forward"] = feeds_forward(header, arrays, routes := _onward(model))
     header["is_series"] = is_series(arrays, routes)
@@ -250,4 +250,4 @@ def build_plan(
         legend, is_deterministic=bool((arrays["Stream"]["kind"] == StreamKind.CONSTANT).all()), heavy_tails=heavy_tails
     )
     room = first_room(model, legend, visits)
-    return Plan(legend, header, arrays, np.concatenate(draft.numbers), draft.expressions.all, tables, visits, room)
+    return Plan(legend, header, arrays, np.concatenate(builder.numbers), builder.expressions.all, tables, visits, room)

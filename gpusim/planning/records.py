@@ -86,7 +86,7 @@ class Header(PlanRecord):
     customer_room: Int = 0
     passes: Int = 0  # a CPU thread takes a range in passes, each over replications that are this far apart
     log_room: Int = 0
-    # For the shortcut kernels: room, and word offsets into a thread's storage.
+    # For the recursion kernels: room, and word offsets into a thread's storage.
     server_room: Int = 0
     source_room: Int = 0
     first_source: Int = 0
@@ -122,7 +122,7 @@ class Station(PlanRecord):
     queue_level: Int64 = 0
     most_servers: Int64 = 0
     most_present: Int64 = 0  # with the most servers
-    held_places: Int64 = 0  # in a shortcut kernel's pool: `most_present`, or those to wait in if it `holds_line`
+    held_places: Int64 = 0  # in a recursion kernel's pool: `most_present`, or those to wait in if it `holds_line`
     # For the network kernel: word offsets into a thread's storage.
     line_at: Int64 = 0
     places_at: Int64 = 0
@@ -154,7 +154,7 @@ class Station(PlanRecord):
     speed: Structural = NONE
     start_when: Structural = NONE
     order_by: Structural = NONE
-    holds_line: Int = 0  # the places to wait in are a fixed number, so a shortcut kernel can keep to those
+    holds_line: Int = 0  # the places to wait in are a fixed number, so a recursion kernel can keep to those
     join: Int = 0  # how many copies are enough, or ALL_COPIES; 0 for no join
     schedule: Int = NONE  # first segment
     balking: Int = 0  # index into the numbers

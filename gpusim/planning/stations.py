@@ -10,7 +10,7 @@ from gpusim.model.network import Node, blocking_stations
 from gpusim.model.parts.pools import Amounts, alternatives_of
 from gpusim.model.parts.stations import Station
 from gpusim.planning import records
-from gpusim.planning.builder import Draft, staff_count
+from gpusim.planning.builder import PlanBuilder, staff_count
 from gpusim.planning.codes import Discipline, Limit, Order, Role, Special
 from gpusim.planning.records import Row
 from gpusim.planning.streams import Name
@@ -20,25 +20,27 @@ ORDERS = {"lifo": Order.NEWEST_FIRST, "random": Order.AT_RANDOM}
 Lines = dict[tuple[int, str], int]  # by the station's number and the class
 
 
-def _needs(draft: Draft, station: str, alternatives: tuple[Amounts, ...], keep: tuple[str, ...], path: str) -> Row:
-    if (path, keep) not in draft.made:
+def _needs(
+    builder: PlanBuilder, station: str, alternatives: tuple[Amounts, ...], keep: tuple[str, ...], path: str
+) -> Row:
+    if (path, keep) not in builder.made:
         rows: list[Row] = []
         for amounts in alternatives:
             for i, (pool, amount) in enumerate(amounts.items()):
-                serves = draft.model.pools[pool].serves
+                serves = builder.model.pools[pool].serves
                 rows.append(
                     {
-                        "pool": draft.numbering.pools.index(pool),
+                        "pool": builder.numbering.pools.index(pool),
                         "amount": 0 if isinstance(amount, Formula) else amount,
                         "is_one": amount == 1,
-                        "formula": draft.expressions.add(Role.AMOUNT, amount, f"{path}.{pool}", station),
+                        "formula": builder.expressions.add(Role.AMOUNT, amount, f"{path}.{pool}", station),
                         "keep": pool in keep,
                         "rank": serves.index(station) if station in serves else len(serves),
                         "last": i == len(amounts) - 1,
                     }
                 )
-        draft.made[path, keep] = draft.add(records.Need, rows)
-    return {"first_need": max(draft.made[path, keep], 0), "needs": sum(map(len, alternatives))}
+        builder.made[path, keep] = builder.add(records.Need, rows)
+    return {"first_need": max(builder.made[path, keep], 0), "needs": sum(map(len, alternatives))}
 
 
 def _line_key(station: Station, node: Node) -> object:
@@ -48,29 +50,29 @@ def _line_key(station: Station, node: Node) -> object:
     return node.priority if station.discipline in ("priority", "preemptive") else None
 
 
-def _lines(draft: Draft, name: str, copy: int, lines: Lines) -> Row:
-    station, s = draft.model.stations[name], draft.numbering.copies[name][copy]
+def _lines(builder: PlanBuilder, name: str, copy: int, lines: Lines) -> Row:
+    station, s = builder.model.stations[name], builder.numbering.copies[name][copy]
     order = Order.BY_FORMULA if station.order_by is not None else ORDERS.get(station.discipline, Order.OLDEST_FIRST)
-    first, known = len(draft.rows(records.Line)), {}
-    for node in (draft.model.nodes[row] for row in draft.numbering.rows[name]):
+    first, known = len(builder.rows(records.Line)), {}
+    for node in (builder.model.nodes[row] for row in builder.numbering.rows[name]):
         if (key := _line_key(station, node)) not in known:
             row: Row = {"station": s, "order": order}
             if order == Order.AT_RANDOM:
-                row["shelf"] = draft.made["shelf"] = draft.made.get("shelf", -1) + 1
-                row["pick"] = draft.streams.uniform(Name(name, node.kind if station.has_needs else "", "pick", copy))
-            needs = _needs(draft, name, alternatives_of(node.flow.needs), node.flow.keep or (), node.path_of("needs"))
-            known[key] = draft.add(records.Line, [row | needs])
+                row["shelf"] = builder.made["shelf"] = builder.made.get("shelf", -1) + 1
+                row["pick"] = builder.streams.uniform(Name(name, node.kind if station.has_needs else "", "pick", copy))
+            needs = _needs(builder, name, alternatives_of(node.flow.needs), node.flow.keep or (), node.path_of("needs"))
+            known[key] = builder.add(records.Line, [row | needs])
         lines[s, node.kind] = known[key]
     crew_line = -1
     if crews := alternatives_of(station.breakdowns.needs if station.breakdowns else None):
-        needs = _needs(draft, name, crews, (), f"stations.{name}.breakdowns.needs")
-        crew_line = draft.add(records.Line, [{"station": s, "order": Order.OLDEST_FIRST} | needs])
+        needs = _needs(builder, name, crews, (), f"stations.{name}.breakdowns.needs")
+        crew_line = builder.add(records.Line, [{"station": s, "order": Order.OLDEST_FIRST} | needs])
     return {"first_line": first, "lines": len(known), "crew_line": crew_line}
 
 
-def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
+def _shared(builder: PlanBuilder, name: str, blocking: set[str]) -> Row:
     """What all the copies of a station have in common."""
-    station = draft.model.stations[name]
+    station = builder.model.stations[name]
     staffing, limit = station.staffing, station.capacity if station.capacity is not None else station.waiting_room
     follows, most = isinstance(station.servers, Formula), math.inf if station.is_junction else max(staffing.values)
     roles = {
@@ -81,7 +83,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "order_by": Role.RANKING,
     }
     row: Row = {
-        f"{key}_formula" if key in ("servers", "balking") else key: draft.expressions.add(
+        f"{key}_formula" if key in ("servers", "balking") else key: builder.expressions.add(
             role, getattr(station, key), f"stations.{name}.{key}", name
         )
         for key, role in roles.items()
@@ -92,7 +94,7 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
     return row | {
         "servers": Special.UNLIMITED if station.is_junction else 0 if follows else staff_count(staffing.values[0]),
         "most_servers": staff_count(most),
-        "schedule": draft.shifts(staffing),
+        "schedule": builder.shifts(staffing),
         "varies": follows or len(staffing.values) > 1,
         "places": NEVER if limit is None else limit,
         "most_present": most_present,
@@ -101,64 +103,64 @@ def _shared(draft: Draft, name: str, blocking: set[str]) -> Row:
         "places_in_all": station.capacity is not None,
         "blocks": name in blocking,
         "discipline": Discipline.members[station.discipline.upper()],
-        "wait_target": -1 if station.wait_target is None else min(draft.clock.ticks(station.wait_target), NEVER),
+        "wait_target": -1 if station.wait_target is None else min(builder.clock.ticks(station.wait_target), NEVER),
         "queue_level": NEVER if station.queue_level is None else station.queue_level,
-        "balking": draft.store(np.rint(np.array(chances) * 2**32)),
+        "balking": builder.store(np.rint(np.array(chances) * 2**32)),
         "balking_count": len(chances),
-        "junction": station.is_junction and bool(draft.numbering.rows[name]),
+        "junction": station.is_junction and bool(builder.numbering.rows[name]),
         "has_needs": station.has_needs,
         "gated": station.is_gated,
         "managed": is_dispatched(station),
-        "is_foreseen": draft.hand_overs.is_foreseen(name),
-        "hides_a_goal": draft.hand_overs.hides_a_goal(name),
-        "looks_past_a_junction": draft.hand_overs.looks_past_a_junction(name),
-        "awaits_movers": draft.hand_overs.awaits_movers(name),
-        "provisional": draft.hand_overs.admits_provisionally(name),
+        "is_foreseen": builder.hand_overs.is_foreseen(name),
+        "hides_a_goal": builder.hand_overs.hides_a_goal(name),
+        "looks_past_a_junction": builder.hand_overs.looks_past_a_junction(name),
+        "awaits_movers": builder.hand_overs.awaits_movers(name),
+        "provisional": builder.hand_overs.admits_provisionally(name),
         "paced": station.speed is not None or station.discipline == "processor_sharing",
-        "measured": any(measure.at == name for measure in draft.model.measures.values()),
+        "measured": any(measure.at == name for measure in builder.model.measures.values()),
         "join": Special.ALL_COPIES if station.join is True else int(station.join),
     }
 
 
-def add_stations(draft: Draft) -> Lines:
-    model, lines = draft.model, Lines()
+def add_stations(builder: PlanBuilder) -> Lines:
+    model, lines = builder.model, Lines()
     blocking = blocking_stations(model.nodes, model.stations)
     for site, (name, station) in enumerate(model.stations.items()):
-        shared, copies = _shared(draft, name, blocking) | {"site": site}, draft.numbering.copies[name]
-        draft.add(records.Site, [{"first": copies.start, "copies": len(copies)}])
+        shared, copies = _shared(builder, name, blocking) | {"site": site}, builder.numbering.copies[name]
+        builder.add(records.Site, [{"first": copies.start, "copies": len(copies)}])
         for copy, s in enumerate(copies):
             streams = {
-                key: draft.times(Name(name, "", key, copy), getattr(station.breakdowns, key, None))
+                key: builder.times(Name(name, "", key, copy), getattr(station.breakdowns, key, None))
                 for key in ("uptime", "repair")
             }
-            draft.add(records.Station, [shared | streams | _lines(draft, name, copy, lines)])
-            draft.add(records.Watched, [{"station": s}] if shared["managed"] or station.speed is not None else [])
+            builder.add(records.Station, [shared | streams | _lines(builder, name, copy, lines)])
+            builder.add(records.Watched, [{"station": s}] if shared["managed"] or station.speed is not None else [])
     return lines
 
 
-def _users(draft: Draft) -> np.ndarray:
+def _users(builder: PlanBuilder) -> np.ndarray:
     """For each pool, a bit for each line that needs it."""
-    lines, needs = draft.rows(records.Line), draft.rows(records.Need)
-    users = np.zeros((len(draft.model.pools), -(-len(lines) // 64)), np.uint64)
+    lines, needs = builder.rows(records.Line), builder.rows(records.Need)
+    users = np.zeros((len(builder.model.pools), -(-len(lines) // 64)), np.uint64)
     for i, line in enumerate(lines):
         for need in needs[line.first_need : line.first_need + line.needs]:
             users[need.pool, i // 64] |= np.uint64(1 << i % 64)
     return users.view(np.int64)
 
 
-def add_pools(draft: Draft) -> None:
-    kept = {need.pool for need in draft.rows(records.Need) if need.keep}
-    for i, ((name, pool), users) in enumerate(zip(draft.model.pools.items(), _users(draft), strict=True)):
-        formula = draft.expressions.add(Role.POOL_SIZE, pool.size, f"pools.{name}.size")
+def add_pools(builder: PlanBuilder) -> None:
+    kept = {need.pool for need in builder.rows(records.Need) if need.keep}
+    for i, ((name, pool), users) in enumerate(zip(builder.model.pools.items(), _users(builder), strict=True)):
+        formula = builder.expressions.add(Role.POOL_SIZE, pool.size, f"pools.{name}.size")
         row = {
-            "users": draft.store(users),
+            "users": builder.store(users),
             "first_users": int(users[0]) % (1 << Limit.FEW_LINES),
             "is_kept": i in kept,
             "size": 0 if formula >= 0 else staff_count(pool.staffing.values[0]),
             "most": staff_count(max(pool.staffing.values)),
         }
-        schedule = draft.shifts(pool.staffing)
-        draft.add(
+        schedule = builder.shifts(pool.staffing)
+        builder.add(
             records.SharedPool,
             [row | {"formula": formula, "schedule": schedule, "varies": max(formula, schedule) >= 0}],
         )

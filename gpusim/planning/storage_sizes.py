@@ -13,13 +13,13 @@ MAX_SHORT_COUNT = 10**9  # expected visits for which counts of 32 bits are tried
 @dataclass
 class Room:
     customers: int
-    servers: int  # in a shortcut kernel's pool
+    servers: int  # in a recursion kernel's pool
     busy: int  # servers that are seldom all busy at once
     widths: list[int]  # of the histograms
     long_counts: bool = False
     log: int = 0
-    shortcut_fits: bool = True
-    is_piloted: bool = False
+    recursion_fits: bool = True
+    is_sized: bool = False
 
 
 def power_of_two(at_least: float) -> int:
@@ -43,7 +43,7 @@ def _seldom_busy(model: Model, visits: float) -> int:
 
 
 def first_room(model: Model, legend: Legend, visits: float) -> Room:
-    """A guess, which a pilot then mends."""
+    """A guess, which a sizing run then mends."""
     most = {name: _most_present(model, name, visits) for name in model.stations}
     servers = sum(min(most[name], max(station.staffing.values)) for name, station in model.stations.items())
     binned = {

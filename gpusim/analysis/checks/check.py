@@ -133,7 +133,7 @@ def _cost(model: Model, plan: Plan, is_overloaded: bool) -> tuple[float, str]:
     """The seconds for a million replications on one thread, and that in words."""
     servers = int(plan.stations["most_servers"][plan.stations["most_servers"] < 2**30].max(initial=1))
     is_too_large = min(servers, plan.visits) > MAX_LEAVES or (is_overloaded and plan.visits > MAX_LEAVES)
-    kernel = "event" if is_too_large else plan.kernel  # a shortcut would hand over
+    kernel = "event" if is_too_large else plan.kernel  # a recursion kernel would hand over
     each = SECONDS_PER_VISIT[kernel] * max(1, math.log2(min(servers, plan.visits + 1) + 1) / 3)
     seconds = 1e6 * (plan.visits + plan.legend.points * len(model.stations) / 4) * each
     return seconds, (

@@ -7,7 +7,7 @@ from gpusim.backends.compiled.codegen.formula_source import Code, formulas_sourc
 from gpusim.backends.compiled.codegen.source import joined_source
 from gpusim.backends.compiled.codegen.state_layout import State, rounded_up
 from gpusim.backends.compiled.codegen.views import views_source
-from gpusim.backends.compiled.structure import Shape
+from gpusim.backends.compiled.structure import Structure
 from gpusim.planning.flags import Flag
 
 DRAWS_IN_PAGE = 64
@@ -16,7 +16,7 @@ OBSERVED = 1024  # numbers present that a replication keeps before it adds them 
 BACKLOG_WORDS = 4096  # of a GPU thread: see kernels/platform/backlog.h
 MAX_LANES = 4
 MAX_FAST_BYTES = 768  # of shared memory for a GPU thread: a block of 64 then stays within 48 KiB
-ONLY_FOR_SHORTCUTS = frozenset({Flag.SOURCES, Flag.UNLIMITED})
+ONLY_FOR_RECURSIONS = frozenset({Flag.SOURCES, Flag.UNLIMITED})
 SLOT_FLAGS = {"sorted": Flag.SORTED_SLOTS, "scanned": Flag.SCANNED_SLOTS, "tree": Flag.TREE_SLOTS}
 SLOT_COUNTS = (4, 6, 8, 12, 16, 24)  # few, so that models of about one size share a kernel
 TREE_SIZES = (64, 256, 1024, 4096)  # for more events than that, on a CPU
@@ -65,13 +65,13 @@ OWNERS = {
 
 
 @dataclass(frozen=True, eq=False)
-class EventVariant:
-    shapes: frozenset[Shape]
+class EventBuild:
+    structures: frozenset[Structure]
     on_host: bool
     kernel = "event"
 
     def _most(self, size: str) -> int:
-        return max(1, *(dict(shape.sizes)[size] for shape in self.shapes))
+        return max(1, *(dict(structure.sizes)[size] for structure in self.structures))
 
     @cached_property
     def slots(self) -> tuple[str, int]:
@@ -86,17 +86,17 @@ class EventVariant:
 
     @cached_property
     def features(self) -> frozenset[Flag]:
-        features = {SLOT_FLAGS[self.slots[0]]}.union(*(shape.features for shape in self.shapes))
+        features = {SLOT_FLAGS[self.slots[0]]}.union(*(structure.features for structure in self.structures))
         features |= {Flag.PAGES if self.on_host else Flag.FREE_BITS}
         features |= {Flag.LINE_SETS} if self._most("MAX_LINES") > MAX_LINES_TO_SCAN else set()
-        features -= ONLY_FOR_SHORTCUTS
+        features -= ONLY_FOR_RECURSIONS
         for name, causes in IMPLIED.items():
             features |= set() if features.isdisjoint(causes) else {name}
         return frozenset(features | {name for name, causes in COMBINED.items() if features.issuperset(causes)})
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        sizes = {name: self._most(name) for name, _ in next(iter(self.shapes)).sizes if name != "EVENTS"}
+        sizes = {name: self._most(name) for name, _ in next(iter(self.structures)).sizes if name != "EVENTS"}
         sizes |= {"SLOTS": self.slots[1], "TREE_NODES": 2 * self.slots[1], "LINE_WORDS": -(-sizes["LINES"] // 64)}
         sizes["LINE_ROOM"] = sizes["LINES"] + (Flag.LINE_SETS not in self.features) * max(sizes["MAX_LINES"] - 2, 0)
         sizes["OBSERVED"] = max(OBSERVED, sizes["SITES"] + 1)
@@ -109,7 +109,7 @@ class EventVariant:
 
     @cached_property
     def formulas(self) -> tuple[Code, ...]:
-        return tuple(sorted({code for shape in self.shapes for code in shape.codes}))
+        return tuple(sorted({code for structure in self.structures for code in structure.codes}))
 
     def work_bytes(self, customers: int) -> int:
         return self.state.size("Storage") + (self.sizes["FIRST_CUSTOMER"] + customers) * self.state.size("Record")
@@ -127,7 +127,9 @@ class EventVariant:
 
     @cached_property
     def backlog_words(self) -> int:
-        measures = [at for shape in self.shapes for at in dict(shape.columns).get(("Measure", "histogram"), ())]
+        measures = [
+            at for structure in self.structures for at in dict(structure.columns).get(("Measure", "histogram"), ())
+        ]
         has_bins = (
             not self.features.isdisjoint({Flag.QUANTILES, Flag.SOJOURN_QUANTILES}) or max(measures, default=-1) >= 0
         )
@@ -136,8 +138,9 @@ class EventVariant:
     @cached_property
     def source(self) -> str:
         columns = [
-            dict(shape.columns) | {("Formula", "code"): tuple(self.formulas.index(code) for code in shape.codes)}
-            for shape in self.shapes
+            dict(structure.columns)
+            | {("Formula", "code"): tuple(self.formulas.index(code) for code in structure.codes)}
+            for structure in self.structures
         ]
         generated = {
             "generated/state.h": self.state.source,
@@ -157,5 +160,5 @@ class EventVariant:
 
 
 @lru_cache(maxsize=256)
-def event_variant(shapes: frozenset[Shape], on_host: bool) -> EventVariant:
-    return EventVariant(shapes, on_host)
+def event_build_for(structures: frozenset[Structure], on_host: bool) -> EventBuild:
+    return EventBuild(structures, on_host)

@@ -11,12 +11,12 @@ from gpusim.backends.compiled.backend import CompiledBackend
 from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.compiler import Compiler, find_compilers, first_library
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.recursion_build import Shortcut, Variant
+from gpusim.backends.compiled.recursion_build import Build, RecursionBuild
 from gpusim.backends.machine import host_memory, keep_freed_memory
 
 BUDGET, BRIEF_BUDGET = 4_000_000, 37  # steps between looks at the cancel flag
 
-_libraries: dict[tuple[tuple[Compiler, ...], Variant], tuple[ctypes.CDLL, Compiler]] = {}
+_libraries: dict[tuple[tuple[Compiler, ...], Build], tuple[ctypes.CDLL, Compiler]] = {}
 _lock = threading.Lock()
 
 
@@ -35,19 +35,19 @@ class NativeBackend(CompiledBackend):
             self.budget = budget
             yield
 
-    def load(self, variant: Variant) -> ctypes.CDLL:
-        key = (self.compilers, variant)
+    def load(self, build: Build) -> ctypes.CDLL:
+        key = (self.compilers, build)
         with _lock:
             if key not in _libraries:
-                library, compiler = first_library(self.compilers, variant.source)
+                library, compiler = first_library(self.compilers, build.source)
                 library.run.argtypes = [*[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 3, ctypes.c_int]
                 library.known_answers.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int]
                 _libraries[key] = library, compiler
             self.description = f"built by {_libraries[key][1].name}"
             return _libraries[key][0]
 
-    def execute(self, variant: Variant, jobs: list[Packed], replications: range) -> list[np.ndarray]:
-        library = self.load(variant)
+    def execute(self, build: Build, jobs: list[Packed], replications: range) -> list[np.ndarray]:
+        library = self.load(build)
         outputs = []
         for job in jobs:
             check_storage(job.room.customers, 8 * job.work_words, host_memory() // 4)
@@ -65,5 +65,5 @@ class NativeBackend(CompiledBackend):
 
     def philox(self, rows: np.ndarray) -> np.ndarray:
         rows, out = np.ascontiguousarray(rows, np.uint32), np.zeros((len(rows), 4), np.uint32)
-        self.load(Shortcut("fifo")).known_answers(rows.ctypes.data, out.ctypes.data, len(rows))
+        self.load(RecursionBuild("fifo")).known_answers(rows.ctypes.data, out.ctypes.data, len(rows))
         return out

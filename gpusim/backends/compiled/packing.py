@@ -11,8 +11,8 @@ from gpusim.backends.backend import OUT_OF_RANGE, check_histograms, explosion
 from gpusim.backends.compiled.codegen.formula_source import codes_of
 from gpusim.backends.compiled.codegen.state_layout import rounded_up
 from gpusim.backends.compiled.codegen.words import Status
-from gpusim.backends.compiled.recursion_build import Shortcut, Variant
-from gpusim.backends.compiled.recursion_storage import shortcut_storage
+from gpusim.backends.compiled.recursion_build import Build, RecursionBuild
+from gpusim.backends.compiled.recursion_storage import recursion_storage
 from gpusim.backends.compiled.structure import first_reals
 from gpusim.errors import InputError
 from gpusim.planning import records
@@ -36,16 +36,16 @@ MAX_PLAN_BYTES = 2**31 - 1
 
 
 class Packed:
-    def __init__(self, plan: Plan, variant: Variant, replications: range) -> None:
-        self.plan, self.variant, self.replications = plan, variant, replications
+    def __init__(self, plan: Plan, build: Build, replications: range) -> None:
+        self.plan, self.build, self.replications = plan, build, replications
         room = self.room = replace(plan.room, widths=list(plan.room.widths))
         check_histograms(plan, room.widths)
         if plan.header["log"]:
             room.log = max(room.log, int(len(replications) * (1.2 * plan.visits + 64)))
         arrays = {name: plan.arrays[record] for name, record in ARRAYS.items()}
         self.header: dict[str, Any] = plan.header | {"passes": 1}
-        if isinstance(variant, Shortcut):
-            storage = shortcut_storage(plan, variant, room)
+        if isinstance(build, RecursionBuild):
+            storage = recursion_storage(plan, build, room)
             self.work_words, self.change_bytes, arrays["stations"] = (
                 storage.words,
                 storage.change_bytes,
@@ -53,13 +53,13 @@ class Packed:
             )
             self.header |= storage.header
         else:
-            self.work_words, self.change_bytes = variant.work_bytes(room.customers) // 8, 0
+            self.work_words, self.change_bytes = build.work_bytes(room.customers) // 8, 0
         # Group by group, a CPU finds the histograms of times in its cache.
         has_quantiles = plan.legend.has_waits or plan.legend.has_sojourns or plan.legend.binned_measures
-        if variant.on_host and has_quantiles and len(replications) >= 4 * FEW_GROUPS:
+        if build.on_host and has_quantiles and len(replications) >= 4 * FEW_GROUPS:
             self.header["passes"] = FEW_GROUPS
         places = zip(codes_of(plan), first_reals(plan), strict=True)
-        formulas = [records.Formula(code=variant.formulas.index(code), first_real=at) for code, at in places]
+        formulas = [records.Formula(code=build.formulas.index(code), first_real=at) for code, at in places]
         arrays["formulas"] = array_of(records.Formula, formulas)
         arrays["reals"] = np.array([number for one in plan.expressions for number in one.numbers], float)
         arrays |= {"histograms": self._lay_out_output(), "tables": plan.coefficients, "numbers": plan.numbers}
@@ -112,11 +112,11 @@ class Packed:
         if status[Status.EXPLODED]:
             raise explosion(self.plan)
         if status[Status.OUT_OF_RANGE]:
-            if self.variant.kernel == "event":
+            if self.build.kernel == "event":
                 raise InputError(OUT_OF_RANGE)
-            room.shortcut_fits = False
+            room.recursion_fits = False
         if status[Status.NEED_CUSTOMERS]:
-            room.customers = max(room.customers, used.customers * (4 if self.variant.kernel == "event" else 2))
+            room.customers = max(room.customers, used.customers * (4 if self.build.kernel == "event" else 2))
         if status[Status.NEED_SERVERS]:
             room.servers = max(room.servers, 2 * used.servers)
         room.long_counts |= bool(status[Status.NEED_LONG_COUNTS])

@@ -1,4 +1,4 @@
-"""Choosing the kernel for some plans, and the variants of the shortcut kernels."""
+"""Choosing the kernel for some plans, and the builds of the recursion kernels."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from gpusim.backends.compiled import event_build as events
 from gpusim.backends.compiled.codegen.formula_source import Code, codes_of, formulas_source
 from gpusim.backends.compiled.codegen.source import joined_source
 from gpusim.backends.compiled.codegen.words import Layout
-from gpusim.backends.compiled.structure import shape_of
+from gpusim.backends.compiled.structure import structure_of
 from gpusim.planning.codes import Special
 from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
@@ -16,7 +16,7 @@ from gpusim.tally.clock import NEVER
 
 STORED = -1  # the slots of a pool whose size is not fixed when compiling
 MAX_LEAVES = 1 << (Layout.LEAF_BITS - 1)
-NETWORK_SHAPES = (Flag.CLASSES, Flag.SOURCES, Flag.UNLIMITED)  # features that only the network kernel asks about
+ONLY_FOR_NETWORKS = (Flag.CLASSES, Flag.SOURCES, Flag.UNLIMITED)  # features that only the network kernel asks about
 FIFO_DRAWS = frozenset({Flag.PATIENCE, Flag.TRACE})  # features that all the plans of a FIFO kernel have, or none
 HEADERS = {
     "fifo": "recursions/fifo/fifo.h",
@@ -33,7 +33,7 @@ def _do_places_rise(features: frozenset[Flag]) -> bool:
 
 
 @dataclass(frozen=True)
-class Shortcut:
+class RecursionBuild:
     kernel: str
     on_host: bool = True
     features: frozenset[Flag] = frozenset()
@@ -82,7 +82,7 @@ class Shortcut:
         return joined_source("entry.cpp" if self.on_host else "entry.cu", headers, features, constants, generated)
 
 
-Variant = Shortcut | events.EventVariant
+Build = RecursionBuild | events.EventBuild
 
 
 def _slots(kernel: str, sizes: Sequence[float]) -> int:
@@ -102,30 +102,34 @@ def _room_features(plans: Sequence[Plan]) -> set[Flag]:
     return features
 
 
-def _fifo(plans: Sequence[Plan], on_host: bool, features: frozenset[Flag], formulas: tuple[Code, ...]) -> Shortcut:
+def _fifo(
+    plans: Sequence[Plan], on_host: bool, features: frozenset[Flag], formulas: tuple[Code, ...]
+) -> RecursionBuild:
     servers, places, level = (_slots("fifo", [plan.pools[i] for plan in plans]) for i in range(3))
     servers = servers or STORED * (Flag.SHIFTS in features)
-    features = (features - {Flag.LIMITS, Flag.STALLS, *NETWORK_SHAPES}) | _room_features(plans)
+    features = (features - {Flag.LIMITS, Flag.STALLS, *ONLY_FOR_NETWORKS}) | _room_features(plans)
     if _do_places_rise(features) and 0 < places <= (Layout.MAX_SHIFTED if on_host else Layout.MAX_SHIFTED_ON_DEVICE):
         sizes = {int(plan.pools[1]) for plan in plans}
         if len(sizes) == 1 and 0 not in sizes:
             places = sizes.pop()
         else:
             features |= {Flag.SPARE_PLACES}
-    return Shortcut("fifo", on_host, features, servers, places, level, formulas)
+    return RecursionBuild("fifo", on_host, features, servers, places, level, formulas)
 
 
-def _network(kernel: str, plans: Sequence[Plan], features: frozenset[Flag], formulas: tuple[Code, ...]) -> Shortcut:
+def _network(
+    kernel: str, plans: Sequence[Plan], features: frozenset[Flag], formulas: tuple[Code, ...]
+) -> RecursionBuild:
     counts = [n for plan in plans for n in plan.stations["most_servers"] if n != Special.UNLIMITED]
     features -= {Flag.PARTS, Flag.ROUTING, Flag.CHANCES, Flag.STALLS, Flag.FEED_FORWARD}
     features |= _room_features(plans) | ({Flag.SERIES} if kernel == "series" else set())
-    return Shortcut(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
+    return RecursionBuild(kernel, True, features, _slots("network", [1, *counts]), formulas=formulas)
 
 
-def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
+def _recursion_build(plans: Sequence[Plan], on_host: bool) -> RecursionBuild | None:
     features = frozenset().union(*(plan.features for plan in plans))
     longest = LONGEST_ON_HOST if on_host else LONGEST_ON_DEVICE
-    kernels = {plan.kernel if plan.room.shortcut_fits and plan.visits <= longest else "event" for plan in plans}
+    kernels = {plan.kernel if plan.room.recursion_fits and plan.visits <= longest else "event" for plan in plans}
     formulas = tuple(sorted({code for plan in plans for code in codes_of(plan)}))
     if kernels == {"fifo"} and len({plan.features & FIFO_DRAWS for plan in plans}) == 1:
         return _fifo(plans, on_host, features, formulas)
@@ -136,9 +140,9 @@ def _shortcut(plans: Sequence[Plan], on_host: bool) -> Shortcut | None:
     return None
 
 
-def variant_for(plans: Sequence[Plan], *, on_host: bool) -> Variant:
+def build_for(plans: Sequence[Plan], *, on_host: bool) -> Build:
     """One kernel for all these plans. Only the event kernel can pause, so it takes all long replications."""
-    shortcut = _shortcut(plans, on_host)
-    if shortcut and max(map(shortcut.leaves, plans)) <= MAX_LEAVES:
-        return shortcut
-    return events.event_variant(frozenset(map(shape_of, plans)), on_host)
+    recursion = _recursion_build(plans, on_host)
+    if recursion and max(map(recursion.leaves, plans)) <= MAX_LEAVES:
+        return recursion
+    return events.event_build_for(frozenset(map(structure_of, plans)), on_host)

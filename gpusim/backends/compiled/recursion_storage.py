@@ -1,4 +1,4 @@
-"""A thread's storage in the shortcut kernels, whose words are interleaved across SIMD lanes or GPU threads."""
+"""A thread's storage in the recursion kernels, whose words are interleaved across SIMD lanes or GPU threads."""
 
 from dataclasses import dataclass, field
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusim.backends.compiled.codegen.words import Layout
 from gpusim.backends.compiled.event_build import MAX_LANES
-from gpusim.backends.compiled.recursion_build import STORED, Shortcut
+from gpusim.backends.compiled.recursion_build import STORED, RecursionBuild
 from gpusim.planning.features import outside_sources
 from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
@@ -23,7 +23,7 @@ def _pool_words(slots: int) -> int:
 
 
 @dataclass
-class ShortcutStorage:
+class RecursionStorage:
     """Hands out words one after another, and notes where in the fields of the header and the stations."""
 
     stations: np.ndarray
@@ -36,62 +36,60 @@ class ShortcutStorage:
         return self.words - words
 
 
-def _fifo(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
-    header, lanes, points = storage.header, MAX_LANES if variant.on_host else 1, plan.legend.points
-    each = (points + 1) * (1 if variant.has_few_present else 2)
-    is_long = variant.on_host or plan.visits > SHORT_VISITS or Flag.MEASURES in variant.features
+def _fifo(storage: RecursionStorage, plan: Plan, build: RecursionBuild, room: Room) -> None:
+    header, lanes, points = storage.header, MAX_LANES if build.on_host else 1, plan.legend.points
+    each = (points + 1) * (1 if build.has_few_present else 2)
+    is_long = build.on_host or plan.visits > SHORT_VISITS or Flag.MEASURES in build.features
     turns = header["turns"] = 1 if is_long else min(MAX_TURNS, max(CHANGE_BYTES // each, 1))
     storage.change_bytes, changes = turns * each, (points + 1) * turns
     storage.take(turns * Layout.SUMS_WORDS)
-    header["added_at"] = storage.take(lanes * Total.COMPLETED * (Flag.INTERVALS in variant.features))
-    header["changes_at"] = storage.take(changes * lanes if variant.on_host else -(-changes // 2))
+    header["added_at"] = storage.take(lanes * Total.COMPLETED * (Flag.INTERVALS in build.features))
+    header["changes_at"] = storage.take(changes * lanes if build.on_host else -(-changes // 2))
     for name, slots, size in (
-        ("calendar_at", variant.server_slots, room.servers),
-        ("customers_at", variant.place_slots, room.customers),
-        ("line_at", variant.level_slots, room.customers),
+        ("calendar_at", build.server_slots, room.servers),
+        ("customers_at", build.place_slots, room.customers),
+        ("line_at", build.level_slots, room.customers),
     ):
         header[name] = storage.take(
-            lanes * (_pool_words(size) if slots == STORED else slots + (Flag.SHIFTS in variant.features))
+            lanes * (_pool_words(size) if slots == STORED else slots + (Flag.SHIFTS in build.features))
         )
-    roster = (Flag.SHIFTS in variant.features) * (Layout.ROSTER_WORDS + room.servers)
+    roster = (Flag.SHIFTS in build.features) * (Layout.ROSTER_WORDS + room.servers)
     header["schedules_at"] = storage.take(
-        2 + lanes * (Layout.PACE_WORDS + roster) if variant.features & {Flag.RATES, Flag.SHIFTS} else 0
+        2 + lanes * (Layout.PACE_WORDS + roster) if build.features & {Flag.RATES, Flag.SHIFTS} else 0
     )
 
 
-def _network(storage: ShortcutStorage, plan: Plan, variant: Shortcut, room: Room) -> None:
+def _network(storage: RecursionStorage, plan: Plan, build: RecursionBuild, room: Room) -> None:
     header, stations, nodes = storage.header, storage.stations, plan.nodes
     first, last = sources[[0, -1]] if len(sources := outside_sources(nodes)) else (0, 0)
     header["first_source"] = first
-    header["source_room"] = power_of_two(
-        max(last + 1 + (len(nodes) if Flag.INITIAL in variant.features else -first), 2)
-    )
+    header["source_room"] = power_of_two(max(last + 1 + (len(nodes) if Flag.INITIAL in build.features else -first), 2))
     node_size = Layout.TRAVEL_WORDS + Layout.TRAVEL_PAGES * Layout.PAGE
     nodes_at = storage.take(len(nodes) * node_size) + np.arange(len(nodes)) * node_size
     for station in stations:
         servers, places, level = (int(station[key]) for key in ("most_servers", "held_places", "queue_level"))
-        slots = min(servers, room.servers) if variant.server_slots == STORED else variant.server_slots
+        slots = min(servers, room.servers) if build.server_slots == STORED else build.server_slots
         station["line_at"] = storage.take(_pool_words(slots))
         station["places_at"] = storage.take(Layout.RING_WORDS + (_pool_words(places) if places < NEVER else 1))
         station["level_at"] = storage.take(1 + _pool_words(level) if level < NEVER else 0)
         station["roster_at"] = storage.take(Layout.ROSTER_WORDS + int(station["schedule"] >= 0) * servers)
-    if variant.server_slots != STORED:
+    if build.server_slots != STORED:
         stations["line_at"][nodes["station"]] = nodes_at + Layout.TRAVEL_WORDS - Layout.POOL_WORDS
     header["changes_at"] = storage.take(MAX_LANES * (plan.legend.points + 1) * len(stations))
     header["calendar_at"] = storage.take(2 * header["source_room"])
-    if variant.kernel == "network":
+    if build.kernel == "network":
         header["customers_at"] = storage.take(3 * room.customers)
         header["people_at"] = storage.take(
             Layout.HANDOVER_WORDS * Layout.HANDOVER_ROOM + Layout.TRAVELER_WORDS * Layout.TRAVELER_ROOM
         )
 
 
-def shortcut_storage(plan: Plan, variant: Shortcut, room: Room) -> ShortcutStorage:
+def recursion_storage(plan: Plan, build: RecursionBuild, room: Room) -> RecursionStorage:
     """May raise `room` to what the kernel needs at least: a pool that follows a schedule is held whole."""
-    storage, stations = ShortcutStorage(plan.stations.copy()), plan.stations
+    storage, stations = RecursionStorage(plan.stations.copy()), plan.stations
     room.servers = power_of_two(stations["most_servers"][stations["schedule"] >= 0].max(initial=room.servers))
-    (_fifo if variant.kernel == "fifo" else _network)(storage, plan, variant, room)
-    rows = (Flag.MEASURES in variant.features) * (MAX_LANES if variant.on_host else 1)
+    (_fifo if build.kernel == "fifo" else _network)(storage, plan, build, room)
+    rows = (Flag.MEASURES in build.features) * (MAX_LANES if build.on_host else 1)
     storage.header["own_at"] = storage.take(rows * plan.legend.row)
     cost = int(min(plan.visits + plan.legend.points, 2**28)) * storage.header.get("turns", 1)
     storage.header |= {"server_room": room.servers, "cost": cost}

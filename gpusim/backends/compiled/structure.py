@@ -16,7 +16,7 @@ Column = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Shape:
+class Structure:
     features: frozenset[Flag]
     sizes: tuple[tuple[str, int], ...]  # of the arrays in codegen/event_state.py
     columns: tuple[tuple[tuple[str, str], Column], ...]  # the values of each record's structural fields
@@ -68,10 +68,10 @@ def _structural_columns(plan: Plan) -> dict[tuple[str, str], Column]:
     return columns
 
 
-def shape_of(plan: Plan) -> Shape:
-    key = "shape", plan.room.long_counts
+def structure_of(plan: Plan) -> Structure:
+    key = "structure", plan.room.long_counts
     if key not in plan.prepared:
-        plan.prepared[key] = Shape(
+        plan.prepared[key] = Structure(
             plan.features | ({Flag.LONG_COUNTS} if plan.room.long_counts else set()),
             tuple(_sizes(plan).items()),
             tuple(sorted(_structural_columns(plan).items())),

@@ -1,4 +1,4 @@
-"""The NumPy backend: a Python event loop, with shortcuts for a plain FIFO station and for networks of them."""
+"""The NumPy backend: a Python event loop, with recursions for a plain FIFO station and for networks of them."""
 
 import contextlib
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-// The keys of the shortcut kernels' trees and agenda. One holds a time above a leaf's place in the tree, or a
+// The keys of the recursion kernels' trees and agenda. One holds a time above a leaf's place in the tree, or a
 // traveler's number, so one comparison settles both, and ties go to the lower.
 #pragma once
 #include "generated/declarations.h"

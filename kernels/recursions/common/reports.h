@@ -1,4 +1,4 @@
-// What the shortcut kernels add to the Tally only for some models.
+// What the recursion kernels add to the Tally only for some models.
 #pragma once
 #include "recursions/common/visits.h"
 #include "tally/bins.h"

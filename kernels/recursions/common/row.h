@@ -1,4 +1,4 @@
-// How a shortcut kernel adds one replication's sums to the Tally, and takes the measures by replication from them.
+// How a recursion kernel adds one replication's sums to the Tally, and takes the measures by replication from them.
 #pragma once
 #include "tally/measures.h"
 

@@ -19,7 +19,7 @@ from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.cuda.buffers import BLOCK, Grid, thread_bytes
 from gpusim.backends.compiled.cuda.self_test import prove
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.recursion_build import MAX_LEAVES, Shortcut, Variant
+from gpusim.backends.compiled.recursion_build import MAX_LEAVES, Build, RecursionBuild
 from gpusim.backends.reference.backend import explain_fault
 from gpusim.errors import BackendError
 from gpusim.planning.plan import Plan
@@ -81,7 +81,7 @@ def device_count() -> int:
 
 
 def _least_steps(job: Packed) -> int:
-    """Of one thread in one launch. A shortcut kernel cannot pause within a replication."""
+    """Of one thread in one launch. A recursion kernel cannot pause within a replication."""
     return job.header.get("cost", LEAST_BUDGET)
 
 
@@ -112,9 +112,9 @@ class CudaBackend(CompiledBackend):
         self.resident = properties["multiProcessorCount"] * properties["maxThreadsPerMultiProcessor"]
         versions = [getattr(runtime, name, str)() for name in ("driverGetVersion", "runtimeGetVersion")]
         self.identity = f"{self.description} ({', '.join(map(str, [properties.get('pciBusID', ''), *versions]))})"
-        self.kernels: dict[tuple[Variant, str], Any] = {}
-        self.proved: set[Variant] = set()
-        self.steps: dict[Variant, float] = {}  # that one launch may take, over all its threads
+        self.kernels: dict[tuple[Build, str], Any] = {}
+        self.proved: set[Build] = set()
+        self.steps: dict[Build, float] = {}  # that one launch may take, over all its threads
         self.most_budget = MAX_BUDGET
 
     @contextlib.contextmanager
@@ -154,9 +154,9 @@ class CudaBackend(CompiledBackend):
                 )
         super().prepare(plans)
 
-    def load(self, variant: Variant, entry: str = "run") -> Any:
-        if (variant, entry) not in self.kernels:
-            kernel = self.cupy.RawKernel(variant.source, entry, options=OPTIONS)
+    def load(self, build: Build, entry: str = "run") -> Any:
+        if (build, entry) not in self.kernels:
+            kernel = self.cupy.RawKernel(build.source, entry, options=OPTIONS)
             try:
                 with self._in_use():
                     kernel.compile()
@@ -167,14 +167,14 @@ class CudaBackend(CompiledBackend):
                     f"CuPy could not compile the kernel for {self.description} ({str(error)[:1000]}); "
                     f"{_advice(self.capability)}"
                 ) from None
-            self.kernels[variant, entry] = kernel
-        return self.kernels[variant, entry]
+            self.kernels[build, entry] = kernel
+        return self.kernels[build, entry]
 
-    def _alone(self, variant: Variant, plan: Plan, replications: range) -> Tally | None:
+    def _alone(self, build: Build, plan: Plan, replications: range) -> Tally | None:
         """None if this kernel cannot run it to its end."""
         while True:
-            long_counts, job = plan.room.long_counts, Packed(plan, variant, replications)
-            (out,) = self._execute(variant, [job], replications)
+            long_counts, job = plan.room.long_counts, Packed(plan, build, replications)
+            (out,) = self._execute(build, [job], replications)
             if job.faulty_replication(out) is not None:
                 explain_fault(plan, job.faulty_replication(out) or 0, self.check_cancelled)
             if not job.make_room(out):
@@ -182,30 +182,30 @@ class CudaBackend(CompiledBackend):
             if (
                 out[Status.OUT_OF_RANGE]
                 or plan.room.long_counts != long_counts
-                or (isinstance(variant, Shortcut) and variant.leaves(plan) > MAX_LEAVES)
+                or (isinstance(build, RecursionBuild) and build.leaves(plan) > MAX_LEAVES)
             ):
                 return None
 
-    def execute(self, variant: Variant, jobs: list[Packed], replications: range) -> list[np.ndarray]:
-        if variant not in self.proved:
-            prove(jobs[0].plan, replications.start, variant.source, self.identity, partial(self._alone, variant))
-            self.proved.add(variant)
-        return self._execute(variant, jobs, replications)
+    def execute(self, build: Build, jobs: list[Packed], replications: range) -> list[np.ndarray]:
+        if build not in self.proved:
+            prove(jobs[0].plan, replications.start, build.source, self.identity, partial(self._alone, build))
+            self.proved.add(build)
+        return self._execute(build, jobs, replications)
 
-    def _execute(self, variant: Variant, jobs: list[Packed], replications: range) -> list[np.ndarray]:
+    def _execute(self, build: Build, jobs: list[Packed], replications: range) -> list[np.ndarray]:
         """As many jobs and threads at once as fit the memory, and the steps that a launch may take."""
-        self.load(variant)
+        self.load(build)
         with self._in_use():
             available, fixed = self._available(), sum(job.blob.nbytes + 8 * job.out_words for job in jobs)
             per_thread = sum(map(thread_bytes, jobs))
-            affordable = int(self.steps.setdefault(variant, FIRST_STEPS) / sum(map(_least_steps, jobs)))
+            affordable = int(self.steps.setdefault(build, FIRST_STEPS) / sum(map(_least_steps, jobs)))
             if len(jobs) > 1 and (
                 fixed + per_thread * BLOCK > available
                 or len(jobs) > 65535
                 or affordable < min(BLOCK, len(replications))
             ):
                 halves = jobs[: len(jobs) // 2], jobs[len(jobs) // 2 :]
-                return [out for half in halves for out in self._execute(variant, half, replications)]
+                return [out for half in halves for out in self._execute(build, half, replications)]
             check_storage(jobs[0].room.customers, fixed + per_thread, available)
             threads = min(
                 len(replications),
@@ -213,7 +213,7 @@ class CudaBackend(CompiledBackend):
                 (available - fixed) // per_thread,
                 max(affordable, BLOCK),
             )
-            if variant.kernel == "fifo":  # it indexes its changes with 32 bits
+            if build.kernel == "fifo":  # it indexes its changes with 32 bits
                 threads = min(threads, 2**31 // max(job.change_bytes for job in jobs))
             while threads:
                 with contextlib.suppress(self.cupy.cuda.memory.OutOfMemoryError):  # another process took some
@@ -224,21 +224,21 @@ class CudaBackend(CompiledBackend):
 
     def _run_to_the_end(self, grid: Grid) -> list[np.ndarray]:
         """In launches that grow or shrink toward LAUNCH_SECONDS."""
-        variant, every = grid.variant, grid.threads * len(grid.jobs)
-        most = min(self.most_budget, variant.backlog_words or MAX_BUDGET)
-        budget, has_more = int(np.clip(self.steps[variant] / every, LEAST_BUDGET, min(FIRST_BUDGET, most))), True
+        build, every = grid.build, grid.threads * len(grid.jobs)
+        most = min(self.most_budget, build.backlog_words or MAX_BUDGET)
+        budget, has_more = int(np.clip(self.steps[build] / every, LEAST_BUDGET, min(FIRST_BUDGET, most))), True
         while has_more:
             self.check_cancelled()
             started = time.perf_counter()
             has_more = grid.advance(budget)
             growth = min(LAUNCH_SECONDS / max(time.perf_counter() - started, 1e-6), MAX_GROWTH)
             taken = every * max(budget, *map(_least_steps, grid.jobs))
-            self.steps[variant] = max(taken * growth, self.steps[variant] * (growth >= 1))
+            self.steps[build] = max(taken * growth, self.steps[build] * (growth >= 1))
             budget = int(np.clip(budget * growth, LEAST_BUDGET, most))
         return grid.outputs()
 
     def philox(self, rows: np.ndarray) -> np.ndarray:
-        kernel = self.load(Shortcut("fifo", on_host=False), "known_answers")
+        kernel = self.load(RecursionBuild("fifo", on_host=False), "known_answers")
         with self._in_use():
             out = self.cupy.zeros((len(rows), 4), np.uint32)
             words = self.cupy.asarray(np.ascontiguousarray(rows, np.uint32))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusim.backends.compiled.codegen.words import Status
 from gpusim.backends.compiled.packing import Packed, aligned, as_bytes
-from gpusim.backends.compiled.recursion_build import Shortcut, Variant
+from gpusim.backends.compiled.recursion_build import Build, RecursionBuild
 from gpusim.backends.compiled.recursion_storage import CHANGE_BYTES
 from gpusim.planning import records
 from gpusim.planning.fields import array_of
@@ -19,14 +19,14 @@ MAX_SHARED_BYTES = 48 * 1024
 LISTS_IN_BLOCK = 64  # at most, of the kernel that counts the backlog
 
 
-def fast_bytes(variant: Variant) -> int:
+def fast_bytes(build: Build) -> int:
     """A thread's own state in shared memory."""
-    return 0 if isinstance(variant, Shortcut) else variant.fast_storage[1]
+    return 0 if isinstance(build, RecursionBuild) else build.fast_storage[1]
 
 
 def shared_layout(jobs: list[Packed], block: int) -> tuple[int, int]:
     """The histogram cells in shared memory, and the 32-bit words in all. What does not fit stays in global memory."""
-    if each_thread := fast_bytes(jobs[0].variant):
+    if each_thread := fast_bytes(jobs[0].build):
         return 0, each_thread * block // 4
     cells, changes = min(job.occupancy_cells for job in jobs), max(job.change_bytes for job in jobs)
     cells = cells if 4 * cells <= SHARED_BYTES else 0
@@ -34,17 +34,17 @@ def shared_layout(jobs: list[Packed], block: int) -> tuple[int, int]:
 
 
 def thread_bytes(job: Packed) -> int:
-    return 8 * job.work_words + 4 * job.variant.backlog_words
+    return 8 * job.work_words + 4 * job.build.backlog_words
 
 
 class Grid:
-    """A row of blocks for each job. `load` gives a kernel by its variant and its name."""
+    """A row of blocks for each job. `load` gives a kernel by its build and its name."""
 
     def __init__(
-        self, cupy: Any, load: Callable[[Variant, str], Any], jobs: list[Packed], threads: int, round_up: bool
+        self, cupy: Any, load: Callable[[Build, str], Any], jobs: list[Packed], threads: int, round_up: bool
     ) -> None:
-        self.load, self.jobs, self.variant = load, jobs, jobs[0].variant
-        self.block = min(threads, BLOCK if fast_bytes(self.variant) * BLOCK <= MAX_SHARED_BYTES else BLOCK // 2)
+        self.load, self.jobs, self.build = load, jobs, jobs[0].build
+        self.block = min(threads, BLOCK if fast_bytes(self.build) * BLOCK <= MAX_SHARED_BYTES else BLOCK // 2)
         self.threads = (-(-threads // self.block) if round_up else threads // self.block) * self.block  # of each job
         self.shared_cells, self.shared_words = shared_layout(jobs, self.block)
         self.is_started, self.steps_in_backlog = False, 0
@@ -54,7 +54,7 @@ class Grid:
         slices = [records.Slice(plan=plan_at[i], out=out_at[i], work=work_at[i]) for i in range(len(jobs))]
         self.plans = cupy.asarray(as_bytes([array_of(records.Slice, slices), *(job.blob for job in jobs)]))
         self.out, self.work = cupy.zeros(int(out_at[-1]), np.uint64), cupy.zeros(int(work_at[-1]), np.int64)
-        self.lists = cupy.zeros(max(len(jobs) * self.threads * self.variant.backlog_words, 1), np.uint32)
+        self.lists = cupy.zeros(max(len(jobs) * self.threads * self.build.backlog_words, 1), np.uint32)
         self.pending_at = cupy.asarray(out_at[:-1] + Status.PENDING)
         statuses = [at + np.arange(job.status_words) for at, job in zip(out_at, jobs, strict=False)]
         self.status_at = cupy.asarray(np.concatenate(statuses))
@@ -62,7 +62,7 @@ class Grid:
 
     def advance(self, budget: int) -> bool:
         """One launch, of at most so many steps a thread. Returns whether another is needed."""
-        if self.steps_in_backlog + budget > self.variant.backlog_words:  # reckoning a word for each step
+        if self.steps_in_backlog + budget > self.build.backlog_words:  # reckoning a word for each step
             self._count_backlog()
         if self.is_started:
             self.out[self.pending_at] = 0
@@ -71,7 +71,7 @@ class Grid:
         shared = np.int32(self.shared_cells), np.int32(self.shared_words)
         arguments = (self.plans, self.out, self.work, self.lists, *share, *shared)
         blocks = self.threads // self.block, len(self.jobs)
-        self.load(self.variant, "run")(blocks, (self.block,), arguments, shared_mem=4 * self.shared_words)
+        self.load(self.build, "run")(blocks, (self.block,), arguments, shared_mem=4 * self.shared_words)
         self.is_started = True
         self.steps_in_backlog += budget
         statuses = np.split(self.out[self.status_at].get(), self.status_splits)
@@ -80,10 +80,10 @@ class Grid:
         )
 
     def _count_backlog(self) -> None:
-        if self.variant.backlog_words and self.steps_in_backlog:
+        if self.build.backlog_words and self.steps_in_backlog:
             blocks = min(FEW_GROUPS * -(-self.threads // (FEW_GROUPS * LISTS_IN_BLOCK)), self.threads), len(self.jobs)
             arguments = self.plans, self.out, self.lists, np.uint32(self.threads)
-            self.load(self.variant, "count_backlog")(blocks, (BLOCK,), arguments, shared_mem=MAX_SHARED_BYTES)
+            self.load(self.build, "count_backlog")(blocks, (BLOCK,), arguments, shared_mem=MAX_SHARED_BYTES)
         self.steps_in_backlog = 0
 
     def outputs(self) -> list[np.ndarray]:

@@ -69,7 +69,7 @@ def _reader(leaf: Term) -> Function:
 
 
 class Formulas:
-    """A Plan's formulas, for any of its replications. `seen` holds the values of each, if a pilot asks for them."""
+    """A Plan's formulas, for any of its replications. `seen` holds the values of each, if a scale run asks for them."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec, self.expressions = spec, spec.plan.expressions

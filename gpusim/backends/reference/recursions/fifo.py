@@ -20,7 +20,7 @@ RANGE = 2**58  # past this the event engine takes over
 
 
 def applies(plan: Plan) -> bool:
-    return plan.kernel == "fifo" and plan.features <= PLAIN_FEATURES and plan.room.shortcut_fits
+    return plan.kernel == "fifo" and plan.features <= PLAIN_FEATURES and plan.room.recursion_fits
 
 
 class Pool:
@@ -101,7 +101,7 @@ def simulate(plan: Plan, ledger: Ledger, replications: np.ndarray, check_cancell
         sums[Total.QUEUE_AREA] += (began - came).sum(axis=0)
         sums[Total.BUSY_AREA] += (left - began).sum(axis=0)
         if max(sums[Total.SOJOURN :].max(), servers.earliest.max()) > RANGE:
-            room.shortcut_fits = False
+            room.recursion_fits = False
             raise NeedsRoom
         for times, within, change in ((arrivals, comes, 1), (leaves, inside, -1)):
             point = np.where(within, (times + (legend.observe_every - 1)) // legend.observe_every, points)

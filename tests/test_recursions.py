@@ -17,19 +17,19 @@ import gpusim
 from gpusim.backends.choice import open_backends
 from gpusim.backends.compiled import native
 from gpusim.backends.compiled.packing import Packed
-from gpusim.backends.compiled.recursion_build import FIFO_DRAWS, variant_for
+from gpusim.backends.compiled.recursion_build import FIFO_DRAWS, build_for
 from gpusim.backends.reference.backend import NumpyBackend
 from gpusim.backends.scale_run import plan_for
-from gpusim.planning.features import SERIES_FEATURES, SHORTCUT_FEATURES
+from gpusim.planning.features import RECURSION_FEATURES, SERIES_FEATURES
 
 OPTIONS = {"SOJOURN_QUANTILES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"}
 
 
 def through_shortcuts(backend, plans, replications):
     """Each plan's tally, by seed, from a kernel that serves them all. Leaves out those on which it gives up."""
-    variant, found = variant_for(plans, on_host=backend.on_host), {}
+    variant, found = build_for(plans, on_host=backend.on_host), {}
     for plan in plans:
-        while plan.legend.seed not in found and variant_for([plan], on_host=True).kernel != "event":
+        while plan.legend.seed not in found and build_for([plan], on_host=True).kernel != "event":
             job = Packed(plan, variant, replications)
             if not job.make_room(out := backend.execute(variant, [job], replications)[0]):
                 found[plan.legend.seed] = job.tally(out)
@@ -45,11 +45,11 @@ def test_the_event_kernel_equals_the_shortcuts(maker, patience):
     plans = [plan for plan in plans if plan.legend.seed in fast]
     assert len(plans) > 30
     if maker in (varied_fifo_model, varied_network_model):
-        missing = SHORTCUT_FEATURES - set().union(*(plan.features for plan in plans)) - {"PATIENCE"} - OPTIONS
+        missing = RECURSION_FEATURES - set().union(*(plan.features for plan in plans)) - {"PATIENCE"} - OPTIONS
         assert missing == ({"SYSTEM", "ROUTING", "CHANCES", "CLASSES"} if maker is varied_fifo_model else set())
         assert not all(plan.legend.system for plan in plans) or patience
     for plan in plans:
-        plan.room.shortcut_fits = False
+        plan.room.recursion_fits = False
     assert backend.run_many(plans, range(3, 154)) == list(fast.values())
 
 
@@ -83,7 +83,7 @@ def test_the_series_kernel_equals_the_event_kernel_and_numpy():
     plans = [plan for plan in plans if plan.legend.seed in fast]
     assert len(plans) > 80 and set().union(*(plan.features for plan in plans)) == SERIES_FEATURES
     for plan in plans:
-        plan.room.shortcut_fits = False
+        plan.room.recursion_fits = False
     assert backend.run_many(plans, ACROSS_2_32) == list(fast.values())
     short = [plan for plan in plans if plan.visits < 100][:10]
     assert NumpyBackend().run_many(short, ACROSS_2_32) == [fast[plan.legend.seed] for plan in short]
@@ -99,7 +99,7 @@ def test_a_line_in_which_customers_can_overtake_is_no_series():
 def test_a_line_that_does_not_block_shares_the_network_kernel_with_others():
     line = tandem(20, waiting_room=1, when_full="lose")
     plans = [plan_for(model, 1) for model in (line, line.with_values({"stations.b.servers": 2}))]
-    assert [variant_for(some, on_host=True).kernel for some in (plans[:1], plans)] == ["series", "network"]
+    assert [build_for(some, on_host=True).kernel for some in (plans[:1], plans)] == ["series", "network"]
     assert_same_as_numpy("native", plans[:1])
     assert_same_as_numpy("native", plans)
 
@@ -115,10 +115,10 @@ def tandem(horizon, top=None, **second):
 def assert_same_as_the_event_kernel(name, model, kernel, replications):
     """Returns whether the shortcut did the work."""
     plan, slow = plan_for(model, 1), plan_for(model, 1)
-    slow.room.shortcut_fits = False
+    slow.room.recursion_fits = False
     assert plan.kernel == kernel
     assert open_backends(name)[0].run(plan, replications) == native.NativeBackend().run(slow, replications)
-    return variant_for([plan], on_host=True).kernel == kernel
+    return build_for([plan], on_host=True).kernel == kernel
 
 
 def test_hundreds_of_servers_change_shifts(compiled):
@@ -169,7 +169,7 @@ SHIFTS = {"at": [0, 4, 9], "values": [1, 0, 2]}
 def test_places_that_fall_free_in_turn(servers, rooms):
     times = [{"arrival_rate": 4, "service": exp(1)}, {"interarrival": 0.25, "service": 1}]  # the second has ties
     plans = [plan_for(one(20, **keys, servers=servers, waiting_room=room), 1) for room in rooms for keys in times]
-    assert variant_for(plans, on_host=True).kernel == "fifo"
+    assert build_for(plans, on_host=True).kernel == "fifo"
     assert_same_as_numpy("native", plans, range(9))
 
 
@@ -178,7 +178,7 @@ def test_places_that_fall_free_in_turn_in_a_network():
     second = {"when_full": "lose", "service": 1, "routing": {"a": 0.3}}
     models = [tandem(20, **second, servers=c, waiting_room=room) for c in (1, SHIFTS) for room in (0, 1, 5)]
     plans = [plan_for(model, 1) for model in models]
-    assert variant_for(plans, on_host=True).kernel == "network"
+    assert build_for(plans, on_host=True).kernel == "network"
     assert_same_as_numpy("native", plans, range(9))
 
 
@@ -217,7 +217,7 @@ def test_a_long_line_is_followed_past_the_horizon_without_handing_over(kernel, s
     model = gpusim.load_model({"horizon": 400, "stations": stations})
     plan = plan_for(model, 1)
     native.NativeBackend().run(plan, range(200))
-    assert variant_for([plan], on_host=True).kernel == kernel
+    assert build_for([plan], on_host=True).kernel == kernel
 
 
 def test_very_many_changes_of_rate_hand_over():
@@ -229,7 +229,7 @@ def test_a_shortcut_that_runs_out_of_range_hands_over(compiled):
     plan = plan_for(one(100, initial=4000, interarrival=exp(1), service=exp(10000)), 1)
     assert plan.kernel == "fifo"
     assert_same_as_numpy(compiled, [plan], range(3))
-    assert not plan.room.shortcut_fits
+    assert not plan.room.recursion_fits
 
 
 @pytest.mark.own_kernel(quick=True)
