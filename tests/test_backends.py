@@ -59,7 +59,7 @@ def test_lines_that_feed_forward_unblock_without_the_calendar():
     assert_same_as_numpy("native", plans, range(6))
 
 
-def test_numpys_network_shortcut_equals_its_event_loop(monkeypatch):
+def test_numpys_network_recursion_equals_its_event_loop(monkeypatch):
     plans = plans_for(open_network_model, range(25))
     assert all(map(network.applies, plans))
     quick = NumpyBackend().run_many(plans, range(4))

@@ -25,7 +25,7 @@ from gpusim.planning.features import RECURSION_FEATURES, SERIES_FEATURES
 OPTIONS = {"SOJOURN_QUANTILES", "TRACE", "FORMULAS", "MEASURES", "END_MEASURES"}
 
 
-def through_shortcuts(backend, plans, replications):
+def through_recursions(backend, plans, replications):
     """Each plan's tally, by seed, from a kernel that serves them all. Leaves out those on which it gives up."""
     variant, found = build_for(plans, on_host=backend.on_host), {}
     for plan in plans:
@@ -38,10 +38,10 @@ def through_shortcuts(backend, plans, replications):
 
 @pytest.mark.parametrize("patience", [False, True])
 @pytest.mark.parametrize("maker", [fifo_model, varied_fifo_model, fifo_network_model, varied_network_model])
-def test_the_event_kernel_equals_the_shortcuts(maker, patience):
+def test_the_event_kernel_equals_the_recursions(maker, patience):
     plans, backend = plans_for(maker, range(200, 350)), native.NativeBackend()
     plans = [plan for plan in plans if plan.kernel != "event" and ("PATIENCE" in plan.features) == patience]
-    fast = through_shortcuts(backend, plans, range(3, 154))
+    fast = through_recursions(backend, plans, range(3, 154))
     plans = [plan for plan in plans if plan.legend.seed in fast]
     assert len(plans) > 30
     if maker in (varied_fifo_model, varied_network_model):
@@ -54,7 +54,7 @@ def test_the_event_kernel_equals_the_shortcuts(maker, patience):
 
 
 @pytest.mark.parametrize("maker", [varied_fifo_model, fifo_network_model, varied_network_model])
-def test_random_shortcuts(compiled, maker):
+def test_random_recursions(compiled, maker):
     if compiled == "cuda" and maker is not varied_fifo_model:  # a GPU has no network kernel
         plans = [plan for plan in plans_for(maker, range(24)) if plan.visits < 1000]
         found = open_backends(compiled)[0].run_many(plans, ACROSS_2_32)
@@ -62,7 +62,7 @@ def test_random_shortcuts(compiled, maker):
         return
     plans = [plan for plan in plans_for(maker, range(24)) if plan.kernel != "event"]
     plans = [plan for plan in plans if plan.kernel == "network" or "PATIENCE" in plan.features]
-    found = through_shortcuts(open_backends(compiled)[0], plans, ACROSS_2_32)
+    found = through_recursions(open_backends(compiled)[0], plans, ACROSS_2_32)
     assert len(found) >= 8
     for plan in plans:
         assert plan.legend.seed not in found or found[plan.legend.seed] == NumpyBackend().run(plan, ACROSS_2_32), (
@@ -73,13 +73,13 @@ def test_random_shortcuts(compiled, maker):
 @pytest.mark.own_kernel(quick=True)
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("maker", [varied_fifo_model, varied_network_model])
-def test_random_shortcuts_each_in_its_own_kernel(maker, seed):
+def test_random_recursions_each_in_its_own_kernel(maker, seed):
     assert_same_as_numpy("native", plans_for(maker, [seed]), ACROSS_2_32[7:12])
 
 
 def test_the_series_kernel_equals_the_event_kernel_and_numpy():
     plans, backend = plans_for(series_model, range(120)), native.NativeBackend()
-    fast = through_shortcuts(backend, [plan for plan in plans if plan.kernel == "series"], ACROSS_2_32)
+    fast = through_recursions(backend, [plan for plan in plans if plan.kernel == "series"], ACROSS_2_32)
     plans = [plan for plan in plans if plan.legend.seed in fast]
     assert len(plans) > 80 and set().union(*(plan.features for plan in plans)) == SERIES_FEATURES
     for plan in plans:
@@ -113,7 +113,7 @@ def tandem(horizon, top=None, **second):
 
 
 def assert_same_as_the_event_kernel(name, model, kernel, replications):
-    """Returns whether the shortcut did the work."""
+    """Returns whether the recursion did the work."""
     plan, slow = plan_for(model, 1), plan_for(model, 1)
     slow.room.recursion_fits = False
     assert plan.kernel == kernel
@@ -225,7 +225,7 @@ def test_very_many_changes_of_rate_hand_over():
     assert not assert_same_as_the_event_kernel("native", model, "fifo", range(2))
 
 
-def test_a_shortcut_that_runs_out_of_range_hands_over(compiled):
+def test_a_recursion_that_runs_out_of_range_hands_over(compiled):
     plan = plan_for(one(100, initial=4000, interarrival=exp(1), service=exp(10000)), 1)
     assert plan.kernel == "fifo"
     assert_same_as_numpy(compiled, [plan], range(3))
@@ -237,7 +237,7 @@ def test_a_shortcut_that_runs_out_of_range_hands_over(compiled):
 def test_options_keep_the_fifo_kernel(compiled, draws):
     plans = [plan for plan in plans_for(fifo_options_model, range(70)) if plan.kernel == "fifo" and plan.visits < 300]
     plans = [plan for plan in plans if plan.features & FIFO_DRAWS == draws][:8]
-    found = through_shortcuts(open_backends(compiled)[0], plans, range(3, 9))
+    found = through_recursions(open_backends(compiled)[0], plans, range(3, 9))
     assert list(found.values()) == NumpyBackend().run_many(plans, range(3, 9))
     assert set().union(*(plan.features for plan in plans)) >= OPTIONS - {"TRACE"}
     assert any(plan.stations["holds_line"].any() for plan in plans)
@@ -246,7 +246,7 @@ def test_options_keep_the_fifo_kernel(compiled, draws):
 @pytest.mark.own_kernel(quick=True)
 def test_options_keep_the_network_kernel():
     plans = [plan for plan in plans_for(network_options_model, range(30)) if plan.kernel == "network"]
-    found = through_shortcuts(native.NativeBackend(), plans, range(3, 9))
+    found = through_recursions(native.NativeBackend(), plans, range(3, 9))
     plans = [plan for plan in plans if plan.legend.seed in found]
     assert list(found.values()) == NumpyBackend().run_many(plans, range(3, 9))
     assert set().union(*(plan.features for plan in plans)) >= OPTIONS

@@ -221,8 +221,8 @@ def build_plan(
     """`tables`, `groups` and `journey_queues` may be those of an earlier run.
 
     `cut` splits one long run into batches or cycles.
-    `edges` fix the arrival intervals, whatever the schedules are. `time_scales` are what a scale run saw of a model that
-    hides its pace.
+    `edges` fix the arrival intervals, whatever the schedules are. `time_scales` are what a scale run saw of a model
+    that hides its pace.
     """
     require_choice("sampling", sampling, SAMPLINGS)
     tables, heavy_tails = tables_of(model, tables or {})

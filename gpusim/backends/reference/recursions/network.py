@@ -42,7 +42,7 @@ def _walk(world: World) -> tuple[Rows, Rows] | None:
     free: list[list[int]] = [[] for _ in spec.Station]  # when each server that has been used falls free
     numbers, gaps, turns = [0] * spec.nodes, [1] * spec.nodes, [0] * spec.stations
     firsts = [(draw(spec.Node[source.node].gap, 0), source.node) for source in spec.Source]
-    # An arrival's time, kind of event and order in that; then its node, when it entered the system, and its waits so far.
+    # An arrival's time, event kind and order; then its node, when it entered the system, and its waits so far.
     coming = sorted((time, OUTSIDE, n, 0, n, time, 0) for time, n in firsts if time <= spec.doors)
     visits: Rows = []
     journeys: Rows = []
