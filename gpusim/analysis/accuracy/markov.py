@@ -10,8 +10,8 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import expm_multiply
 
 from gpusim.errors import InputError
+from gpusim.model.features import Feature, first_key_beyond
 from gpusim.model.model import Model
-from gpusim.model.parts.routing import EXITS
 from gpusim.model.parts.schedules import as_schedule
 
 TRUNCATION = 1e-13  # the most probability that may pass the last state
@@ -19,22 +19,28 @@ MAX_STATES = 200_000
 MAX_WORK = 2e9  # states times transitions over the horizon: about a minute
 STEPS_IN_A_CALL, STATES_IN_A_STEP = 30, 1000  # what their overheads are worth
 DENSE = 300
+# Erlang's equations have these, or they do not change the number present where there is one class and no formula.
+ACCEPTED = frozenset(
+    {
+        *(Feature.BATCHES, Feature.LIMITS, Feature.BALKING, Feature.PATIENCE),
+        *(Feature.QUEUE_ORDERS, Feature.PRIORITIES, Feature.PREEMPTION, Feature.PROCESSOR_SHARING),
+        *(Feature.JOINS, Feature.POOLS, Feature.STATE, Feature.MEASURES, Feature.COUNTING, Feature.DRAINING),
+    }
+)
 
 
 def why_not_markov(model: Model) -> str | None:
     if len(model.stations) > 1 or len(model.nodes) > 1:
         return "it has more than one station or class"
-    flow, station = model.nodes[0].flow, next(iter(model.stations.values()))
     if formulas := [path for path in model.formulas if not path.startswith("measures.")]:
         return f"{formulas[0]} is a formula"
-    if station.is_junction or station.copies > 1:
-        return "its station is a junction" if station.is_junction else "its station has copies"
-    for key in ("interarrival", "service", "patience"):
-        if (given := getattr(flow, key)) and given.law.rate is None:
-            return f"{key} is not exponential"
-    others = {key: getattr(flow, key) for key in ("trace", "arrival_factor", "retrial", "timeout", "needs", *EXITS)}
-    others |= {"breakdowns": station.breakdowns, "stop_after": model.stop_after}
-    return next((f"it has {key}" for key, given in others.items() if given), None)
+    if any(station.is_junction for station in model.stations.values()):
+        return "its station is a junction"
+    for time in ("interarrival", "service", "patience"):
+        if (given := getattr(model.nodes[0].flow, time)) and given.law.rate is None:
+            return f"{time} is not exponential"
+    key = first_key_beyond(model, ACCEPTED)
+    return f"it has {key}" if key else None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from gpusim.model.parts.stations import Station
 from gpusim.model.theory.flows import flows_of, stations_of
 from gpusim.model.theory.levels import Levels, Staff, settled_from
 from gpusim.model.theory.memo import once_per_model
+from gpusim.model.theory.scope import is_within_theory
 from gpusim.model.theory.shortages import largest_size
 from gpusim.model.theory.work import least_amount, least_server_time, server_time, speed_span, users_of
 
@@ -133,6 +134,8 @@ def _overloads(model: Model, levels: Levels) -> list[ResourceLoad]:
 @once_per_model
 def proven_overloads(model: Model) -> list[ResourceLoad]:
     """In the long run, if the horizon reaches it; otherwise by the work that is offered up to the horizon."""
+    if not is_within_theory(model):
+        return []
     if model.stop_after is not None or not any(map(flows_of(model).share_surely_served, model.nodes)):
         return []
     found = [] if settled_from(model) is None else _overloads(model, Levels(model, is_long_run=True))
@@ -205,6 +208,8 @@ class _StabilityProof:
 @once_per_model
 def stations_that_may_grow(model: Model) -> list[str]:
     """All but those whose queue, with those who will try again, theory shows to be stable."""
+    if not is_within_theory(model):
+        return list(model.stations)
     if model.stop_after is not None:
         return []
     proof = _StabilityProof(model)

@@ -11,6 +11,7 @@ from gpusim.model.parts.stations import Station
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.levels import Staff
 from gpusim.model.theory.memo import once_per_model
+from gpusim.model.theory.scope import is_within_theory
 from gpusim.model.theory.values import span_of_value
 from gpusim.model.theory.work import is_a_repair_crew, speed_span, users_of
 
@@ -152,6 +153,8 @@ class Waits:
         return all_balk or all(limit and span_of_value(self.model, limit).high == 0 for limit in limits)
 
     def never_waits(self, name: str) -> bool:
+        if not is_within_theory(self.model):
+            return False
         if name in self.under_way or len(self.under_way) > MAX_STEPS_BACK:
             return False  # in a loop of stations, or far back in a line, nothing is assumed
         if name not in self.known:
