@@ -8,6 +8,7 @@ from gpusim.results.result import Result, record_of
 from gpusim.results.spread import spread_measures, with_spread
 from gpusim.results.study import Study
 from gpusim.runs.settings import Settings
+from gpusim.tally.outcomes import LOSS_METRICS
 
 STUDY_REPLICATIONS = 10_000
 Names = str | Sequence[str] | None
@@ -24,11 +25,10 @@ def responses(result: Result, metrics: Names) -> list[str]:
         [f"measures.{name}" for name in result.model.measures],
     )
     if f"{scope}.mean_wait" not in paths:
-        return [f"stations.{name}.{metric}" for name in names[:4] for metric in ("throughput", "mean_wait")] + measures[
-            :4
-        ]
+        by_station = [f"stations.{name}.{metric}" for name in names[:4] for metric in ("throughput", "mean_wait")]
+        return by_station + measures[:4]
     wanted = [f"{scope}.mean_wait", *(f"stations.{name}.service_level" for name in names)]
-    wanted += [f"{scope}.{metric}" for metric in ("p_loss", "p_balk", "p_abandon", "p_timeout")] + measures[:4]
+    wanted += [f"{scope}.{metric}" for metric in LOSS_METRICS] + measures[:4]
     return [path for i, path in enumerate(wanted) if path in paths and (i == 0 or known[path].kind != "exact")]
 
 

@@ -16,6 +16,7 @@ from gpusim.model.theory.work import server_time, users_of
 from gpusim.results.diagnostics.overload import observed_overloads
 from gpusim.results.diagnostics.saturation import share_of_duty
 from gpusim.results.record import Record
+from gpusim.tally.outcomes import LOSSES
 from gpusim.tally.slots import StationTotal, Total
 
 NEGLIGIBLE = 0.01  # a share of arrivals
@@ -47,7 +48,7 @@ class MeasuredLoads:
         return self._total(Total.ARRIVALS, node) / (self.duration * self.record.metrics.tick)
 
     def _hardly_any_fail(self, node: Node) -> bool:
-        failures = sum(self._total(slot, node) for slot in (Total.LOST, Total.BALKED, Total.ABANDONED, Total.TIMED_OUT))
+        failures = sum(self._total(loss.slot, node) for loss in LOSSES)
         return failures <= NEGLIGIBLE * self._total(Total.ARRIVALS, node)
 
     def _are_the_served_typical(self, node: Node) -> bool:

@@ -19,13 +19,13 @@ from gpusim.results.loading import as_result
 from gpusim.results.result import Result, frame, record_of
 from gpusim.runs.earlier import correction_of, plan_of
 from gpusim.runs.settings import Settings
+from gpusim.tally.outcomes import OUTCOME_NAMES
 from gpusim.tally.slots import LogField, Outcome
 from gpusim.tally.tally import gaps
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-OUTCOMES = ("served", "lost", "balked", "abandoned", "unfinished", "timed_out")
 MAX_VISITS = 20_000_000
 
 
@@ -67,7 +67,7 @@ def log_frame(model: Model, plan: Plan, log: np.ndarray) -> "DataFrame":
         "started": np.where(started >= 0, started, np.nan),
         "left": np.where(ended, left, np.nan),
         "wait": np.where(ended & ~np.isin(outcome, [Outcome.WAS_LOST, Outcome.HAS_BALKED]), wait, np.nan),
-        "outcome": np.array(OUTCOMES, object)[outcome],
+        "outcome": np.array(OUTCOME_NAMES, object)[outcome],
         "counted": log[:, LogField.LOG_COUNTED].astype(bool),
     }
     return frame(columns | _further_columns(model, plan, log))

@@ -18,6 +18,7 @@ from gpusim.model.parts.measures import quantile_name
 from gpusim.model.parts.schedules import Schedule
 from gpusim.model.theory.bounds import Spans
 from gpusim.tally.legend import Label, Legend
+from gpusim.tally.outcomes import LOSSES
 from gpusim.tally.slots import PoolTotal, RunTotal, StationTotal, Total
 
 Scope = tuple[str, ...]  # such as ("stations", "desk") or ("system", "classes", "urgent")
@@ -101,8 +102,9 @@ class Catalog:
     def customers(self, firsts: Sequence[int], nodes: Sequence[Node], *, has_target: bool) -> dict[str, Ratio]:
         """The metrics over counted customers, whose Total slots begin at `firsts`."""
         ruled_out, slots = self._ruled_out(nodes), partial(_slots, firsts)
-        shares = {"p_loss": Total.LOST, "p_balk": Total.BALKED, "p_abandon": Total.ABANDONED}
-        shares |= {"p_timeout": Total.TIMED_OUT} if self.has_timeouts else {}
+        shares = {loss.metric: loss.slot for loss in LOSSES}
+        if not self.has_timeouts:
+            del shares["p_timeout"]
         shares |= {"service_level": Total.ON_TIME} if has_target else {}
         return {
             "arrivals": Ratio(slots(Total.ARRIVALS), (REPLICATIONS,)),

@@ -130,7 +130,7 @@ INLINE void admit_provisional(Replication &r, Index id, Customer &c, Index s) {
   end_provisional(r, c, s, [&] { admit<true>(x, c, c.number); });
 }
 
-// It could not start. Returns the kind in which the event goes on.
+// It could not start. Returns the kind of event that continues this one.
 INLINE EventKind confirm(Replication &r, Index id, Customer &c) {
   const Index s = r.station_of(c);
   Sight x(r, s, id, c);

@@ -63,7 +63,7 @@ INLINE void stand_in_line(Replication &r, Index id, Customer &c, Index s, Serial
   join_line(r, node.line(), id, c, tie);
 }
 
-// Returns the kind in which the event goes on, if it does.
+// Returns the kind of event that continues this one, if any.
 INLINE EventKind arrive(Replication &r, Index id, Customer &c, EventKind kind) {
   if (HAS_PROVISIONAL && kind == CONFIRM)
     return confirm(r, id, c);

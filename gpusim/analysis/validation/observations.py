@@ -16,10 +16,11 @@ from gpusim.data.units import DAY, clock_seconds, seconds_in
 from gpusim.errors import InputError, require_choice, suggest
 from gpusim.model.model import Model
 from gpusim.results.result import frame
+from gpusim.tally.outcomes import LOSSES
 
 log = logging.getLogger("gpusim")
 Data = Source | Sequence[float] | Mapping[str, float] | np.ndarray
-OUTCOMES = {"p_loss": "lost", "p_balk": "balked", "p_abandon": "abandoned", "p_timeout": "timed_out"}
+OUTCOMES = {loss.metric: loss.name for loss in LOSSES}
 SHARES = ("p_wait", *OUTCOMES, "service_level", "utilization")
 KNOWN = ("mean_wait", "wait_q90", "mean_sojourn", "sojourn_q90", *SHARES, "arrivals")
 

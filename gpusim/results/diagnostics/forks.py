@@ -7,9 +7,10 @@ from gpusim.model.theory.diagnostics.joins import CONSEQUENCE, unmet_joins_of
 from gpusim.model.theory.flows import flows_of, stations_of
 from gpusim.model.theory.forks import ForkPoint, fork_points
 from gpusim.results.record import Record
+from gpusim.tally.outcomes import SLOT_OF
 from gpusim.tally.slots import Total
 
-FAILURES = (Total.LOST, Total.BALKED, Total.ABANDONED, Total.TIMED_OUT, Total.UNFINISHED)
+FAILURES = tuple(SLOT_OF.values())
 NOTICEABLE = 0.01  # a share of the forks
 MAX_HIDDEN_RATIO = 0.5  # the system's mean wait over that in a branch
 

@@ -8,8 +8,8 @@ from gpusim.results.loads import offered_loads
 from gpusim.results.record import Record
 from gpusim.results.spread import ANY_LOSS
 from gpusim.tally.bins import RESOLUTION
+from gpusim.tally.outcomes import LOSSES
 
-LOSSES = {"p_loss": "are lost", "p_balk": "balk", "p_abandon": "abandon", "p_timeout": "time out"}
 UNEVEN = 0.05  # between the whole day's service level and an interval's
 
 
@@ -34,7 +34,8 @@ class Headlines:
         parts += self.phrase(f"{at}.mean_wait", "the mean wait is {}") or self.phrase(
             f"{at}.mean_number", "{} are present on average"
         )
-        parts += [part for metric, verb in LOSSES.items() for part in self.phrase(f"{at}.{metric}", f"{{}} {verb}")]
+        for loss in LOSSES:
+            parts += self.phrase(f"{at}.{loss.metric}", f"{{}} {loss.verb}")
         if parts:
             yield f"At {name}{f' (offered load {load:.3g})' if load else ''}, {'; '.join(parts)}."
         if target is not None and self.record.legend.intervals:

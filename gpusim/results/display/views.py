@@ -8,18 +8,19 @@ from gpusim.model.parts.measures import quantile_name
 from gpusim.model.theory.diagnostics.diagnostic import texts_of
 from gpusim.results.diagnostics.collect import diagnose_run
 from gpusim.results.digest import Digest, Row
-from gpusim.results.display.headlines import LOSSES, Headlines
+from gpusim.results.display.headlines import Headlines
 from gpusim.results.display.tables import SERIES_ROWS
 from gpusim.results.estimates import Estimate
 from gpusim.results.record import Record
 from gpusim.results.saved import strict_json
 from gpusim.results.spread import spread_names
 from gpusim.tally.catalog import Scope
+from gpusim.tally.outcomes import LOSS_METRICS
 
 MAX_STATE_COLUMNS, MAX_STATE_TABLES = 9, 4
 MAX_ON_SCREEN, MAX_HEADLINES = 10, 3  # stations
-BY_INTERVAL = ("arrivals", "service_level", "p_wait", "mean_wait", *LOSSES)
-BY_STATION = ("utilization", "mean_queue", "mean_wait", "service_level", "blocked_share", *LOSSES)
+BY_INTERVAL = ("arrivals", "service_level", "p_wait", "mean_wait", *LOSS_METRICS)
+BY_STATION = ("utilization", "mean_queue", "mean_wait", "service_level", "blocked_share", *LOSS_METRICS)
 Tables = dict[str, list[Row]]
 
 

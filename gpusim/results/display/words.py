@@ -11,6 +11,7 @@ from gpusim.model.model import Model
 from gpusim.model.theory.bounds import Spans
 from gpusim.results.digits import interval_text, number_text
 from gpusim.results.spread import spread_names
+from gpusim.tally.outcomes import LOSSES
 
 SYMBOLS = {"microseconds": "µs", "milliseconds": "ms", "seconds": "s", "minutes": "min", "hours": "h", "days": "days"}
 MEANINGS = {
@@ -23,10 +24,7 @@ MEANINGS = {
     "mean_busy": "the average number of units in use",
     "throughput": "the rate at which customers are served",
     "arrivals": "the number who arrive",
-    "p_loss": "the share who find it full and are turned away",
-    "p_balk": "the share who see the queue and do not join",
-    "p_abandon": "the share who give up waiting",
-    "p_timeout": "the share who run out of time",
+    **{loss.metric: f"the share who {loss.who}" for loss in LOSSES},
     "service_level": "the share who start within the target",
     "p_wait": "the share who have to wait",
     "mean_wait": "the average wait",

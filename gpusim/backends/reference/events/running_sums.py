@@ -11,6 +11,7 @@ from gpusim.backends.reference.events.world import Activity, Customer, Pool, Sta
 from gpusim.formulas.arithmetic import LeftOut
 from gpusim.planning.codes import CountingRule, Discipline, Role
 from gpusim.tally.bins import time_bin, value_bin
+from gpusim.tally.outcomes import SLOT_OF
 from gpusim.tally.slots import MeasureTotal, Outcome, PoolTotal, RunTotal, StationTotal, Total
 
 AREAS = {
@@ -21,8 +22,6 @@ AREAS = {
     Activity.AWAITING_CREW: Total.DOWN_AREA,
     Activity.IN_ORBIT: Total.ORBIT_AREA,
 }
-TOTAL_OF = {Outcome.WAS_LOST: Total.LOST, Outcome.HAS_BALKED: Total.BALKED, Outcome.HAS_ABANDONED: Total.ABANDONED}
-TOTAL_OF |= {Outcome.NEVER_FINISHED: Total.UNFINISHED, Outcome.HAS_TIMED_OUT: Total.TIMED_OUT}
 REFUSED = (Outcome.WAS_LOST, Outcome.HAS_BALKED)
 LARGEST_MEASURE = 1e18
 
@@ -42,7 +41,7 @@ def _add_ending(
 ) -> None:
     sums[first + Total.ARRIVALS] += 1
     if outcome != Outcome.WAS_SERVED:
-        sums[first + TOTAL_OF[outcome]] += 1
+        sums[first + SLOT_OF[outcome]] += 1
     if joined:
         sums[first + Total.WAITED] += wait > 0
         sums[first + Total.ON_TIME] += on_time
