@@ -14,7 +14,7 @@ from gpusim.planning.plan import Plan
 from gpusim.planning.storage_sizes import power_of_two
 from gpusim.tally.tally import Tally
 
-SIZING_REPLICATIONS = 32  # replications: a GPU's warp, and the most on a CPU
+SIZING_REPLICATIONS = 32  # a GPU's warp, and the most on a CPU
 MIN_VISITS_TO_SIZE = 100_000  # a smaller range is as soon run twice
 MAX_SPARE_CELLS = 1 << 20  # of a histogram, beyond what the sizing run filled
 
@@ -47,11 +47,7 @@ class CompiledBackend(Backend):
 
     def run_many(self, plans: Sequence[Plan], replications: range) -> list[Tally]:
         """The first replications of a first range size the storage for the rest, and are kept."""
-        size = (
-            min(SIZING_REPLICATIONS, len(replications) // 8)
-            if self.on_host
-            else SIZING_REPLICATIONS * (len(replications) > 2 * SIZING_REPLICATIONS)
-        )
+        size = self._sizing_replications(len(replications))
         if (
             not size
             or len(replications) * plans[0].visits <= MIN_VISITS_TO_SIZE
@@ -61,6 +57,12 @@ class CompiledBackend(Backend):
             return self._run(plans, replications)
         parts = self._run(plans, replications[:size], is_sizing=True), self._run(plans, replications[size:])
         return [first + rest for first, rest in zip(*parts, strict=True)]
+
+    def _sizing_replications(self, count: int) -> int:
+        """How many of a range of `count` run first, to size the storage."""
+        if self.on_host:
+            return min(SIZING_REPLICATIONS, count // 8)
+        return SIZING_REPLICATIONS if count > 2 * SIZING_REPLICATIONS else 0
 
     def _run(self, plans: Sequence[Plan], replications: range, *, is_sizing: bool = False) -> list[Tally]:
         done: dict[int, Tally] = {}

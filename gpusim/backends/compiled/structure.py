@@ -6,13 +6,13 @@ import numpy as np
 
 from gpusim.backends.compiled.codegen.declarations import structural_records
 from gpusim.backends.compiled.codegen.formula_source import Code, codes_of
+from gpusim.backends.compiled.codegen.views import Column
 from gpusim.planning import records
 from gpusim.planning.codes import Special
 from gpusim.planning.flags import Flag
 from gpusim.planning.plan import Plan
 
 MANY_SERVERS = 24  # from here on the load says how many are busy
-Column = tuple[int, ...]
 
 
 @dataclass(frozen=True)

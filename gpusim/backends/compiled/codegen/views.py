@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from gpusim.backends.compiled.codegen.declarations import structural_records
-from gpusim.backends.compiled.structure import Column
 
+Column = tuple[int, ...]  # the values of one field, in all the records of a Plan
 Columns = Mapping[tuple[str, str], Column]
 INDEXES = frozenset({"station", "row", "line", "node", "first_line", "pool"})  # which a CPU takes best in 64 bits
 
