@@ -2,7 +2,8 @@
 
 import random
 
-from gpusim.errors import InputError
+from random_models import first_valid
+
 from gpusim.model.model import Model
 
 NAMES = ["a", "b", "c", "d"]
@@ -88,10 +89,5 @@ class Maker:
 
 
 def hand_over_model(seed):
-    """The first combination from this seed that has a sensible meaning."""
     maker = Maker(seed)
-    while True:
-        try:
-            return Model(**maker.keys())
-        except InputError:
-            continue
+    return first_valid(lambda: Model(**maker.keys()))

@@ -2,9 +2,8 @@
 
 import random
 
-from random_models import DISCIPLINES, distribution, flow, schedule, some
+from random_models import DISCIPLINES, distribution, first_valid, flow, schedule, some
 
-from gpusim.errors import InputError
 from gpusim.model.model import Model
 
 COIN = {"dist": "uniform", "low": -1, "high": 1}
@@ -153,10 +152,5 @@ class Maker:
 
 
 def language_model(seed):
-    """The first combination from this seed that has a sensible meaning."""
     maker = Maker(seed)
-    while True:
-        try:
-            return Model(**maker.keys())
-        except InputError:
-            continue
+    return first_valid(lambda: Model(**maker.keys()))

@@ -110,14 +110,18 @@ def _network(rng):
     )
 
 
-def network_model(seed):
-    """The first combination from this seed that has a sensible meaning."""
-    rng = random.Random(seed)
+def first_valid(make):
+    """The first of the models that `make` tries that has a sensible meaning."""
     while True:
         try:
-            return _network(rng)
+            return make()
         except InputError:
             continue
+
+
+def network_model(seed):
+    rng = random.Random(seed)
+    return first_valid(lambda: _network(rng))
 
 
 def _fifo_network(rng):

@@ -14,7 +14,8 @@ from gpusim.formulas.tree import FUNCTIONS, Term
 MAX_CHARACTERS, MAX_DEPTH, MAX_LEAVES = 4000, 100, 2000
 OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
 COMPARED = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
-LOOKUPS = ("present", "waiting", "busy", "free", "is_class", "metric")  # functions of one name in quotes
+STATE_FUNCTIONS = ("present", "waiting", "busy", "free")
+LOOKUPS = (*STATE_FUNCTIONS, "is_class", "metric")  # functions of one name in quotes
 CONTEXT = 40  # characters shown on either side of a mistake
 SLIPS = {
     "^": "write a power with **",

@@ -13,13 +13,12 @@ from gpusim.model.continuous import continuous_names
 from gpusim.model.hand_overs import HandOvers, has_forks
 from gpusim.model.model import Model
 from gpusim.model.network import blocking_stations
-from gpusim.model.parts.pools import alternatives_of
-from gpusim.model.parts.routing import EXITS, Fork
 from gpusim.model.theory.bounds import Spans
+from gpusim.model.theory.values import running_counts
 
 
 def _reads_a_mover(model: Model) -> bool:
-    goals = {station for node in model.nodes for way in node.branches for station, _ in way.goals}
+    goals = {station for node in model.nodes for station, _ in node.goals}
     return bool(goals & HandOvers(model).read_by("present"))
 
 
@@ -55,17 +54,6 @@ def _sorts_across_lines(model: Model) -> bool:
     return max(lines.values(), default=0) > 1
 
 
-def _counts(model: Model) -> Iterator[object]:
-    yield from (station.servers for station in model.stations.values())
-    yield from (pool.size for pool in model.pools.values())
-    for node in model.nodes:
-        for amounts in alternatives_of(node.flow.needs):
-            yield from amounts.values()
-        for rule in (rule for exit in EXITS for rule in node.rules(exit).values()):
-            if isinstance(rule.to, Fork) and isinstance(rule.to.all, dict):
-                yield from rule.to.all.values()
-
-
 def _rounded_terms(tree: Term) -> Iterator[Term]:
     if tree.operation == "nearly_whole":
         yield tree.parts[0]
@@ -80,7 +68,7 @@ def _has_no_rounding_error(term: Term, spans: Spans) -> bool:
 
 
 def _rounds_inexact_values(model: Model) -> bool:
-    counts = {id(count) for count in _counts(model)}
+    counts = {id(count) for _, count in running_counts(model)}
     continuous, spans = continuous_names(model), Spans(model)
     for formula in model.formulas.values():
         tree = protected(formula.tree, is_count=id(formula) in counts, continuous=continuous)

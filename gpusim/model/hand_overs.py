@@ -6,7 +6,7 @@ The engines take extra steps only there, and a stored run predates a correction 
 from functools import cached_property
 from typing import NamedTuple
 
-from gpusim.formulas.parse import Formula
+from gpusim.formulas.parse import STATE_FUNCTIONS, Formula
 from gpusim.model.model import Model
 from gpusim.model.network import Key, Node, blocking_stations, reached
 from gpusim.model.parts.pools import Amounts, alternatives_of
@@ -14,7 +14,6 @@ from gpusim.model.parts.routing import EXITS, Shortest
 from gpusim.model.parts.stations import Station
 from gpusim.model.references import FIRST_IN_LINE, MEASURED, WATCHED, formulas_of
 
-STATE = ("present", "waiting", "busy", "free")
 BETWEEN_INSTANTS = (MEASURED["time"], MEASURED["replication"])  # these measures never see anyone on the move
 
 
@@ -35,10 +34,6 @@ def is_dispatched(station: Station) -> bool:
 
 def has_forks(model: Model) -> bool:
     return any(way.forks for node in model.nodes for way in node.branches)
-
-
-def _goals_of(node: Node) -> list[Key]:
-    return [goal for way in node.branches for goal in way.goals]
 
 
 def _pools_in(needs: Amounts | tuple[Amounts, ...] | None) -> set[str]:
@@ -74,7 +69,7 @@ class HandOvers:
     @cached_property
     def _formulas_see_the_order(self) -> bool:
         """Whether a formula can tell which of a start and an arrival came first."""
-        return bool(self.model.variables) or any(lookup.function in STATE for lookup in self._lookups)
+        return bool(self.model.variables) or any(lookup.function in STATE_FUNCTIONS for lookup in self._lookups)
 
     def _reached_at_once(self, origin: Node) -> list[Node]:
         """The nodes that one who leaves `origin` may get to at the same instant."""
@@ -84,7 +79,7 @@ class HandOvers:
             passes = _has_fixed_times(nodes[key])
             return [goal for way in nodes[key].branches if passes or way.exit == "if_full" for goal in way.goals]
 
-        return [nodes[key] for key in reached(_goals_of(origin), onward)]
+        return [nodes[key] for key in reached(origin.goals, onward)]
 
     def _rivals(self, pools: set[str]) -> set[str]:
         """These pools, and all that share a line with them, directly or through others."""
@@ -112,7 +107,7 @@ class HandOvers:
         Events that coincide by mere chance, among times that are all continuous, are left out.
         """
         model = self.model
-        goals = {station for node in model.nodes for station, _ in _goals_of(node)}
+        goals = {station for node in model.nodes for station, _ in node.goals}
         if not goals or not any(station.has_needs for station in model.stations.values()):
             return False
         if self._formulas_see_the_order:
@@ -150,8 +145,8 @@ class HandOvers:
         nodes = self.model.traffic.nodes
         junctions = {key for key in nodes if self.model.stations[key[0]].is_junction}
         behind: dict[str, set[str]] = {}
-        for key in junctions.intersection(goal for node in nodes.values() for goal in _goals_of(node)):
-            beyond = reached(_goals_of(nodes[key]), lambda goal: _goals_of(nodes[goal]) if goal in junctions else ())
+        for key in junctions.intersection(goal for node in nodes.values() for goal in node.goals):
+            beyond = reached(nodes[key].goals, lambda goal: nodes[goal].goals if goal in junctions else ())
             behind.setdefault(key[0], set()).update(station for station, _ in beyond)
         return behind
 

@@ -69,6 +69,11 @@ class Node:
         return first.when is None and not changes_class and not isinstance(first.to, Fork)
 
     @property
+    def goals(self) -> list[Key]:
+        """The nodes that come straight after it, by any way out."""
+        return [goal for branch in self.branches for goal in branch.goals]
+
+    @property
     def onward(self) -> set[str]:
         """The stations that the served may go to while they still hold their server."""
         return {to for b in self.branches if b.exit == "routing" and not b.forks for to, _ in b.goals}
@@ -169,7 +174,7 @@ class _Builder:
             chances, copies = chances_of(to), {name: self.stations[name].copies for name in named_in(to)}
             total = sum(copies.values())
             node.routes = {name: n / total for name, n in copies.items()} if chances is None else chances
-        return [goal for branch in node.branches for goal in branch.goals]
+        return node.goals
 
 
 def never_held_back(nodes: Iterable[Node], stations: Mapping[str, Station]) -> set[str]:
@@ -257,7 +262,7 @@ def build_nodes(stations: Mapping[str, Station], classes: Mapping[str, CustomerC
     if not sources:
         raise ValueError("stations: nobody ever arrives; give a station interarrival, arrival_rate, trace or initial")
     visited, nodes = reached((key for node in sources for key in node.entries), builder.visit), builder.nodes
-    fed = {goal for node in nodes.values() for branch in node.branches for goal in branch.goals}
+    fed = {goal for node in nodes.values() for goal in node.goals}
     for key in sorted(visited):
         recorded = all(s.flow.trace and s.flow.trace.services for s in sources if key in s.entries)
         if key in fed or nodes[key].flow.has_source or nodes[key].flow.initial or not recorded:

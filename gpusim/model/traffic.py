@@ -22,7 +22,7 @@ def hidden_nodes(nodes: list[Node], horizon: float) -> set[Key]:
     for node in nodes:
         hiding = [b for b in node.branches if b.exit != "routing" or not node.has_plain_routes]
         first += [goal for branch in hiding for goal in branch.goals]
-    return reached(first, lambda key: [goal for branch in by_key[key].branches for goal in branch.goals])
+    return reached(first, lambda key: by_key[key].goals)
 
 
 def offered_work(station: Station, nodes: Iterable[tuple[Node, float]]) -> float:

@@ -6,7 +6,7 @@ It is OVERTAKEN if they do not, and UNKNOWN where formulas, pools or blocking hi
 
 import math
 
-from gpusim.formulas.parse import Formula
+from gpusim.model.hand_overs import is_dispatched
 from gpusim.model.model import Model
 from gpusim.model.network import Key, Node, blocking_stations, leading_to, reached
 from gpusim.model.parts.stations import Station
@@ -18,8 +18,7 @@ LONG_RUN = 1e6  # horizons, over which a schedule's last period or its cycle is 
 
 
 def _has_conditions(station: Station) -> bool:
-    crew = station.breakdowns and station.breakdowns.needs
-    return bool(station.is_gated or crew or station.speed is not None or isinstance(station.servers, Formula))
+    return is_dispatched(station) or station.speed is not None
 
 
 def _overtakers(station: Station, node: Node, others: list[Node]) -> list[Node]:
@@ -63,7 +62,7 @@ def assurances(model: Model) -> dict[Key, int]:
 def sure_to_leave(model: Model) -> set[Key]:
     """The nodes from which no choice of rules, and no endless retrial, could keep a customer in the system."""
     nodes = {node.key: node for node in model.nodes}
-    goals = {key: [goal for branch in node.branches for goal in branch.goals] for key, node in nodes.items()}
+    goals = {key: node.goals for key, node in nodes.items()}
     trapped = set(nodes)
     while escaped := {
         key

@@ -13,10 +13,6 @@ from gpusim.model.theory.memo import once_per_model
 from gpusim.model.traffic import solve_traffic
 
 
-def goals_of(node: Node) -> list[Key]:
-    return [goal for branch in node.branches for goal in branch.goals]
-
-
 def failure_branches(node: Node) -> list[Branch]:
     """The ways out of those who are lost, balk, abandon or time out."""
     return [branch for branch in node.branches if branch.exit != "routing"]
@@ -32,7 +28,7 @@ class Flows:
         self.nodes = {node.key: node for node in model.nodes}
         self.feeders: dict[Key, list[Key]] = {key: [] for key in self.nodes}
         for node in model.nodes:
-            for goal in goals_of(node):
+            for goal in node.goals:
                 self.feeders[goal].append(node.key)
         self.blocking = blocking_stations(model.nodes, model.stations)
         self._never_held_back = never_held_back(model.nodes, model.stations)
@@ -43,14 +39,14 @@ class Flows:
 
     def downstream(self, starts: Iterable[Key]) -> set[Key]:
         """With the starts themselves."""
-        return reached(starts, lambda key: goals_of(self.nodes[key]))
+        return reached(starts, lambda key: self.nodes[key].goals)
 
     def upstream(self, station: str) -> set[Key]:
         """With the station's own nodes."""
         return reached([node.key for node in self.at(station)], self.feeders.__getitem__)
 
     def after(self, nodes: Iterable[Node]) -> set[Key]:
-        return self.downstream(goal for node in nodes for goal in goals_of(node))
+        return self.downstream(goal for node in nodes for goal in node.goals)
 
     def feeding_stations(self, station: str) -> set[str]:
         """Those from which customers come straight to this one."""

@@ -2,26 +2,27 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice, product
 
 import numpy as np
 
 from gpusim.formulas.arithmetic import Undefined
 from gpusim.formulas.evaluate import Function, as_function
-from gpusim.formulas.parse import Formula
+from gpusim.formulas.parse import STATE_FUNCTIONS, Formula
 from gpusim.formulas.rounding import protected
 from gpusim.formulas.spans import Span
 from gpusim.formulas.tree import Term
 from gpusim.model.model import Model
 from gpusim.model.parts.distributions import Distribution
+from gpusim.model.parts.pools import alternatives_of
 from gpusim.model.parts.quantile_functions import Law
+from gpusim.model.parts.routing import EXITS, Fork
 from gpusim.model.parts.schedules import as_schedule
 from gpusim.model.references import assignments_of
 from gpusim.model.theory.bounds import Spans
 from gpusim.model.theory.memo import once_per_model
 
-STATE_FUNCTIONS = ("present", "waiting", "busy", "free")
 SAMPLE_COUNTS = [0.0, 1.0, 2.0, 3.0, 7.0, 30.0]  # stand for the numbers present, waiting, busy or free
 SAMPLE_TAILS = np.array([0.001, 0.4])  # the quantiles, from either end, that stand for a continuous distribution
 MAX_SAMPLES_OF_A_NAME = 16
@@ -38,6 +39,20 @@ def assigned_names(model: Model) -> set[str]:
     """The variables and attributes that may differ from what their tables give them."""
     recorded = {name for trace in model.traces for name in trace.attributes}
     return recorded | {name for _, assignment in assignments_of(model) for name in assignment}
+
+
+def running_counts(model: Model) -> Iterator[tuple[str, object]]:
+    """The keys, with their paths, whose formulas a run rounds down to a whole number."""
+    for name, station in model.stations.items():
+        yield f"stations.{name}.servers", station.servers
+    for name, pool in model.pools.items():
+        yield f"pools.{name}.size", pool.size
+    for node in model.nodes:
+        for amounts in alternatives_of(node.flow.needs):
+            yield from ((node.path_of(f"needs.{pool}"), amount) for pool, amount in amounts.items())
+        for path, rule in (item for exit in EXITS for item in node.rules(exit).items()):
+            if isinstance(rule.to, Fork) and isinstance(rule.to.all, dict):
+                yield from ((node.path_of(f"{path}.all.{to}"), count) for to, count in rule.to.all.items())
 
 
 def calls_in(value: object) -> set[tuple[str, str]]:

@@ -3,6 +3,7 @@
 import math
 
 from gpusim.formulas.parse import Formula
+from gpusim.model.hand_overs import has_forks
 from gpusim.model.model import Model
 from gpusim.model.network import Node
 from gpusim.model.parts.pools import alternatives_of
@@ -42,7 +43,7 @@ class Waits:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.flows = flows_of(model)
-        self.has_forks = any(branch.forks for node in model.nodes for branch in node.branches)
+        self.has_forks = has_forks(model)
         self.known: dict[str, bool] = {}
         self.under_way: set[str] = set()
 

@@ -18,7 +18,7 @@ def late_visits(record: Record) -> Iterator[Diagnostic]:
     if not model.drain or model.counting != "arrivals" or not record.legend.system:
         return
     inside = {name: record.occupancy(name).probabilities[-1] for name in model.stations}
-    edges = [(node.key, goal) for node in model.nodes for branch in node.branches for goal in branch.goals]
+    edges = [(node.key, goal) for node in model.nodes for goal in node.goals]
     for name in record.busiest_first()[:MAX_WATCHED]:
         feeders = {station for station, _ in leading_to([origin for origin, goal in edges if goal[0] == name], edges)}
         coming = sum(float(inside[feeder] @ range(len(inside[feeder]))) for feeder in feeders)

@@ -8,13 +8,13 @@ from gpusim.formulas.parse import Formula
 from gpusim.model.model import Model
 from gpusim.model.network import Node
 from gpusim.model.parts.distributions import Normal
+from gpusim.model.parts.places import dotted
 from gpusim.model.parts.pools import Needs, alternatives_of
-from gpusim.model.parts.routing import EXITS, Fork
 from gpusim.model.references import assignments_of
 from gpusim.model.theory.diagnostics.diagnostic import Code, Diagnostic, in_words
 from gpusim.model.theory.flows import flows_of
 from gpusim.model.theory.shortages import largest_size, short_pools
-from gpusim.model.theory.values import assigned_names, sample_values, span_of_value
+from gpusim.model.theory.values import assigned_names, running_counts, sample_values, span_of_value
 
 COUNT_KEYS = ("servers", "size", "needs", "initial", "waiting_room", "capacity", "copies", "join", "queue_level")
 MIN_MEAN_OVER_SD = 1.3  # of a normal distribution; below it, truncation cuts off a tenth or more
@@ -26,24 +26,11 @@ def _folded_counts(model: Model) -> Iterator[tuple[str, Formula]]:
         own_keys = keys[4:] if keys[2:3] == ("classes",) else keys[2:]
         is_a_time = "at" in own_keys or "repeat" in own_keys
         if keys[0] in ("stations", "pools") and own_keys[0] in COUNT_KEYS and not is_a_time:
-            yield ".".join(map(str, keys)), Formula(text)
-
-
-def _running_counts(model: Model) -> Iterator[tuple[str, object]]:
-    for name, station in model.stations.items():
-        yield f"stations.{name}.servers", station.servers
-    for name, pool in model.pools.items():
-        yield f"pools.{name}.size", pool.size
-    for node in model.nodes:
-        for amounts in alternatives_of(node.flow.needs):
-            yield from ((node.path_of(f"needs.{pool}"), amount) for pool, amount in amounts.items())
-        for path, rule in (item for exit in EXITS for item in node.rules(exit).items()):
-            if isinstance(rule.to, Fork) and isinstance(rule.to.all, dict):
-                yield from ((node.path_of(f"{path}.all.{to}"), count) for to, count in rule.to.all.items())
+            yield dotted(keys), Formula(text)
 
 
 def cut_fractions(model: Model) -> Iterator[Diagnostic]:
-    for path, formula in [*_folded_counts(model), *_running_counts(model)]:
+    for path, formula in [*_folded_counts(model), *running_counts(model)]:
         if not isinstance(formula, Formula):
             continue
         values = sample_values(model, formula)
