@@ -24,6 +24,7 @@ from gpusim.planning.planner import build_plan
 
 MAX_EVENTS, MAX_REPLICATIONS = 2000, 8
 TAIL = 100  # how many times longer than the scale run's longest a service may be
+MAX_VISITS_EACH = 100  # that a customer is taken to make, where `stop_after` limits the customers
 EXPLODED = 1e16  # times its first value, and times one arrival in the horizon: a rate that no clock can follow
 
 
@@ -88,7 +89,8 @@ def _typical_times(model: Model, plan: Plan, seen: dict[int, list[float]]) -> It
     for node in plan.nodes:
         if (speed := int(plan.stations["speed"][node["station"]])) in means:
             work = means.get(int(node["service_formula"]), model.nodes[node["row"]].mean_service)
-            yield from [(work / means[speed], plan.expressions[speed].path)] * (work > 0)
+            if work > 0:
+                yield work / means[speed], plan.expressions[speed].path
 
 
 def _time_scales(model: Model) -> TimeScales:
@@ -97,9 +99,9 @@ def _time_scales(model: Model) -> TimeScales:
     _refuse_exploding_rates(model, plan, seen)
     works = [(i, max(values)) for i, values in seen.items() if plan.expressions[i].role == Role.WORK and any(values)]
     longest = [(TAIL * work, plan.expressions[i].path) for i, work in works]
-    return TimeScales(
-        tuple(_typical_times(model, plan, seen)), tuple(longest), min(visits, 100 * (model.stop_after or visits))
-    )
+    if model.stop_after:
+        visits = min(visits, MAX_VISITS_EACH * model.stop_after)
+    return TimeScales(tuple(_typical_times(model, plan, seen)), tuple(longest), visits)
 
 
 def plan_for(model: Model, seed: int, **options: Any) -> Plan:

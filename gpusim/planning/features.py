@@ -139,8 +139,7 @@ def _of_nodes(arrays: Arrays) -> dict[Flag, Any]:
     times = np.concatenate([nodes["gap"], nodes["service"], nodes["patience"], nodes["timeout"]])
     return {
         Flag.CLASSES: len(set(nodes["station"].tolist())) < len(nodes),  # at one station
-        Flag.PARTS: arrays["Stream"]["kind"][times[times >= 0]]
-        != StreamKind.TABLE,  # a time that is more than one table
+        Flag.PARTS: arrays["Stream"]["kind"][times[times >= 0]] != StreamKind.TABLE,
         Flag.INITIAL: nodes["initial"],
         Flag.SOURCES: nodes["initial"].any() or len(outside_sources(nodes)) > 1,
         Flag.TRACE: nodes["trace_width"],

@@ -67,7 +67,7 @@ def _rules(builder: PlanBuilder, placed: Placed, exit: str) -> int:
     node, expressions = placed.node, builder.expressions
     rows: list[Row] = []
     for key, rule in node.rules(exit).items():
-        row: Row = {"when": expressions.add(Role.WHEN, rule.when, node.path_of(f"{key}.when"), node.station), "last": 0}
+        row: Row = {"when": expressions.add(Role.WHEN, rule.when, node.path_of(f"{key}.when"), node.station)}
         path, stream = node.path_of(f"{key}.set"), placed.stream(f"{key}.set")
         row["set"] = expressions.assignment(Role.ON_EXIT, rule.set, path, stream, node.station)
         rows.append(row | _destination(builder, placed, key, rule))

@@ -49,13 +49,12 @@ def assurances(model: Model) -> dict[Key, int]:
             work = offered_work(station, [(other, traffic.rates[other.key]) for other in overtakers])
             servers = mean_servers(station, traffic.horizon)
             is_known = math.isfinite(work) and (work >= servers or not is_held)
-            found[node.key] = (
-                Assurance.UNKNOWN
-                if not is_known
-                else Assurance.LIGHTLY_LOADED
-                if work < servers
-                else Assurance.OVERTAKEN
-            )
+            if not is_known:
+                found[node.key] = Assurance.UNKNOWN
+            elif work < servers:
+                found[node.key] = Assurance.LIGHTLY_LOADED
+            else:
+                found[node.key] = Assurance.OVERTAKEN
     return found
 
 

@@ -123,11 +123,10 @@ def write_report(source: Saved, path: str | os.PathLike[str], *, title: str | No
     words, images, heading = Words(digest.model), _images(thing), escape(title or digest.title)
     opening, findings = _opening(digest, words)
     shown = Digest(digest.kind, "", [], tables=dict(list(digest.tables.items())[:MAX_TABLES]), model=digest.model)
-    more = f"<p>{len(digest.tables) - MAX_TABLES:,} more tables are in the saved file.</p>" * (
-        len(digest.tables) > MAX_TABLES
-    )
+    left_out = len(digest.tables) - MAX_TABLES
+    more = f"<p>{left_out:,} more tables are in the saved file.</p>" if left_out > 0 else ""
     sections = {
-        "More plots": f'<div class="plots">{"".join(images[1:])}</div>' * bool(images[1:]),
+        "More plots": f'<div class="plots">{"".join(images[1:])}</div>' if images[1:] else "",
         "Figures": tables_html(shown) + more,
         "What the figures mean": _glossary(shown, words),
         "Reproduce it": f"<p>{escape(byline(digest))}</p>{_reproduce(digest)}",

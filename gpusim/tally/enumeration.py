@@ -1,4 +1,4 @@
-"""Named whole numbers that Python and the kernels share. The kernels get each class as a C++ enum."""
+"""Named whole numbers. The kernels get those that they share with Python as C++ enums."""
 
 from typing import Any, ClassVar
 

@@ -8,30 +8,30 @@ from typing import Any
 from gpusim.backends.backend import OUT_OF_RANGE
 from gpusim.errors import InputError
 from gpusim.tally.clock import NEVER
+from gpusim.tally.enumeration import Enumeration, auto
 
 
-class EventKind:
+class EventKind(Enumeration):
     """Staffing may go before completions, since nothing starts between the two that would not start after both."""
 
-    (
-        STAFFING,
-        SERVICE,
-        UNBLOCK,
-        PARAMETER_CHANGE,
-        START,
-        ABANDON,
-        TIMEOUT,
-        TRANSFER,
-        CONFIRM,
-        RETRY,
-        INITIAL,
-        OUTSIDE,
-    ) = range(1, 13)
+    NONE = auto()
+    STAFFING = auto()
+    SERVICE = auto()
+    UNBLOCK = auto()
+    PARAMETER_CHANGE = auto()
+    START = auto()
+    ABANDON = auto()
+    TIMEOUT = auto()
+    TRANSFER = auto()
+    CONFIRM = auto()
+    RETRY = auto()
+    INITIAL = auto()
+    OUTSIDE = auto()
 
 
 Event = list[Any]  # time, kind, order within the kind, a serial number, the action or None, and its subject
 TIME, KIND, ACTION, SUBJECT = 0, 1, 4, 5
-NO_EVENT: Event = [NEVER, 0, (), 0, None, None]
+NO_EVENT: Event = [NEVER, EventKind.NONE, (), 0, None, None]
 
 
 class Calendar:

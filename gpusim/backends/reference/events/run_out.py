@@ -47,13 +47,12 @@ class Follower:
         """After a short run of events in which nobody followed ended, it gives up if none of them can ever move; and
         after a long one, unless one of them is sure to end."""
         world, spec = self.world, self.spec
-        left = (
-            len(world.customers)
-            if spec.closing
-            else 0
-            if spec.counting == CountingRule.WHEN_FINISHED
-            else world.outstanding
-        )
+        if spec.closing:
+            left = len(world.customers)
+        elif spec.counting == CountingRule.WHEN_FINISHED:
+            left = 0
+        else:
+            left = world.outstanding
         if left < self.fewest:
             self.fewest, self.fruitless, self.renewals = left, 0, 0
         if not left or time >= NEVER:
